@@ -1,0 +1,119 @@
+"""Numbers as they are written in table cells. A ValueError says what is wrong with a cell."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from qkdcore._input.grid import StoredNumber, UnsavedFormula
+from qkdcore._input.text import quoted
+
+MAX_COUNT = 10**18
+ERROR_BAR_ADVICE = "remove them, and cover them with receiver.efficiency_tolerance"
+
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eE]([-+]?[0-9]{1,4}))?")
+_GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:{0}[0-9]{{2,3}})*{0}[0-9]{{3}}"
+_EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_MISSING = re.compile(
+    r"[-+]?(?:nan|inf|infinity)|n/?a|n\.a\.|null|none|[-–—?]+|#[a-z/0]+[!?]?", re.IGNORECASE
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "％": "%", "’": "'", "\xa0": " ", "\u2009": " ", "\u202f": " "})
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell may be meant as a number, even a faulty or missing one."""
+    return bool(
+        isinstance(cell, UnsavedFormula)
+        or re.fullmatch(r"[-+−<>~(=\"' ]{0,3}[.,]?\d[-+−\d.,'’eE%±\s()\"]*", cell[:100])
+        or _MISSING.fullmatch(cell)
+    )
+
+
+def parse_efficiency(cell: str, percent: bool) -> float:
+    """A comma is a decimal mark here, as no efficiency reaches a thousand."""
+    number = _NUMBER.fullmatch(cell)
+    if not number:
+        text = _tidy(cell)
+        percent = percent or text.endswith("%")
+        number = _NUMBER.fullmatch(text.removesuffix("%").rstrip().replace(",", "."))
+    if not number:
+        if re.search(r"\d\s*(?:%\s*)?(?:±|\+/?-|\(\d)", cell[:100]):
+            raise ValueError(f"{quoted(cell)} has error bars; {ERROR_BAR_ADVICE}")
+        raise _not_a_number(cell)
+    # Moving the exponent, unlike dividing, makes 18% the very same float as 0.18.
+    value = float(f"{number[1]}e{int(number[2] or 0) - 2}" if percent else number[0])
+    if not 0 <= value <= 1:
+        hint = '; for percent, write "%" in the cells or beside the names' if 1 < value <= 100 else ""
+        limits = "0% to 100%" if percent else f"[0, 1]{hint}"
+        raise ValueError(f"the efficiency {quoted(cell)} is outside {limits}")
+    return value + 0.0  # -0.0 becomes 0.0
+
+
+def mark_roles(cells: Iterable[str], delimiter: str | None) -> dict[str, str]:
+    """Whether a table of counts uses "." and "," as "decimal" or "thousands" marks, where it shows that."""
+    texts = [_tidy(cell) for cell in cells if not isinstance(cell, StoredNumber)]
+    seen: dict[str, set[str]] = {".": set(), ",": set()}
+    for text in texts:
+        for mark, other in (".,", ",."):
+            if mark in text and not _EITHER_WAY.fullmatch(text):
+                groups = text.count(mark) > 1 or other in text.partition(mark)[2]
+                seen[mark].add("thousands" if groups else "decimal")
+    plain = [text for text in texts if text.isdigit()]
+    for mark in ",." if delimiter == ";" else ",":
+        # The mark stands in every large count and in no small one, and as a decimal mark it gives fractions.
+        fractional = [text for text in texts if mark in text and not text.endswith("000")]
+        if not seen[mark] and len(fractional) > 1 and plain and all(len(text) < 4 for text in plain):
+            seen[mark].add("thousands")
+    return {mark: roles.pop() for mark, roles in seen.items() if len(roles) == 1}
+
+
+def parse_count(cell: str, roles: dict[str, str]) -> int:
+    text = _tidy(cell)
+    if len(text) > 100:
+        raise _not_a_number(cell)
+    if not isinstance(cell, StoredNumber):
+        text = _without_grouping(text, roles)
+    if not _NUMBER.fullmatch(text):
+        raise _not_a_number(cell)
+    value = Decimal(text)
+    if value < 0:
+        raise ValueError(f"the count {quoted(cell)} is negative")
+    if value > MAX_COUNT:
+        raise ValueError(f"the count {quoted(cell)} is above the limit of 1e18")
+    if value != int(value):
+        raise ValueError(
+            f"the count {quoted(cell)} is not a whole number; give counts, not rates or averages"
+        )
+    return int(value)
+
+
+def _without_grouping(text: str, roles: dict[str, str]) -> str:
+    """The number with a decimal point and no thousands separators."""
+    if either_way := _EITHER_WAY.fullmatch(text):
+        mark = either_way[1]
+        if mark not in roles:
+            raise ValueError(
+                f'in {quoted(text)}, "{mark}" may be a decimal mark or a thousands separator; '
+                "write counts as plain digits"
+            )
+        return text.replace(mark, "" if roles[mark] == "thousands" else ".")
+    for mark in ",. '":
+        grouped = re.fullmatch(f"({_GROUPED.format(re.escape(mark))})([.,][0-9]*)?", text)
+        if grouped and mark not in (grouped[2] or ""):
+            text = text.replace(mark, "")
+            break
+    return text.replace(",", ".")
+
+
+def _tidy(cell: str) -> str:
+    # Spreadsheets keep a number as text with ="0.2" or '0.2.
+    if cell.startswith('="') and cell.endswith('"'):
+        cell = cell[2:-1]
+    return cell.removeprefix("'").translate(_TYPOGRAPHY)
+
+
+def _not_a_number(cell: str) -> ValueError:
+    if not cell:
+        return ValueError("the cell is empty; write 0 if zero is meant")
+    if isinstance(cell, UnsavedFormula):
+        return ValueError(f"the formula {quoted(cell)} has no saved value; open and save the workbook again")
+    return ValueError(f"{quoted(cell)} is not a number")

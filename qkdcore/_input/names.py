@@ -1,0 +1,153 @@
+"""What a heading names: a detector, one of Alice's states, an outcome, or something else."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from qkdcore._scenario import DETECTORS, POOLED_CROSS, Scheme
+
+SENT = "sent"
+TOTAL = "total"
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_LETTERS = "hvda"
+_SPELT_OUT = {"horizontal": "h", "vertical": "v", "diagonal": "d", "antidiagonal": "a"}
+_ACTIVE_NAMES = {"hd": "H/D", "h d": "H/D", "d h": "H/D", "va": "V/A", "v a": "V/A", "a v": "V/A"}
+_EFFICIENCY = _set("eta η eff efficiency efficiencies detection qe pde sde de")
+_DETECTOR = _set("detector det apd spad snspd channel ch bob")
+_UNIT = _set("% percent pct in fraction")
+_AROUND_DETECTOR = _EFFICIENCY | _DETECTOR | _UNIT | _set("of or")
+_AROUND_STATE = _set("alice s state sent sends send prepared input")
+_AROUND_OUTCOME = _set("n count counts click clicks outcome bob detector det only and basis number of")
+_ROUNDS = _set("sent rounds pulses signals")
+_CORNER = _AROUND_DETECTOR | _set("detectors mode modes name label")
+_ERROR = _set(
+    "± σ err error errors errorbar errorbars sigma std stdev stddev stderr sd sem unc uncert uncertainty "
+    "uncertainties tol tolerance ci deviation variance fehler"
+)
+_AROUND_ERROR = _AROUND_DETECTOR | _set(
+    "bar bars dev standard rel relative abs absolute stat sys upper lower"
+)
+_COORDINATE = _set(
+    "angle theta phi θ φ azimuth elevation tilt pointing time timing delay wavelength lambda λ frequency "
+    "position pos offset shift bias voltage current temperature temp deg rad mrad μrad urad mm μm um nm ns ps"
+)
+_SUMMARY = _set("mean average avg median total totals sum min minimum max maximum")
+_NOTE = _set(
+    "note notes comment comments remark remarks description serial model type id basis date operator"
+)
+_PROPERTY = _set(
+    "dark darkcount darkcounts dcr noise background dead deadtime jitter afterpulse afterpulsing gain "
+    "threshold ratio mismatch loss weight index number no nr channel port unit units rate count counts"
+)
+
+
+@lru_cache(maxsize=4096)
+def words(heading: str) -> tuple[str, ...]:
+    """Lower-case words, numbers, % and ±, whatever stands between them."""
+    text = unicodedata.normalize("NFKC", heading[:300]).casefold()
+    text = re.sub(r"\+/?-|\\pm", "±", text)
+    text = re.sub(r"anti[- ]diagonal", "antidiagonal", text)
+    text = re.sub(r"(?<![a-z])(eta|η|eff|det|detector|σ|δ)(hd|va|[hvda])(?![a-z])", r"\1 \2", text)
+    return tuple(_SPELT_OUT.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|[%±]", text))
+
+
+def _without(heading: str, filler: frozenset[str]) -> list[str]:
+    return [word for word in words(heading) if word not in filler]
+
+
+def detector_name(heading: str) -> str | None:
+    """The detector, of either scheme, that a heading names."""
+    core = " ".join(_without(heading, _AROUND_DETECTOR))
+    return core.upper() if core.upper() in DETECTORS["passive"] else _ACTIVE_NAMES.get(core)
+
+
+def foreign_detector(name: str, scheme: Scheme) -> str:
+    """Why a detector of the other scheme is refused."""
+    other = "passive" if scheme == "active" else "active"
+    own = ", ".join(DETECTORS[scheme])
+    return f"{name} is a detector of the {other} scheme, but the scheme is {scheme}, with detectors {own}"
+
+
+def state_name(heading: str) -> str | None:
+    core = " ".join(_without(heading, _AROUND_STATE))
+    return core.upper() if len(core) == 1 and core in _LETTERS else None
+
+
+def outcome_name(heading: str) -> str | None:
+    """The outcome of either scheme, `cross`, `sent` or `total` that a heading names."""
+    core = _without(heading, _AROUND_OUTCOME)
+    joined = "".join(core)
+    if joined in (POOLED_CROSS, "crossclick", "crossclicks"):
+        return POOLED_CROSS
+    if joined in (TOTAL, "totals", "sum"):
+        return TOTAL
+    if _ROUNDS.intersection(core) and _ROUNDS.union([TOTAL]).issuperset(core):
+        return SENT
+    silent = re.fullmatch(r"([zx]?)(?:none|noclicks?|nodetection)([zx]?)", joined)
+    if not silent and {"click", "clicks"}.intersection(words(heading)):
+        silent = re.fullmatch(r"([zx]?)no([zx]?)", joined)
+    if silent:
+        return {"": "none", "z": "none_Z", "x": "none_X"}.get(silent[1] + silent[2])
+    # "H/D" is one detector of the active scheme, and "H/V" a basis: neither is a double click.
+    either = len(joined) > 1 and re.search(r"[/\\|]", unicodedata.normalize("NFKC", heading))
+    if joined and not either and sorted(joined, key=_LETTERS.find) == [x for x in _LETTERS if x in joined]:
+        return "".join(letter for letter in _LETTERS if letter in joined).upper()
+    return None
+
+
+def states_percent(heading: str) -> bool:
+    """Whether a text gives percent as a unit, as "H (%)" does and "50% splitter" does not."""
+    text = unicodedata.normalize("NFKC", heading[:300]).casefold()
+    text = re.sub(r"mode[ _]*\d+", "mode", text)
+    return bool(re.search(r"(?:^|[^\d\s])\s*(?:%|(?<![a-z])(?:per ?cent|pct|prozent))", text))
+
+
+def is_corner(heading: str) -> bool:
+    """Whether a heading only says what the table is, as "detector" or "efficiency (%)" do."""
+    return not _without(heading, _CORNER)
+
+
+def mentions_detector(heading: str) -> bool:
+    """Whether a heading may be about one detector, as "H2" or "V old" are and "bias (V)" is not."""
+    found = set(words(heading))
+    return not found & _COORDINATE and any(
+        re.fullmatch(r"[hvda]{1,2}|[su][hvda]|[dsu](?:hd|va)", word) for word in found
+    )
+
+
+def is_error_bar(heading: str) -> bool:
+    found = set(words(heading))
+    if not found & _ERROR:
+        return bool("δ" in found or "delta" in found) and mentions_detector(heading)
+    rest = {word for word in found - _ERROR - _AROUND_ERROR if not word.isdigit()}
+    return not rest or "mode" in rest or mentions_detector(heading)
+
+
+def mentions_error(heading: str) -> bool:
+    return bool(_ERROR.intersection(words(heading)))
+
+
+def is_summary(heading: str) -> bool:
+    """Whether a heading stands for a statistic of the modes, such as their mean."""
+    core = _without(heading, _AROUND_ERROR | _set("all over modes grand"))
+    return bool(core) and (_SUMMARY | _ERROR).issuperset(core)
+
+
+def is_note(heading: str) -> bool:
+    return bool(_NOTE.intersection(words(heading)))
+
+
+def is_detector_property(heading: str) -> bool:
+    """Whether a heading names a quantity ("wavelength") and not a value of it ("1550 nm")."""
+    found = words(heading)
+    if "dark" in found:
+        return "mode" not in found
+    if "mode" in found:
+        return not _without(heading, _set("mode index number no nr id"))
+    numbered = any(word.isdigit() for word in found)
+    return not numbered and bool((_COORDINATE | _SUMMARY | _NOTE | _PROPERTY).intersection(found))

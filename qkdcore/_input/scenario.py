@@ -1,0 +1,64 @@
+"""From a scenario file or mapping to a Scenario, with its tables read."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qkdcore._errors import InputError
+from qkdcore._input.documents import read_yaml
+from qkdcore._input.schema import ReceiverSection, ScenarioModel, validate
+from qkdcore._input.tables import read_counts_table, read_efficiency_table
+from qkdcore._input.text import PathLike
+from qkdcore._scenario import DETECTORS, Analysis, Channel, Counts, Receiver, Scenario
+
+
+def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
+    """Tables are looked for beside a scenario file, and in `base_dir` or the current folder for a mapping."""
+    if isinstance(source, str | os.PathLike):
+        model = validate(ScenarioModel, read_yaml(source), os.fspath(source))
+        folder = Path(source).parent
+    elif isinstance(source, Mapping):
+        model = validate(ScenarioModel, source)
+        folder = Path(base_dir or "")
+    else:
+        raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
+    return Scenario(
+        receiver=_receiver(model.receiver, folder),
+        data=_observations(model, folder),
+        analysis=Analysis(**model.analysis.model_dump()),
+        source_key_basis_probability=model.source.key_basis_probability,
+    )
+
+
+def table_path(written: str, folder: Path) -> Path:
+    """The file that a scenario in `folder` means, also if its path was written with ~ or on Windows."""
+    literal = folder / written
+    portable = folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 (Path's raises)
+    return literal if os.path.lexists(literal) else portable
+
+
+def _receiver(section: ReceiverSection, folder: Path) -> Receiver:
+    if isinstance(section.efficiency, str):
+        modes, labels = read_efficiency_table(table_path(section.efficiency, folder), section.scheme)
+    else:
+        modes, labels = tuple(zip(*section.efficiency.values(), strict=True)), ()
+    dark = section.dark_count
+    if isinstance(dark, float):
+        dark = [dark] * len(DETECTORS[section.scheme])
+    return Receiver(
+        scheme=section.scheme,
+        modes=modes,
+        dark_count=tuple(dark.values() if isinstance(dark, dict) else dark),
+        efficiency_tolerance=section.efficiency_tolerance,
+        key_basis_probability=section.key_basis_probability,
+        mode_labels=labels,
+    )
+
+
+def _observations(model: ScenarioModel, folder: Path) -> Channel | Counts:
+    if model.counts is not None:
+        path = table_path(model.counts.file, folder)
+        return read_counts_table(path, model.receiver.scheme, model.counts.failure_probability)
+    assert model.channel is not None
+    return Channel(**model.channel.model_dump())
