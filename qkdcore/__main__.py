@@ -1,0 +1,3 @@
+from qkdcore._cli import main
+
+main()

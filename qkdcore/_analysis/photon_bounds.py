@@ -1,0 +1,29 @@
+"""Bounds on the probability of more than j photons, from the observed witnesses."""
+
+from dataclasses import dataclass
+
+from qkdcore._analysis.minima import Minima
+from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.relaxations import Relaxation
+from qkdcore._checker.witnesses import Tail
+
+
+@dataclass(frozen=True)
+class PhotonBounds:
+    tails: tuple[Tail, ...]
+    excess: tuple[float, ...]  # per tail: P(more than `above` photons) ≤ excess, which is 1 − b_j
+
+
+def bound_photon_numbers(relaxation: Relaxation, minima: Minima, observations: Observations) -> PhotonBounds:
+    """The tightest tail for each j, and, for strict flags, every tail at the threshold."""
+    with_dark_counts = relaxation.style == "paper"
+    excess = {t: observations.witnesses[t.witness][with_dark_counts] / t.minimum for t in minima.tails}
+
+    def is_useful(tail: Tail) -> bool:
+        if relaxation.style == "strict" and tail.above == relaxation.photons:
+            return True
+        rivals = (other for other in minima.tails if other.above == tail.above)
+        return excess[tail] < 1 and tail == min(rivals, key=excess.__getitem__)
+
+    tails = tuple(filter(is_useful, minima.tails))
+    return PhotonBounds(tails, tuple(excess[tail] for tail in tails))

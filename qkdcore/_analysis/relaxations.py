@@ -1,0 +1,86 @@
+"""Which analyses a scenario gets. Each is valid alone, so the highest certified rate may be reported."""
+
+from dataclasses import dataclass
+
+from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
+from qkdcore._checker.certificate import Style
+from qkdcore._checker.cover import Cover, Optics, cover_receiver
+from qkdcore._scenario import Analysis, Column, Receiver
+
+_MOST_EXACT_MODES = 16  # under `bounds: best`, a larger table is reduced to bounding modes
+_CHEAP_HESSIAN_ENTRIES = 200_000  # up to here, `bounds: best` also tries the paper at the next threshold
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """One analysis of one receiver. It does not depend on the observations."""
+
+    cover: Cover
+    style: Style
+    photons: int
+    optics: Optics
+    witness_dark_count: Column  # the dark counts that the witnesses include
+
+    @property
+    def name(self) -> str:
+        return analysis_name(self.cover, self.style, self.photons)
+
+    @property
+    def povm_depth(self) -> int:
+        """Photons per mode that the stages need; one value for the usual thresholds, so that they share."""
+        if self.optics.vertices:
+            return 1
+        return max(self.photons + 4, 12) if self.optics.scheme == "active" else max(self.photons + 1, 5)
+
+    @property
+    def size(self) -> Size:
+        return problem_size(len(self.optics.modes), self.photons, self.optics.vertices)
+
+
+def analysis_name(cover: Cover, style: Style, photons: int) -> str:
+    modes = {
+        "listed": "listed efficiencies",
+        "rescaled": "common loss given to Eve",
+        "corners": "corners of the tolerance",
+        "faces": "bounding modes, common loss given to Eve",
+        "box": "bounding box, common loss given to Eve",
+    }[cover]
+    method = {"cutoff": "cut-off", "paper": "the paper's bounds", "strict": "witnesses on the flags"}[style]
+    return f"{method}, {modes}, k = {photons}"
+
+
+def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation, ...]:
+    """The analyses to try, the likeliest winner first. Raises InputError for a problem past the size limit."""
+    k, uncertain = analysis.photons, receiver.efficiency_tolerance > 0
+    modes = sum(map(any, receiver.modes))
+    require_size(0, k, False)
+
+    def relaxation(cover: Cover, style: Style, photons: int = k) -> Relaxation:
+        dark = receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
+        return Relaxation(cover, style, photons, cover_receiver(receiver, cover), dark)
+
+    def required(only: Relaxation, advice: str = "") -> Relaxation:
+        require_size(len(only.optics.modes), k, only.optics.vertices, advice)
+        return only
+
+    if analysis.method == "cutoff" or analysis.bounds == "paper":
+        advice = "use method: flag_state with bounds: best, which reduces the table to a few bounding modes"
+        require_size(modes, k, False, advice * (uncertain or modes > _MOST_EXACT_MODES))
+        style: Style = "cutoff" if analysis.method == "cutoff" else "paper"
+        return (required(relaxation("corners" if uncertain else "listed", style), advice),)
+
+    if uncertain or modes > _MOST_EXACT_MODES:
+        # The choice of polytope ignores the table, so that a part of a scan never gets a looser one.
+        plans = [required(relaxation("faces" if k <= 2 or receiver.scheme == "active" else "box", "strict"))]
+        if modes <= _MOST_EXACT_MODES and (corners := relaxation("corners", "strict")).size.fits:
+            plans.append(corners)
+        return tuple(plans)
+
+    plans = [required(relaxation("listed", "strict"))]
+    if (rescaled := relaxation("rescaled", "strict")).optics != plans[0].optics:
+        plans.insert(0 if receiver.scheme == "active" else 1, rescaled)
+    if k < MAX_PHOTONS and problem_size(modes, k + 1, False).hessian_entries <= _CHEAP_HESSIAN_ENTRIES:
+        plans.append(relaxation("listed", "paper", k + 1))
+    elif any(receiver.dark_count):  # without dark counts, the strict analysis implies the paper's
+        plans.append(relaxation("listed", "paper"))
+    return tuple(plans)

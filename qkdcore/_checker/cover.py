@@ -1,0 +1,115 @@
+"""The modes that an analysis puts in place of the receiver's own.
+
+Eve can imitate a mode whose column of efficiencies is a convex mixture of other columns and the zero
+column. Each cover below is built so that it contains, in this sense, every column that the table and its
+tolerance allow. Entries are exact fractions; the scan's extremes are found with outward rounding.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from itertools import combinations_with_replacement, groupby, product
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qkdcore._scenario import Receiver, Scheme
+
+Cover = Literal["listed", "rescaled", "corners", "faces", "box"]
+ExactColumn = tuple[Fraction, ...]
+Block = tuple[tuple[int, int], ...]  # its tensor factors, each (mode, photons in it)
+
+
+@dataclass(frozen=True)
+class Optics:
+    """A receiver without its dark counts."""
+
+    scheme: Scheme
+    modes: tuple[ExactColumn, ...]
+    key_basis_probability: float
+    # A vertex stands for any number of modes, so photons in it need not be in a symmetric state.
+    vertices: bool = False
+
+    def blocks(self, photons: int) -> tuple[Block, ...]:
+        """Every way to put `photons` photons into the modes, blocks of one shape together."""
+        return _blocks(len(self.modes), photons, self.vertices)
+
+    def dimmest_modes(self) -> frozenset[int]:
+        """Modes that suffice to minimize an event which more efficient detectors make only more likely."""
+        return frozenset(
+            index
+            for index, column in enumerate(self.modes)
+            if not self.vertices
+            or not any(other != column and all(map(Fraction.__le__, other, column)) for other in self.modes)
+        )
+
+
+@cache
+def _blocks(modes: int, photons: int, vertices: bool) -> tuple[Block, ...]:
+    by_shape = defaultdict(list)
+    for occupied in combinations_with_replacement(range(modes), photons):
+        if vertices:
+            factors = [(mode, 1) for mode in occupied]
+        else:
+            factors = [(mode, len(list(run))) for mode, run in groupby(occupied)]
+        factors.sort(key=lambda factor: -factor[1])
+        by_shape[tuple(count for _, count in factors)].append(tuple(factors))
+    return tuple(block for shape in sorted(by_shape) for block in by_shape[shape])
+
+
+def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
+    """Optics that give Eve at least her power over the receiver. Only vertices cover a tolerance."""
+    vertices = cover not in ("listed", "rescaled")
+    if cover in ("faces", "box"):
+        modes = _corners(_ratio_boxes(receiver, shared=cover == "box"))
+    else:
+        modes = tuple(tuple(map(Fraction, column)) for column in receiver.modes if any(column))
+    if cover == "rescaled":
+        modes = tuple(tuple(entry / max(column) for entry in column) for column in modes)
+    if cover == "corners":
+        spread, one = Fraction(receiver.efficiency_tolerance), Fraction(1)
+        modes = _corners([(e * (1 - spread), min(one, e * (1 + spread))) for e in column] for column in modes)
+    return Optics(receiver.scheme, modes, receiver.key_basis_probability, vertices)
+
+
+def _corners(boxes: Iterable[Iterable[tuple[float | Fraction, float | Fraction]]]) -> tuple[ExactColumn, ...]:
+    return tuple(sorted({tuple(map(Fraction, corner)) for box in boxes for corner in product(*box)}))
+
+
+def _ratio_boxes(receiver: Receiver, shared: bool) -> list[list[tuple[float, float]]]:
+    """Per detector, a box around the columns in which it is the brightest, each divided by that entry."""
+    faces = {
+        brightest: (low.min(axis=0), high.max(axis=0))
+        for brightest, (modes, low, high) in enumerate(efficiency_ratios(receiver))
+        if len(modes)
+    }
+    if shared and faces:  # looser, but the faces then share their corners
+        lows, highs = zip(*faces.values(), strict=True)
+        faces = dict.fromkeys(faces, (np.min(lows, axis=0), np.max(highs, axis=0)))
+    return [
+        [(1.0, 1.0) if d == brightest else (float(low[d]), float(high[d])) for d in range(len(low))]
+        for brightest, (low, high) in faces.items()
+    ]
+
+
+def efficiency_ratios(
+    receiver: Receiver,
+) -> list[tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float64]]]:
+    """Per detector: the modes in which it can be the brightest, and bounds on every η ÷ its η there."""
+    listed = np.array(receiver.modes, dtype=float)
+    low = high = listed
+    if tolerance := receiver.efficiency_tolerance:
+        low = np.nextafter(listed * np.nextafter(1 - tolerance, 0), 0)
+        high = np.minimum(1, np.nextafter(listed * np.nextafter(1 + tolerance, 2), 2)) * (listed > 0)
+    least_peak = low.max(axis=1, keepdims=True)
+    result = []
+    for detector in range(listed.shape[1]):
+        modes = np.flatnonzero((high[:, detector] >= least_peak[:, 0]) & (high[:, detector] > 0))
+        with np.errstate(all="ignore"):  # a quotient that overflows or is undefined gives way to 1
+            lower = np.nextafter(low[modes] / high[modes, detector, None], 0)
+            upper = np.fmin(1, np.nextafter(high[modes] / least_peak[modes], 2)) * (high[modes] > 0)
+        result.append((modes, lower, upper))
+    return result

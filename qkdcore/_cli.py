@@ -1,0 +1,74 @@
+"""The `qkdcore` command."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+import qkdcore
+from qkdcore._terminal import describe_rate, describe_verification, progress_line
+
+_PATH = click.Path(path_type=Path)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except qkdcore.QkdcoreError as error:
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(error.exit_status)
+
+
+@click.group("qkdcore", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(qkdcore.__version__)
+def main() -> None:
+    """Machine-checked BB84 key rates for receivers with detection-efficiency mismatch.
+
+    Exit status: 0 a result ("no key" is one), 1 a failed solve or certificate, 2 bad input,
+    3 observations that no state can produce.
+    """
+
+
+@main.command()
+@click.argument("scenario", type=_PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary.")
+@click.option("--certificate", type=_PATH, metavar="FILE.h5", help="Store the proof, for `qkdcore verify`.")
+def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
+    """Certify the key rate of SCENARIO, a YAML or JSON file."""
+    with progress_line() as progress:
+        from qkdcore._pipeline import rate_and_store
+
+        result = rate_and_store(scenario, certificate, progress)
+    click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_rate(result))
+
+
+@main.command()
+@click.argument("certificate", type=_PATH, metavar="FILE.h5")
+def verify(certificate: Path) -> None:
+    """Recheck a stored certificate, without any solver."""
+    with progress_line() as progress:
+        progress("checking the certificate")
+        verification = qkdcore.verify(certificate)
+    click.echo(describe_verification(verification))
+
+
+@main.command()
+@click.argument("directory", type=_PATH, metavar="DIR")
+def init(directory: Path) -> None:
+    """Write a commented starter config and its tables under DIR/config."""
+    from qkdcore._workflow.commands import init_project
+
+    click.echo(init_project(directory))
+
+
+@main.command(context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[SNAKEMAKE ARGS]...")
+def run(arguments: tuple[str, ...]) -> None:
+    """Run the workflow on config/config.yaml in the current folder."""
+    from qkdcore._workflow.commands import run_workflow
+
+    sys.exit(run_workflow(arguments))

@@ -1,0 +1,147 @@
+"""A result in plain words: its assumptions, what limits it, and why there may be none."""
+
+import numpy as np
+
+from qkdcore._analysis.observations import Observations
+from qkdcore._checker.certificate import Floats, Proven
+from qkdcore._checker.cover import efficiency_ratios
+from qkdcore._checker.evidence import ANY_CLICK
+from qkdcore._scenario import ALICE_STATES, DETECTORS, Counts, Receiver, Scenario
+
+_NAMED_OUTCOMES = 4
+_BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    receiver, analysis = scenario.receiver, scenario.analysis
+    efficiencies = "The detectors have exactly the listed efficiencies"
+    if receiver.efficiency_tolerance:
+        efficiencies = (
+            f"Every efficiency is within {100 * receiver.efficiency_tolerance:g}% of its listed value"
+        )
+    sentences = [
+        "Alice has an ideal single-photon BB84 source.",
+        "The rate is asymptotic, for infinitely many rounds. It is not a finite-key length.",
+        f"{efficiencies}, and respond to no mode outside the table."
+        if not receiver.efficiency_tolerance
+        else f"{efficiencies}, and the detectors respond to no mode outside the table.",
+        "Modes do not interfere in the receiver, and its polarization optics and basis choice are as stated.",
+        "Dark counts are independent, have the listed probabilities, and are outside Eve's control."
+        if any(receiver.dark_count)
+        else "The detectors have no dark counts.",
+        f"Error correction discloses {analysis.error_correction_efficiency:g} times the Shannon limit.",
+    ]
+    if analysis.method == "cutoff":
+        sentences.insert(
+            0,
+            f"This cut-off analysis ASSUMES that at most {analysis.photons} "
+            f"photon{'s reach' if analysis.photons > 1 else ' reaches'} Bob in a round. Eve can send more.",
+        )
+    if isinstance(scenario.data, Counts):
+        sentences.append(
+            "The rounds are independent and alike, and the true probabilities lie in the counts' confidence "
+            f"intervals, which fails with probability at most {scenario.data.failure_probability:g}. "
+            "The rate is that of the worst state inside them."
+        )
+    else:
+        sentences.append("The observations come from a simulated channel, not from a measurement.")
+    return sentences
+
+
+def detection_probability(scenario: Scenario, observations: Observations) -> float:
+    clicks = [not event.startswith("none") and event != ANY_CLICK for event in observations.events]
+    key = scenario.source_key_basis_probability
+    return float(np.array([key, key, 1 - key, 1 - key]) @ observations.estimate[:, clicks].sum(axis=1) / 2)
+
+
+def _kept(observations: Observations) -> Floats:
+    """[Alice sent H or V, Bob saw H, V or HV]"""
+    return observations.estimate[:2, [observations.events.index(name) for name in ("H", "V", "HV")]]
+
+
+def error_rate(observations: Observations) -> float:
+    kept = _kept(observations)
+    return float((kept[0, 1] + kept[1, 0] + kept[:, 2].sum() / 2) / kept.sum()) if kept.any() else 0.0
+
+
+def limiting_modes(receiver: Receiver) -> list[str]:
+    """For each pair of detectors, the mode in which the one is dimmest beside the other."""
+    listed = Receiver(receiver.scheme, receiver.modes, receiver.dark_count)
+    names = DETECTORS[receiver.scheme]
+    extremes = sorted(
+        (float(lower[:, dim].min()), int(modes[lower[:, dim].argmin()]), dim, bright)
+        for bright, (modes, lower, _) in enumerate(efficiency_ratios(listed))
+        for dim in range(len(names))
+        if len(modes) and dim != bright
+    )
+    described: dict[int, str] = {}
+    for ratio, mode, dim, bright in extremes:
+        if ratio < 1 - 1e-12:
+            described.setdefault(
+                mode,
+                f"{receiver.label(mode)}: {names[dim]} has {ratio:.1%} of the efficiency of {names[bright]}",
+            )
+    return list(described.values())
+
+
+def no_key_reason(scenario: Scenario, observations: Observations, proven: Proven) -> str | None:
+    if proven.key_rate > 0:
+        return None
+    if not _kept(observations).any():
+        return "No round is kept: nothing is detected in the key basis."
+    causes = []
+    errors, sifted = error_rate(observations), float(_kept(observations).sum()) / 2
+    if errors >= _BB84_THRESHOLD:
+        causes.append(f"the error rate of {errors:.1%} is above the 11% that even matched detectors tolerate")
+        if sum(scenario.receiver.dark_count) * scenario.receiver.key_basis_probability > 0.1 * sifted:
+            causes.append("dark counts make up much of what is detected")
+    else:
+        if worst := limiting_modes(scenario.receiver):
+            causes.append(f"the detectors differ (most in {worst[0]})")
+        if scenario.receiver.efficiency_tolerance:
+            causes.append("Eve gets the benefit of the efficiency tolerance")
+        excess = 1 - max(proven.photon_number_bounds.values(), default=1.0)
+        if excess > 0.1 * detection_probability(scenario, observations):
+            causes.append(
+                f"up to {excess:.2g} of the rounds may hold more photons than the analysis follows, so that "
+                "a larger analysis.photons may help"
+            )
+        if (observations.upper - observations.lower)[:, -1].max() > 0.05 * sifted:
+            causes.append("the counts are too few for narrow confidence intervals")
+        causes.append(f"the error rate is {errors:.1%}")
+    return (
+        f"Error correction costs {proven.leak:.3g} bits per round, and only "
+        f"{proven.privacy_amplification:.3g} are provably secret: {'; '.join(causes)}."
+    )
+
+
+def contradiction(scenario: Scenario, observations: Observations, ray: Floats) -> str:
+    """Name the outcomes that carry most of a proof, `ray[x, event]`, that no state fits."""
+    counted = isinstance(scenario.data, Counts)
+    # A counted outcome weighs as much as moving it by its own error bar would change the proof.
+    weight = np.abs(ray) * (observations.upper - observations.lower if counted else observations.upper)
+    weight[:, [event == ANY_CLICK for event in observations.events]] *= 0.5  # a single outcome says more
+    named = []
+    for flat in np.argsort(-weight, axis=None, kind="stable")[:_NAMED_OUTCOMES]:
+        state, event = divmod(int(flat), weight.shape[1])
+        if weight[state, event] > 0.05 * weight.max():
+            name = "any click" if observations.events[event] == ANY_CLICK else observations.events[event]
+            named.append(
+                f"{name} when Alice sent {ALICE_STATES[state]} (too {'frequent' if ray[state, event] > 0 else 'rare'}"
+                f" at {observations.estimate[state, event]:.3g})"
+            )
+    hints = []
+    if scenario.analysis.method == "cutoff":
+        hints.append(
+            f"the cut-off allows only {scenario.analysis.photons} photons: raise it, or use flag_state"
+        )
+    if counted:
+        hints += [
+            "check that the efficiency table is this receiver's, with no detectors swapped",
+            "check receiver.dark_count and receiver.key_basis_probability",
+            "if the efficiencies have error bars, set or raise receiver.efficiency_tolerance",
+        ]
+    return (
+        "No quantum state gives these observations on this receiver, so there is no key rate. "
+        f"The outcomes that disagree most: {'; '.join(named)}. Hint: {'; '.join(hints)}."
+    )

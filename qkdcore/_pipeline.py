@@ -1,0 +1,72 @@
+"""Every stage for one scenario, in memory. The workflow calls the same stages, and stores each."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from qkdcore._analysis.minima import find_minima
+from qkdcore._analysis.observations import observe
+from qkdcore._analysis.photon_bounds import bound_photon_numbers
+from qkdcore._analysis.povm import build_povm
+from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._certify import Certified, Prepared, certify
+from qkdcore._errors import InputError
+from qkdcore._input import load_scenario
+from qkdcore._result import KeyRateResult
+from qkdcore._scenario import Scenario
+from qkdcore._threads import one_blas_thread
+
+Progress = Callable[[str], None]
+
+
+def _silent(step: str) -> None:
+    pass
+
+
+def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:
+    relaxations = plan_relaxations(scenario.receiver, scenario.analysis)
+    progress("working out the observations")
+    observations = observe(scenario.receiver, scenario.data)
+
+    def analyses() -> Iterator[Prepared]:
+        for number, relaxation in enumerate(relaxations, 1):
+            progress(f"solving analysis {number} of {len(relaxations)}, {relaxation.size.blocks:,} blocks")
+            povm = build_povm(relaxation.optics, relaxation.povm_depth)
+            minima = find_minima(relaxation, povm, scenario.analysis)
+            yield Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
+        progress("checking the certificate")
+
+    with one_blas_thread():
+        return certify(scenario, observations, analyses())
+
+
+def rate_and_store(
+    source: Mapping[str, Any] | str | os.PathLike[str],
+    certificate: str | os.PathLike[str] | None,
+    progress: Progress = _silent,
+) -> KeyRateResult:
+    if certificate is not None:
+        _require_writable(Path(certificate))
+    progress("reading the scenario")
+    certified = run_scenario(load_scenario(source), progress)
+    if certificate is not None:
+        from qkdcore._store import write_certificate
+
+        try:
+            write_certificate(certificate, certified.certificate, certified.result, certified.observations)
+        except OSError as error:
+            raise InputError(f"{os.fspath(certificate)} cannot be written: {error.strerror}.") from error
+    return certified.result
+
+
+def _require_writable(path: Path) -> None:
+    """Checked before the solve, so that a slip costs neither the work nor a table."""
+    import h5py
+
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+    if path.exists() and not (
+        path.is_file() and (path.stat().st_size == 0 or path.suffix == ".h5" or h5py.is_hdf5(path))
+    ):
+        raise InputError(f"{path} exists and is no HDF5 file, so it is not replaced. Choose another name.")

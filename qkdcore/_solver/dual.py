@@ -1,0 +1,51 @@
+"""From a method's last iterate to multipliers that are dual feasible with room for rounding."""
+
+import numpy as np
+
+from qkdcore._solver.entropy import Tangent
+from qkdcore._solver.problem import DualBound, Floats, Iterate
+from qkdcore._solver.reduction import Reduced
+from qkdcore._solver.symmetric import packing
+
+_ROUNDING = 2e-16
+# A row that must be zero takes any multiplier for free, and so restores the directions that it removed.
+_OVERWHELMING = 2.0**160
+
+
+def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> DualBound:
+    """Charge any violation of dual feasibility against the envelope. `caution` scales the room left."""
+    problem, multipliers = reduced.problem, iterate.multipliers
+    log_state, log_pinched = [], []
+    for stack in problem.stacks:
+        blocks, keys, outputs, _ = stack.kraus.shape
+        log_state.append(np.zeros((blocks, keys * outputs, keys * outputs)))
+        log_pinched.append(np.zeros((blocks, keys, outputs, outputs)))
+
+    shortfall, objective = 0.0, 0.0
+    for index, group in enumerate(reduced.groups):
+        blocks, keys, outputs, rank = group.kraus.shape
+        slack = -packing(rank).unpack(group.operators @ multipliers)
+        noise = np.linalg.norm(np.abs(group.operators) @ np.abs(multipliers), axis=1)
+        if iterate.tangent:
+            tangent = Tangent(group.kraus @ iterate.tangent[index][:, None])
+            whole, pinched = tangent.logarithms(margin=40 * _ROUNDING * caution)
+            log_state[group.stack][group.blocks], log_pinched[group.stack][group.blocks] = whole, pinched
+            slack += _gradient(group.kraus, whole, pinched)
+            noise += 40 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)
+            objective += Tangent(group.kraus @ iterate.state[index][:, None]).value
+        room = 16 * _ROUNDING * caution * noise + 1e-300
+        shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
+
+    multipliers = multipliers - shortfall * reduced.envelope
+    upper = np.inf
+    if iterate.state:
+        upper = objective + float(np.abs(multipliers) @ problem.violation(reduced.row_values(iterate.state)))
+    multipliers[reduced.zero_rows] = -_OVERWHELMING * max(1.0, np.abs(multipliers).max())
+    return DualBound(
+        multipliers, tuple(log_state), tuple(log_pinched), problem.dual_value(multipliers), upper
+    )
+
+
+def _gradient(kraus: Floats, log_state: Floats, log_pinched: Floats) -> Floats:
+    whole = kraus.reshape(len(kraus), -1, kraus.shape[-1])
+    return (whole.mT @ log_state @ whole - (kraus.mT @ log_pinched @ kraus).sum(axis=1)) / np.log(2)

@@ -1,0 +1,145 @@
+"""Turn a problem into a well-scaled one with an interior.
+
+Rows that must be zero confine each block to their kernel. On what is left, the envelope
+E = Σ operator ÷ upper end, over the nonnegative rows, says how large a state can be in each direction.
+In coordinates where E = 1, a vacuum of weight 1 and a photon pair of weight 1e-14 look alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import qr, solve_triangular
+
+from qkdcore._solver.problem import Floats, Problem, Stack
+from qkdcore._solver.symmetric import packing
+
+_KERNEL = 1e-13  # of the equilibrated zero rows; a kernel taken too large only loosens the bound
+_DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
+_CONTRADICTION = 1e-8  # of a unit row: far above rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The blocks of one stack that keep the same dimension r."""
+
+    stack: int
+    blocks: NDArray[np.intp]
+    kraus: Floats  # [block, key value, output, r]
+    operators: Floats  # [block, packed r × r, row]: every row of the problem, in its own units
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    problem: Problem
+    groups: tuple[Group, ...]
+    rows: NDArray[np.intp]  # an independent set of equalities, and the inequalities that can bind
+    norms: Floats  # of every row's operator
+    zero_rows: NDArray[np.bool_]
+    envelope: Floats  # weights with Σ weight × operator = 1 on every group
+    ray: Floats | None  # multipliers that show the rows to contradict each other
+
+    def row_values(self, factors: tuple[Floats, ...]) -> Floats:
+        """Each row's value at the state FFᵀ."""
+        values = np.zeros(len(self.norms))
+        for group, factor in zip(self.groups, factors, strict=True):
+            values += np.tensordot(packing(factor.shape[1]).pack(factor @ factor.mT), group.operators, 2)
+        return values
+
+    def unit_operators(self) -> list[Floats]:
+        """Per group, the operators of `rows`, each divided by its norm."""
+        return [group.operators.take(self.rows, axis=2) / self.norms[self.rows] for group in self.groups]
+
+    def unit_bounds(self) -> tuple[Floats, Floats]:
+        """The ends of `rows` in the same units. An end that positivity implies is left out."""
+        problem, rows = self.problem, self.rows
+        lower = np.where(problem.nonnegative & (problem.lower <= 0), -np.inf, problem.lower)
+        return lower[rows] / self.norms[rows], problem.upper[rows] / self.norms[rows]
+
+    def full_multipliers(self, unit_multipliers: Floats) -> Floats:
+        multipliers = np.zeros(len(self.norms))
+        multipliers[self.rows] = unit_multipliers / self.norms[self.rows]
+        return multipliers
+
+
+def reduce_problem(problem: Problem) -> Reduced:
+    zero_rows = problem.nonnegative & (problem.upper == 0)
+    bounding = problem.nonnegative & (problem.upper > 0) & np.isfinite(problem.upper)
+    envelope = np.divide(1, problem.upper, out=np.zeros(len(bounding)), where=bounding)
+    groups = tuple(
+        group
+        for index, stack in enumerate(problem.stacks)
+        for group in _reduce_stack(index, stack, zero_rows, envelope)
+    )
+    flat = [np.zeros((1, len(envelope)))] + [g.operators.reshape(-1, len(envelope)) for g in groups]
+    # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
+    units = np.where(bounding, envelope, 1.0)
+    matrix = np.concatenate(flat) * units
+    norms = np.linalg.norm(matrix, axis=0) / units
+    present = ~zero_rows & (norms * units > np.where(bounding, _DEPENDENT, 0))
+    norms = np.where(present, norms, 1 / units)
+
+    equal = np.flatnonzero((problem.lower == problem.upper) & present)
+    independent, ray = _independent_rows(matrix[:, equal] / (norms * units)[equal], equal, problem, norms)
+    if len(unreachable := np.flatnonzero(~present & (problem.lower > 0))):
+        ray = np.zeros(len(norms))
+        ray[unreachable] = 1 / problem.lower[unreachable]
+    binding = np.isfinite(problem.upper) | (problem.lower > np.where(problem.nonnegative, 0, -np.inf))
+    rows = np.concatenate([independent, np.flatnonzero((problem.lower < problem.upper) & binding & present)])
+    return Reduced(problem, groups, rows, norms, zero_rows, envelope, ray)
+
+
+def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:
+    """Scales s, and s M s with a unit diagonal: graded matrices keep their small eigenvalues that way."""
+    diagonal = np.einsum("bii->bi", matrices)
+    scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
+    return scales, matrices * scales[:, :, None] * scales[:, None, :]
+
+
+def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelope: Floats) -> list[Group]:
+    count, _, size, _ = stack.operators.shape
+    ranks, kernels = np.full(count, size), np.broadcast_to(np.eye(size), (count, size, size))
+    if zero_rows.any():
+        forbidden = stack.operators[:, zero_rows]
+        traces = np.einsum("brii->br", forbidden)
+        scales, total = _equilibrate(
+            np.einsum("brij,br->bij", forbidden, 1 / np.where(traces > 0, traces, 1))
+        )
+        values, vectors = np.linalg.eigh(total)
+        ranks, kernels = (values < _KERNEL).sum(axis=1), vectors * scales[:, :, None]
+
+    groups = []
+    bounds = np.einsum("brij,r->bij", stack.operators, envelope)
+    for rank in sorted(set(ranks.tolist()) - {0}):
+        blocks = np.flatnonzero(ranks == rank)
+        basis = kernels[blocks, :, :rank]
+        for _ in range(2):  # the second pass mends what the first lost to rounding
+            scales, bound = _equilibrate(basis.mT @ bounds[blocks] @ basis)
+            values, vectors = np.linalg.eigh(bound)
+            basis = basis @ (scales[:, :, None] * vectors / np.sqrt(np.maximum(values, 1e-15))[:, None, :])
+            if values.min() > 1e-3:
+                break
+        operators = packing(rank).pack(basis.mT[:, None] @ stack.operators[blocks] @ basis[:, None])
+        operators[:, zero_rows] = 0
+        groups.append(Group(index, blocks, stack.kraus[blocks] @ basis[:, None], operators.mT.copy()))
+    return groups
+
+
+def _independent_rows(
+    matrix: Floats, rows: NDArray[np.intp], problem: Problem, norms: Floats
+) -> tuple[NDArray[np.intp], Floats | None]:
+    """The equalities that imply the rest, and a ray if one of the rest asks for another value."""
+    if not len(rows):
+        return rows, None
+    triangle, order = qr(matrix, mode="r", pivoting=True, check_finite=False)
+    rank = int((np.abs(np.diagonal(triangle)) > _DEPENDENT).sum())
+    kept, dropped = rows[order[:rank]], rows[order[rank:]]
+    mixtures = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:], check_finite=False)
+    mismatch = problem.upper[dropped] / norms[dropped] - (problem.upper[kept] / norms[kept]) @ mixtures
+    significance = np.abs(mismatch) / (1 + np.abs(mixtures).sum(axis=0))
+    if significance.max(initial=0) < _CONTRADICTION:
+        return np.sort(kept), None
+    worst = int(significance.argmax())
+    ray = np.zeros(len(norms))
+    ray[kept], ray[dropped[worst]] = -mixtures[:, worst], 1
+    return np.sort(kept), ray / (norms * mismatch[worst])

@@ -1,0 +1,152 @@
+"""HDF5 files of labelled arrays, stamped and checksummed."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qkdcore import __version__
+from qkdcore._atomic import atomic_path
+from qkdcore._errors import InputError
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 2**30
+_REMEDY = "Delete it and run again to rebuild it, or restore it from a copy."
+# The claim is left out, as the checker alone decides on it: a lowered claim stays true.
+_NOT_IN_CHECKSUM = ("checksum", "key_rate")
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass
+class Record:
+    """One HDF5 group. An array named after its only dimension is that dimension's coordinate."""
+
+    attributes: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+    dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    groups: dict[str, "Record"] = field(default_factory=dict)
+
+    def add(self, name: str, dimensions: str, values: ArrayLike, dtype: Any = float) -> None:
+        """Add an array, with dimension names apart by spaces. A new dimension gets 0, 1, … as its coordinate."""
+        array = self.arrays[name] = np.array(values, dtype=object if dtype is str else dtype)
+        self.dimensions[name] = tuple(dimensions.split())
+        for dimension, length in zip(self.dimensions[name], array.shape, strict=True):
+            if dimension not in self.arrays:
+                self.add(dimension, dimension, np.arange(length), np.int64)
+
+    def checksum(self) -> str:
+        attributes = {key: value for key, value in self.attributes.items() if key not in _NOT_IN_CHECKSUM}
+        digest = hashlib.sha256(json.dumps(attributes, sort_keys=True).encode())
+        for name, array in sorted(self.arrays.items()):
+            digest.update(json.dumps([name, array.shape]).encode())
+            if array.dtype == object:
+                digest.update(json.dumps(array.tolist()).encode())
+            else:
+                digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
+        for name, group in sorted(self.groups.items()):
+            digest.update(json.dumps([name, group.checksum()]).encode())
+        return digest.hexdigest()
+
+    def is_intact(self) -> bool:
+        return bool(self.attributes.get("checksum") == self.checksum())
+
+
+def write_file(path: FilePath, kind: str, parameters: Mapping[str, Any], record: Record) -> None:
+    record.attributes |= {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "package_version": __version__,
+        "parameters": json.dumps(parameters, sort_keys=True),
+    }
+    record.attributes["checksum"] = record.checksum()
+    # HDF5 does not survive a full disk, so it writes to memory, and Python writes the file.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v108", "v110")) as file:
+        _write_group(file, record)
+    with atomic_path(path) as partial:
+        partial.write_bytes(image.getbuffer())
+
+
+def _write_group(group: h5py.Group, record: Record) -> None:
+    group.attrs.update(record.attributes)
+    datasets = {
+        name: group.create_dataset(
+            name, data=array, dtype=h5py.string_dtype() if array.dtype == object else None
+        )
+        for name, array in record.arrays.items()
+    }
+    coordinates = {name for name, dimensions in record.dimensions.items() if dimensions == (name,)}
+    for name in sorted(coordinates):
+        datasets[name].make_scale(name)
+    for name, dimensions in record.dimensions.items():
+        for axis, dimension in enumerate(() if name in coordinates else dimensions):
+            datasets[name].dims[axis].attach_scale(datasets[dimension])
+    for name, child in record.groups.items():
+        _write_group(group.create_group(name), child)
+
+
+def damaged(path: FilePath, cause: str) -> InputError:
+    return InputError(f"{os.fspath(path)} is damaged ({cause}). {_REMEDY}")
+
+
+@contextmanager
+def decoding(path: FilePath) -> Iterator[None]:
+    """Report whatever goes wrong while making sense of a file as damage to that file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        OSError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        ArithmeticError,
+    ) as error:
+        raise damaged(path, str(error)) from error
+
+
+def read_file(path: FilePath, kind: str) -> Record:
+    """The whole file. The caller decides what a checksum that does not match means."""
+    name = os.fspath(path)
+    if not Path(path).is_file():
+        raise InputError(f"{name}: there is no such file.")
+    with decoding(path), h5py.File(path, "r", locking=False) as file:
+        if "format_version" not in file.attrs:
+            raise InputError(f"{name} was not written by qkdcore: it has no format_version. {_REMEDY}")
+        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f"{name} has format version {version}, and qkdcore {__version__} reads up to version "
+                f"{FORMAT_VERSION}. Upgrade qkdcore, or delete the file and run again to rebuild it."
+            )
+        if file.attrs["kind"] != kind:
+            raise InputError(f"{name} is a file of kind {file.attrs['kind']!r}, not {kind!r}.")
+        return _read_group(file, [_MAX_BYTES], depth=1)
+
+
+def _read_group(group: h5py.Group, budget: list[int], depth: int) -> Record:
+    record = Record({key: v.item() if isinstance(v, np.generic) else v for key, v in group.attrs.items()})
+    for name in group:
+        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            raise ValueError(f"{name} is a link")
+        member = group[name]
+        if isinstance(member, h5py.Group) and depth:
+            record.groups[name] = _read_group(member, budget, depth - 1)
+            continue
+        budget[0] -= member.nbytes
+        if budget[0] < 0 or member.external or member.is_virtual:
+            raise ValueError(f"{name} is too large, or lies in another file")
+        record.arrays[name] = (member.asstr() if member.dtype == object else member)[...]
+    return record

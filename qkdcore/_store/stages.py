@@ -1,0 +1,173 @@
+"""The files of the workflow's stages. Each holds a list of items, one HDF5 group an item."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from qkdcore._analysis.minima import Minima
+from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.photon_bounds import PhotonBounds
+from qkdcore._analysis.povm import Povm
+from qkdcore._checker.cover import Optics
+from qkdcore._checker.witnesses import Tail
+from qkdcore._result import KeyRateResult
+from qkdcore._scenario import ALICE_STATES, DETECTORS
+from qkdcore._store.container import FilePath, Record, damaged, decoding, read_file, write_file
+
+Item = TypeVar("Item", Povm, Minima, Observations, PhotonBounds, KeyRateResult)
+RATES = ("key_rate", "privacy_amplification", "privacy_amplification_upper", "leak")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for an item that could not be computed."""
+
+    reason: str
+    exit_status: int = 1
+
+
+def _encode_povm(povm: Povm, record: Record) -> None:
+    optics = povm.optics
+    record.attributes |= {
+        "scheme": optics.scheme,
+        "key_basis_probability": float(optics.key_basis_probability),
+        "vertices": int(optics.vertices),
+        "depth": povm.depth,
+    }
+    record.add("detector", "detector", DETECTORS[optics.scheme], str)
+    exact = np.array([str(entry) for column in optics.modes for entry in column], dtype=object)
+    record.add("efficiency", "mode detector", exact.reshape(-1, len(DETECTORS[optics.scheme])), str)
+    # One padded array, not one for each photon number: HDF5 is slow for each array, and quick for each byte.
+    padded = np.zeros((povm.depth + 1, *povm.per_mode[-1].shape))
+    for photons, operators in enumerate(povm.per_mode):
+        padded[photons, ..., : photons + 1, : photons + 1] = operators
+    record.add("operator", "photons mode setting pattern row column", padded)
+
+
+def _decode_povm(record: Record) -> Povm:
+    modes = tuple(tuple(map(Fraction, column)) for column in record.arrays["efficiency"])
+    given = record.attributes
+    optics = Optics(given["scheme"], modes, given["key_basis_probability"], bool(given["vertices"]))
+    padded = record.arrays["operator"]
+    return Povm(optics, tuple(padded[n, ..., : n + 1, : n + 1].copy() for n in range(given["depth"] + 1)))
+
+
+def encode_tails(tails: Sequence[Tail], record: Record) -> None:
+    for name, dtype in (("witness", str), ("above", np.int64), ("minimum", float), ("horizon", np.int64)):
+        record.add(f"tail_{name}", "tail", [getattr(tail, name) for tail in tails], dtype)
+
+
+def decode_tails(record: Record) -> tuple[Tail, ...]:
+    columns = (record.arrays[f"tail_{name}"].tolist() for name in ("witness", "above", "minimum", "horizon"))
+    return tuple(Tail(str(w), int(j), float(m), int(n)) for w, j, m, n in zip(*columns, strict=True))
+
+
+def _encode_minima(minima: Minima, record: Record) -> None:
+    known = minima.per_photon_number
+    witnesses, photons = sorted({w for w, _ in known}), sorted({n for _, n in known})
+    record.add("witness", "witness", witnesses, str)
+    record.add("photons", "photons", photons, np.int64)
+    table = [known.get((witness, n), np.nan) for witness in witnesses for n in photons]
+    record.add("minimum", "witness photons", np.reshape(table, (len(witnesses), len(photons))))
+    encode_tails(minima.tails, record)
+
+
+def _decode_minima(record: Record) -> Minima:
+    known = {
+        (witness, photons): value
+        for witness, row in zip(record.arrays["witness"], record.arrays["minimum"].tolist(), strict=True)
+        for photons, value in zip(record.arrays["photons"].tolist(), row, strict=True)
+        if not np.isnan(value)
+    }
+    return Minima(known, decode_tails(record))
+
+
+def encode_intervals(observations: Observations, record: Record) -> None:
+    record.add("alice", "alice", ALICE_STATES, str)
+    record.add("event", "event", observations.events, str)
+    record.add("probability_lower", "alice event", observations.lower)
+    record.add("probability_upper", "alice event", observations.upper)
+
+
+def _encode_observations(observations: Observations, record: Record) -> None:
+    encode_intervals(observations, record)
+    record.add("probability", "alice event", observations.estimate)
+    if observations.before_dark_counts is not None:
+        record.add("probability_before_dark_counts", "alice event", observations.before_dark_counts)
+    record.add("witness", "witness", list(observations.witnesses), str)
+    record.add("witness_upper", "witness with_dark_counts", list(observations.witnesses.values()))
+
+
+def _decode_observations(record: Record) -> Observations:
+    arrays = record.arrays
+    return Observations(
+        tuple(arrays["event"]),
+        arrays["probability"],
+        arrays["probability_lower"],
+        arrays["probability_upper"],
+        arrays.get("probability_before_dark_counts"),
+        dict(zip(arrays["witness"], map(tuple, arrays["witness_upper"].tolist()), strict=True)),
+    )
+
+
+def _encode_bounds(bounds: PhotonBounds, record: Record) -> None:
+    encode_tails(bounds.tails, record)
+    record.add("excess", "tail", bounds.excess)
+
+
+def _decode_bounds(record: Record) -> PhotonBounds:
+    return PhotonBounds(decode_tails(record), tuple(record.arrays["excess"].tolist()))
+
+
+def _encode_result(result: KeyRateResult, record: Record) -> None:
+    record.attributes["result"] = json.dumps(asdict(result))
+
+
+def _decode_result(record: Record) -> KeyRateResult:
+    return KeyRateResult(**json.loads(record.attributes["result"]))
+
+
+_CODECS: dict[type, tuple[str, Callable[[Any, Record], None], Callable[[Record], Any]]] = {
+    Povm: ("povm", _encode_povm, _decode_povm),
+    Minima: ("minima", _encode_minima, _decode_minima),
+    Observations: ("observations", _encode_observations, _decode_observations),
+    PhotonBounds: ("bounds", _encode_bounds, _decode_bounds),
+    KeyRateResult: ("solve", _encode_result, _decode_result),
+}
+
+
+def write_stage(
+    path: FilePath, item_type: type[Item], items: Mapping[str, Item | Failure], parameters: Mapping[str, Any]
+) -> None:
+    """Store items by name. `parameters` says, as JSON, what they were computed from."""
+    kind, encode, _ = _CODECS[item_type]
+    root = Record()
+    root.add("item", "item", list(items), str)
+    root.add("exit_status", "item", [getattr(item, "exit_status", 0) for item in items.values()], np.int64)
+    root.add("failure", "item", [getattr(item, "reason", "") for item in items.values()], str)
+    for name in RATES if item_type is KeyRateResult else ():
+        root.add(name, "item", [getattr(item, name, np.nan) for item in items.values()])
+    for index, item in enumerate(items.values()):
+        if not isinstance(item, Failure):
+            encode(item, root.groups.setdefault(f"item_{index}", Record()))
+    write_file(path, kind, parameters, root)
+
+
+def read_stage(path: FilePath, item_type: type[Item]) -> dict[str, Item | Failure]:
+    """Raises InputError, with what to do, for a file that is damaged or of a newer format."""
+    kind, _, decode = _CODECS[item_type]
+    root = read_file(path, kind)
+    with decoding(path):
+        if not root.is_intact():
+            raise damaged(path, "its checksum does not match")
+        rows = zip(
+            root.arrays["item"], root.arrays["exit_status"].tolist(), root.arrays["failure"], strict=True
+        )
+        return {
+            name: Failure(reason, status) if status else decode(root.groups[f"item_{index}"])
+            for index, (name, status, reason) in enumerate(rows)
+        }
