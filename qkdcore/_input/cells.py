@@ -16,16 +16,22 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _MISSING = re.compile(
     r"[-+]?(?:nan|inf|infinity)|n/?a|n\.a\.|null|none|[-–—?]+|#[a-z/0]+[!?]?", re.IGNORECASE
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "％": "%", "’": "'", "\xa0": " ", "\u2009": " ", "\u202f": " "})
+# Not Unicode normalisation, which would turn 10² into 102.
+_TYPOGRAPHY = str.maketrans("−－％’\xa0\u2009\u202f．，０１２３４５６７８９", "--%'   .,0123456789")
 
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell may be meant as a number, even a faulty or missing one."""
     return bool(
         isinstance(cell, UnsavedFormula)
-        or re.fullmatch(r"[-+−<>~(=\"' ]{0,3}[.,]?\d[-+−\d.,'’eE%±\s()\"]*", cell[:100])
+        or re.fullmatch(r"[-+−<>~(=\"' ]{0,3}[.,]?\d[-+−\d.,'’eE%±\s()\"]*", _tidy(cell[:100]))
         or _MISSING.fullmatch(cell)
     )
+
+
+def is_index(cells: list[str]) -> bool:
+    """Whether cells only number the rows, as in a table saved by pandas or R."""
+    return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
 
 
 def parse_efficiency(cell: str, percent: bool) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from qkdcore._input import names
-from qkdcore._input.cells import MAX_COUNT, looks_numeric, mark_roles, parse_count
+from qkdcore._input.cells import MAX_COUNT, is_index, looks_numeric, mark_roles, parse_count
 from qkdcore._input.grid import MAX_HEADER_ROWS, Grid, Line
 from qkdcore._input.names import SENT, TOTAL
 from qkdcore._input.text import quoted
@@ -112,14 +112,14 @@ def _state_lines(
     for line in body:
         heading = line.cell(state_column)
         state = names.state_name(heading)
-        numbers = sum(looks_numeric(line.cell(column)) for column in counted)
+        numbers = sum(_holds_number(line.cell(column)) for column in counted)
         if state in found:
             raise grid.error(f"Alice's state {state} is given twice", line, state_column)
         if state:
             found[state] = line
         elif names.outcome_name(heading) == TOTAL:
             totals.append(line)
-        elif _is_index([line.cell(column) for column in counted]) and line.number < header.number:
+        elif is_index([line.cell(column) for column in counted]) and line.number < header.number:
             continue
         elif numbers > 1 or (numbers and not heading):
             problem = f"{quoted(heading)} is not one of Alice's states {', '.join(ALICE_STATES)}"
@@ -129,8 +129,8 @@ def _state_lines(
     return {state: found[state] for state in ALICE_STATES}, totals
 
 
-def _is_index(cells: list[str]) -> bool:
-    return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
+def _holds_number(cell: str) -> bool:
+    return looks_numeric(cell) and any(map(str.isdigit, cell))
 
 
 def _outcome_columns(
@@ -145,8 +145,10 @@ def _outcome_columns(
         if column == state_column:
             continue
         if name is None:
-            index = names.words(heading) in ((), ("index",)) and column < state_column and _is_index(cells)
-            if any(map(looks_numeric, cells)) and not index and not names.is_note(heading):
+            index = names.words(heading) in ((), ("index",)) and column < state_column and is_index(cells)
+            # Numbers in a later column of notes may be counts that slipped.
+            note = names.is_note(heading) and not (columns and any(map(str.isdigit, cells)))
+            if any(map(looks_numeric, cells)) and not index and not note:
                 raise grid.error(_unknown_outcome(heading, scheme), header, column)
         elif name not in allowed:
             raise grid.error(f"{quoted(heading)} is not an outcome of the {scheme} scheme", header, column)

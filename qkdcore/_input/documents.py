@@ -25,6 +25,7 @@ _DECIMALS = re.compile(r"[0-9]+(?:[eE][-+]?[0-9]+)? ?%?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TAG_PREFIX = "tag:yaml.org,2002:"
 _TAGS = {None, *(_TAG_PREFIX + name for name in ("str", "int", "float", "bool", "null", "map", "seq"))}
+_JSON_RULES = "JSON has no comments, trailing commas, single quotes or Markdown fences"
 _DECIMAL_COMMA = "may be one number with a decimal comma; write a decimal point, or a space after the comma"
 
 
@@ -37,7 +38,7 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         if Path(path).suffix.lower() == ".json" and text.strip():
             place = f"{source}, line {error.lineno}, column {error.colno}"
-            raise InputError(f"{place}: not valid JSON: {error.msg}") from None
+            raise InputError(f"{place}: not valid JSON: {error.msg} ({_JSON_RULES})") from None
         document = _parse_yaml(text, source)
     if document is None:
         raise InputError(f"{source}: the file is empty")
@@ -78,7 +79,7 @@ def _parse_yaml(text: str, source: str) -> object:
         mark = error.problem_mark
         place = _place(source, mark) if mark else source
         lines = text.split("\n")
-        hint = _syntax_hint(lines[mark.line]) if mark and mark.line < len(lines) else ""
+        hint = _syntax_hint(lines[max(mark.line - 1, 0) : mark.line + 1]) if mark else ""
         raise InputError(f"{place}: not valid YAML: {printable(error.problem)}{hint}") from None
     except yaml.YAMLError:
         character = re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", text)
@@ -86,11 +87,14 @@ def _parse_yaml(text: str, source: str) -> object:
         raise InputError(f"{source}, line {line}: not valid YAML: it holds a control character") from None
 
 
-def _syntax_hint(line: str) -> str:
+def _syntax_hint(last_lines: list[str]) -> str:
+    line = last_lines[-1] if last_lines else ""
+    if line.startswith("```"):
+        return "; remove the Markdown fence"
     if re.match(r" *\t", line):
         return "; indent with spaces, not tabs"
-    if "\xa0" in line:
-        return "; the line holds a no-break space"
+    if "\xa0" in "".join(last_lines):
+        return "; this line or the one before holds a no-break space"
     if '"' in line and "\\" in line:
         return "; write paths with / or in single quotes"
     return ""

@@ -115,7 +115,8 @@ def is_corner(heading: str) -> bool:
 def mentions_detector(heading: str) -> bool:
     """Whether a heading may be about one detector, as "H2" or "V old" are and "bias (V)" is not."""
     found = set(words(heading))
-    return not found & _COORDINATE and any(
+    about_efficiency = found & (_EFFICIENCY | _DETECTOR) or any(word.isdigit() for word in found)
+    return bool(about_efficiency or not found & _COORDINATE) and any(
         re.fullmatch(r"[hvda]{1,2}|[su][hvda]|[dsu](?:hd|va)", word) for word in found
     )
 
@@ -129,7 +130,9 @@ def is_error_bar(heading: str) -> bool:
 
 
 def mentions_error(heading: str) -> bool:
-    return bool(_ERROR.intersection(words(heading)))
+    found = words(heading)
+    difference = found[:1] in (("δ",), ("delta",), ("u",)) and (len(found) == 1 or found[1] in _CORNER)
+    return difference or bool(_ERROR.intersection(found))
 
 
 def is_summary(heading: str) -> bool:

@@ -35,6 +35,10 @@ def plain_copy(root: object, source: str) -> Any:
         if hasattr(value, "tolist") and hasattr(value, "dtype"):
             if getattr(value, "size", 1) > remaining:
                 raise InputError(f"{source}: {TOO_MANY}")
+            if hasattr(value, "keys") and any(isinstance(key, str) for key in value.keys()):  # noqa: SIM118
+                # A pandas Series with names, whose order must not be taken for the detectors' order.
+                named = dict(value.items())
+                return copy(named, depth) if len(named) == len(value) else value
             converted = value.tolist()
             return value if type(converted) is type(value) else copy(converted, depth + 1)
         return value

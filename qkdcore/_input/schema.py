@@ -41,7 +41,9 @@ def _described(value: object) -> str:
         return quoted(value)
     if isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**30):
         return str(value)
-    return {dict: "a mapping", list: "a list"}.get(type(value), f"a value of type {type(value).__name__}")
+    if isinstance(value, dict | list):
+        return "a list" if isinstance(value, list) else "a mapping"
+    return f"a value of type {type(value).__name__}"
 
 
 def _number(value: object) -> float:

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from qkdcore._errors import InputError
 from qkdcore._input.counts import holds_counts, parse_counts_table
 from qkdcore._input.delimited import read_delimited
-from qkdcore._input.efficiency import EfficiencyTable, holds_efficiencies, parse_efficiency_table
+from qkdcore._input.efficiency import holds_efficiencies, parse_efficiency_table
+from qkdcore._input.efficiency_common import EfficiencyTable
 from qkdcore._input.grid import Grid
 from qkdcore._input.text import PathLike, decode, read_bytes, shown_path
 from qkdcore._input.workbook import read_workbook
