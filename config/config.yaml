@@ -1,0 +1,129 @@
+# The data figures of Zhang, Coles, Winick, Lin and Lütkenhaus, arXiv:2004.04383, a comparison with
+# tighter bounds, and a study of a numeric table. docs/workflow.md describes every key.
+
+# Defaults for every study. A study, and then a curve, can override any single key.
+parameters: {eta1: 0.2, eta2: 0.18}
+channel: {transmission: 0.5, depolarization: 0.05, resend_probability: 0.05}
+analysis: {bounds: paper}
+
+studies:
+  # A table to edit: invented values for three spatial modes of a passive receiver.
+  own_table:
+    title: Key rate against distance for the table in config/mismatch/example.csv
+    receiver: {scheme: passive, efficiency: mismatch/example.csv, dark_count: 1e-7}
+    sweep:
+      channel.distance_km: {from: 0, to: 200, step: 20}
+    curves:
+      - {label: tightest bounds, analysis: {bounds: best}}
+      - {label: the paper's bounds}
+    figure: {y_scale: log}
+
+  double_click_minima:
+    title: Least double-click probability, active scheme, two modes, η₁ = 1
+    receiver: &active_two_modes
+      scheme: active
+      efficiency:
+        H/D: [eta1, eta2]
+        V/A: [eta2, eta1]
+    parameters: {eta1: 1}
+    minima: {witness: double_click, max_photons: 12}
+    curves: &mismatches
+      - {label: η₂ = 1, parameters: {eta2: 1}}
+      - {label: η₂ = 0.8, parameters: {eta2: 0.8}}
+      - {label: η₂ = 0.6, parameters: {eta2: 0.6}}
+      - {label: η₂ = 0.4, parameters: {eta2: 0.4}}
+      - {label: η₂ = 0.2, parameters: {eta2: 0.2}}
+
+  effective_error_minima:
+    title: Least effective-error probability, active scheme, two modes, η₁ = 1
+    receiver: *active_two_modes
+    parameters: {eta1: 1}
+    minima: {witness: effective_error, max_photons: 12}
+    curves: *mismatches
+
+  cross_click_minima:
+    title: Least cross-click probability, passive scheme, four modes, η₁ = 1
+    receiver: &passive_four_modes
+      scheme: passive
+      efficiency:
+        H: [eta1, eta2, eta2, eta2]
+        V: [eta2, eta1, eta2, eta2]
+        D: [eta2, eta2, eta1, eta2]
+        A: [eta2, eta2, eta2, eta1]
+    parameters: {eta1: 1}
+    minima: {witness: cross_click, max_photons: 7}
+    curves: *mismatches
+
+  trade_off:
+    title: Loss in the detectors against loss in the channel, at tη = 0.1 and without mismatch
+    analysis: {method: cutoff, photons: 2}
+    sweep:  # the two lists move together
+      eta: [0.1, 0.125, 0.16, 0.2, 0.25, 0.3125, 0.4, 0.5, 0.625, 0.8, 1]
+      channel.transmission: [1, 0.8, 0.625, 0.5, 0.4, 0.32, 0.25, 0.2, 0.16, 0.125, 0.1]
+    curves:
+      - label: active
+        receiver: {scheme: active, efficiency: {H/D: [eta], V/A: [eta]}}
+      - label: passive
+        receiver: {scheme: passive, efficiency: {H: [eta], V: [eta], D: [eta], A: [eta]}}
+    figure: {x_label: "Detector efficiency η, with tη = 0.1", squashing_line: true}
+
+  active_mismatch:
+    title: Active scheme, key rate against mismatch at η₁ = 0.2 and t = 0.5
+    sweep: &eta2_sweep
+      eta2: [0.04, 0.06, 0.08, 0.09, 0.1, 0.11, 0.12, 0.13, 0.14, 0.15, 0.16, 0.17, 0.18, 0.19, 0.2]
+    curves: &active_curves
+      - label: 1 mode, cut-off
+        receiver: &active_one_mode {scheme: active, efficiency: {H/D: [eta1], V/A: [eta2]}}
+        analysis: {method: cutoff}
+      - {label: "1 mode, flag states, k = 2", receiver: *active_one_mode}
+      - {label: "2 modes, cut-off", receiver: *active_two_modes, analysis: {method: cutoff}}
+      - {label: "2 modes, flag states, k = 2", receiver: *active_two_modes}
+    figure: &against_eta2 {x_label: "Lower detector efficiency η₂, with η₁ = 0.2"}
+
+  active_distance:
+    title: Active scheme, key rate against distance at η₁ = 0.2 and η₂ = 0.18
+    sweep: &distance_sweep
+      channel.distance_km: [0, 5, 10, 15, 20, 30, 40, 60, 80, 100, 125, 150, 175, 200]
+    curves: *active_curves
+    figure: {y_scale: log}
+
+  passive_mismatch:
+    title: Passive scheme, key rate against mismatch at η₁ = 0.2 and t = 0.5
+    sweep: *eta2_sweep
+    curves: &passive_curves
+      - label: 1 mode, cut-off
+        receiver: &passive_one_mode
+          scheme: passive
+          efficiency: {H: [eta1], V: [eta2], D: [eta2], A: [eta2]}
+        analysis: {method: cutoff}
+      - {label: "1 mode, flag states, k = 2", receiver: *passive_one_mode}
+      - {label: "1 mode, flag states, k = 1", receiver: *passive_one_mode, analysis: {photons: 1}}
+      - {label: "4 modes, cut-off", receiver: *passive_four_modes, analysis: {method: cutoff}}
+      - {label: "4 modes, flag states, k = 2", receiver: *passive_four_modes}
+      - {label: "4 modes, flag states, k = 1", receiver: *passive_four_modes, analysis: {photons: 1}}
+    figure: *against_eta2
+
+  passive_distance:
+    title: Passive scheme, key rate against distance at η₁ = 0.2 and η₂ = 0.18
+    sweep: *distance_sweep
+    curves: *passive_curves
+    figure: {y_scale: log}
+
+  # A cut-off solve finds an attack that Eve can carry out, so no valid bound lies above its curve.
+  comparison:
+    title: The paper's analysis, the tightest bounds, and an explicit attack that caps both
+    sweep: *eta2_sweep
+    curves:
+      - panel: &left Active, 2 modes
+        label: explicit attack, an upper limit
+        receiver: *active_two_modes
+        analysis: {method: cutoff, photons: 6}
+      - {panel: *left, label: "qkdcore, bounds: best", receiver: *active_two_modes, analysis: {bounds: best}}
+      - {panel: *left, label: "the paper's analysis, k = 2", receiver: *active_two_modes}
+      - panel: &right Passive, 4 modes
+        label: explicit attack, an upper limit
+        receiver: *passive_four_modes
+        analysis: {method: cutoff, photons: 2}
+      - {panel: *right, label: "qkdcore, bounds: best", receiver: *passive_four_modes, analysis: {bounds: best}}
+      - {panel: *right, label: "the paper's analysis, k = 1", receiver: *passive_four_modes, analysis: {photons: 1}}
+    figure: *against_eta2

@@ -1,0 +1,159 @@
+"""The workflow's config as pydantic models. Values in scenario sections are checked point by point."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
+
+from qkdcore._errors import InputError
+from qkdcore._input import read_yaml
+from qkdcore._input.schema import (
+    AnalysisSection,
+    AnyCase,
+    ChannelSection,
+    CountsSection,
+    Integer,
+    Number,
+    ReceiverSection,
+    Section,
+    SourceSection,
+    validate,
+)
+from qkdcore._input.text import quoted
+from qkdcore._workflow.layout import STUDY_NAME
+
+SECTIONS: dict[str, type[Section]] = {
+    "source": SourceSection,
+    "receiver": ReceiverSection,
+    "channel": ChannelSection,
+    "counts": CountsSection,
+    "analysis": AnalysisSection,
+}
+MAX_TEXT = 200
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("expected text; put it in quotation marks")
+    text = " ".join(str(value).split())
+    if not text.isprintable() or len(text) > MAX_TEXT:
+        raise ValueError(f"expected at most {MAX_TEXT} printable characters")
+    return text
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Scale = Annotated[Literal["linear", "log"], AnyCase]
+
+
+def _partial(section: type[Section]) -> type[Section]:
+    """The section with every key optional, as a study or a curve may give the rest."""
+    keys: dict[str, Any] = dict.fromkeys(section.model_fields, (Any, None))
+    return create_model(section.__name__.removesuffix("Section"), __base__=Section, **keys)
+
+
+if TYPE_CHECKING:
+    Source = Receiver = Channel = Counts = Analysis = Any
+else:
+    Source, Receiver, Channel, Counts, Analysis = map(_partial, SECTIONS.values())
+
+
+class Layer(Section):
+    """What the whole config, a study and a curve can each say about a scenario. The innermost wins."""
+
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    source: Source | None = None
+    receiver: Receiver | None = None
+    channel: Channel | None = None
+    counts: Counts | None = None
+    analysis: Analysis | None = None
+
+    @field_validator("parameters")
+    @classmethod
+    def _check_names(cls, parameters: dict[str, float]) -> dict[str, float]:
+        for name in parameters:
+            if not name.isidentifier():
+                raise ValueError(f"{quoted(name)} is no name: use a letter, then letters, digits and _")
+        return parameters
+
+    def sections(self) -> dict[str, dict[str, Any]]:
+        """Only the keys that were written."""
+        given = {name: section for name in SECTIONS if (section := getattr(self, name)) is not None}
+        return {name: {k: v for k, v in s if k in s.model_fields_set} for name, s in given.items()}
+
+
+class Curve(Layer):
+    label: Text
+    panel: Text = ""
+
+
+class Figure(Section):
+    x_label: Text | None = None
+    x_scale: Scale = "linear"
+    y_scale: Scale = "linear"
+    squashing_line: bool = False
+
+
+class MinimaPlot(Section):
+    witness: Annotated[Literal["double_click", "effective_error", "cross_click", "triple_click"], AnyCase]
+    max_photons: Annotated[Integer, Field(ge=1, le=30)]
+
+
+class Study(Layer):
+    title: Text | None = None
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    minima: MinimaPlot | None = None
+    curves: list[Curve] = Field(default_factory=list)
+    figure: Figure = Field(default_factory=Figure)
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        layers = (self, *self.curves)
+        if self.minima and (
+            self.sweep or self.figure.squashing_line or any(part.channel or part.counts for part in layers)
+        ):
+            raise ValueError(
+                "minima depend on the receiver alone: drop sweep, channel, counts and squashing_line"
+            )
+        seen = set()
+        for curve in self.curves:
+            if (curve.panel, curve.label) in seen:
+                raise ValueError(f"two curves have the label {quoted(curve.label)}")
+            seen.add((curve.panel, curve.label))
+        return self
+
+
+class Config(Layer):
+    studies: dict[str, Study]
+
+    @field_validator("studies", mode="before")
+    @classmethod
+    def _check_study_names(cls, studies: object) -> object:
+        if not isinstance(studies, dict):
+            return {} if studies is None else studies
+        seen: dict[str, str] = {}
+        for name in studies:
+            if not re.fullmatch(STUDY_NAME, name):
+                raise ValueError(
+                    f"{quoted(name)} cannot name a study, as it names files: use up to 64 of a-z, A-Z, 0-9, _ "
+                    "and -, starting with a letter or digit. Its title may be any text"
+                )
+            if seen.setdefault(name.lower(), name) != name:
+                raise ValueError(f"{seen[name.lower()]} and {name} would be one file on some systems")
+        return {name: {} if study is None else study for name, study in studies.items()}
+
+
+def read_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """`overrides` are merged into the file's content, as Snakemake's --config is."""
+    if not path.exists():
+        raise InputError(
+            f"There is no {path} in {Path.cwd()}. Write one with `qkdcore init .`, or name one with --configfile."
+        )
+    return validate(Config, _merged(read_yaml(path), overrides or {}), str(path))
+
+
+def _merged(base: Any, override: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(override, Mapping)):
+        return override
+    return {**base, **{key: _merged(base.get(key), value) for key, value in override.items()}}

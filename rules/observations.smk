@@ -1,0 +1,14 @@
+rule observe:
+    """Simulated probabilities, or confidence intervals from counts."""
+    input:
+        order=ancient(order_of("observations")),
+    output:
+        "results/observations/{digest}.h5",
+    log:
+        "results/logs/observations/{digest}.log",
+    threads: 1
+    resources:
+        mem_mb=memory_of("observations"),
+        runtime=runtime_of("observations"),
+    shell:
+        "{PYTHON:q} {SCRIPTS:q}/observe.py {input.order:q} {log:q} {output:q}"

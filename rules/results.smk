@@ -1,0 +1,67 @@
+rule present_study:
+    """A study's figure, table and page."""
+    input:
+        inputs_of("study"),
+        order=order_of("study"),
+    output:
+        png=report(
+            "results/figures/{study}.png",
+            caption="captions/study.rst",
+            category="Figures",
+            labels={"study": "{study}"},
+        ),
+        pdf="results/figures/{study}.pdf",
+        table="results/tables/{study}.csv",
+        page=report(
+            "results/report/{study}.html",
+            caption="captions/study.rst",
+            category="Tables and assumptions",
+            labels={"study": "{study}"},
+        ),
+    log:
+        "results/logs/study/{study}.log",
+    threads: 1
+    resources:
+        mem_mb=memory_of("study"),
+        runtime=runtime_of("study"),
+    params:
+        caption=caption_of,
+    shell:
+        "{PYTHON:q} {SCRIPTS:q}/present_study.py {input.order:q} {log:q} {output:q}"
+
+
+rule tabulate:
+    """Every point with its parameters."""
+    input:
+        inputs_of("table"),
+        order=order_of("table"),
+    output:
+        report(
+            layout.KEY_RATES,
+            caption="captions/key_rates.rst",
+            category="Tables and assumptions",
+            labels={"study": "all studies (CSV)"},
+        ),
+    log:
+        "results/logs/table/key_rates.log",
+    threads: 1
+    resources:
+        mem_mb=memory_of("table"),
+        runtime=runtime_of("table"),
+    shell:
+        "{PYTHON:q} {SCRIPTS:q}/tabulate.py {input.order:q} {log:q} {output:q}"
+
+
+rule finish:
+    """Removes stale results. It comes last, so that its error for a failed point loses nothing."""
+    input:
+        inputs_of("finish"),
+        order=order_of("finish"),
+    output:
+        layout.FINISHED,
+    log:
+        "results/logs/finish/finish.log",
+    localrule: True
+    retries: 0
+    shell:
+        "{PYTHON:q} {SCRIPTS:q}/finish.py {input.order:q} {log:q} {output:q}"
