@@ -70,7 +70,7 @@ studies:
   active_mismatch:
     title: Active scheme, key rate against mismatch at η₁ = 0.2 and t = 0.5
     sweep: &eta2_sweep
-      eta2: [0.04, 0.06, 0.08, 0.09, 0.1, 0.11, 0.12, 0.13, 0.14, 0.15, 0.16, 0.17, 0.18, 0.19, 0.2]
+      eta2: [0.04, 0.06, 0.07, 0.08, 0.09, 0.1, 0.12, 0.14, 0.16, 0.18, 0.2]
     curves: &active_curves
       - label: 1 mode, cut-off
         receiver: &active_one_mode {scheme: active, efficiency: {H/D: [eta1], V/A: [eta2]}}
@@ -83,7 +83,7 @@ studies:
   active_distance:
     title: Active scheme, key rate against distance at η₁ = 0.2 and η₂ = 0.18
     sweep: &distance_sweep
-      channel.distance_km: [0, 5, 10, 15, 20, 30, 40, 60, 80, 100, 125, 150, 175, 200]
+      channel.distance_km: [0, 5, 10, 20, 30, 45, 60, 80, 120, 160, 200]
     curves: *active_curves
     figure: {y_scale: log}
 

@@ -136,8 +136,8 @@ class Config(Layer):
         for name in studies:
             if not re.fullmatch(STUDY_NAME, name):
                 raise ValueError(
-                    f"{quoted(name)} cannot name a study, as it names files: use up to 64 of a-z, A-Z, 0-9, _ "
-                    "and -, starting with a letter or digit. Its title may be any text"
+                    f"{quoted(name)} cannot name a study, as it names files: use up to 64 of a-z, A-Z, 0-9, "
+                    "_ and -, starting with a letter or digit. Its title may be any text"
                 )
             if seen.setdefault(name.lower(), name) != name:
                 raise ValueError(f"{seen[name.lower()]} and {name} would be one file on some systems")
@@ -148,7 +148,8 @@ def read_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
     """`overrides` are merged into the file's content, as Snakemake's --config is."""
     if not path.exists():
         raise InputError(
-            f"There is no {path} in {Path.cwd()}. Write one with `qkdcore init .`, or name one with --configfile."
+            f"There is no {path} in {Path.cwd()}. "
+            "Write one with `qkdcore init .`, or name one with --configfile."
         )
     return validate(Config, _merged(read_yaml(path), overrides or {}), str(path))
 

@@ -10,7 +10,7 @@ from qkdcore._scenario import Analysis
 from qkdcore._workflow.orders import ObservationsTask, PovmTask, SolveTask, TailsTask, Task, WitnessTask
 
 _BASE_MB = 500  # Python with its libraries, and on a cluster the Snakemake processes around it
-_BASE_MINUTES = 5
+_BASE_MINUTES = 3
 _TIME_MARGIN = 10  # for slow nodes, and solves that need many iterations
 _CVXPY_SLOWDOWN = 50
 
@@ -26,8 +26,8 @@ def estimate(task: Task) -> Cost:
     match task:
         case SolveTask(scenario, _, analyses):
             sizes = [analysis.relaxation.size for analysis in analyses]
-            seconds = sum(0.05 + 2e-3 * size.blocks + 1e-6 * size.hessian_entries for size in sizes)
-            megabytes = sum(0.2 * size.blocks + 1e-4 * size.hessian_entries for size in sizes)
+            seconds = sum(0.05 + 2e-3 * size.blocks + 2e-6 * size.hessian_entries for size in sizes)
+            megabytes = sum(0.2 * size.blocks + 6e-5 * size.hessian_entries for size in sizes)
             modes = len(scenario.receiver.modes)
             slowdown = _CVXPY_SLOWDOWN if scenario.analysis.solver == "frank_wolfe" else 1
             return Cost(seconds * slowdown + 1e-4 * modes, megabytes + 2e-3 * modes, 0.5)

@@ -1,6 +1,7 @@
 """What every script shares: its order, its files, its log and its errors."""
 
 import contextlib
+import gc
 import json
 import pickle
 import resource
@@ -41,6 +42,7 @@ def run_job(work: Callable[[Job], None]) -> None:
                 traceback.print_exc(file=log)
                 raise
             print(f"done in {time.perf_counter() - started:.3f} s, peak memory {_peak_mb()} MB", file=log)
+        gc.freeze()  # spares the interpreter a last collection, which is a tenth of a small job
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except QkdcoreError as error:

@@ -12,7 +12,7 @@ from qkdcore._workflow.study import Study
 from qkdcore._workflow.tables import Row
 
 _CSS = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 img { max-width: 100%; max-height: 32rem }
 table { border-collapse: collapse; font-size: 13px }
 th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-bottom: 1px solid #ddd }

@@ -17,7 +17,7 @@ class _EarlierFailureError(Exception):
 
 
 class Inputs(Generic[Item]):
-    """The items of a job's input files in results/<stage>/. Using a failed one fails the item that needs it."""
+    """The items of a job's inputs from one stage. Using a failed one fails the item that needs it."""
 
     def __init__(self, job: Job, stage: str, item_type: type[Item]) -> None:
         self._items: dict[str, Item | Failure] = {}

@@ -1,0 +1,152 @@
+"""A project folder with its own copy of the package and the workflow, which a test may edit."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+PATIENCE_SECONDS = 600  # only so that a hang ends
+
+
+def active_table(eta2: float) -> str:
+    return f"detector,mode 1\nH/D,0.2\nV/A,{eta2}\n"
+
+
+def small_config(*names: str) -> dict[str, Any]:
+    """One two-point study for each name, with a table of its own."""
+    return {
+        "receiver": {"scheme": "active"},
+        "channel": {"transmission": 0.5, "depolarization": 0.05, "resend_probability": 0.05},
+        "analysis": {"bounds": "paper"},
+        "studies": {
+            name: {
+                "receiver": {"efficiency": f"mismatch/{name}.csv"},
+                "sweep": {"channel.distance_km": [0, 20]},
+            }
+            for name in names
+        },
+    }
+
+
+@dataclass(frozen=True)
+class Run:
+    status: int
+    output: str
+
+    @property
+    def jobs(self) -> dict[str, int]:
+        """How many jobs of each rule finished."""
+        rules = re.findall(r"^Finished jobid: \d+ \(Rule: (\w+)\)", self.output, re.MULTILINE)
+        return dict(Counter(rule for rule in rules if rule != "all"))
+
+    @property
+    def last_error(self) -> str:
+        return self.output.rpartition("\nError: ")[2]
+
+
+class Project:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.code = folder / "code"
+        self.results = folder / "results"
+
+    @classmethod
+    def create(cls, folder: Path, config: dict[str, Any], tables: dict[str, str] | None = None) -> "Project":
+        project = cls(folder)
+        for name in ("qkdcore", "rules", "scripts", "profiles"):
+            shutil.copytree(REPOSITORY / name, project.code / name)
+        shutil.copy(REPOSITORY / "Snakefile", project.code)
+        project.write_config(config)
+        for name, text in (tables or {}).items():
+            project.write(f"config/{name}", text)
+        return project
+
+    def copy(self, folder: Path, *, results: bool = True) -> "Project":
+        skipped = () if results else ("results", ".snakemake")
+        shutil.copytree(self.folder, folder, ignore=shutil.ignore_patterns(*skipped))
+        return Project(folder)
+
+    def write(self, path: str, text: str) -> None:
+        (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / path).write_text(text, encoding="utf-8")
+
+    def config(self) -> dict[str, Any]:
+        return json.loads((self.folder / "config/config.yaml").read_text())
+
+    def write_config(self, config: dict[str, Any]) -> None:
+        self.write("config/config.yaml", json.dumps(config))
+
+    def edit_code(self, path: str, old: str = "", new: str = "\nEDITED = True\n") -> None:
+        """Replace `old`, or append."""
+        text = (self.code / path).read_text()
+        assert old in text
+        (self.code / path).write_text(text.replace(old, new, 1) if old else text + new)
+
+    def start(self, *arguments: str, program: tuple[str, ...] = ("qkdcore", "run")) -> subprocess.Popen[str]:
+        """In a process group of its own, as a terminal would start it."""
+        environment = os.environ | {"PYTHONPATH": str(self.code)}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling for every job is slow
+        return subprocess.Popen(
+            [sys.executable, "-m", *program, *(arguments or ("-j2",))],
+            cwd=self.folder,
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+
+    def run(self, *arguments: str, status: int = 0, program: tuple[str, ...] = ("qkdcore", "run")) -> Run:
+        run = finished(self.start(*arguments, program=program))
+        assert run.status == status, run.output
+        return run
+
+    def snakemake(self, *arguments: str, status: int = 0) -> Run:
+        return self.run("-s", str(self.code / "Snakefile"), *arguments, status=status, program=("snakemake",))
+
+    def rows(self) -> list[dict[str, str]]:
+        with (self.results / "key_rates.csv").open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+    def files(self, pattern: str = "**/*") -> list[Path]:
+        return sorted(path for path in self.results.glob(pattern) if path.is_file())
+
+    def stamps(self, pattern: str) -> dict[str, int]:
+        """To tell whether files were written again."""
+        return {str(path.relative_to(self.results)): path.stat().st_mtime_ns for path in self.files(pattern)}
+
+    def contents(self) -> dict[str, object]:
+        """Every result. Logs hold times, so only their names count."""
+        from qkdcore._store.container import read_file
+
+        contents: dict[str, object] = {}
+        for path in self.files():
+            name = path.relative_to(self.results)
+            if path.suffix == ".h5":
+                record = read_file(path, name.parts[0].replace("certificates", "certificate"))
+                contents[str(name)] = record.checksum(), record.attributes.get("key_rate")
+            else:
+                contents[str(name)] = None if name.parts[0] == "logs" else path.read_bytes()
+        return contents
+
+
+def finished(process: subprocess.Popen[str]) -> Run:
+    output, _ = process.communicate(timeout=PATIENCE_SECONDS)
+    return Run(process.returncode, output)
+
+
+def wait_until(condition: Callable[[], object]) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
