@@ -14,6 +14,7 @@ from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
+from qkdcore._diagnose import describe_contradiction
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._result import KeyRateResult
 from qkdcore._scenario import Channel, Scenario
@@ -22,7 +23,7 @@ from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.problem import DualBound, Iterate
 from qkdcore._solver.reduction import Reduced, reduce_problem
 
-_CAUTIONS = (1.0, 1e2, 1e4, 1e6)  # ever more room for rounding, should the checker refuse
+_CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, should the checker refuse
 _LOOSE = 1e-3  # a relative gap worth a note
 
 
@@ -105,14 +106,14 @@ def _solve(scenario: Scenario, observations: Observations, prepared: Prepared, t
 def _refute(solve: _Solve, observations: Observations) -> NoReturn:
     """Every analysis admits all real states, so one that admits none refutes the scenario."""
     scenario = solve.formulation.scenario
-    _, certificate, proven = solve.prove()
+    _, _, proven = solve.prove()
     own_state_fits = isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff"
     if own_state_fits or not proven.contradiction:
         raise CertificationError(
             "the solver found no state that fits the observations, nor a proof that none does"
         )
     raise InconsistentDataError(
-        _explain.contradiction(scenario, observations, certificate.multipliers.events)
+        describe_contradiction(solve.formulation, observations, solve.iterate.multipliers)
     )
 
 
@@ -125,11 +126,8 @@ def _result(
 ) -> KeyRateResult:
     scenario, photons = formulation.scenario, formulation.scenario.analysis.photons
     notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
-    upper = max(bound.upper, 0.0)
-    if (
-        upper > proven.leak
-        and upper - proven.privacy_amplification > _LOOSE * max(upper, 1e-3 * proven.leak) > 0
-    ):
+    upper, detected = max(bound.upper, 0.0), _explain.detection_probability(scenario, observations)
+    if upper > proven.leak and upper - proven.privacy_amplification > _LOOSE * upper + 1e-9 * detected:
         notes.append(
             f"The solve stopped early: this analysis may allow up to {upper - proven.leak:.6g} bits a round."
         )
@@ -143,8 +141,8 @@ def _result(
         assumptions=_explain.assumptions(scenario),
         analysis=formulation.relaxation.name,
         error_rate=_explain.error_rate(observations),
-        detection_probability=_explain.detection_probability(scenario, observations),
+        detection_probability=detected,
         no_key_reason=_explain.no_key_reason(scenario, observations, proven),
         limiting_modes=_explain.limiting_modes(scenario.receiver),
-        notes=notes,
+        notes=notes + _explain.doubts(scenario, observations),
     )

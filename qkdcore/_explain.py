@@ -1,4 +1,4 @@
-"""A result in plain words: its assumptions, what limits it, and why there may be none."""
+"""A result in plain words: its assumptions, what limits it, and why it may be zero."""
 
 import numpy as np
 
@@ -6,9 +6,8 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._checker.certificate import Floats, Proven
 from qkdcore._checker.cover import efficiency_ratios
 from qkdcore._checker.evidence import ANY_CLICK
-from qkdcore._scenario import ALICE_STATES, DETECTORS, Counts, Receiver, Scenario
+from qkdcore._scenario import DETECTORS, Counts, Receiver, Scenario
 
-_NAMED_OUTCOMES = 4
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 
 
@@ -115,33 +114,13 @@ def no_key_reason(scenario: Scenario, observations: Observations, proven: Proven
     )
 
 
-def contradiction(scenario: Scenario, observations: Observations, ray: Floats) -> str:
-    """Name the outcomes that carry most of a proof, `ray[x, event]`, that no state fits."""
-    counted = isinstance(scenario.data, Counts)
-    # A counted outcome weighs as much as moving it by its own error bar would change the proof.
-    weight = np.abs(ray) * (observations.upper - observations.lower if counted else observations.upper)
-    weight[:, [event == ANY_CLICK for event in observations.events]] *= 0.5  # a single outcome says more
-    named = []
-    for flat in np.argsort(-weight, axis=None, kind="stable")[:_NAMED_OUTCOMES]:
-        state, event = divmod(int(flat), weight.shape[1])
-        if weight[state, event] > 0.05 * weight.max():
-            name = "any click" if observations.events[event] == ANY_CLICK else observations.events[event]
-            named.append(
-                f"{name} when Alice sent {ALICE_STATES[state]} (too {'frequent' if ray[state, event] > 0 else 'rare'}"
-                f" at {observations.estimate[state, event]:.3g})"
-            )
-    hints = []
-    if scenario.analysis.method == "cutoff":
-        hints.append(
-            f"the cut-off allows only {scenario.analysis.photons} photons: raise it, or use flag_state"
-        )
-    if counted:
-        hints += [
-            "check that the efficiency table is this receiver's, with no detectors swapped",
-            "check receiver.dark_count and receiver.key_basis_probability",
-            "if the efficiencies have error bars, set or raise receiver.efficiency_tolerance",
+def doubts(scenario: Scenario, observations: Observations) -> list[str]:
+    """Signs of a wrong table that fall short of a contradiction."""
+    receiver = scenario.receiver
+    most = max(map(max, receiver.modes)) * (1 + receiver.efficiency_tolerance) + sum(receiver.dark_count)
+    if isinstance(scenario.data, Counts) and (least := observations.lower[:, -1].max()) > most:
+        return [
+            f"Bob clicks in at least {least:.3g} of the rounds, more than single photons can cause with "
+            "these efficiencies. Check the efficiency table."
         ]
-    return (
-        "No quantum state gives these observations on this receiver, so there is no key rate. "
-        f"The outcomes that disagree most: {'; '.join(named)}. Hint: {'; '.join(hints)}."
-    )
+    return []

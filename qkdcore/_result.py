@@ -32,7 +32,7 @@ class KeyRateResult:
     limiting_modes: list[str]
     """The modes in which the detectors differ most, worst first."""
     notes: list[str]
-    """Anything that may have made the rate lower than it need be."""
+    """Warnings: an analysis that failed, a loose solve, or a table in doubt."""
 
 
 @dataclass(frozen=True)

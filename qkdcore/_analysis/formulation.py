@@ -106,14 +106,14 @@ def _rows(
     nonnegative = np.ones(lower.shape, dtype=bool)
     nonnegative[:, -1] = False
 
-    # Strict flags imply the bounds on weight, which are then of use only where they remove blocks.
+    # Strict flags imply the bounds on weight. Doubled, those never bind, but still scale the blocks.
     strict, excess = relaxation.style == "strict", np.array(bounds.excess)
     on_flags = np.array([strict and tail.above == relaxation.photons for tail in bounds.tails], dtype=bool)
     unbounded = np.full(len(excess), np.inf)
     return (
         np.vstack([weights, np.ones(weights.shape[1])]),
         np.concatenate([lower.ravel(), -unbounded, np.where(on_flags, 0, -np.inf)]),
-        np.concatenate([upper.ravel(), np.where(strict & (excess > 0), np.inf, excess), unbounded]),
+        np.concatenate([upper.ravel(), excess * (2 if strict else 1), unbounded]),
         np.concatenate([nonnegative.ravel(), np.repeat([True, False], len(excess))]),
     )
 
@@ -121,7 +121,7 @@ def _rows(
 def _bob_operators(
     scenario: Scenario, relaxation: Relaxation, povm: Povm, weights: Floats
 ) -> list[tuple[int, Floats]]:
-    """Runs of blocks in the certificate's order: photon number, and [block, (events, 1, balance, kept), d, d]."""
+    """Runs of blocks in order: their photon number, and [block, (events, 1, balance, kept), d, d]."""
     receiver = scenario.receiver
     outcomes = len(OUTCOMES[receiver.scheme])
     dark = dark_matrix(receiver.scheme, receiver.dark_count)

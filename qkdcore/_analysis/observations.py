@@ -62,8 +62,8 @@ def _require_basis_probability(receiver: Receiver, counts: Counts) -> None:
             lower, upper = confidence_interval(chosen, sent, arb(counts.failure_probability) / 4)
         if not lower <= receiver.key_basis_probability <= upper:
             raise InconsistentDataError(
-                f"The counts contradict the receiver: when Alice sent {state}, the outcomes H, V, HV and none_Z "
-                f"make up {chosen / sent:.6g} of the rounds, but receiver.key_basis_probability is "
+                f"The counts contradict the receiver: when Alice sent {state}, the outcomes H, V, HV and "
+                f"none_Z make up {chosen / sent:.6g} of the rounds, but receiver.key_basis_probability is "
                 f"{receiver.key_basis_probability:g}. Hint: correct that probability, or the table's none_Z "
                 "and none_X columns."
             )

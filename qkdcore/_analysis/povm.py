@@ -87,8 +87,10 @@ def build_povm(optics: Optics, depth: int) -> Povm:
 @cache
 def dark_matrix(scheme: Scheme, dark_count: Column) -> Floats:
     """[o, o']: the probability that dark counts turn outcome o' into o."""
-    per_detector = [np.array([[1 - dark, 0], [dark, 1]]) for dark in reversed(dark_count)]
-    return reduce(np.kron, per_detector, np.eye(2 if scheme == "active" else 1))
+    matrix: Floats = np.eye(2 if scheme == "active" else 1)
+    for dark in reversed(dark_count):
+        matrix = np.kron(matrix, [[1 - dark, 0], [dark, 1]])
+    return matrix
 
 
 def block_dimension(block: Block) -> int:
@@ -97,7 +99,7 @@ def block_dimension(block: Block) -> int:
 
 
 def block_operators(povm: Povm, blocks: Sequence[Block], weights: Floats) -> Iterator[Floats]:
-    """Σ_o weights[i, o] × (the operator of outcome o), as [block, i, d, d], in runs of blocks of one shape."""
+    """Σ_o weights[i, o] × (the operator of outcome o), as [block, i, d, d], in runs of one shape."""
     z, outcomes = povm.optics.key_basis_probability, len(OUTCOMES[povm.optics.scheme])
     settings = np.array([z, 1 - z] if povm.optics.scheme == "active" else [1.0])
     patterns = outcomes // len(settings)

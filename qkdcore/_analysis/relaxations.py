@@ -50,7 +50,7 @@ def analysis_name(cover: Cover, style: Style, photons: int) -> str:
 
 
 def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation, ...]:
-    """The analyses to try, the likeliest winner first. Raises InputError for a problem past the size limit."""
+    """The analyses to try, the likeliest winner first. Raises InputError past the size limit."""
     k, uncertain = analysis.photons, receiver.efficiency_tolerance > 0
     modes = sum(map(any, receiver.modes))
     require_size(0, k, False)

@@ -76,7 +76,7 @@ def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
 
 
 def _corners(boxes: Iterable[Iterable[tuple[float | Fraction, float | Fraction]]]) -> tuple[ExactColumn, ...]:
-    return tuple(sorted({tuple(map(Fraction, corner)) for box in boxes for corner in product(*box)}))
+    return tuple(sorted({tuple(Fraction(e) for e in corner) for box in boxes for corner in product(*box)}))
 
 
 def _ratio_boxes(receiver: Receiver, shared: bool) -> list[list[tuple[float, float]]]:

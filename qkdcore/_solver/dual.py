@@ -22,6 +22,7 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
         log_pinched.append(np.zeros((blocks, keys, outputs, outputs)))
 
     shortfall, objective = 0.0, 0.0
+    least_noise = abs(problem.dual_value(multipliers)) + 1e-30  # the checker needs every block strict
     for index, group in enumerate(reduced.groups):
         blocks, keys, outputs, rank = group.kraus.shape
         slack = -packing(rank).unpack(group.operators @ multipliers)
@@ -33,13 +34,14 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
             slack += _gradient(group.kraus, whole, pinched)
             noise += 40 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)
             objective += Tangent(group.kraus @ iterate.state[index][:, None]).value
-        room = 16 * _ROUNDING * caution * noise + 1e-300
+        room = _ROUNDING * caution * (4 * noise + least_noise)
         shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
 
     multipliers = multipliers - shortfall * reduced.envelope
     upper = np.inf
     if iterate.state:
-        upper = objective + float(np.abs(multipliers) @ problem.violation(reduced.row_values(iterate.state)))
+        values = reduced.row_values(iterate.state)
+        upper = objective + abs(float(multipliers @ (np.clip(values, problem.lower, problem.upper) - values)))
     multipliers[reduced.zero_rows] = -_OVERWHELMING * max(1.0, np.abs(multipliers).max())
     return DualBound(
         multipliers, tuple(log_state), tuple(log_pinched), problem.dual_value(multipliers), upper

@@ -5,7 +5,7 @@ import numpy as np
 from qkdcore._solver.problem import Floats
 from qkdcore._solver.symmetric import congruence, from_spectrum, packing
 
-# Added to the spectrum of σ ÷ Tr σ. A tangent at any σ ≻ 0 is a lower bound, so singular σ need no special case.
+# Added to the spectrum of σ ÷ Tr σ. Any tangent is a lower bound, so a singular σ needs no special case.
 _FLOOR = 2e-15
 _LN2 = float(np.log(2))
 
@@ -16,12 +16,12 @@ class Tangent:
     def __init__(self, root: Floats) -> None:
         """`root` is B, as [block, key value, output, n]."""
         blocks, keys, outputs, size = root.shape
-        self._trace = np.einsum("bkij,bkij->b", root, root)
-        pinched = root / np.sqrt(np.maximum(self._trace, 1e-300))[:, None, None, None]
+        self.trace = np.einsum("bkij,bkij->b", root, root)
+        pinched = root / np.sqrt(np.maximum(self.trace, 1e-300))[:, None, None, None]
         whole = pinched.reshape(blocks, keys * outputs, size)
         self._whole, self._pinched = _Spectrum(whole), _Spectrum(pinched)
         gradient = self._whole.gradient() - self._pinched.gradient().sum(axis=1)
-        self.gradient: Floats = gradient * (self._trace / _LN2)[:, None, None]
+        self.gradient: Floats = gradient * (self.trace / _LN2)[:, None, None]
         self.value = float(np.einsum("bii->", self.gradient))  # the objective is homogeneous
 
     def hessian(self) -> Floats:
@@ -30,7 +30,7 @@ class Tangent:
         pinched = pinched.reshape(len(whole), -1, whole.shape[-1])
         hessian = whole.mT @ whole
         hessian -= pinched.mT @ pinched
-        hessian *= (self._trace / _LN2)[:, None, None]
+        hessian *= (self.trace / _LN2)[:, None, None]
         return hessian
 
     def logarithms(self, margin: float) -> tuple[Floats, Floats]:

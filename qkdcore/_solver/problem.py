@@ -33,10 +33,6 @@ class Problem:
         used = multipliers != 0
         return float(multipliers[used] @ np.where(multipliers > 0, self.lower, self.upper)[used])
 
-    def violation(self, values: Floats) -> Floats:
-        """How far each row's value lies outside its interval."""
-        return np.maximum(0, np.maximum(self.lower - values, values - self.upper))
-
 
 @dataclass(frozen=True, eq=False)
 class Iterate:

@@ -14,7 +14,7 @@ from scipy.linalg import qr, solve_triangular
 from qkdcore._solver.problem import Floats, Problem, Stack
 from qkdcore._solver.symmetric import packing
 
-_KERNEL = 1e-13  # of the equilibrated zero rows; a kernel taken too large only loosens the bound
+_KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
 _CONTRADICTION = 1e-8  # of a unit row: far above rounding
 
@@ -45,6 +45,17 @@ class Reduced:
         for group, factor in zip(self.groups, factors, strict=True):
             values += np.tensordot(packing(factor.shape[1]).pack(factor @ factor.mT), group.operators, 2)
         return values
+
+    def typical_weight(self) -> float:
+        """The multiple of the identity at which the envelope has the value that the rows allow it."""
+        dimension = sum(group.kraus.shape[0] * group.kraus.shape[-1] for group in self.groups)
+        return int(np.count_nonzero(self.envelope)) / dimension
+
+    def objective_scale(self) -> float:
+        """Tr GρGᵀ at that state, which is of the order of the objective."""
+        return (
+            self.typical_weight() * sum(float(np.square(group.kraus).sum()) for group in self.groups) or 1.0
+        )
 
     def unit_operators(self) -> list[Floats]:
         """Per group, the operators of `rows`, each divided by its norm."""
@@ -102,11 +113,10 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
     if zero_rows.any():
         forbidden = stack.operators[:, zero_rows]
         traces = np.einsum("brii->br", forbidden)
-        scales, total = _equilibrate(
-            np.einsum("brij,br->bij", forbidden, 1 / np.where(traces > 0, traces, 1))
-        )
-        values, vectors = np.linalg.eigh(total)
-        ranks, kernels = (values < _KERNEL).sum(axis=1), vectors * scales[:, :, None]
+        total = np.einsum("brij,br->bij", forbidden, 1 / np.where(traces > 0, traces, 1))
+        # Not equilibrated: interference makes some diagonal entries zero only up to rounding.
+        values, kernels = np.linalg.eigh(total)
+        ranks = (values < _KERNEL).sum(axis=1)
 
     groups = []
     bounds = np.einsum("brij,r->bij", stack.operators, envelope)

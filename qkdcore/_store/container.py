@@ -37,7 +37,7 @@ class Record:
     groups: dict[str, "Record"] = field(default_factory=dict)
 
     def add(self, name: str, dimensions: str, values: ArrayLike, dtype: Any = float) -> None:
-        """Add an array, with dimension names apart by spaces. A new dimension gets 0, 1, … as its coordinate."""
+        """Add an array; `dimensions` are names apart by spaces. A new one gets the coordinate 0, 1, …"""
         array = self.arrays[name] = np.array(values, dtype=object if dtype is str else dtype)
         self.dimensions[name] = tuple(dimensions.split())
         for dimension, length in zip(self.dimensions[name], array.shape, strict=True):

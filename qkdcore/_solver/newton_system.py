@@ -1,0 +1,124 @@
+"""The linear algebra of one Newton step: a small system per block, and one Schur system for the rows.
+
+Each block is kept as ρ = FFᵀ, in coordinates where the iterate is the identity and its dual slack is
+diagonal. Small eigenvalues keep their relative accuracy there, and Nesterov–Todd scaling acts entry by entry.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from qkdcore._solver.entropy import Tangent
+from qkdcore._solver.problem import Floats
+from qkdcore._solver.symmetric import congruence, packing
+
+_GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
+
+
+class Blocks:
+    """The state of one group of blocks, and its share of the Newton system."""
+
+    def __init__(self, kraus: Floats, operators: Floats, weight: float, slack: float) -> None:
+        count, rank = len(kraus), kraus.shape[-1]
+        self.kraus, self.operators, self.packing = kraus, operators, packing(rank)
+        self.eye = np.eye(rank)
+        self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1))
+        self.slack: Floats = np.full((count, rank), slack)
+
+    def evaluate(self, multipliers: Floats) -> Floats:
+        """Take the tangent at the iterate, and return this group's part of each row's value."""
+        self.tangent = Tangent(self.kraus @ self.factor[:, None])
+        self.scaled = congruence(self.factor.mT) @ self.operators
+        # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
+        self.true_slack = self.packing.pack(self.tangent.gradient) - self.scaled @ multipliers
+        return np.asarray((self.packing.identity @ self.scaled).sum(axis=0))
+
+    def is_dual_feasible(self) -> bool:
+        try:
+            np.linalg.cholesky(self.packing.unpack(self.true_slack))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def largest_eigenvalue(self, multipliers: Floats) -> float:
+        """Of Σ multiplier × operator, where the envelope is the identity."""
+        return float(np.linalg.eigvalsh(self.packing.unpack(self.operators @ multipliers))[:, -1].max())
+
+    def factorize(self) -> Floats:
+        """Return Y, this group's part of the Schur complement YᵀY."""
+        self.root = root = np.sqrt(self.slack)
+        self.scaling = root.take(self.packing.rows, axis=1) * root.take(self.packing.columns, axis=1)
+        system = self.tangent.hessian()
+        diagonal = np.einsum("bii->bi", system)
+        # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
+        diagonal += self.scaling + 1e-14 * self.tangent.trace[:, None]
+        self.inverse = _inverse_cholesky(system)
+        return (self.inverse @ self.scaled).reshape(-1, self.scaled.shape[-1])
+
+    def drift(self) -> float:
+        """The squared Newton decrement that the true slack's departure from its forecast causes."""
+        departure = np.matvec(self.inverse, self.true_slack - self.scaling * self.packing.identity)
+        return float(np.vecdot(departure, departure).max())
+
+    def right_side(self, target: float, correction: float) -> Floats:
+        self.centring = target * self.packing.identity
+        if correction:  # Mehrotra's second-order term, from the predictor's direction
+            product = self.root[:, :, None] * (self.move @ self.slack_move)
+            total = self.root[:, :, None] + self.root[:, None, :]
+            self.centring = self.centring - correction * self.packing.pack((product + product.mT) / total)
+        return np.asarray(np.matvec(self.inverse, self.centring - self.true_slack)).ravel()
+
+    def set_direction(self, whitened: Floats, predictor: bool) -> float:
+        """Take this group's part of the solution, and return the reciprocal of the longest step allowed."""
+        move = np.vecmat(whitened.reshape(self.scaling.shape), self.inverse)
+        self.move: Floats = self.packing.unpack(move)
+        self.slack_move: Floats = self.packing.unpack(
+            self.centring - self.scaling * (move + self.packing.identity)
+        )
+        if predictor:  # the slack's relative move is then −(1 + move)
+            values = np.linalg.eigvalsh(self.move)
+            return float(max(-values.min(), 1 + values.max()))
+        relative = self.slack_move / (self.root[:, :, None] * self.root[:, None, :])
+        values = np.linalg.eigvalsh(np.concatenate([self.move, relative]))
+        return float(max(-values.min(), values[: len(move)].max() / _GROWTH))
+
+    def advance(self, step: float) -> None:
+        lower = np.linalg.cholesky(self.eye + step * self.move)
+        slack = self.slack[:, :, None] * self.eye + step * self.slack_move
+        self.slack, rotation = np.linalg.eigh(lower.mT @ slack @ lower)
+        self.factor = self.factor @ lower @ rotation
+
+
+def _inverse_cholesky(matrices: Floats) -> Floats:
+    """L⁻¹ for each LLᵀ of the stack, which may be overwritten."""
+    if matrices.shape[-1] <= 3:
+        return np.linalg.inv(np.linalg.cholesky(matrices))
+    for matrix in matrices:  # NumPy has no batched triangular inverse; LAPACK works in place on the transpose
+        upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the Newton system is not positive definite")
+        matrix[:] = lapack.dtrtri(upper, overwrite_c=True)[0].T
+    return matrices
+
+
+class Schur:
+    """Solves (YᵀY + diag(softness)) Δy = residual − Yᵀh for the multipliers' step."""
+
+    def __init__(self, whitened: Floats, softness: Floats) -> None:
+        self.whitened, self.softness = whitened, softness
+        gram = whitened.T @ whitened
+        np.einsum("ii->i", gram)[:] += softness
+        self._triangle, failed = lapack.dpotrf(gram)
+        least_pivot = 0 if failed else (np.diagonal(self._triangle) ** 2 / np.diagonal(gram)).min()
+        self._solves = 1 if least_pivot > 1e-5 else 2
+        if least_pivot < 1e-10:  # squaring Y lost too much
+            stacked = np.concatenate([whitened, np.diag(np.sqrt(softness))])
+            self._triangle, self._solves = lapack.dgeqrf(stacked)[0][: len(softness)], 3
+
+    def solve(self, right_side: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        """Δy and h + YΔy, with iterative refinement where the system is ill-conditioned."""
+        step = np.zeros(len(residual))
+        for _ in range(self._solves):
+            error = residual - right_side @ self.whitened - self.softness * step
+            correction = lapack.dpotrs(self._triangle, error)[0]
+            step, right_side = step + correction, right_side + self.whitened @ correction
+        return step, right_side
