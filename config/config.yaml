@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=config.schema.json
+
 # The data figures of Zhang, Coles, Winick, Lin and Lütkenhaus, arXiv:2004.04383, a comparison with
 # tighter bounds, and a study of a numeric table. docs/workflow.md describes every key.
 

@@ -7,7 +7,7 @@ rule present_study:
         png=report(
             "results/figures/{study}.png",
             caption="captions/study.rst",
-            category="Figures",
+            category="Figures alone",
             labels={"study": "{study}"},
         ),
         pdf="results/figures/{study}.pdf",
@@ -15,7 +15,7 @@ rule present_study:
         page=report(
             "results/report/{study}.html",
             caption="captions/study.rst",
-            category="Tables and assumptions",
+            category="Studies",
             labels={"study": "{study}"},
         ),
     log:
@@ -39,8 +39,8 @@ rule tabulate:
         report(
             layout.KEY_RATES,
             caption="captions/key_rates.rst",
-            category="Tables and assumptions",
-            labels={"study": "all studies (CSV)"},
+            category="Table of all points",
+            labels={"file": "key_rates.csv"},
         ),
     log:
         "results/logs/table/key_rates.log",

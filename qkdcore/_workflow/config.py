@@ -1,5 +1,6 @@
 """The workflow's config as pydantic models. Values in scenario sections are checked point by point."""
 
+import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -54,7 +55,11 @@ def _partial(section: type[Section]) -> type[Section]:
 
 
 if TYPE_CHECKING:
-    Source = Receiver = Channel = Counts = Analysis = Any
+    Source = Section
+    Receiver = Section
+    Channel = Section
+    Counts = Section
+    Analysis = Section
 else:
     Source, Receiver, Channel, Counts, Analysis = map(_partial, SECTIONS.values())
 
@@ -109,7 +114,7 @@ class Study(Layer):
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
-        layers = (self, *self.curves)
+        layers: list[Layer] = [self, *self.curves]
         if self.minima and (
             self.sweep or self.figure.squashing_line or any(part.channel or part.counts for part in layers)
         ):
@@ -158,3 +163,7 @@ def _merged(base: Any, override: Any) -> Any:
     if not (isinstance(base, Mapping) and isinstance(override, Mapping)):
         return override
     return {**base, **{key: _merged(base.get(key), value) for key, value in override.items()}}
+
+
+if __name__ == "__main__":  # prints config/config.schema.json
+    print(json.dumps(Config.model_json_schema(), indent=1))

@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -40,6 +41,7 @@ _MOST_MARKERS = 30
 _MARK_POINTS = 6  # the height of one curve's row of marks
 _ZERO: dict[str, Any] = {"marker": "v", "markersize": 4.5, "markerfacecolor": "white", "linestyle": "none"}
 _FAILED: dict[str, Any] = {"marker": "x", "markersize": 6, "markeredgewidth": 1.6, "linestyle": "none"}
+_STRIP: dict[str, Any] = {"facecolor": "#eeeeee", "edgecolor": _GREY, "linewidth": 0.5, "zorder": 1}
 _FORMULA: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
 
 
@@ -127,8 +129,10 @@ def _fit_limits(axes: Axes, xs: Sequence[float], marked_rows: int) -> None:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if axes.get_xscale() == "linear":
         axes.ticklabel_format(axis="x", scilimits=(-4, 5))
-    strip = 0.035 * (marked_rows + 1) * bool(marked_rows)
+    strip = 0.04 * (marked_rows + 1) * bool(marked_rows)
     low, high = axes.get_ylim()
+    if strip:
+        axes.add_artist(Rectangle((0, 0), 1, strip / (1 + strip), transform=axes.transAxes, **_STRIP))
     if axes.get_yscale() == "log":
         axes.set_ylim(low * (low / high) ** strip, high)
     elif axes.dataLim.y1 > 0:
@@ -136,7 +140,7 @@ def _fit_limits(axes: Axes, xs: Sequence[float], marked_rows: int) -> None:
         axes.set_yticks([tick for tick in axes.get_yticks() if tick >= 0])
         axes.set_ylim(bottom, high)
     else:
-        axes.set(ylim=(-0.1 - strip, 1), yticks=[0])
+        axes.set(ylim=(-0.05 - 1.05 * strip, 1), yticks=[0])
 
 
 def _add_legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> int:

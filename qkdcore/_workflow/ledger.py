@@ -36,7 +36,7 @@ def _write(ledger: Ledger) -> None:
 
 
 def record_plan(files: Iterable[str], solved_in: dict[str, str]) -> bool:
-    """Enter the files before any is written, and say whether the ledger then holds more than these."""
+    """Enter the files before any is written, and say whether they differ from those of the last run."""
     old, planned = read_ledger(), set(files)
     superseded = {
         point: file
@@ -45,7 +45,7 @@ def record_plan(files: Iterable[str], solved_in: dict[str, str]) -> bool:
         if file not in planned and Path(file).is_file()
     }
     _write(Ledger(sorted(planned.union(old.files)), solved_in, superseded))
-    return not planned.issuperset(old.files)
+    return planned != set(old.files)
 
 
 def remove_stale(planned: Iterable[str]) -> list[str]:

@@ -185,9 +185,9 @@ class _Planner:
         rates = [solved for solved in plain if not solved.study.witness]
         self._add_summary("table", "key_rates", rates, rates)
         self.schedule.files += [*products, *map(layout.certificate_file, self._points)]
-        self.schedule.targets.append(layout.FINISHED)
-
+        self.schedule.files += [layout.log_file("certificate", point) for point in self._points]
         self.schedule.files.append(layout.log_file("finish", "finish"))
+        self.schedule.targets.append(layout.FINISHED)
         order = sorted(set(self.schedule.files))
         self._add_job("finish", "finish", digest([self._code["finish"], order]), order, products, ())
 

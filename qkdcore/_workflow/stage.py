@@ -9,6 +9,7 @@ from qkdcore._store import Failure, read_stage, write_stage
 from qkdcore._store.stages import Item
 from qkdcore._workflow.digests import describe
 from qkdcore._workflow.job import Job
+from qkdcore._workflow.orders import Task
 
 
 class _EarlierFailureError(Exception):
@@ -32,9 +33,10 @@ class Inputs(Generic[Item]):
         return item
 
 
-def attempt_items(job: Job, compute: Callable[[str, Any], Item]) -> dict[str, Item | Failure]:
+def _attempt_items(job: Job, compute: Callable[[str, Any], Item]) -> dict[str, Item | Failure]:
     items: dict[str, Item | Failure] = {}
-    for name, task in job.order.items():
+    tasks: dict[str, Task] = job.order
+    for name, task in tasks.items():
         try:
             items[name] = compute(name, task)
         except (InputError, OSError, MemoryError):
@@ -52,4 +54,4 @@ def attempt_items(job: Job, compute: Callable[[str, Any], Item]) -> dict[str, It
 
 def store_items(job: Job, item_type: type[Item], compute: Callable[[str, Any], Item]) -> None:
     """Compute every task of the job's order, and write the job's output."""
-    write_stage(job.outputs[0], item_type, attempt_items(job, compute), describe(job.order))
+    write_stage(job.outputs[0], item_type, _attempt_items(job, compute), describe(job.order))
