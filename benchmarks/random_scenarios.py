@@ -1,4 +1,4 @@
-"""Certify 500 seeded random scenarios, and count how close each bound comes to its upper value.
+"""Certify, store and verify 500 seeded random scenarios, and compare each bound with its upper value.
 
 python -m benchmarks.random_scenarios [COUNT [FIRST_SEED]]
 """
@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import qkdcore
 from tests.random_scenarios import random_scenario
@@ -18,7 +19,9 @@ def main(count: int = 500, first_seed: int = 0) -> int:
     for seed in range(first_seed, first_seed + count):
         start = time.perf_counter()
         try:
-            result = qkdcore.key_rate(random_scenario(seed))
+            with TemporaryDirectory() as folder:
+                result = qkdcore.key_rate(random_scenario(seed), certificate=f"{folder}/proof.h5")
+                qkdcore.verify(f"{folder}/proof.h5")
         except qkdcore.InconsistentDataError:
             outcomes["impossible under the cut-off (exit status 3)"] += 1
         except qkdcore.QkdcoreError as error:
@@ -27,7 +30,7 @@ def main(count: int = 500, first_seed: int = 0) -> int:
         else:
             upper = result.privacy_amplification_upper
             # By the upper value, so that a bound loose enough to lose the key still counts.
-            has_key = result.key_rate > 0 or upper > result.leak + 1e-9 * result.detection_probability
+            has_key = result.key_rate > 0 or upper > result.leak + 1e-9 * result.detection_probability + 1e-20
             outcomes["key" if has_key else "no key"] += 1
             if has_key:
                 gaps.append(1 - result.privacy_amplification / upper)

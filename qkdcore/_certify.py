@@ -14,13 +14,14 @@ from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
+from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._diagnose import describe_contradiction
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._problem import DualBound, Iterate
 from qkdcore._result import KeyRateResult
 from qkdcore._scenario import Channel, Scenario
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
-from qkdcore._solver.problem import DualBound, Iterate
 from qkdcore._solver.reduction import Reduced, reduce_problem
 
 _CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, should the checker refuse
@@ -45,6 +46,7 @@ class Certified:
 
 @dataclass(frozen=True, eq=False)
 class _Solve:
+    prepared: Prepared
     formulation: Formulation
     reduced: Reduced
     iterate: Iterate
@@ -63,31 +65,38 @@ class _Solve:
 def certify(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     """Raises InconsistentDataError if no state fits, and CertificationError if no analysis can be proven."""
     solves: list[tuple[float, _Solve]] = []
-    failures = []
+    tried, failures = [], []
     for prepared in analyses:
-        name, best = prepared.relaxation.name, max((value for value, _ in solves), default=-np.inf)
+        to_beat = max((value for value, _ in solves), default=-np.inf)
+        if prepared.relaxation.only_refutes:
+            if not _explain.doubts(scenario, observations):
+                continue
+            to_beat = np.inf
+        tried.append(prepared)
         try:
             with np.errstate(all="raise", under="ignore"):
-                solve = _solve(scenario, observations, prepared, best)
-                if solve.iterate.status == "infeasible":
-                    _refute(solve, observations)
+                solve = _solve(scenario, observations, prepared, to_beat)
                 if solve.iterate.status == "stuck":
                     raise CertificationError("the solver found no state that fits the observations")
-                if solve.iterate.status == "solved":
+                if solve.iterate.status == "solved" and not prepared.relaxation.only_refutes:
                     solves.append((dual_bound(solve.reduced, solve.iterate).lower, solve))
         except (CertificationError, ArithmeticError, np.linalg.LinAlgError) as error:
-            failures.append(f"{name}: {error}")
+            failures.append(f"{prepared.relaxation.name}: {error}")
+            continue
+        if solve.iterate.status == "infeasible":
+            _refute(solve, observations)
 
     for _, solve in sorted(solves, key=lambda entry: -entry[0]):
         try:
             bound, certificate, proven = solve.prove()
-            if proven.contradiction:
-                _refute(solve, observations)
         except (CertificationError, ArithmeticError) as error:
-            failures.append(f"{solve.formulation.relaxation.name}: {error}")
-        else:
-            result = _result(solve.formulation, observations, bound, proven, failures)
-            return Certified(result, certificate, observations)
+            failures.append(f"{solve.prepared.relaxation.name}: {error}")
+            continue
+        if proven.contradiction:
+            _refute(solve, observations)
+        photon_numbers = _photon_number_bounds(scenario, [solve.prepared, *tried])
+        result = _result(solve, observations, bound.upper, proven, photon_numbers, failures)
+        return Certified(result, certificate, observations)
     raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).")
 
 
@@ -95,54 +104,68 @@ def _solve(scenario: Scenario, observations: Observations, prepared: Prepared, t
     formulation = formulate(scenario, prepared.relaxation, prepared.povm, observations, prepared.bounds)
     reduced = reduce_problem(formulation.problem)
     if reduced.ray is not None:  # twice the ray claims two bits a round, which no state has
-        return _Solve(formulation, reduced, Iterate("infeasible", 2 * reduced.ray, (), (), 0))
-    if scenario.analysis.solver == "frank_wolfe":
+        iterate = Iterate("infeasible", 2 * reduced.ray, (), (), 0)
+    elif scenario.analysis.solver == "frank_wolfe":
         from qkdcore._solver.frank_wolfe import solve_frank_wolfe
 
-        return _Solve(formulation, reduced, solve_frank_wolfe(reduced, scenario.analysis.sdp_solver))
-    return _Solve(formulation, reduced, solve_newton(reduced, useless_below=to_beat))
+        iterate = solve_frank_wolfe(reduced, scenario.analysis.sdp_solver, useless_below=to_beat)
+    else:
+        iterate = solve_newton(reduced, useless_below=to_beat)
+    return _Solve(prepared, formulation, reduced, iterate)
 
 
 def _refute(solve: _Solve, observations: Observations) -> NoReturn:
-    """Every analysis admits all real states, so one that admits none refutes the scenario."""
+    """Every analysis admits all real states, so after one that admits none, no other may give a rate."""
     scenario = solve.formulation.scenario
-    _, _, proven = solve.prove()
     own_state_fits = isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff"
-    if own_state_fits or not proven.contradiction:
+    if own_state_fits or not solve.prove()[2].contradiction:
         raise CertificationError(
-            "the solver found no state that fits the observations, nor a proof that none does"
+            f"No key rate could be certified ({solve.prepared.relaxation.name}: the solver found no state "
+            "that fits the observations, and no proof that none does)."
         )
     raise InconsistentDataError(
         describe_contradiction(solve.formulation, observations, solve.iterate.multipliers)
     )
 
 
+def _photon_number_bounds(scenario: Scenario, analyses: list[Prepared]) -> dict[str, float]:
+    """From the first analysis that counts the photons as they arrive; without one, all are 0."""
+    if scenario.analysis.method == "cutoff":
+        return {}
+    counting = [(a.relaxation.style, a.bounds.tails) for a in analyses if a.relaxation.keeps_photons]
+    bounds = prove_photon_numbers(scenario, *(counting[0] if counting else ("strict", ())))
+    return {str(photons): bound for photons, bound in bounds.items()}
+
+
 def _result(
-    formulation: Formulation,
+    solve: _Solve,
     observations: Observations,
-    bound: DualBound,
+    upper: float,
     proven: Proven,
+    photon_numbers: dict[str, float],
     failures: list[str],
 ) -> KeyRateResult:
-    scenario, photons = formulation.scenario, formulation.scenario.analysis.photons
+    scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
     notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
-    upper, detected = max(bound.upper, 0.0), _explain.detection_probability(scenario, observations)
-    if upper > proven.leak and upper - proven.privacy_amplification > _LOOSE * upper + 1e-9 * detected:
+    upper, detected = max(upper, 0.0), _explain.detection_probability(scenario, observations)
+    gap = upper - proven.privacy_amplification
+    if detected and upper > proven.leak and gap > _LOOSE * upper + 1e-9 * detected:
         notes.append(
-            f"The solve stopped early: this analysis may allow up to {upper - proven.leak:.6g} bits a round."
+            f"The solve stopped early: its analysis may allow up to {upper - proven.leak:.6g} bits a round."
         )
+    excess = 0.0 if relaxation.style == "cutoff" else min([1.0, *solve.prepared.bounds.excess])
     return KeyRateResult(
         key_rate=proven.key_rate,
         privacy_amplification=proven.privacy_amplification,
         privacy_amplification_upper=upper,
         leak=proven.leak,
-        photon_number_bounds={str(j): b for j, b in proven.photon_number_bounds.items() if j <= photons},
+        photon_number_bounds=photon_numbers,
         certified=True,
         assumptions=_explain.assumptions(scenario),
-        analysis=formulation.relaxation.name,
+        analysis=relaxation.name,
         error_rate=_explain.error_rate(observations),
         detection_probability=detected,
-        no_key_reason=_explain.no_key_reason(scenario, observations, proven),
+        no_key_reason=_explain.no_key_reason(scenario, observations, proven, excess),
         limiting_modes=_explain.limiting_modes(scenario.receiver),
         notes=notes + _explain.doubts(scenario, observations),
     )

@@ -13,17 +13,14 @@ _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 
 def assumptions(scenario: Scenario) -> list[str]:
     receiver, analysis = scenario.receiver, scenario.analysis
-    efficiencies = "The detectors have exactly the listed efficiencies"
+    accuracy = "exactly"
     if receiver.efficiency_tolerance:
-        efficiencies = (
-            f"Every efficiency is within {100 * receiver.efficiency_tolerance:g}% of its listed value"
-        )
+        accuracy = f"within {100 * receiver.efficiency_tolerance:g}% of"
     sentences = [
         "Alice has an ideal single-photon BB84 source.",
         "The rate is asymptotic, for infinitely many rounds. It is not a finite-key length.",
-        f"{efficiencies}, and respond to no mode outside the table."
-        if not receiver.efficiency_tolerance
-        else f"{efficiencies}, and the detectors respond to no mode outside the table.",
+        f"Every efficiency is {accuracy} its listed value, and no detector responds to a mode outside "
+        "the table.",
         "Modes do not interfere in the receiver, and its polarization optics and basis choice are as stated.",
         "Dark counts are independent, have the listed probabilities, and are outside Eve's control."
         if any(receiver.dark_count)
@@ -63,6 +60,18 @@ def error_rate(observations: Observations) -> float:
     return float((kept[0, 1] + kept[1, 0] + kept[:, 2].sum() / 2) / kept.sum()) if kept.any() else 0.0
 
 
+def outline(scenario: Scenario, observations: Observations) -> str:
+    receiver, modes = scenario.receiver, len(scenario.receiver.modes)
+    rounds = f"{sum(scenario.data.sent):,} counted" if isinstance(scenario.data, Counts) else "simulated"
+    return (
+        f"{'An' if receiver.scheme == 'active' else 'A'} {receiver.scheme} receiver with {modes:,} "
+        f"mode{'s' * (modes > 1)}, efficiencies from {min(map(min, receiver.modes)):.4g} to "
+        f"{max(map(max, receiver.modes)):.4g} and dark counts up to {max(receiver.dark_count):.4g}; {rounds} "
+        f"rounds with a detection probability of {detection_probability(scenario, observations):.4g} and an "
+        f"error rate of {error_rate(observations):.3%}."
+    )
+
+
 def limiting_modes(receiver: Receiver) -> list[str]:
     """For each pair of detectors, the mode in which the one is dimmest beside the other."""
     listed = Receiver(receiver.scheme, receiver.modes, receiver.dark_count)
@@ -83,7 +92,10 @@ def limiting_modes(receiver: Receiver) -> list[str]:
     return list(described.values())
 
 
-def no_key_reason(scenario: Scenario, observations: Observations, proven: Proven) -> str | None:
+def no_key_reason(
+    scenario: Scenario, observations: Observations, proven: Proven, excess: float
+) -> str | None:
+    """`excess` bounds the weight of the rounds with more photons than the analysis follows."""
     if proven.key_rate > 0:
         return None
     if not _kept(observations).any():
@@ -99,7 +111,6 @@ def no_key_reason(scenario: Scenario, observations: Observations, proven: Proven
             causes.append(f"the detectors differ (most in {worst[0]})")
         if scenario.receiver.efficiency_tolerance:
             causes.append("Eve gets the benefit of the efficiency tolerance")
-        excess = 1 - max(proven.photon_number_bounds.values(), default=1.0)
         if excess > 0.1 * detection_probability(scenario, observations):
             causes.append(
                 f"up to {excess:.2g} of the rounds may hold more photons than the analysis follows, so that "

@@ -16,7 +16,7 @@ class KeyRateResult:
     leak: float
     """The cost of error correction, a proven upper bound."""
     photon_number_bounds: dict[str, float]
-    """`{"1": b_1, …}`: lower bounds on the probability of at most that many photons."""
+    """`{"1": b_1, …}`: lower bounds on the probability that at most that many photons reach Bob."""
     certified: bool
     """Whether the ball-arithmetic checker proved these bounds."""
     assumptions: list[str]
@@ -43,5 +43,8 @@ class Verification:
     """The file's claim, now proven."""
     privacy_amplification: float
     leak: float
+    scenario: str
+    """The receiver and observations that the proof is about, in a sentence."""
     analysis: str
     assumptions: list[str]
+    notes: list[str]

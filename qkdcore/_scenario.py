@@ -6,6 +6,7 @@ from typing import Literal
 Scheme = Literal["active", "passive"]
 Column = tuple[float, ...]
 
+MAX_MODES = 100_000
 ALICE_STATES = ("H", "V", "D", "A")
 DETECTORS: dict[Scheme, tuple[str, ...]] = {"active": ("H/D", "V/A"), "passive": ("H", "V", "D", "A")}
 

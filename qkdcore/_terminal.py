@@ -44,6 +44,7 @@ def describe_rate(result: KeyRateResult) -> str:
         **{
             f"P(photons <= {photons})": f"at least {at_least(bound, 10)}"
             for photons, bound in result.photon_number_bounds.items()
+            if bound > 0
         },
         "Analysis": result.analysis,
     }
@@ -61,8 +62,14 @@ def describe_rate(result: KeyRateResult) -> str:
 
 def describe_verification(verification: Verification) -> str:
     headline = f"Verified: the key rate is at least {at_least(verification.key_rate)} bits per round"
-    rows = _table({"Analysis": verification.analysis})
-    return "\n".join([headline, "", *rows, *_section("Assumptions:", verification.assumptions)])
+    return "\n".join(
+        [
+            headline,
+            *_section("Proven for:", [verification.scenario, f"Analysis: {verification.analysis}."]),
+            *_section("Assumptions:", verification.assumptions),
+            *_section("Notes:", verification.notes),
+        ]
+    )
 
 
 @contextmanager

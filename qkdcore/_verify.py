@@ -2,8 +2,8 @@
 
 import os
 
-import numpy as np
-
+from qkdcore import _explain
+from qkdcore._analysis.example_state import example_objective
 from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import analysis_name
@@ -13,7 +13,6 @@ from qkdcore._checker.check import check
 from qkdcore._checker.cover import cover_receiver
 from qkdcore._checker.premises import require_premises
 from qkdcore._errors import CertificationError, InconsistentDataError
-from qkdcore._explain import assumptions
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
@@ -25,7 +24,7 @@ def verify_file(path: FilePath) -> Verification:
         with decoding(path):
             return _verify(stored)
     except (CertificationError, InconsistentDataError) as error:
-        raise CertificationError(f"{os.fspath(path)} is rejected: {error}.") from error
+        raise CertificationError(f"{os.fspath(path)} is rejected: {str(error).rstrip('.')}.") from error
 
 
 def _verify(stored: StoredCertificate) -> Verification:
@@ -33,36 +32,44 @@ def _verify(stored: StoredCertificate) -> Verification:
     require_premises(certificate)
     _require_affordable(certificate)
     proven = check(certificate)
+    if not 0 <= stored.key_rate <= proven.key_rate:
+        raise CertificationError(
+            f"it claims a key rate of {stored.key_rate!r} but proves only {proven.key_rate!r}"
+        )
+    if not (stored.privacy_amplification <= proven.privacy_amplification and stored.leak >= proven.leak):
+        raise CertificationError("it claims more privacy amplification, or less leak, than it proves")
+
     observations = observe(scenario.receiver, scenario.data)
-    shown = np.array(stored.probabilities)
-    conditions = {
-        "it shows that no state fits its observations": not proven.contradiction,
-        f"it claims a key rate of {stored.key_rate!r} but proves only {proven.key_rate!r}": (
-            0 <= stored.key_rate <= proven.key_rate
-        ),
-        "it claims more privacy amplification, or less leak, than it proves": (
-            stored.privacy_amplification <= proven.privacy_amplification and stored.leak >= proven.leak
-        ),
-        "the observations that it shows are not those of its scenario": (
-            np.allclose(shown, [observations.lower, observations.upper], rtol=1e-12, atol=0)
-        ),
-        "it was changed after it was written, as its checksum does not match": stored.intact,
-    }
-    for fault, holds in conditions.items():
-        if not holds:
-            raise CertificationError(fault)
-    name = analysis_name(certificate.cover, certificate.style, certificate.photons)
+    if difference := stored.departure(observations):
+        raise CertificationError(f"what it shows as {difference} is not what its proof is about")
+    reached = example_objective(certificate, observations)
+    slack = 1e-4 * proven.privacy_amplification + 1e-9 * _explain.detection_probability(
+        scenario, observations
+    )
+    if proven.contradiction or reached is None or not proven.privacy_amplification <= max(reached, 0) + slack:
+        raise CertificationError("it does not show that any state fits its observations")
+    if not stored.record.is_intact():
+        raise CertificationError("it was changed after it was written, as its checksum does not match")
     return Verification(
-        stored.key_rate, proven.privacy_amplification, proven.leak, name, assumptions(scenario)
+        key_rate=stored.key_rate,
+        privacy_amplification=proven.privacy_amplification,
+        leak=proven.leak,
+        scenario=_explain.outline(scenario, observations),
+        analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
+        assumptions=_explain.assumptions(scenario),
+        notes=_explain.doubts(scenario, observations),
     )
 
 
 def _require_affordable(certificate: Certificate) -> None:
     """A small file must not be able to ask for a year of checking."""
-    optics = cover_receiver(certificate.scenario.receiver, certificate.cover)
-    require_size(len(optics.modes), certificate.photons, optics.vertices)
+    receiver, photons = certificate.scenario.receiver, certificate.photons
+    if certificate.cover in ("listed", "rescaled", "corners"):
+        require_size(sum(map(any, receiver.modes)), photons, vertices=False)
+    optics = cover_receiver(receiver, certificate.cover)
+    require_size(len(optics.modes), photons, optics.vertices)
     for tail in certificate.tails:
-        if tail.horizon > certificate.photons + 1 and (
+        if tail.horizon > photons + 1 and (
             tail.horizon > MAX_HORIZON
             or eigenvalue_work(len(optics.modes), tail.horizon, optics.vertices) > MOST_WORK
         ):

@@ -52,3 +52,9 @@ def random_scenario(seed):
             "bounds": str(rng.choice(["paper", "best"])),
         },
     }
+
+
+def random_scan(rng, scheme, modes, spread=0.05):
+    """[detector, mode]: the brightness varies a thousandfold, and the detectors differ by up to `spread`."""
+    brightness = 0.2 * 10 ** rng.uniform(-3, 0, modes)
+    return brightness * (1 - spread * rng.random((len(DETECTORS[scheme]), modes)))

@@ -13,8 +13,8 @@ from qkdcore._checker.certificate import Certificate, Floats, Minorant, Multipli
 from qkdcore._checker.evidence import event_members
 from qkdcore._checker.operators import PROJECTORS
 from qkdcore._checker.witnesses import Tail, witness_weights
+from qkdcore._problem import DualBound, Problem, Stack
 from qkdcore._scenario import KEPT_OUTCOMES, OUTCOMES, Scenario
-from qkdcore._solver.problem import DualBound, Problem, Stack
 
 _WHITENING_MARGIN = 1e-13
 
@@ -36,11 +36,15 @@ class Formulation:
         return Multipliers(table[:, :-2], table[:, -2], table[:, -1], 0.0 - weight, flags)
 
     def certificate(self, bound: DualBound) -> Certificate:
-        minorants = {}
-        for stack, positions in enumerate(self.positions):
-            parts = zip(self.whiteners[stack], bound.log_state[stack], bound.log_pinched[stack], strict=True)
-            for position, (whitener, log_state, log_pinched) in zip(positions, parts, strict=True):
-                minorants[position] = Minorant(whitener * log_state.any(), log_state, log_pinched)
+        order = np.argsort(np.concatenate(self.positions))
+
+        def in_order(per_stack: tuple[Floats, ...]) -> tuple[Floats, ...]:
+            blocks = [block for stack in per_stack for block in stack]
+            return tuple(blocks[index] for index in order)
+
+        parts = zip(
+            in_order(self.whiteners), in_order(bound.log_state), in_order(bound.log_pinched), strict=True
+        )
         relaxation = self.relaxation
         return Certificate(
             self.scenario,
@@ -49,7 +53,8 @@ class Formulation:
             relaxation.photons,
             self.tails,
             self.multipliers(bound.multipliers),
-            tuple(minorants[position] for position in range(len(minorants))),
+            tuple(Minorant(whitener * whole.any(), whole, pinched) for whitener, whole, pinched in parts),
+            in_order(bound.state),
         )
 
 

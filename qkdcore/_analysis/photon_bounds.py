@@ -14,10 +14,13 @@ class PhotonBounds:
     excess: tuple[float, ...]  # per tail: P(more than `above` photons) ≤ excess, which is 1 − b_j
 
 
+def excess_weight(relaxation: Relaxation, tail: Tail, observations: Observations) -> float:
+    return observations.witnesses[tail.witness][relaxation.style == "paper"] / tail.minimum
+
+
 def bound_photon_numbers(relaxation: Relaxation, minima: Minima, observations: Observations) -> PhotonBounds:
     """The tightest tail for each j, and, for strict flags, every tail at the threshold."""
-    with_dark_counts = relaxation.style == "paper"
-    excess = {t: observations.witnesses[t.witness][with_dark_counts] / t.minimum for t in minima.tails}
+    excess = {tail: excess_weight(relaxation, tail, observations) for tail in minima.tails}
 
     def is_useful(tail: Tail) -> bool:
         if relaxation.style == "strict" and tail.above == relaxation.photons:

@@ -89,7 +89,7 @@ def dark_matrix(scheme: Scheme, dark_count: Column) -> Floats:
     """[o, o']: the probability that dark counts turn outcome o' into o."""
     matrix: Floats = np.eye(2 if scheme == "active" else 1)
     for dark in reversed(dark_count):
-        matrix = np.kron(matrix, [[1 - dark, 0], [dark, 1]])
+        matrix = np.kron(matrix, [[1 - dark, 0], [dark, 1]]).astype(float)
     return matrix
 
 

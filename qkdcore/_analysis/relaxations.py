@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
-from qkdcore._checker.certificate import Style
+from qkdcore._checker.certificate import Style, witness_dark_count
 from qkdcore._checker.cover import Cover, Optics, cover_receiver
 from qkdcore._scenario import Analysis, Column, Receiver
 
@@ -26,6 +26,17 @@ class Relaxation:
         return analysis_name(self.cover, self.style, self.photons)
 
     @property
+    def only_refutes(self) -> bool:
+        """It tests whether the table is bright enough for the counts. Its rate is valid but not used, as
+        a dim part of a scan could then get less key than the whole."""
+        return self.cover == "peak"
+
+    @property
+    def keeps_photons(self) -> bool:
+        """Whether its photon numbers are those that arrive, with no loss handed to Eve."""
+        return self.cover in ("listed", "corners")
+
+    @property
     def povm_depth(self) -> int:
         """Photons per mode that the stages need; one value for the usual thresholds, so that they share."""
         if self.optics.vertices:
@@ -43,10 +54,17 @@ def analysis_name(cover: Cover, style: Style, photons: int) -> str:
         "rescaled": "common loss given to Eve",
         "corners": "corners of the tolerance",
         "faces": "bounding modes, common loss given to Eve",
+        "peak": "bounding modes at the peak efficiency",
         "box": "bounding box, common loss given to Eve",
     }[cover]
     method = {"cutoff": "cut-off", "paper": "the paper's bounds", "strict": "witnesses on the flags"}[style]
     return f"{method}, {modes}, k = {photons}"
+
+
+def relax(receiver: Receiver, cover: Cover, style: Style, photons: int) -> Relaxation:
+    return Relaxation(
+        cover, style, photons, cover_receiver(receiver, cover), witness_dark_count(receiver, style)
+    )
 
 
 def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation, ...]:
@@ -56,8 +74,7 @@ def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation
     require_size(0, k, False)
 
     def relaxation(cover: Cover, style: Style, photons: int = k) -> Relaxation:
-        dark = receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
-        return Relaxation(cover, style, photons, cover_receiver(receiver, cover), dark)
+        return relax(receiver, cover, style, photons)
 
     def required(only: Relaxation, advice: str = "") -> Relaxation:
         require_size(len(only.optics.modes), k, only.optics.vertices, advice)
@@ -74,6 +91,8 @@ def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation
         plans = [required(relaxation("faces" if k <= 2 or receiver.scheme == "active" else "box", "strict"))]
         if modes <= _MOST_EXACT_MODES and (corners := relaxation("corners", "strict")).size.fits:
             plans.append(corners)
+        else:
+            plans.append(relaxation("peak", "strict", min(k, 2)))
         return tuple(plans)
 
     plans = [required(relaxation("listed", "strict"))]

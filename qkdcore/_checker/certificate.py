@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qkdcore._checker.cover import Cover
 from qkdcore._checker.witnesses import Tail
-from qkdcore._scenario import Scenario
+from qkdcore._scenario import Column, Receiver, Scenario
 
 Floats = NDArray[np.float64]
 
@@ -17,6 +17,11 @@ Floats = NDArray[np.float64]
 #   paper   flags for the outcomes, dark counts included
 #   strict  flags for the outcomes before dark counts, which Eve does not control
 Style = Literal["cutoff", "paper", "strict"]
+
+
+def witness_dark_count(receiver: Receiver, style: Style) -> Column:
+    """The dark counts that the flags, and so the witnesses, include."""
+    return receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,7 @@ class Certificate:
     tails: tuple[Tail, ...]
     multipliers: Multipliers
     minorants: tuple[Minorant, ...]  # the blocks of 0, 1, … `photons` photons, and then a flag per outcome
+    example: tuple[Floats, ...]  # per block, F of a state FFᵀ that fits; no part of the proof
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,5 @@ class Proven:
     key_rate: float
     privacy_amplification: float
     leak: float
-    photon_number_bounds: dict[int, float]
     # The bound is above what any state can reach, so no state fits the observations.
     contradiction: bool

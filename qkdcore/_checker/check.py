@@ -15,7 +15,7 @@ from qkdcore._checker.balls import (
     to_array,
     to_matrix,
 )
-from qkdcore._checker.certificate import Certificate, Minorant, Proven
+from qkdcore._checker.certificate import Certificate, Minorant, Proven, witness_dark_count
 from qkdcore._checker.cover import cover_receiver
 from qkdcore._checker.evidence import Evidence, event_members, gather_evidence, leak, witness_ceiling
 from qkdcore._checker.operators import Silences, dark_response, outcomes_from_silences, with_alice
@@ -59,7 +59,7 @@ def _blocks(certificate: Certificate, evidence: Evidence) -> Iterator[tuple[Ball
     no_dark: Column = (0.0,) * len(receiver.dark_count)
     event_dark = no_dark if _ignores_dark_counts(certificate, evidence) else receiver.dark_count
     silences = Silences(optics)
-    check_tails(optics, receiver.dark_count if certificate.style == "paper" else no_dark, silences, tails)
+    check_tails(optics, witness_dark_count(receiver, certificate.style), tails)
 
     # All of these rows are linear in P(o | x), so one table of weights holds them.
     weights = balls(y.events).dot(balls(event_members(scheme, evidence.events))) + balls(y.marginal)[:, None]
@@ -120,7 +120,7 @@ def _linear_minorant(kept: Balls, minorant: Minorant, index: int) -> arb_mat:
         raise CertificationError(f"block {index} keeps more rounds than the receiver does")
 
     difference, kraus = balls(log_state), np.zeros((2 * d, 2 * d), dtype=object)
-    with ctx.workprec(128):
+    with ctx.workprec(_BASE_BITS):  # no multiplier enters here
         state = to_array(arb_mat(log_state.tolist()).exp())
         ceilings = [arb_mat(half.tolist()) for half in log_pinched]
         for value, ceiling in enumerate(ceilings):
@@ -140,15 +140,9 @@ def _conclude(certificate: Certificate, evidence: Evidence) -> Proven:
         lower = upper = evidence.before_dark_counts
     bound = (balls(y.events) * np.where(y.events > 0, lower, upper)).sum() + balls(y.marginal).sum()
 
-    photon_bounds = dict.fromkeys(
-        range(1, certificate.photons + 1) if certificate.style != "cutoff" else (), 0.0
-    )
     for tail, multiplier in zip(certificate.tails, y.weight.tolist(), strict=True):
-        excess = witness_ceiling(scenario.receiver, evidence, tail.witness, certificate.style == "paper")
-        excess /= tail.minimum
-        bound -= excess * multiplier
-        if tail.above in photon_bounds:
-            photon_bounds[tail.above] = max(photon_bounds[tail.above], round_down(1 - excess))
+        seen = witness_ceiling(scenario.receiver, evidence, tail.witness, certificate.style == "paper")
+        bound -= seen / tail.minimum * multiplier
 
     # No state gives more than one bit for each kept round.
     kept = [evidence.events.index(OUTCOMES[scenario.receiver.scheme][outcome]) for outcome in KEPT_OUTCOMES]
@@ -158,6 +152,5 @@ def _conclude(certificate: Certificate, evidence: Evidence) -> Proven:
         key_rate=max(0.0, round_down(bound - cost)),
         privacy_amplification=max(0.0, round_down(bound)),
         leak=round_up(cost),
-        photon_number_bounds=photon_bounds,
         contradiction=bool(bound > most),
     )

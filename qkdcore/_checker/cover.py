@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from qkdcore._scenario import Receiver, Scheme
 
-Cover = Literal["listed", "rescaled", "corners", "faces", "box"]
+Cover = Literal["listed", "rescaled", "corners", "faces", "box", "peak"]
 ExactColumn = tuple[Fraction, ...]
 Block = tuple[tuple[int, int], ...]  # its tensor factors, each (mode, photons in it)
 
@@ -63,14 +63,17 @@ def _blocks(modes: int, photons: int, vertices: bool) -> tuple[Block, ...]:
 def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
     """Optics that give Eve at least her power over the receiver. Only vertices cover a tolerance."""
     vertices = cover not in ("listed", "rescaled")
-    if cover in ("faces", "box"):
+    if cover in ("faces", "box", "peak"):
         modes = _corners(_ratio_boxes(receiver, shared=cover == "box"))
     else:
         modes = tuple(tuple(map(Fraction, column)) for column in receiver.modes if any(column))
     if cover == "rescaled":
         modes = tuple(tuple(entry / max(column) for entry in column) for column in modes)
+    spread, one = Fraction(receiver.efficiency_tolerance), Fraction(1)
+    if cover == "peak":  # the faces, no brighter than the table's brightest entry
+        peak = min(one, Fraction(max(map(max, receiver.modes))) * (1 + spread))
+        modes = tuple(tuple(entry * peak for entry in column) for column in modes)
     if cover == "corners":
-        spread, one = Fraction(receiver.efficiency_tolerance), Fraction(1)
         modes = _corners([(e * (1 - spread), min(one, e * (1 + spread))) for e in column] for column in modes)
     return Optics(receiver.scheme, modes, receiver.key_basis_probability, vertices)
 

@@ -1,6 +1,7 @@
 """The conditions under which the theorem applies. A stored certificate may hold anything."""
 
 import math
+from collections.abc import Iterable
 from typing import get_args
 
 import numpy as np
@@ -11,25 +12,35 @@ from qkdcore._errors import CertificationError
 from qkdcore._scenario import DETECTORS, ONE_BASIS_CLICKS, POOLED_CROSS, Channel, Scenario, click_outcomes
 
 
+def _within(values: Iterable[object], least: float, most: float) -> bool:
+    """Only true doubles pass: text such as "0.2" would be one number as a fraction and another as a ball."""
+    return all(isinstance(value, float) and least <= value <= most for value in values)
+
+
 def _scenario_conditions(scenario: Scenario) -> dict[str, bool]:
-    receiver, data = scenario.receiver, scenario.data
-    detectors, table = len(DETECTORS[receiver.scheme]), np.array(receiver.modes, dtype=float)
+    receiver, data, analysis = scenario.receiver, scenario.data, scenario.analysis
+    above_0, below_1, finite = math.ulp(0), math.nextafter(1, 0), math.nextafter(math.inf, 0)
+    rows = (*receiver.modes, receiver.dark_count)
     conditions = {
-        "the efficiency table": table.shape[1:] == (detectors,) and bool(((table >= 0) & (table <= 1)).all()),
-        "the tolerance": 0 <= receiver.efficiency_tolerance < 1,
-        "the dark counts": len(receiver.dark_count) == detectors
-        and all(0 <= d < 1 for d in receiver.dark_count),
-        "a basis probability": 0 < receiver.key_basis_probability < 1
-        and 0 < scenario.source_key_basis_probability < 1,
-        "the error correction efficiency": 1 <= scenario.analysis.error_correction_efficiency < math.inf,
+        "the shape of the table": len(rows) > 1 and set(map(len, rows)) == {len(DETECTORS[receiver.scheme])},
+        "an efficiency": _within((entry for column in receiver.modes for entry in column), 0, 1),
+        "the tolerance or a dark count": _within(
+            (receiver.efficiency_tolerance, *receiver.dark_count), 0, below_1
+        ),
+        "a basis probability": _within(
+            (receiver.key_basis_probability, scenario.source_key_basis_probability), above_0, below_1
+        ),
+        "the error correction efficiency": _within([analysis.error_correction_efficiency], 1, finite),
+        "the method": analysis.method in ("flag_state", "cutoff") and isinstance(analysis.photons, int),
     }
     if isinstance(data, Channel):
-        chances = (data.transmission or 0, data.depolarization, data.resend_probability)
         return conditions | {
             "the channel": (data.transmission is None) != (data.distance_km is None)
-            and all(0 <= chance <= 1 for chance in chances)
-            and all(0 <= loss < math.inf for loss in (data.distance_km or 0, data.loss_db_per_km))
-            and data.resend_photons in range(1, 11)
+            and (_within([data.transmission], 0, 1) or _within([data.distance_km], 0, finite))
+            and _within([data.loss_db_per_km], 0, finite)
+            and _within([data.depolarization, data.resend_probability], 0, 1)
+            and isinstance(data.resend_photons, int)
+            and 1 <= data.resend_photons <= 10
         }
     pooled = receiver.scheme == "passive" and data.outcomes == (*ONE_BASIS_CLICKS, POOLED_CROSS)
     return conditions | {
@@ -38,17 +49,15 @@ def _scenario_conditions(scenario: Scenario) -> dict[str, bool]:
         and len(data.sent) == 4
         and all(isinstance(count, int) and count >= 0 for row in (*data.clicks, data.sent) for count in row)
         and all(max(1, sum(row)) <= sent for row, sent in zip(data.clicks, data.sent, strict=True)),
-        "the failure probability": 0 < data.failure_probability < 1,
+        "the failure probability": _within([data.failure_probability], above_0, below_1),
     }
 
 
 def require_premises(certificate: Certificate) -> None:
     scenario, y, tails = certificate.scenario, certificate.multipliers, certificate.tails
     analysis, data = scenario.analysis, scenario.data
-    events = (
-        len(data.outcomes) + 1 if not isinstance(data, Channel) else 4 * len(scenario.receiver.dark_count)
-    )
-    numbers = [*vars(y).values(), *(part for m in certificate.minorants for part in vars(m).values())]
+    events = 4 * len(scenario.receiver.dark_count) if isinstance(data, Channel) else len(data.outcomes) + 1
+    arrays = [*vars(y).values(), *(part for m in certificate.minorants for part in vars(m).values())]
     shapes = [(4, events), (4,), (4,), (len(tails),), (len(tails),)]
     conditions = _scenario_conditions(scenario) | {
         "the analysis": certificate.style in get_args(Style)
@@ -58,7 +67,8 @@ def require_premises(certificate: Certificate) -> None:
         or (analysis.method, analysis.photons) == ("cutoff", certificate.photons),
         "the cover, which ignores the tolerance,": certificate.cover not in ("listed", "rescaled")
         or not scenario.receiver.efficiency_tolerance,
-        "a number that is not finite": bool(np.isfinite(np.concatenate([n.ravel() for n in numbers])).all()),
+        "a number that is no finite double": all(array.dtype == np.float64 for array in arrays)
+        and bool(np.isfinite(np.concatenate([array.ravel() for array in arrays])).all()),
         "the multipliers' shape": [part.shape for part in vars(y).values()] == shapes,
         "a multiplier's sign": bool((y.weight >= 0).all() and (y.flags >= 0).all()),
         "a tail above the threshold": all(tail.above <= certificate.photons for tail in tails),

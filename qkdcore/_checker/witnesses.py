@@ -1,10 +1,10 @@
 """Events that many photons must cause, and the proof of a minimum that holds for every photon number."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
+from flint import ctx
 from numpy.typing import NDArray
 
 from qkdcore._checker.balls import balls, is_positive_definite, to_array, to_matrix
@@ -21,6 +21,7 @@ WITNESSES: dict[Scheme, tuple[str, ...]] = {
 NOT_MONOTONE = "effective_error"
 # Half the probability that the wrong detector clicks: monotone, and at most the effective error.
 ERROR_FLOOR = "half_wrong_click"
+_BITS = 320
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def witness_blocks(optics: Optics, witness: str, photons: int) -> tuple[Block, .
     return tuple(tuple((dimmest[mode], count) for mode, count in block) for block in fewer.blocks(photons))
 
 
-def check_tails(optics: Optics, dark_count: Column, silences: Silences, tails: Iterable[Tail]) -> None:
+@lru_cache(maxsize=16)  # a sweep over the channel proves the same tails at every point
+def check_tails(optics: Optics, dark_count: Column, tails: tuple[Tail, ...]) -> None:
     """Raise unless every tail holds."""
     needed: dict[tuple[str, int], float] = {}
     for tail in tails:
@@ -74,7 +76,12 @@ def check_tails(optics: Optics, dark_count: Column, silences: Silences, tails: I
             levels = [(tail.witness, tail.above + 1)]
         for level in levels:
             needed[level] = max(needed.get(level, 0.0), tail.minimum)
+    with ctx.workprec(_BITS):
+        _check_minima(optics, dark_count, needed)
 
+
+def _check_minima(optics: Optics, dark_count: Column, needed: dict[tuple[str, int], float]) -> None:
+    silences = Silences(optics)
     expansion = to_matrix(outcomes_from_silences(optics.scheme, optics.key_basis_probability, dark_count))
     operators = {}
     for (witness, photons), minimum in needed.items():

@@ -24,9 +24,8 @@ from qkdcore._input.documents import NUMBER
 from qkdcore._input.names import detector_name, foreign_detector, states_percent
 from qkdcore._input.plain import plain_copy
 from qkdcore._input.text import printable, quoted
-from qkdcore._scenario import DETECTORS, Scheme
+from qkdcore._scenario import DETECTORS, MAX_MODES, Scheme
 
-MAX_MODES = 100_000
 _MAX_REPORTED = 8
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qkdcore._problem import DualBound, Floats, Iterate
 from qkdcore._solver.entropy import Tangent
-from qkdcore._solver.problem import DualBound, Floats, Iterate
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.symmetric import packing
 
@@ -15,16 +15,17 @@ _OVERWHELMING = 2.0**160
 def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> DualBound:
     """Charge any violation of dual feasibility against the envelope. `caution` scales the room left."""
     problem, multipliers = reduced.problem, iterate.multipliers
-    log_state, log_pinched = [], []
+    log_state, log_pinched, state = [], [], []
     for stack in problem.stacks:
-        blocks, keys, outputs, _ = stack.kraus.shape
+        blocks, keys, outputs, size = stack.kraus.shape
+        state.append(np.zeros((blocks, size, size)))
         log_state.append(np.zeros((blocks, keys * outputs, keys * outputs)))
         log_pinched.append(np.zeros((blocks, keys, outputs, outputs)))
 
     shortfall, objective = 0.0, 0.0
     least_noise = abs(problem.dual_value(multipliers)) + 1e-30  # the checker needs every block strict
     for index, group in enumerate(reduced.groups):
-        blocks, keys, outputs, rank = group.kraus.shape
+        rank = group.kraus.shape[-1]
         slack = -packing(rank).unpack(group.operators @ multipliers)
         noise = np.linalg.norm(np.abs(group.operators) @ np.abs(multipliers), axis=1)
         if iterate.tangent:
@@ -33,6 +34,7 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
             log_state[group.stack][group.blocks], log_pinched[group.stack][group.blocks] = whole, pinched
             slack += _gradient(group.kraus, whole, pinched)
             noise += 40 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)
+            state[group.stack][group.blocks, :, :rank] = group.basis @ iterate.state[index]
             objective += Tangent(group.kraus @ iterate.state[index][:, None]).value
         room = _ROUNDING * caution * (4 * noise + least_noise)
         shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
@@ -44,7 +46,12 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
         upper = objective + abs(float(multipliers @ (np.clip(values, problem.lower, problem.upper) - values)))
     multipliers[reduced.zero_rows] = -_OVERWHELMING * max(1.0, np.abs(multipliers).max())
     return DualBound(
-        multipliers, tuple(log_state), tuple(log_pinched), problem.dual_value(multipliers), upper
+        multipliers,
+        tuple(log_state),
+        tuple(log_pinched),
+        tuple(state),
+        problem.dual_value(multipliers),
+        upper,
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qkdcore._solver.problem import Floats
+from qkdcore._problem import Floats
 from qkdcore._solver.symmetric import congruence, from_spectrum, packing
 
 # Added to the spectrum of σ ÷ Tr σ. Any tangent is a lower bound, so a singular σ needs no special case.

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qkdcore._problem import Floats, Iterate
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.linear_sdp import Layout, LinearSdps
 from qkdcore._solver.mixture import Mixture, Point
-from qkdcore._solver.problem import Floats, Iterate
 from qkdcore._solver.reduction import Reduced
 
 _GAP = 5e-5  # relative

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import hessenberg
 
 from qkdcore._errors import CertificationError
+from qkdcore._problem import Floats
 from qkdcore._solver.cvxpy_backend import try_solve
-from qkdcore._solver.problem import Floats
 
 _EPSILON = float(np.finfo(float).eps)
 # How far to step back from a dual value, relative to the largest entry. Past the last, the solve has failed.

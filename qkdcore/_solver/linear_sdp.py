@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from qkdcore._problem import Floats
 from qkdcore._solver.cvxpy_backend import try_solve
-from qkdcore._solver.problem import Floats
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.symmetric import from_spectrum, packing
 

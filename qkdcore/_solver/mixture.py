@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from qkdcore._problem import Floats
 from qkdcore._solver.entropy import Tangent
 from qkdcore._solver.linear_sdp import Layout
-from qkdcore._solver.problem import Floats
 from qkdcore._solver.symmetric import congruence
 
 _FLOOR = 1e-13  # of a block's eigenvalues, relative to its largest

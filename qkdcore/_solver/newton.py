@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
+from qkdcore._problem import Floats, Iterate
 from qkdcore._solver.newton_system import Blocks, Schur
-from qkdcore._solver.problem import Floats, Iterate
 from qkdcore._solver.reduction import Reduced
 
 _GAP = 5e-8  # relative

@@ -7,8 +7,8 @@ diagonal. Small eigenvalues keep their relative accuracy there, and Nesterov–T
 import numpy as np
 from scipy.linalg import lapack
 
+from qkdcore._problem import Floats
 from qkdcore._solver.entropy import Tangent
-from qkdcore._solver.problem import Floats
 from qkdcore._solver.symmetric import congruence, packing
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond

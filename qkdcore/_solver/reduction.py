@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 
-from qkdcore._solver.problem import Floats, Problem, Stack
+from qkdcore._problem import Floats, Problem, Stack
 from qkdcore._solver.symmetric import packing
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
@@ -25,6 +25,7 @@ class Group:
 
     stack: int
     blocks: NDArray[np.intp]
+    basis: Floats  # [block, n, r]
     kraus: Floats  # [block, key value, output, r]
     operators: Floats  # [block, packed r × r, row]: every row of the problem, in its own units
 
@@ -131,7 +132,7 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
                 break
         operators = packing(rank).pack(basis.mT[:, None] @ stack.operators[blocks] @ basis[:, None])
         operators[:, zero_rows] = 0
-        groups.append(Group(index, blocks, stack.kraus[blocks] @ basis[:, None], operators.mT.copy()))
+        groups.append(Group(index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy()))
     return groups
 
 

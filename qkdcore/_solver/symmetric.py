@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from qkdcore._solver.problem import Floats
+from qkdcore._problem import Floats
 
 
 class Packing:

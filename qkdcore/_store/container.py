@@ -19,10 +19,13 @@ from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
 
 FORMAT_VERSION = 1
-_MAX_BYTES = 2**30
+_MAX_BYTES = 2**29
 _REMEDY = "Delete it and run again to rebuild it, or restore it from a copy."
 # The claim is left out, as the checker alone decides on it: a lowered claim stays true.
 _NOT_IN_CHECKSUM = ("checksum", "key_rate")
+STAMPS = ("format_version", "kind", "package_version", "parameters", "checksum")
+# Any other attribute, such as scale_factor, could make xarray show other numbers than those stored.
+_ARRAY_ATTRIBUTES = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"}
 
 FilePath = str | os.PathLike[str]
 
@@ -114,6 +117,7 @@ def decoding(path: FilePath) -> Iterator[None]:
         AttributeError,
         RuntimeError,
         ArithmeticError,
+        MemoryError,
     ) as error:
         raise damaged(path, str(error)) from error
 
@@ -148,5 +152,7 @@ def _read_group(group: h5py.Group, budget: list[int], depth: int) -> Record:
         budget[0] -= member.nbytes
         if budget[0] < 0 or member.external or member.is_virtual:
             raise ValueError(f"{name} is too large, or lies in another file")
+        if foreign := set(member.attrs) - _ARRAY_ATTRIBUTES:
+            raise ValueError(f"{name} has the attribute {min(foreign)}")
         record.arrays[name] = (member.asstr() if member.dtype == object else member)[...]
     return record

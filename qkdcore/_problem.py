@@ -54,5 +54,6 @@ class DualBound:
     multipliers: Floats
     log_state: tuple[Floats, ...]  # per stack, L in nats: [block, N, N], or zero where the block needs none
     log_pinched: tuple[Floats, ...]  # per stack, T: [block, key value, output, output]
+    state: tuple[Floats, ...]  # per stack, F of the best state FFᵀ: [block, n, n]
     lower: float
     upper: float  # the objective at the best state, plus the multipliers' price for its residuals

@@ -1,0 +1,27 @@
+"""The bounds b_j that are reported beside a rate. The rate's own proof does not need them."""
+
+from flint import ctx
+
+from qkdcore._checker.balls import round_down
+from qkdcore._checker.certificate import Style, witness_dark_count
+from qkdcore._checker.cover import cover_receiver
+from qkdcore._checker.evidence import gather_evidence, witness_ceiling
+from qkdcore._checker.witnesses import Tail, check_tails
+from qkdcore._scenario import Scenario
+
+
+def prove_photon_numbers(scenario: Scenario, style: Style, tails: tuple[Tail, ...]) -> dict[int, float]:
+    """j → a lower bound on the probability that at most j photons arrive in the modes that respond."""
+    receiver = scenario.receiver
+    bounds = dict.fromkeys(range(1, scenario.analysis.photons + 1), 0.0)
+    if tails:
+        # Only these two covers keep every photon; the others hand some to Eve as loss.
+        optics = cover_receiver(receiver, "corners" if receiver.efficiency_tolerance else "listed")
+        check_tails(optics, witness_dark_count(receiver, style), tails)
+    evidence = gather_evidence(receiver, scenario.data)
+    with ctx.workprec(128):
+        for tail in tails:
+            if tail.above in bounds:
+                excess = witness_ceiling(receiver, evidence, tail.witness, style == "paper") / tail.minimum
+                bounds[tail.above] = max(bounds[tail.above], round_down(1 - excess))
+    return bounds

@@ -1,0 +1,45 @@
+"""A slice of the benchmark of 500, and the seeds that reach the solver's hardest paths."""
+
+import pytest
+
+import qkdcore
+from tests.cases import paper_receiver, rate
+from tests.random_scenarios import random_scenario
+
+HARD = {
+    75: "a dead detector at 246 km: nearly dependent rows",
+    235: "dark counts of 3e-10 on a noiseless channel: a very thin feasible set",
+    329: "zeros by interference in the kernel of an impossible outcome",
+    441: "the same, with flags",
+    1004: "flags of weight 1e-20 beside a vacuum of weight 1",
+    1193: "rows that are dependent to 1e-10",
+}
+
+
+@pytest.mark.parametrize("seed", [*range(40), *HARD])
+def test_certified_close_to_the_upper_value(seed):
+    scenario = random_scenario(seed)
+    try:
+        result = qkdcore.key_rate(scenario)
+    except qkdcore.InconsistentDataError:
+        assert scenario["analysis"]["method"] == "cutoff"
+        assert scenario["channel"]["resend_photons"] > scenario["analysis"]["photons"]
+        return
+    upper = result.privacy_amplification_upper
+    assert (
+        0
+        <= upper - result.privacy_amplification
+        <= 1e-6 * upper + 1e-10 * result.detection_probability + 1e-20
+    )
+    assert result.notes == []
+
+
+@pytest.mark.parametrize(
+    ("scheme", "photons", "resent"), [("active", 1, 2), ("passive", 1, 2), ("passive", 2, 3)]
+)
+@pytest.mark.parametrize("dark", [0, 1e-4])
+@pytest.mark.parametrize("distance", [0, 300])
+def test_observations_impossible_under_a_cutoff(scheme, photons, resent, dark, distance):
+    channel = {"distance_km": distance, "resend_probability": 0.01, "resend_photons": resent}
+    with pytest.raises(qkdcore.InconsistentDataError, match="cut-off"):
+        rate(paper_receiver(scheme, dark_count=dark), channel, method="cutoff", photons=photons)
