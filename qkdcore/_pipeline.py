@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from qkdcore._analysis.minima import find_minima
-from qkdcore._analysis.observations import observe
+from qkdcore._analysis.observations import Observations, observe
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
 from qkdcore._certify import Certified, Prepared, certify
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
@@ -24,6 +24,12 @@ def _silent(step: str) -> None:
     pass
 
 
+def prepare(scenario: Scenario, relaxation: Relaxation, observations: Observations) -> Prepared:
+    povm = build_povm(relaxation.optics, relaxation.povm_depth)
+    minima = find_minima(relaxation, povm, scenario.analysis)
+    return Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
+
+
 def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:
     relaxations = plan_relaxations(scenario.receiver, scenario.analysis)
     progress("working out the observations")
@@ -32,9 +38,7 @@ def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:
     def analyses() -> Iterator[Prepared]:
         for number, relaxation in enumerate(relaxations, 1):
             progress(f"solving analysis {number} of {len(relaxations)}, {relaxation.size.blocks:,} blocks")
-            povm = build_povm(relaxation.optics, relaxation.povm_depth)
-            minima = find_minima(relaxation, povm, scenario.analysis)
-            yield Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
+            yield prepare(scenario, relaxation, observations)
         progress("checking the certificate")
 
     with one_blas_thread():

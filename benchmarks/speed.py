@@ -1,0 +1,108 @@
+"""Our solver beside QICS, in one run: on the reference cases, and on every point of the default workflow.
+
+python -m benchmarks.speed [reference | workflow]
+"""
+
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from statistics import geometric_mean
+from tempfile import TemporaryDirectory
+
+import qkdcore
+from benchmarks import qics_solver
+from qkdcore._analysis.formulation import formulate
+from qkdcore._analysis.observations import observe
+from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._checker.evidence import gather_evidence
+from qkdcore._checker.witnesses import check_tails
+from qkdcore._input import load_scenario
+from qkdcore._pipeline import prepare, run_scenario
+from qkdcore._problem import Problem
+from qkdcore._scenario import Channel, Scenario
+from qkdcore._solver.dual import dual_bound
+from qkdcore._solver.newton import solve_newton
+from qkdcore._solver.reduction import reduce_problem
+from qkdcore._workflow.expansion import list_scenarios
+from tests.cases import REFERENCE, ROOT
+
+_REPEATS = 3
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def _winning_problem(scenario: Scenario) -> tuple[Problem, float]:
+    """Under `bounds: best` QICS is spared the analyses that lose."""
+    result, observations = run_scenario(scenario).result, observe(scenario.receiver, scenario.data)
+    winner = next(
+        r for r in plan_relaxations(scenario.receiver, scenario.analysis) if r.name == result.analysis
+    )
+    prepared = prepare(scenario, winner, observations)
+    problem = formulate(scenario, winner, prepared.povm, observations, prepared.bounds).problem
+    return problem, result.privacy_amplification
+
+
+def _compare(case: dict) -> tuple[float, float, float, float]:
+    """Seconds for our solve, our whole certified rate and QICS's solve, and QICS's error."""
+    problem, value = _winning_problem(load_scenario(case["scenario"]))
+    reduced = reduce_problem(problem)
+    tolerance, error, _ = qics_solver.solve_accurately(reduced, value)  # which also warms QICS up
+
+    def whole_rate() -> None:
+        gather_evidence.cache_clear()
+        check_tails.cache_clear()
+        qkdcore.key_rate(case["scenario"])
+
+    solve = min(_seconds(lambda: dual_bound(reduced, solve_newton(reduced))) for _ in range(_REPEATS))
+    whole = min(_seconds(whole_rate) for _ in range(_REPEATS))
+    return solve, whole, min(qics_solver.solve(reduced, tolerance)[1] for _ in range(_REPEATS)), error
+
+
+def reference_cases() -> bool:
+    print(f"{'milliseconds':40}{'solve':>8}{'rate':>8}{'QICS':>8}  QICS's error")
+    solve_ratios, whole_ratios = [], []
+    for case in REFERENCE["rates"] + REFERENCE["best"]:
+        solve, whole, theirs, error = _compare(case)
+        solve_ratios.append(theirs / solve)
+        whole_ratios.append(theirs / whole)
+        print(
+            f"{case['name']:40}{1e3 * solve:8.1f}{1e3 * whole:8.1f}{1e3 * theirs:8.1f}  {error:.0e}",
+            flush=True,
+        )
+    for name, ratios in (("solve", solve_ratios), ("whole certified rate", whole_ratios)):
+        print(
+            f"QICS's solve ÷ our {name}: geometric mean {geometric_mean(ratios):.1f}, least {min(ratios):.1f}"
+        )
+    return geometric_mean(solve_ratios) >= 5 and min(whole_ratios) > 1
+
+
+def default_workflow() -> bool:
+    scenarios = list(dict.fromkeys(list_scenarios(ROOT / "config" / "config.yaml")))
+    simulated = [scenario for scenario in scenarios if isinstance(scenario.data, Channel)]
+    theirs, inaccurate = 0.0, 0
+    for scenario in simulated:
+        problem, value = _winning_problem(scenario)
+        reduced = reduce_problem(problem)
+        tolerance, error, _ = qics_solver.solve_accurately(reduced, value)
+        theirs += qics_solver.solve(reduced, tolerance)[1]
+        inaccurate += error > qics_solver.ACCURACY
+    print(f"QICS, {len(simulated)} solves alone: {theirs:.0f} s ({inaccurate} of them short of 1e-6)")
+
+    with TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "config", f"{folder}/config")
+        command = [sys.executable, "-m", "snakemake", "-j8", "all", "--directory", folder]
+        ours = _seconds(lambda: subprocess.run(command, cwd=ROOT, check=True, capture_output=True))
+    print(f"cold snakemake -j8 all, {len(scenarios)} certified points with tables and figures: {ours:.0f} s")
+    return ours < theirs
+
+
+if __name__ == "__main__":
+    parts = {"reference": reference_cases, "workflow": default_workflow}
+    passed = [parts[name]() for name in sys.argv[1:] or parts]
+    sys.exit(not all(passed))

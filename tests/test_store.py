@@ -1,0 +1,111 @@
+"""Files of every released format must open, whole. The files in tests/data/format_* never change."""
+
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+
+import qkdcore
+from qkdcore import _atomic
+from qkdcore._analysis.minima import Minima
+from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.photon_bounds import PhotonBounds
+from qkdcore._analysis.povm import Povm
+from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._certify import Prepared, certify
+from qkdcore._input import load_scenario
+from qkdcore._store import Failure, read_stage, write_stage
+from tests.cases import REFERENCE, ROOT, assert_just_below
+
+STORED = ROOT / "tests" / "data" / "format_1"
+KINDS = {
+    "povm": Povm,
+    "minima": Minima,
+    "observations": Observations,
+    "bounds": PhotonBounds,
+    "solve": qkdcore.KeyRateResult,
+}
+CASE = next(case for case in REFERENCE["rates"] if case["name"] == "active-2mode-eta0.18-flag_state2")
+CLAIMS = json.loads((STORED / "claims.json").read_text())
+
+
+def stored(kind):
+    items = read_stage(STORED / f"{kind}.h5", KINDS[kind])
+    assert items["failed"] == Failure("an example of a failed item", 3)
+    return items["point"]
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_stored_certificates_verify(name):
+    assert qkdcore.verify(STORED / name).key_rate == CLAIMS[name] > 0
+
+
+def test_stored_stages_still_give_the_reference_rate():
+    scenario = load_scenario(CASE["scenario"])
+    (relaxation,) = plan_relaxations(scenario.receiver, scenario.analysis)
+    assert stored("povm").optics == relaxation.optics
+    assert set(stored("bounds").tails) <= set(stored("minima").tails)
+    assert stored("minima").per_photon_number["double_click", 2] == 0
+    again = certify(
+        scenario, stored("observations"), [Prepared(relaxation, stored("povm"), stored("bounds"))]
+    )
+    for result in (again.result, stored("solve")):
+        assert_just_below(result.privacy_amplification, CASE["privacy_amplification"])
+        assert result.photon_number_bounds == pytest.approx(CASE["photon_number_bounds"], abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_is_read_is_written_again_unchanged(kind, tmp_path):
+    write_stage(tmp_path / "again.h5", KINDS[kind], read_stage(STORED / f"{kind}.h5", KINDS[kind]), {})
+    with (
+        xarray.open_datatree(tmp_path / "again.h5") as again,
+        xarray.open_datatree(STORED / f"{kind}.h5") as old,
+    ):
+        assert again.equals(old)
+        assert again["item_0"].attrs == old["item_0"].attrs
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.h5")), ids=lambda path: path.name)
+def test_xarray_opens_every_file_with_named_dimensions(path):
+    with xarray.open_dataset(path) as root:
+        assert root.load().attrs["format_version"] == 1
+        assert {"item", "alice"} & set(root.dims)
+        assert not [name for name in root.dims if name.startswith("phony")]
+
+
+def flip_a_number(file):
+    file["item_0/operator"][1, 0, 0, 1, 0, 0] += 1e-12
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (flip_a_number, "checksum does not match.*Delete it"),
+        (lambda file: file.__delitem__("item_0"), "damaged.*Delete it"),
+        (lambda file: file.attrs.__setitem__("format_version", 2), "format version 2.*Upgrade"),
+        (lambda file: file.attrs.__delitem__("format_version"), "not written by qkdcore"),
+        (lambda file: file.attrs.__setitem__("kind", "minima"), "of kind 'minima'"),
+        (lambda file: file.__setitem__("other", h5py.ExternalLink("other.h5", "/")), "is a link"),
+        (lambda file: file.create_dataset("huge", (2**40,), np.int8, chunks=(2**20,)), "too large"),
+    ],
+)
+def test_a_file_that_cannot_be_used_says_what_to_do(change, message, tmp_path):
+    path = shutil.copy(STORED / "povm.h5", tmp_path / "povm.h5")
+    with h5py.File(path, "r+") as file:
+        change(file)
+    with pytest.raises(qkdcore.InputError, match=message):
+        read_stage(path, Povm)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def disk_full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "proof.h5").write_text("old")
+    monkeypatch.setattr(_atomic.os, "fsync", disk_full)
+    with pytest.raises(qkdcore.InputError, match="No space left"):
+        qkdcore.key_rate(CASE["scenario"], certificate=tmp_path / "proof.h5")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("proof.h5", "old")]
