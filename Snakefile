@@ -1,4 +1,4 @@
-"""From mismatch tables to certified key rates. docs/workflow.md describes the config and the stages."""
+# From mismatch tables to certified key rates. docs/workflow.md describes the config.
 
 from snakemake.utils import min_version
 

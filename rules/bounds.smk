@@ -9,7 +9,7 @@ rule bound_photon_numbers:
         "results/logs/bounds/{digest}.log",
     threads: 1
     resources:
-        mem_mb=memory_of("bounds"),
-        runtime=runtime_of("bounds"),
+        mem_mb=doubling("bounds", "mem_mb"),
+        runtime=doubling("bounds", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/bound_photon_numbers.py {input.order:q} {log:q} {output:q}"

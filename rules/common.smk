@@ -38,12 +38,13 @@ def inputs_of(kind):
     return lambda wildcards: scheduled(kind, wildcards).inputs
 
 
-def memory_of(kind):
-    return lambda wildcards, attempt: scheduled(kind, wildcards).mem_mb * 2 ** (attempt - 1)
+def doubling(kind, resource):
+    """The planned amount, doubled for each retry."""
 
+    def amount(wildcards, attempt):
+        return getattr(scheduled(kind, wildcards), resource) * 2 ** (attempt - 1)
 
-def runtime_of(kind):
-    return lambda wildcards, attempt: scheduled(kind, wildcards).minutes * 2 ** (attempt - 1)
+    return amount
 
 
 def caption_of(wildcards):

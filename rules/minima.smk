@@ -11,7 +11,7 @@ rule find_minima:
         "results/logs/minima/{digest}.tsv"
     threads: 1
     resources:
-        mem_mb=memory_of("minima"),
-        runtime=runtime_of("minima"),
+        mem_mb=doubling("minima", "mem_mb"),
+        runtime=doubling("minima", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/find_minima.py {input.order:q} {log:q} {output:q}"

@@ -8,7 +8,7 @@ rule observe:
         "results/logs/observations/{digest}.log",
     threads: 1
     resources:
-        mem_mb=memory_of("observations"),
-        runtime=runtime_of("observations"),
+        mem_mb=doubling("observations", "mem_mb"),
+        runtime=doubling("observations", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/observe.py {input.order:q} {log:q} {output:q}"

@@ -8,7 +8,7 @@ rule build_povm:
         "results/logs/povm/{digest}.log",
     threads: 1
     resources:
-        mem_mb=memory_of("povm"),
-        runtime=runtime_of("povm"),
+        mem_mb=doubling("povm", "mem_mb"),
+        runtime=doubling("povm", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/build_povm.py {input.order:q} {log:q} {output:q}"

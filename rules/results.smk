@@ -22,8 +22,8 @@ rule present_study:
         "results/logs/study/{study}.log",
     threads: 1
     resources:
-        mem_mb=memory_of("study"),
-        runtime=runtime_of("study"),
+        mem_mb=doubling("study", "mem_mb"),
+        runtime=doubling("study", "minutes"),
     params:
         caption=caption_of,
     shell:
@@ -46,8 +46,8 @@ rule tabulate:
         "results/logs/table/key_rates.log",
     threads: 1
     resources:
-        mem_mb=memory_of("table"),
-        runtime=runtime_of("table"),
+        mem_mb=doubling("table", "mem_mb"),
+        runtime=doubling("table", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/tabulate.py {input.order:q} {log:q} {output:q}"
 
@@ -61,7 +61,7 @@ rule finish:
         layout.FINISHED,
     log:
         "results/logs/finish/finish.log",
-    localrule: True
     retries: 0
+    localrule: True
     shell:
         "{PYTHON:q} {SCRIPTS:q}/finish.py {input.order:q} {log:q} {output:q}"

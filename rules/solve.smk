@@ -12,8 +12,8 @@ rule solve:
     priority: 1
     threads: 1
     resources:
-        mem_mb=memory_of("solve"),
-        runtime=runtime_of("solve"),
+        mem_mb=doubling("solve", "mem_mb"),
+        runtime=doubling("solve", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/solve.py {input.order:q} {log:q} {output:q}"
 
@@ -29,7 +29,7 @@ rule restore_certificate:
         "results/logs/certificate/{digest}.log",
     threads: 1
     resources:
-        mem_mb=memory_of("certificate"),
-        runtime=runtime_of("certificate"),
+        mem_mb=doubling("certificate", "mem_mb"),
+        runtime=doubling("certificate", "minutes"),
     shell:
         "{PYTHON:q} {SCRIPTS:q}/restore_certificate.py {input.order:q} {log:q} {output:q}"

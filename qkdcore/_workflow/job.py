@@ -35,13 +35,12 @@ def run_job(work: Callable[[Job], None]) -> None:
         error_file.unlink(missing_ok=True)
         order, inputs = pickle.loads(order_file.read_bytes())
         with log_file.open("w", encoding="utf-8", buffering=1) as log:
-            started = time.perf_counter()
             try:
                 work(Job(order, list(map(Path, inputs)), outputs, log))
             except Exception:
                 traceback.print_exc(file=log)
                 raise
-            print(f"done in {time.perf_counter() - started:.3f} s, peak memory {_peak_mb()} MB", file=log)
+            print(f"done in {time.process_time():.3f} s of CPU time, peak memory {_peak_mb()} MB", file=log)
         gc.freeze()  # spares the interpreter a last collection, which is a tenth of a small job
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)

@@ -1,5 +1,6 @@
 """Reading and writing the items of a numerical job, where one failed item must not cost the others."""
 
+import time
 import traceback
 from collections.abc import Callable
 from typing import Any, Generic
@@ -37,6 +38,7 @@ def _attempt_items(job: Job, compute: Callable[[str, Any], Item]) -> dict[str, I
     items: dict[str, Item | Failure] = {}
     tasks: dict[str, Task] = job.order
     for name, task in tasks.items():
+        started = time.process_time()
         try:
             items[name] = compute(name, task)
         except (InputError, OSError, MemoryError):
@@ -48,7 +50,8 @@ def _attempt_items(job: Job, compute: Callable[[str, Any], Item]) -> dict[str, I
         except Exception as error:
             traceback.print_exc(file=job.log)
             items[name] = Failure(f"An internal error stopped this point ({type(error).__name__}: {error}).")
-        print(f"{name}: {getattr(items[name], 'reason', 'ok')}", file=job.log)
+        seconds = time.process_time() - started
+        print(f"{name} took {seconds:.3f} s: {getattr(items[name], 'reason', 'ok')}", file=job.log)
     return items
 
 

@@ -1,0 +1,104 @@
+"""Cold runs of the default config, and of the same config with ten times the points.
+
+python benchmarks/workflow_scaling.py [--factors 1 10] [--jobs 8]
+"""
+
+import argparse
+import csv
+import json
+import os
+import re
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from qkdcore._input import read_yaml
+from qkdcore._workflow.layout import STAGES
+from qkdcore._workflow.sweeps import sweep_settings
+
+CONFIG = Path(__file__).resolve().parents[1] / "config"
+
+
+def write_project(folder: Path, factor: int) -> None:
+    """Each sweep keeps its ends, and gets `factor` times the points."""
+    shutil.copytree(CONFIG, folder / "config")
+    config = read_yaml(CONFIG / "config.yaml")
+    for study in config["studies"].values():
+        settings = sweep_settings(study.get("sweep", {}), "config.yaml", "sweep")
+        positions = np.linspace(0, len(settings) - 1, factor * len(settings))
+        study["sweep"] = {
+            name: np.interp(positions, range(len(settings)), [row[name] for row in settings]).tolist()
+            for name in settings[0]
+        }
+    (folder / "config/config.yaml").write_text(json.dumps(config))
+
+
+def run(folder: Path, jobs: int) -> tuple[float, float]:
+    """Wall time and CPU time."""
+
+    def cpu_seconds() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    wall, cpu = time.perf_counter(), cpu_seconds()
+    command = [sys.executable, "-m", "qkdcore", "run", f"-j{jobs}"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr[-4000:])
+    return time.perf_counter() - wall, cpu_seconds() - cpu
+
+
+def measure(factor: int, jobs: int) -> dict[str, str]:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        write_project(folder, factor)
+        wall, cpu = run(folder, jobs)
+        idle_wall, _ = run(folder, jobs)
+        with (folder / "results/key_rates.csv").open(encoding="utf-8") as table:
+            certificates = [row["certificate"] for row in csv.DictReader(table)]
+        logs = [(log.parent.name, log.read_text()) for log in folder.glob("results/logs/*/*.log")]
+
+    def logged(pattern: str, kinds: tuple[str, ...]) -> list[float]:
+        return [float(found) for kind, text in logs if kind in kinds for found in re.findall(pattern, text)]
+
+    numerical = sum(logged(r"took ([\d.]+) s", STAGES))
+    presenting = sum(logged(r"done in ([\d.]+) s", ("study", "table")))
+    memory = r"peak memory (\d+) MB"
+    return {
+        "Points (distinct)": f"{len(certificates):,} ({len(set(certificates)):,})",
+        "Jobs": f"{len(logs)}",
+        "Wall time": f"{wall:.0f} s",
+        "CPU time": f"{cpu:.0f} s",
+        "CPU time per point": f"{cpu / len(certificates):.2f} s",
+        "Computing and certifying": f"{numerical / cpu:.0%}",
+        "Figures and tables": f"{presenting / cpu:.0%}",
+        "Overhead: Snakemake, starting jobs, stage files": f"{1 - (numerical + presenting) / cpu:.0%}",
+        "Peak memory of a numerical job": f"{max(logged(memory, STAGES)):.0f} MB",
+        "Peak memory of a figure or table job": f"{max(logged(memory, ('study', 'table'))):.0f} MB",
+        "A second run, which does nothing": f"{idle_wall:.1f} s",
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--factors", type=int, nargs="+", default=[1, 10], help="multiples of the points")
+    parser.add_argument("--jobs", type=int, default=8)
+    arguments = parser.parse_args()
+    print(
+        f"{os.cpu_count()} cores, -j{arguments.jobs}, load {os.getloadavg()[0]:.1f} at the start\n",
+        flush=True,
+    )
+    columns = [measure(factor, arguments.jobs) for factor in arguments.factors]
+    print("| |", " | ".join(f"{factor} × the default" for factor in arguments.factors), "|")
+    print("|---" * (len(columns) + 1) + "|")
+    for name in columns[0]:
+        print(f"| {name} |", " | ".join(column[name] for column in columns), "|")
+
+
+if __name__ == "__main__":
+    main()
