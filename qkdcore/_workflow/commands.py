@@ -5,10 +5,12 @@ import re
 import runpy
 import shlex
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
+from qkdcore._input import read_yaml
 from qkdcore._workflow.layout import workflow_folder
 
 _STARTER = Path(__file__).with_name("starter")
@@ -37,6 +39,7 @@ def init_project(directory: Path) -> str:
 
 def run_workflow(arguments: tuple[str, ...]) -> int:
     """Snakemake runs in this very process, so that whatever stops the one stops the other."""
+    _check_config_file(arguments)
     sized = "SNAKEMAKE_PROFILE" in os.environ or any(map(_SETS_PARALLELISM.fullmatch, arguments))
     defaults = [] if sized else ["--cores", "all"]
     snakefile = str(workflow_folder() / "Snakefile")
@@ -49,3 +52,11 @@ def run_workflow(arguments: tuple[str, ...]) -> int:
     finally:
         sys.argv = own_arguments
     return 0
+
+
+def _check_config_file(arguments: tuple[str, ...]) -> None:
+    """Snakemake opens it before the Snakefile does, and would answer a slip with a traceback."""
+    for argument, following in pairwise((*arguments, "")):
+        option, _, attached = argument.partition("=")
+        if option in ("--configfile", "--configfiles") and (path := attached or following):
+            read_yaml(path)

@@ -15,14 +15,18 @@ _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 img { max-width: 100%; max-height: 32rem }
 table { border-collapse: collapse; font-size: 13px }
-th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-bottom: 1px solid #ddd }
+th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-top: 1px solid #ddd }
+td[colspan] { border: 0; padding-left: 2rem; color: #555 }
 """
 
 
 def write_page(path: Path, study: Study, png: Path, rows: Sequence[Row]) -> None:
     table = [(_minimum_cells if study.witness else _rate_cells)(row) for row in rows]
     columns = [column for column in table[0] if any(cells[column] for cells in table)]
-    body = (_tagged("td", (cells[column] for column in columns)) for cells in table)
+    body = (
+        f"<tr>{_tagged('td', (cells[column] for column in columns))}</tr>{_remarks(row, len(columns))}"
+        for cells, row in zip(table, rows, strict=True)
+    )
     limiting = dict.fromkeys(mode for row in rows for mode in _texts(row.get("limiting_modes")))
     one_receiver = len({repr(row["receiver.efficiency"]) for row in rows}) == 1
     page = [
@@ -34,7 +38,7 @@ def write_page(path: Path, study: Study, png: Path, rows: Sequence[Row]) -> None
         f"<h2>Modes that limit the rate</h2><ul>{_tagged('li', limiting)}</ul>"
         * bool(limiting and one_receiver),
         f"<h2>Points</h2><table><tr>{_tagged('th', columns)}</tr>",
-        *(f"<tr>{cells}</tr>" for cells in body),
+        *body,
         "</table></html>\n",
     ]
     with atomic_path(path) as partial:
@@ -51,7 +55,6 @@ def _rate_cells(row: Row) -> dict[str, str]:
         "Status": str(row["status"]).replace("_", " ") + ", assuming a cut-off" * bool(row["assumes_cutoff"]),
         "Error rate": f"{errors:.3%}" if isinstance(errors, float) else "",
         "Analysis": str(row.get("analysis", "")),
-        "Remarks": " ".join([str(row["reason"] or ""), *_texts(row.get("notes"))]).strip(),
     }
 
 
@@ -62,6 +65,11 @@ def _minimum_cells(row: Row) -> dict[str, str]:
         "Photons": str(row["photons"]),
         "Minimum": at_least(float(str(row["minimum"]))),
     }
+
+
+def _remarks(row: Row, columns: int) -> str:
+    text = " ".join([str(row.get("reason") or ""), *_texts(row.get("notes"))]).strip()
+    return f'<tr><td colspan="{columns}">{escape(text)}</td></tr>' if text else ""
 
 
 def _texts(value: object) -> list[str]:
