@@ -153,3 +153,16 @@ def test_more_clicks_than_the_table_explains_get_a_note(tmp_path):
     assert rate(paper_receiver("active"), counts=counts).notes == []
     (note,) = rate(paper_receiver("active", 0.02, 0.018), counts=counts).notes
     assert "Check the efficiency table" in note
+
+
+@pytest.mark.parametrize("rounds", [1e4, 1e8, 1e16])
+def test_an_outcome_that_only_rare_dark_counts_cause(rounds, tmp_path):
+    """Its confidence interval is then up to ten orders of magnitude wider than any state can fill."""
+    channel = CHANNEL | {"depolarization": 0.01}
+    counts = write_counts(tmp_path / "counts.csv", paper_receiver("passive", modes=2), channel, rounds)
+    without, rare = (
+        rate(paper_receiver("passive", modes=2, dark_count=dark), counts=counts, method="cutoff")
+        for dark in (0, 1e-14)
+    )
+    assert rare.privacy_amplification == pytest.approx(without.privacy_amplification, rel=1e-6, abs=1e-10)
+    assert rare.notes == []

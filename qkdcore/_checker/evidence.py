@@ -1,7 +1,7 @@
 """What Alice and Bob know: an interval for each event's probability, and the cost of error correction."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from flint import arb, ctx
@@ -37,6 +37,7 @@ class Evidence:
     before_dark_counts: Balls | None  # [x, outcome]: known only for a simulated channel
 
 
+@cache
 def event_members(scheme: Scheme, events: tuple[str, ...]) -> NDArray[np.float64]:
     """[event, o]: 1 where the outcome belongs to the event."""
     pools = {POOLED_CROSS: CROSS_CLICKS, ANY_CLICK: click_outcomes(scheme)}

@@ -31,8 +31,8 @@ def settings(scheme: Scheme, key_basis_probability: float) -> list[tuple[arb, Ba
 
 def _per_setting(weights: list[arb], per_detector: list[list[list[arb | int]]]) -> Balls:
     """A map on click patterns that acts on each detector alone, repeated for every basis setting."""
-    factors = [np.array(factor, dtype=object) for factor in reversed(per_detector)]
-    return reduce(np.kron, factors, np.diag(np.array(weights, dtype=object)))
+    factors = [np.array([factor], dtype=object) for factor in reversed(per_detector)]
+    return np.asarray(reduce(_tensor, factors, np.diag(np.array(weights, dtype=object))[None])[0])
 
 
 def dark_response(scheme: Scheme, dark_count: Column) -> Balls:

@@ -5,6 +5,7 @@ E = Σ operator ÷ upper end, over the nonnegative rows, says how large a state 
 In coordinates where E = 1, a vacuum of weight 1 and a photon pair of weight 1e-14 look alike.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +17,13 @@ from qkdcore._solver.symmetric import packing
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
+_GROUP_ENTRIES = 200_000
 _CONTRADICTION = 1e-8  # of a unit row: far above rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The blocks of one stack that keep the same dimension r."""
+    """Blocks of one stack that keep the same dimension r."""
 
     stack: int
     blocks: NDArray[np.intp]
@@ -36,6 +38,8 @@ class Reduced:
     groups: tuple[Group, ...]
     rows: NDArray[np.intp]  # an independent set of equalities, and the inequalities that can bind
     norms: Floats  # of every row's operator
+    lower: Floats  # the problem's ends, without those that no state can reach
+    upper: Floats
     zero_rows: NDArray[np.bool_]
     envelope: Floats  # weights with Σ weight × operator = 1 on every group
     ray: Floats | None  # multipliers that show the rows to contradict each other
@@ -63,10 +67,9 @@ class Reduced:
         return [group.operators.take(self.rows, axis=2) / self.norms[self.rows] for group in self.groups]
 
     def unit_bounds(self) -> tuple[Floats, Floats]:
-        """The ends of `rows` in the same units. An end that positivity implies is left out."""
-        problem, rows = self.problem, self.rows
-        lower = np.where(problem.nonnegative & (problem.lower <= 0), -np.inf, problem.lower)
-        return lower[rows] / self.norms[rows], problem.upper[rows] / self.norms[rows]
+        """The ends of `rows` in the same units."""
+        norms = self.norms[self.rows]
+        return self.lower[self.rows] / norms, self.upper[self.rows] / norms
 
     def full_multipliers(self, unit_multipliers: Floats) -> Floats:
         multipliers = np.zeros(len(self.norms))
@@ -93,12 +96,16 @@ def reduce_problem(problem: Problem) -> Reduced:
 
     equal = np.flatnonzero((problem.lower == problem.upper) & present)
     independent, ray = _independent_rows(matrix[:, equal] / (norms * units)[equal], equal, problem, norms)
-    if len(unreachable := np.flatnonzero(~present & (problem.lower > 0))):
+    # No compatible state gives a row more than its norm times the number of rows in the envelope.
+    reach = 4 * np.count_nonzero(envelope) * norms * present
+    if len(unreachable := np.flatnonzero(problem.lower > reach)):
         ray = np.zeros(len(norms))
         ray[unreachable] = 1 / problem.lower[unreachable]
-    binding = np.isfinite(problem.upper) | (problem.lower > np.where(problem.nonnegative, 0, -np.inf))
-    rows = np.concatenate([independent, np.flatnonzero((problem.lower < problem.upper) & binding & present)])
-    return Reduced(problem, groups, rows, norms, zero_rows, envelope, ray)
+    lower = np.where(problem.nonnegative & (problem.lower <= 0), -np.inf, problem.lower)
+    upper = np.where((problem.upper > reach) & (problem.lower < problem.upper), np.inf, problem.upper)
+    binding = (problem.lower < problem.upper) & present & (np.isfinite(lower) | np.isfinite(upper))
+    rows = np.concatenate([independent, np.flatnonzero(binding)])
+    return Reduced(problem, groups, rows, norms, lower, upper, zero_rows, envelope, ray)
 
 
 def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:
@@ -106,6 +113,14 @@ def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:
     diagonal = np.einsum("bii->bi", matrices)
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     return scales, matrices * scales[:, :, None] * scales[:, None, :]
+
+
+def _batches(ranks: NDArray[np.intp]) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """Blocks of one rank, few enough that their Hessians stay in the processor's cache."""
+    for rank in sorted(set(ranks.tolist()) - {0}):
+        blocks, most = np.flatnonzero(ranks == rank), max(1, _GROUP_ENTRIES // packing(rank).length ** 2)
+        for start in range(0, len(blocks), most):
+            yield rank, blocks[start : start + most]
 
 
 def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelope: Floats) -> list[Group]:
@@ -121,8 +136,7 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
 
     groups = []
     bounds = np.einsum("brij,r->bij", stack.operators, envelope)
-    for rank in sorted(set(ranks.tolist()) - {0}):
-        blocks = np.flatnonzero(ranks == rank)
+    for rank, blocks in _batches(ranks):
         basis = kernels[blocks, :, :rank]
         for _ in range(2):  # the second pass mends what the first lost to rounding
             scales, bound = _equilibrate(basis.mT @ bounds[blocks] @ basis)
