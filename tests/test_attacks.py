@@ -25,13 +25,13 @@ def stealthy_state(rng, operators):
     return np.outer(vector, vector)
 
 
-def random_attack(rng, scheme, table, dark, threshold):
+def random_attack(rng, scheme, table, dark, z, threshold):
     modes = table.shape[1]
     share = 10 ** rng.uniform(-3.5, -1.5)
     states = fock.channel_state(modes, rng.uniform(0.1, 0.9), rng.uniform(0, 0.03), resend_photons=1)
     candidates = [block for n in (threshold + 1, threshold + 2) for block in fock.blocks(modes, n)]
     chosen = [candidates[i] for i in rng.choice(len(candidates), min(3, len(candidates)), replace=False)]
-    povms = {block: fock.povm(scheme, table, block, dark) for block in [*states, *chosen]}
+    povms = {block: fock.povm(scheme, table, block, dark, z) for block in [*states, *chosen]}
     states |= {block: share * rng.random() * stealthy_state(rng, povms[block]) for block in chosen}
 
     # Eve cannot touch Alice's half, so filter it back to 1/2.
@@ -47,14 +47,18 @@ def test_random_many_photon_states(scheme, seed, tmp_path):
     rng = np.random.default_rng(seed)
     table = rng.uniform(0.3, 1) * rng.uniform(0.7, 1, (len(DETECTORS[scheme]), 1 + seed % 2))
     dark, threshold = (0.0, 1e-4, 0.0)[seed % 3], 1 + (seed % 5 > 1)
-    states, povms = random_attack(rng, scheme, table, dark, threshold)
+    z = (0.5, 0.7, 0.5, 0.4)[seed % 4]
+    states, povms = random_attack(rng, scheme, table, dark, z, threshold)
     probabilities = fock.statistics(states, povms)
     outcomes = list(next(iter(povms.values())))
     rows = [[x, *(str(round(ROUNDS * probabilities[x, o])) for o in outcomes)] for x in "HVDA"]
     (tmp_path / "counts.csv").write_text("\n".join(map(",".join, [["alice", *outcomes], *rows])))
 
     secret = fock.privacy_amplification(states, povms)
-    receiver, counts = receiver_of(scheme, table, dark_count=dark), {"file": tmp_path / "counts.csv"}
+    receiver, counts = (
+        receiver_of(scheme, table, dark_count=dark, key_basis_probability=z),
+        {"file": tmp_path / "counts.csv"},
+    )
     for bounds in ("paper", "best"):
         result = rate(receiver, counts=counts, photons=threshold, bounds=bounds)
         assert 0.3 * secret < result.privacy_amplification <= secret  # a bound of 0 would test nothing
@@ -72,3 +76,11 @@ def test_the_optimal_attack_with_four_photons(scheme, eta1, dark):
     attack = rate(receiver, channel, method="cutoff", photons=4).privacy_amplification_upper
     for photons in (1, 2, 3):
         assert 0.8 * attack < rate(receiver, channel, photons=photons).privacy_amplification <= attack
+
+
+@pytest.mark.parametrize("z", [0.01, 0.9, 0.999])
+def test_a_biased_active_receiver_loses_nothing_to_its_rare_basis(z):
+    even, biased = rate(paper_receiver("active")), rate(paper_receiver("active", key_basis_probability=z))
+    attack = rate(paper_receiver("active", key_basis_probability=z), method="cutoff", photons=4)
+    assert biased.key_rate == pytest.approx(even.key_rate * z / 0.5, rel=1e-6)
+    assert biased.privacy_amplification <= attack.privacy_amplification_upper

@@ -103,7 +103,9 @@ def test_tails_hold_far_beyond_their_horizon(receiver, bounds):
     deep, furthest = build_povm(relaxation.optics, 14), {1: 14, 2: 9, 3: 5}[len(receiver.modes)]
     for tail in find_minima(relaxation, povm, analysis).tails:
         for photons in range(tail.above + 1, furthest + 1):
-            least = least_value(deep, relaxation.witness_dark_count, tail.witness, photons, analysis)
+            least = least_value(
+                deep, relaxation.witness_dark_count, tail.witness, photons, analysis, relaxation.witness_bias
+            )
             assert tail.minimum <= least + 1e-12
 
 

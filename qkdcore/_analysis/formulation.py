@@ -150,7 +150,11 @@ def _tail_rows(relaxation: Relaxation, bounds: PhotonBounds, photons: int, count
     for index, tail in enumerate(bounds.tails):
         rows[:, 0, index] = (photons > tail.above) * np.eye(2 * d)
         if photons > relaxation.photons:
-            shown = np.tensordot(witness_weights(relaxation.optics.scheme, tail.witness).T, 2 * PROJECTORS, 1)
+            shown = np.tensordot(
+                witness_weights(relaxation.optics.scheme, tail.witness, relaxation.witness_bias).T,
+                2 * PROJECTORS,
+                1,
+            )
             rows[:, 1, index] = shown - tail.minimum * np.eye(2)
     return rows.reshape(count, -1, 2 * d, 2 * d)
 

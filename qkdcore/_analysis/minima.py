@@ -28,10 +28,12 @@ class Minima:
     tails: tuple[Tail, ...] = ()  # only those with a positive minimum
 
 
-def least_value(povm: Povm, dark_count: Column, witness: str, photons: int, analysis: Analysis) -> float:
+def least_value(
+    povm: Povm, dark_count: Column, witness: str, photons: int, analysis: Analysis, bias: float = 0.5
+) -> float:
     """A lower bound on the witness over all states of `photons` photons, exact up to rounding."""
     scheme = povm.optics.scheme
-    weights = witness_weights(scheme, witness)
+    weights = witness_weights(scheme, witness, bias)
     ignores_alice = bool((weights == weights[0]).all())
     weights = (4 * weights[:1] if ignores_alice else weights) @ dark_matrix(scheme, dark_count)
     stacks = (
@@ -59,7 +61,7 @@ def find_minima(relaxation: Relaxation, povm: Povm, analysis: Analysis) -> Minim
     def least(witness: str, photons: int) -> float:
         if (witness, photons) not in known:
             known[witness, photons] = least_value(
-                povm, relaxation.witness_dark_count, witness, photons, analysis
+                povm, relaxation.witness_dark_count, witness, photons, analysis, relaxation.witness_bias
             )
         return known[witness, photons]
 

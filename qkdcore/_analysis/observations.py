@@ -7,7 +7,7 @@ from flint import arb, ctx
 
 from qkdcore._checker.balls import Balls
 from qkdcore._checker.binomial import confidence_interval
-from qkdcore._checker.certificate import Floats
+from qkdcore._checker.certificate import Floats, Style
 from qkdcore._checker.evidence import gather_evidence, witness_ceiling
 from qkdcore._checker.witnesses import WITNESSES
 from qkdcore._errors import InconsistentDataError
@@ -15,6 +15,7 @@ from qkdcore._scenario import ALICE_STATES, Channel, Counts, Receiver
 
 # Smaller probabilities count as zero in the solve; the checker still charges for them.
 _NEGLIGIBLE = 1e-120
+_STYLES: tuple[Style, ...] = ("strict", "paper")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Observations:
     lower: Floats
     upper: Floats
     before_dark_counts: Floats | None  # [x, outcome], for a simulated channel
-    witnesses: dict[str, tuple[float, float]]  # upper bounds, before dark counts and with them
+    witnesses: dict[str, tuple[float, float]]  # upper bounds, for strict flags and for the paper's
 
 
 def _doubles(values: Balls) -> Floats:
@@ -49,7 +50,7 @@ def observe(receiver: Receiver, data: Channel | Counts) -> Observations:
     with ctx.workprec(128):
         for witness in WITNESSES[receiver.scheme]:
             ceilings = _doubles(
-                np.array([witness_ceiling(receiver, evidence, witness, d) for d in (False, True)])
+                np.array([witness_ceiling(receiver, evidence, witness, style) for style in _STYLES])
             )
             witnesses[witness] = (float(ceilings[0]), float(ceilings[1]))
     return Observations(evidence.events, estimate, lower, upper, before, witnesses)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
-from qkdcore._checker.certificate import Style, witness_dark_count
+from qkdcore._checker.certificate import Style, witness_bias, witness_dark_count
 from qkdcore._checker.cover import Cover, Optics, cover_receiver
 from qkdcore._scenario import Analysis, Column, Receiver
 
@@ -20,6 +20,7 @@ class Relaxation:
     photons: int
     optics: Optics
     witness_dark_count: Column  # the dark counts that the witnesses include
+    witness_bias: float  # the basis probability that they undo
 
     @property
     def name(self) -> str:
@@ -63,7 +64,12 @@ def analysis_name(cover: Cover, style: Style, photons: int) -> str:
 
 def relax(receiver: Receiver, cover: Cover, style: Style, photons: int) -> Relaxation:
     return Relaxation(
-        cover, style, photons, cover_receiver(receiver, cover), witness_dark_count(receiver, style)
+        cover,
+        style,
+        photons,
+        cover_receiver(receiver, cover),
+        witness_dark_count(receiver, style),
+        witness_bias(receiver, style),
     )
 
 
@@ -100,6 +106,7 @@ def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation
         plans.insert(0 if receiver.scheme == "active" else 1, rescaled)
     if k < MAX_PHOTONS and problem_size(modes, k + 1, False).hessian_entries <= _CHEAP_HESSIAN_ENTRIES:
         plans.append(relaxation("listed", "paper", k + 1))
-    elif any(receiver.dark_count):  # without dark counts, the strict analysis implies the paper's
+    elif any(receiver.dark_count) or (receiver.scheme == "active" and receiver.key_basis_probability != 0.5):
+        # In every other case the strict analysis implies the paper's.
         plans.append(relaxation("listed", "paper"))
     return tuple(plans)

@@ -24,6 +24,11 @@ def witness_dark_count(receiver: Receiver, style: Style) -> Column:
     return receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
 
 
+def witness_bias(receiver: Receiver, style: Style) -> float:
+    """The basis probability that the witnesses undo: Eve must not hide her photons in a rare basis."""
+    return 0.5 if style == "paper" else receiver.key_basis_probability
+
+
 @dataclass(frozen=True, eq=False)
 class Minorant:
     """A linear lower bound on the objective of one block. Bob's part of the block has dimension d."""

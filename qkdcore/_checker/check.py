@@ -15,7 +15,7 @@ from qkdcore._checker.balls import (
     to_array,
     to_matrix,
 )
-from qkdcore._checker.certificate import Certificate, Minorant, Proven, witness_dark_count
+from qkdcore._checker.certificate import Certificate, Minorant, Proven, witness_bias, witness_dark_count
 from qkdcore._checker.cover import cover_receiver
 from qkdcore._checker.evidence import Evidence, event_members, gather_evidence, leak, witness_ceiling
 from qkdcore._checker.operators import Silences, dark_response, outcomes_from_silences, with_alice
@@ -59,7 +59,8 @@ def _blocks(certificate: Certificate, evidence: Evidence) -> Iterator[tuple[Ball
     no_dark: Column = (0.0,) * len(receiver.dark_count)
     event_dark = no_dark if _ignores_dark_counts(certificate, evidence) else receiver.dark_count
     silences = Silences(optics)
-    check_tails(optics, witness_dark_count(receiver, certificate.style), tails)
+    bias = witness_bias(receiver, certificate.style)
+    check_tails(optics, witness_dark_count(receiver, certificate.style), bias, tails)
 
     # All of these rows are linear in P(o | x), so one table of weights holds them.
     weights = balls(y.events).dot(balls(event_members(scheme, evidence.events))) + balls(y.marginal)[:, None]
@@ -91,7 +92,9 @@ def _blocks(certificate: Certificate, evidence: Evidence) -> Iterator[tuple[Ball
         weights, dark_response(scheme, no_dark if certificate.style == "paper" else event_dark)
     )
     for tail, multiplier in zip(tails, y.flags.tolist(), strict=True):
-        shown = with_alice(balls(witness_weights(scheme, tail.witness))) - balls(tail.minimum * np.eye(2))
+        shown = with_alice(balls(witness_weights(scheme, tail.witness, bias))) - balls(
+            tail.minimum * np.eye(2)
+        )
         flags = flags + shown * arb(multiplier)
     kept_flags = dark_response(scheme, late_dark)[list(KEPT_OUTCOMES)].sum(axis=0)
     for outcome, minorant in enumerate(certificate.minorants[len(photon_blocks) :]):
@@ -141,7 +144,7 @@ def _conclude(certificate: Certificate, evidence: Evidence) -> Proven:
     bound = (balls(y.events) * np.where(y.events > 0, lower, upper)).sum() + balls(y.marginal).sum()
 
     for tail, multiplier in zip(certificate.tails, y.weight.tolist(), strict=True):
-        seen = witness_ceiling(scenario.receiver, evidence, tail.witness, certificate.style == "paper")
+        seen = witness_ceiling(scenario.receiver, evidence, tail.witness, certificate.style)
         bound -= seen / tail.minimum * multiplier
 
     # No state gives more than one bit for each kept round.

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qkdcore._checker.balls import Balls, balls, to_array, to_matrix
 from qkdcore._checker.binomial import confidence_interval
+from qkdcore._checker.certificate import Style, witness_bias
 from qkdcore._checker.channel import simulate
 from qkdcore._checker.operators import dark_response
 from qkdcore._checker.witnesses import witness_weights
@@ -65,9 +66,10 @@ def gather_evidence(receiver: Receiver, data: Channel | Counts) -> Evidence:
         return Evidence(events, ends[..., 0], ends[..., 1], None)
 
 
-def witness_ceiling(receiver: Receiver, evidence: Evidence, witness: str, dark_counts: bool) -> arb:
-    """An upper bound on the witness's value, with the receiver's dark counts or before them."""
-    weights = witness_weights(receiver.scheme, witness)
+def witness_ceiling(receiver: Receiver, evidence: Evidence, witness: str, style: Style) -> arb:
+    """An upper bound on the witness's value: with the dark counts for the paper, and else before them."""
+    weights = witness_weights(receiver.scheme, witness, witness_bias(receiver, style))
+    dark_counts = style == "paper"
     if not dark_counts and evidence.before_dark_counts is not None:
         return arb((balls(weights) * evidence.before_dark_counts).sum())
     total = arb(0)

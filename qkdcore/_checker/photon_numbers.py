@@ -3,7 +3,7 @@
 from flint import ctx
 
 from qkdcore._checker.balls import round_down
-from qkdcore._checker.certificate import Style, witness_dark_count
+from qkdcore._checker.certificate import Style, witness_bias, witness_dark_count
 from qkdcore._checker.cover import cover_receiver
 from qkdcore._checker.evidence import gather_evidence, witness_ceiling
 from qkdcore._checker.witnesses import Tail, check_tails
@@ -17,11 +17,11 @@ def prove_photon_numbers(scenario: Scenario, style: Style, tails: tuple[Tail, ..
     if tails:
         # Only these two covers keep every photon; the others hand some to Eve as loss.
         optics = cover_receiver(receiver, "corners" if receiver.efficiency_tolerance else "listed")
-        check_tails(optics, witness_dark_count(receiver, style), tails)
+        check_tails(optics, witness_dark_count(receiver, style), witness_bias(receiver, style), tails)
     evidence = gather_evidence(receiver, scenario.data)
     with ctx.workprec(128):
         for tail in tails:
             if tail.above in bounds:
-                excess = witness_ceiling(receiver, evidence, tail.witness, style == "paper") / tail.minimum
+                excess = witness_ceiling(receiver, evidence, tail.witness, style) / tail.minimum
                 bounds[tail.above] = max(bounds[tail.above], round_down(1 - excess))
     return bounds

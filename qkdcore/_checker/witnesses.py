@@ -35,8 +35,11 @@ class Tail:
 
 
 @cache
-def witness_weights(scheme: Scheme, witness: str) -> NDArray[np.float64]:
-    """[x, o]: the witness is Σ weights × P(o | Alice sent x)."""
+def witness_weights(scheme: Scheme, witness: str, bias: float) -> NDArray[np.float64]:
+    """[x, o]: the witness is Σ weights × P(o | Alice sent x).
+
+    For an active receiver the weights undo the key basis probability `bias`; 0.5 gives the paper's witnesses.
+    """
 
     def weight(sent: str, clicks: set[str]) -> float:
         wrong = {"H": "V", "V": "H", "D": "A", "A": "D"}[sent] in clicks
@@ -48,7 +51,8 @@ def witness_weights(scheme: Scheme, witness: str) -> NDArray[np.float64]:
             ("passive", "triple_click"): (len(clicks) >= 3) / 4,
         }[scheme, witness]
 
-    return np.array([[weight(x, set(name) & set("HVDA")) for name in OUTCOMES[scheme]] for x in "HVDA"])
+    weights = np.array([[weight(x, set(name) & set("HVDA")) for name in OUTCOMES[scheme]] for x in "HVDA"])
+    return weights * np.repeat([0.5 / bias, 0.5 / (1 - bias)], 4) if scheme == "active" else weights
 
 
 def witness_blocks(optics: Optics, witness: str, photons: int) -> tuple[Block, ...]:
@@ -61,7 +65,7 @@ def witness_blocks(optics: Optics, witness: str, photons: int) -> tuple[Block, .
 
 
 @lru_cache(maxsize=16)  # a sweep over the channel proves the same tails at every point
-def check_tails(optics: Optics, dark_count: Column, tails: tuple[Tail, ...]) -> None:
+def check_tails(optics: Optics, dark_count: Column, bias: float, tails: tuple[Tail, ...]) -> None:
     """Raise unless every tail holds."""
     needed: dict[tuple[str, int], float] = {}
     for tail in tails:
@@ -77,16 +81,18 @@ def check_tails(optics: Optics, dark_count: Column, tails: tuple[Tail, ...]) -> 
         for level in levels:
             needed[level] = max(needed.get(level, 0.0), tail.minimum)
     with ctx.workprec(_BITS):
-        _check_minima(optics, dark_count, needed)
+        _check_minima(optics, dark_count, bias, needed)
 
 
-def _check_minima(optics: Optics, dark_count: Column, needed: dict[tuple[str, int], float]) -> None:
+def _check_minima(
+    optics: Optics, dark_count: Column, bias: float, needed: dict[tuple[str, int], float]
+) -> None:
     silences = Silences(optics)
     expansion = to_matrix(outcomes_from_silences(optics.scheme, optics.key_basis_probability, dark_count))
     operators = {}
     for (witness, photons), minimum in needed.items():
         if witness not in operators:
-            weights = witness_weights(optics.scheme, witness)
+            weights = witness_weights(optics.scheme, witness, bias)
             coefficients = with_alice(to_array(to_matrix(balls(weights)) * expansion))
             ignores_alice = (weights == weights[0]).all()
             operators[witness] = silences.combination(

@@ -99,7 +99,7 @@ def _encode_observations(observations: Observations, record: Record) -> None:
     if observations.before_dark_counts is not None:
         record.add("probability_before_dark_counts", "alice event", observations.before_dark_counts)
     record.add("witness", "witness", list(observations.witnesses), str)
-    record.add("witness_upper", "witness with_dark_counts", list(observations.witnesses.values()))
+    record.add("witness_upper", "witness as_in_paper", list(observations.witnesses.values()))
 
 
 def _decode_observations(record: Record) -> Observations:
