@@ -23,6 +23,7 @@ _NUMERIC_KEYS = [
     for key in section.model_fields
     if key not in {*_TEXT_KEYS, "efficiency"}
 ]
+_LOSS_KEYS = {"channel.transmission", "channel.distance_km"}
 # Giving one of a pair drops the other where it was only inherited.
 _EITHER = {
     "channel": "counts",
@@ -65,8 +66,10 @@ def _expand(
     for index, curve in enumerate(study.curves or [config.Curve(label="")]):
         at = f".curves[{index}]" if study.curves else ""
         own = {*curve.parameters, *(f"{s}.{key}" for s, keys in curve.sections().items() for key in keys)}
+        if own & _LOSS_KEYS:
+            own |= _LOSS_KEYS
         if both := sorted(own & study.sweep.keys()):
-            raise InputError(f"{at}: {both[0]} is set here and is also swept")
+            raise InputError(f"{at}: {both[0]} is fixed here and is also swept")
         sections = _overlay(layer.sections() for layer in (whole, study, curve))
         if study.minima:
             sections = _overlay([sections, {"channel": {"transmission": 1}}])

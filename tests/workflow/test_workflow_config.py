@@ -1,12 +1,13 @@
 """From a config to scenarios, and what a faulty config is told."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 from qkdcore import InputError
-from qkdcore._workflow.commands import init_project
+from qkdcore._workflow.commands import init_project, run_workflow
 from qkdcore._workflow.config import Config
 from qkdcore._workflow.expansion import list_scenarios, load_studies
 from tests.workflow.project import REPOSITORY
@@ -89,6 +90,10 @@ def test_swept_parameters_move_together(config):
         ("{sweep: {eta2: {from: 0, to: 1, step: 1e-9}}}", "more than the limit of 100,000 points"),
         ("{sweep: {eta1: [0.2], eta2: [0.1, 0.2]}}", "equally many values"),
         ("{sweep: {eta2: [0.1]}, curves: [{label: a, parameters: {eta2: 0.2}}]}", "is also swept"),
+        (
+            "{sweep: {channel.distance_km: [1]}, curves: [{label: a, channel: {transmission: 1}}]}",
+            "also swept",
+        ),
         ("{receiver: {dark_count: eta3}}", "neither a number nor a parameter"),
         ("{receiver: {efficiency: absent.csv}}", "absent.csv: no such file"),
         ("{channel: {transmission: 1, distance_km: 1}}", "exactly one of transmission and distance_km"),
@@ -153,3 +158,18 @@ def test_init_writes_a_valid_project_and_never_overwrites(tmp_path):
     with pytest.raises(InputError, match="Nothing was written"):
         init_project(tmp_path / "new lab")
     assert config.read_text() == "mine"
+
+
+@pytest.mark.parametrize("arguments", [("--configfile", "absent.yaml"), ("-j2", "--configfile=absent.yaml")])
+def test_run_names_a_config_file_that_is_missing(tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=r"absent\.yaml: no such file"):
+        run_workflow(arguments)
+
+
+def test_the_manuals_example_is_valid(tmp_path):
+    example = re.findall(
+        r"```yaml\n(.*?)```", (REPOSITORY / "docs/workflow.md").read_text("utf-8"), re.DOTALL
+    )[0]
+    (tmp_path / "config.yaml").write_text(example, encoding="utf-8")
+    assert len(list_scenarios(tmp_path / "config.yaml")) == 12
