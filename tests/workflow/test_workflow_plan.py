@@ -1,6 +1,8 @@
 """Which jobs a config gives, and which code each depends on."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -82,11 +84,15 @@ def test_what_cannot_be_run_is_refused_before_any_job(plan, study, message):
         plan(4, **study)
 
 
-def test_every_numerical_module_is_part_of_the_solves_trigger():
-    numerical = {
-        file for part in ("_analysis", "_checker", "_solver") for file in (PACKAGE / part).glob("*.py")
-    }
-    assert numerical | {PACKAGE / "_certify.py"} <= reached_by("solve")
+def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_trigger():
+    program = (
+        "import sys, qkdcore._pipeline, qkdcore._solver.frank_wolfe, qkdcore._solver.least_eigenvalue_sdp\n"
+        "print(*(m.__file__ for name, m in sys.modules.items() if name.startswith('qkdcore')), sep='\\n')"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], cwd=REPOSITORY, text=True).splitlines()
+    # What the readers return is digested itself, and the scripts take the place of _pipeline.py.
+    numerical = {file for file in map(Path, loaded) if file.parent.name != "_input"}
+    assert numerical - reached_by("solve") == {PACKAGE / "_pipeline.py"}
 
 
 @pytest.mark.parametrize("stage", STAGES)
