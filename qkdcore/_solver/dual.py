@@ -30,7 +30,8 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
         noise = np.linalg.norm(np.abs(group.operators) @ np.abs(multipliers), axis=1)
         if iterate.tangent:
             tangent = Tangent(group.kraus @ iterate.tangent[index][:, None])
-            whole, pinched = tangent.logarithms(margin=40 * _ROUNDING * caution)
+            # This margin bends the tangent where the state is small, so it grows far less than the room.
+            whole, pinched = tangent.logarithms(margin=40 * _ROUNDING * caution**0.25)
             log_state[group.stack][group.blocks], log_pinched[group.stack][group.blocks] = whole, pinched
             slack += _gradient(group.kraus, whole, pinched)
             noise += 40 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)

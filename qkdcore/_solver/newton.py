@@ -19,7 +19,7 @@ _STARTS = (1.0, 1e3, 1e6)  # a run that stalls is repeated from further out
 _SOFTNESS = 1e-17
 # The gradient is not linear, so the true slack drifts from its forecast. In units of μ:
 _CALM_DRIFT = 0.3  # below this, take long steps
-_WILD_DRIFT = 10.0  # above this, only recentre
+_WILD_DRIFT = 50.0  # above this, only recentre
 
 
 class _Path:
