@@ -86,18 +86,22 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
         if solve.iterate.status == "infeasible":
             _refute(solve, observations)
 
-    for _, solve in sorted(solves, key=lambda entry: -entry[0]):
+    proofs: list[tuple[_Solve, DualBound, Certificate, Proven]] = []
+    for value, solve in sorted(solves, key=lambda entry: -entry[0]):
+        if any(bound.lower >= value for _, bound, _, _ in proofs):
+            break  # else the proof needed so much room for rounding that the next analysis may be better
         try:
-            bound, certificate, proven = solve.prove()
+            proofs.append((solve, *solve.prove()))
         except (CertificationError, ArithmeticError) as error:
             failures.append(f"{solve.prepared.relaxation.name}: {error}")
-            continue
-        if proven.contradiction:
-            _refute(solve, observations)
-        photon_numbers = _photon_number_bounds(scenario, [solve.prepared, *tried])
-        result = _result(solve, observations, bound.upper, proven, photon_numbers, failures)
-        return Certified(result, certificate, observations)
-    raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).")
+    if not proofs:
+        raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).")
+    solve, bound, certificate, proven = max(proofs, key=lambda proof: proof[1].lower)
+    if proven.contradiction:
+        _refute(solve, observations)
+    photon_numbers = _photon_number_bounds(scenario, [solve.prepared, *tried])
+    result = _result(solve, observations, bound.upper, proven, photon_numbers, failures)
+    return Certified(result, certificate, observations)
 
 
 def _solve(scenario: Scenario, observations: Observations, prepared: Prepared, to_beat: float) -> _Solve:

@@ -59,3 +59,14 @@ def test_no_key_is_a_result_with_a_reason(scheme, analysis, efficiency, dark, ch
     )
     assert (result.key_rate, result.certified) == (0, True)
     assert reason in result.no_key_reason
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("bounds", ["paper", "best"])
+@pytest.mark.parametrize("dark", [1e-13, 2e-12, 3e-11])
+def test_vanishing_dark_counts_on_a_noiseless_channel(scheme, bounds, dark):
+    """The error probabilities are then below the rounding errors of their operators."""
+    receiver = paper_receiver(scheme, 0.46, 0.46, modes=2, dark_count=dark)
+    result = rate(receiver, {"transmission": 0.3}, bounds=bounds, photons=3)
+    assert_just_below(result.key_rate, 0.3 * 0.46 / 4, below=1e-2 if bounds == "paper" else 1e-6, above=0)
+    assert_just_below(result.privacy_amplification, result.privacy_amplification_upper, below=2e-6, above=0)

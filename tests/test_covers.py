@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -42,11 +42,13 @@ def test_every_allowed_column_is_a_mixture_of_the_vertices(scheme, cover, tolera
         )
 
 
-@pytest.mark.parametrize(("scheme", "modes", "examples"), [("active", 2, 8), ("passive", 1, 4)])
+@pytest.mark.parametrize(("scheme", "modes", "examples"), [("active", 2, 6), ("passive", 1, 2)])
 @pytest.mark.parametrize("analysis", [{"bounds": "best"}, {"bounds": "paper"}, {"method": "cutoff"}])
 def test_a_tolerance_never_beats_a_receiver_inside_it(scheme, modes, examples, analysis, tmp_path):
     @settings(derandomize=True, max_examples=examples, deadline=None)
     @given(SEEDS, st.sampled_from([0.002, 0.02, 0.1]))
+    @example(68, 0.02)  # under a cut-off these two lead the solver into a curved valley
+    @example(17, 0.02)
     def holds(seed, tolerance):
         rng = np.random.default_rng(seed)
         listed = rng.uniform(0.1, 1) * rng.uniform(0.8, 1, (len(DETECTORS[scheme]), modes))
@@ -57,6 +59,7 @@ def test_a_tolerance_never_beats_a_receiver_inside_it(scheme, modes, examples, a
         )
         member = rate(receiver_of(scheme, true), counts=counts, **analysis)
         assert 0 < covering.privacy_amplification <= member.privacy_amplification_upper
+        assert covering.privacy_amplification > (1 - 1e-5) * covering.privacy_amplification_upper
 
     holds()
 

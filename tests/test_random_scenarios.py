@@ -14,6 +14,7 @@ HARD = {
     1004: "flags of weight 1e-20 beside a vacuum of weight 1",
     1193: "rows that are dependent to 1e-10",
     2471: "operators that lose digits at 293 km, so that the checker asks for more room",
+    4129: "dark counts of 2e-10: a losing analysis whose rows are mostly rounding errors",
 }
 
 

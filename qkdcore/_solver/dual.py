@@ -27,17 +27,17 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
     for index, group in enumerate(reduced.groups):
         rank = group.kraus.shape[-1]
         slack = -packing(rank).unpack(group.operators @ multipliers)
-        noise = np.linalg.norm(np.abs(group.operators) @ np.abs(multipliers), axis=1)
+        noise = group.terms @ np.abs(multipliers)
         if iterate.tangent:
             tangent = Tangent(group.kraus @ iterate.tangent[index][:, None])
             # This margin bends the tangent where the state is small, so it grows far less than the room.
             whole, pinched = tangent.logarithms(margin=40 * _ROUNDING * caution**0.25)
             log_state[group.stack][group.blocks], log_pinched[group.stack][group.blocks] = whole, pinched
             slack += _gradient(group.kraus, whole, pinched)
-            noise += 40 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)
+            noise += 160 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)
             state[group.stack][group.blocks, :, :rank] = group.basis @ iterate.state[index]
             objective += Tangent(group.kraus @ iterate.state[index][:, None]).value
-        room = _ROUNDING * caution * (4 * noise + least_noise)
+        room = _ROUNDING * caution * (noise + least_noise)
         shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
 
     multipliers = multipliers - shortfall * reduced.envelope

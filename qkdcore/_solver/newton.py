@@ -12,14 +12,17 @@ from qkdcore._solver.reduction import Reduced
 _GAP = 5e-8  # relative
 _FITS = 1e-8  # the largest residual, of a unit row, at which a state counts as compatible
 _MAX_ITERATIONS = 200
-_PATIENCE = 20  # iterations without progress
-_STARTS = (1.0, 1e3, 1e6)  # a run that stalls is repeated from further out
+_PATIENCE = 30  # iterations without progress
+_STARTS = (1.0, 1e3, 1e6)  # a run that stalls is repeated from further out, and carefully
 # Equalities give way by this much per unit of multiplier, which keeps the multipliers from growing with
 # rounding noise where the feasible set is thin. A bound for the softer problem holds for the exact one.
 _SOFTNESS = 1e-17
 # The gradient is not linear, so the true slack drifts from its forecast. In units of μ:
 _CALM_DRIFT = 0.3  # below this, take long steps
-_WILD_DRIFT = 50.0  # above this, only recentre
+_WILD_DRIFT = 10.0  # above this, only recentre
+# Far from the path at a small μ, steps only crawl along a curved valley. After this many recentring steps
+# in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
+_LOST = 7
 
 
 class _Path:
@@ -47,6 +50,7 @@ class _Path:
         self.room_move = self.price_move = np.zeros(len(self.ends))
         self.degree = sum(group.slack.size for group in self.groups) + len(self.ends)
         self.multipliers: Floats = self.price @ self.sides
+        self.careful, self._recentred = distance > 1, 0
 
     def _orthonormalize_equalities(self, operators: list[Floats]) -> list[Floats]:
         """Nearly dependent rows then lose their digits once, and not again in every step."""
@@ -84,9 +88,14 @@ class _Path:
         schur = Schur(np.concatenate([group.factorize() for group in self.groups]), softness)
         drift = max(group.drift() for group in self.groups) / mu
         least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.07, 0.9)
-        if recentre or (drift > _WILD_DRIFT and self.misfit < 1e-6):
-            move, longest = self._direction(schur, mu, correction=0.0)
+        astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)
+        if recentre or (astray and self.misfit < 1e-6):
+            self._recentred += 1
+            lost = self._recentred > _LOST and drift > _CALM_DRIFT
+            self.careful |= lost
+            move, longest = self._direction(schur, 3 * mu if lost else mu, correction=0.0)
         else:
+            self._recentred = 0
             predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
             move, longest = self._direction(schur, max(least_target, (1 - predicted) ** 3) * mu, predicted)
         step = min(1.0, to_boundary * longest)

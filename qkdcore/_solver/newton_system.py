@@ -11,7 +11,7 @@ from qkdcore._problem import Floats
 from qkdcore._solver.entropy import Tangent
 from qkdcore._solver.symmetric import congruence, packing
 
-_GROWTH = 10.0  # a step may add this multiple of the iterate; the Hessian says little beyond
+_GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
 
 
 class Blocks:

@@ -17,6 +17,7 @@ from qkdcore._solver.symmetric import packing
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
+_HARMLESS_CANCELLATION = 1e3
 _GROUP_ENTRIES = 200_000
 _CONTRADICTION = 1e-8  # of a unit row: far above rounding
 
@@ -30,6 +31,7 @@ class Group:
     basis: Floats  # [block, n, r]
     kraus: Floats  # [block, key value, output, r]
     operators: Floats  # [block, packed r × r, row]: every row of the problem, in its own units
+    terms: Floats  # [block, row]: the size of what was summed, and may have cancelled, to give an operator
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Reduced:
     problem: Problem
     groups: tuple[Group, ...]
     rows: NDArray[np.intp]  # an independent set of equalities, and the inequalities that can bind
-    norms: Floats  # of every row's operator
+    norms: Floats  # of every row's operator; larger for an equality that has lost digits
     lower: Floats  # the problem's ends, without those that no state can reach
     upper: Floats
     zero_rows: NDArray[np.bool_]
@@ -95,9 +97,13 @@ def reduce_problem(problem: Problem) -> Reduced:
     norms = np.where(present, norms, 1 / units)
 
     equal = np.flatnonzero((problem.lower == problem.upper) & present)
-    independent, ray = _independent_rows(matrix[:, equal] / (norms * units)[equal], equal, problem, norms)
     # No compatible state gives a row more than its norm times the number of rows in the envelope.
     reach = 4 * np.count_nonzero(envelope) * norms * present
+    # A rare outcome's operator may be the small remainder of large terms. Such a row counts for less, or
+    # the solver would take its rounding errors for constraints.
+    cancellation = np.max([group.terms.max(axis=0) for group in groups], axis=0) / norms
+    norms[equal] *= 1 + cancellation[equal] / _HARMLESS_CANCELLATION
+    independent, ray = _independent_rows(matrix[:, equal] / (norms * units)[equal], equal, problem, norms)
     if len(unreachable := np.flatnonzero(problem.lower > reach)):
         ray = np.zeros(len(norms))
         ray[unreachable] = 1 / problem.lower[unreachable]
@@ -146,7 +152,9 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
                 break
         operators = packing(rank).pack(basis.mT[:, None] @ stack.operators[blocks] @ basis[:, None])
         operators[:, zero_rows] = 0
-        groups.append(Group(index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy()))
+        terms = np.einsum("brij,bij->br", np.abs(stack.operators[blocks]), np.abs(basis) @ np.abs(basis.mT))
+        kraus = stack.kraus[blocks] @ basis[:, None]
+        groups.append(Group(index, blocks, basis, kraus, operators.mT.copy(), terms * ~zero_rows))
     return groups
 
 
