@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -42,47 +42,38 @@ def test_every_allowed_column_is_a_mixture_of_the_vertices(scheme, cover, tolera
         )
 
 
-@pytest.mark.parametrize(("scheme", "modes", "examples"), [("active", 2, 6), ("passive", 1, 2)])
+# Under a cut-off, seeds 17 and 68 lead the solver into a curved valley.
+@pytest.mark.parametrize(
+    ("scheme", "modes", "seed"),
+    [("active", 2, seed) for seed in (*range(6), 17, 68)] + [("passive", 1, seed) for seed in range(3)],
+)
 @pytest.mark.parametrize("analysis", [{"bounds": "best"}, {"bounds": "paper"}, {"method": "cutoff"}])
-def test_a_tolerance_never_beats_a_receiver_inside_it(scheme, modes, examples, analysis, tmp_path):
-    @settings(derandomize=True, max_examples=examples, deadline=None)
-    @given(SEEDS, st.sampled_from([0.002, 0.02, 0.1]))
-    @example(68, 0.02)  # under a cut-off these two lead the solver into a curved valley
-    @example(17, 0.02)
-    def holds(seed, tolerance):
-        rng = np.random.default_rng(seed)
-        listed = rng.uniform(0.1, 1) * rng.uniform(0.8, 1, (len(DETECTORS[scheme]), modes))
-        true = np.minimum(1, listed * (1 + tolerance * np.clip(rng.normal(size=listed.shape), -1, 1)))
-        counts = write_counts(tmp_path / "counts.csv", receiver_of(scheme, true), CHANNEL, 1e13, seed)
-        covering = rate(
-            receiver_of(scheme, listed, efficiency_tolerance=tolerance), counts=counts, **analysis
-        )
-        member = rate(receiver_of(scheme, true), counts=counts, **analysis)
-        assert 0 < covering.privacy_amplification <= member.privacy_amplification_upper
-        assert covering.privacy_amplification > (1 - 1e-5) * covering.privacy_amplification_upper
-
-    holds()
+def test_a_tolerance_never_beats_a_receiver_inside_it(scheme, modes, seed, analysis, tmp_path):
+    rng, tolerance = np.random.default_rng(seed), (0.002, 0.1, 0.02)[seed % 3]
+    listed = rng.uniform(0.1, 1) * rng.uniform(0.8, 1, (len(DETECTORS[scheme]), modes))
+    true = np.minimum(1, listed * (1 + tolerance * np.clip(rng.normal(size=listed.shape), -1, 1)))
+    counts = write_counts(tmp_path / "counts.csv", receiver_of(scheme, true), CHANNEL, 1e13, seed)
+    covering = rate(receiver_of(scheme, listed, efficiency_tolerance=tolerance), counts=counts, **analysis)
+    member = rate(receiver_of(scheme, true), counts=counts, **analysis)
+    assert 0 < covering.privacy_amplification <= member.privacy_amplification_upper
+    assert covering.privacy_amplification > (1 - 1e-5) * covering.privacy_amplification_upper
 
 
 @pytest.mark.parametrize(
-    ("scheme", "examples", "photons"), [("active", 12, 2), ("passive", 1, 2), ("passive", 6, 1)]
+    ("scheme", "photons", "seed"),
+    [("active", 2, seed) for seed in range(12)]
+    + [("passive", 1, seed) for seed in range(6)]
+    + [("passive", 2, 0)],
 )
-def test_a_scan_never_beats_a_subset_of_its_modes(scheme, examples, photons, tmp_path):
-    @settings(derandomize=True, max_examples=examples, deadline=None)
-    @given(SEEDS)
-    def holds(seed):
-        rng = np.random.default_rng(seed)
-        scan = random_scan(rng, scheme, 300, spread=rng.uniform(0.01, 0.3))
-        chosen = rng.permutation(300)
-        counts = write_counts(
-            tmp_path / "counts.csv", receiver_of(scheme, scan[:, chosen[:1]]), CHANNEL, 1e14
-        )
-        covering = rate(receiver_of(scheme, scan), counts=counts, photons=photons)
-        for size in (1, 3, 40):
-            member = rate(receiver_of(scheme, scan[:, chosen[:size]]), counts=counts, photons=photons)
-            assert 0 < covering.privacy_amplification <= member.privacy_amplification_upper
-
-    holds()
+def test_a_scan_never_beats_a_subset_of_its_modes(scheme, photons, seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    scan = random_scan(rng, scheme, 300, spread=rng.uniform(0.01, 0.3))
+    chosen = rng.permutation(300)
+    counts = write_counts(tmp_path / "counts.csv", receiver_of(scheme, scan[:, chosen[:1]]), CHANNEL, 1e14)
+    covering = rate(receiver_of(scheme, scan), counts=counts, photons=photons)
+    for size in (1, 3, 40):
+        member = rate(receiver_of(scheme, scan[:, chosen[:size]]), counts=counts, photons=photons)
+        assert 0 < covering.privacy_amplification <= member.privacy_amplification_upper
 
 
 def test_ten_thousand_modes_keep_most_of_the_rate(tmp_path):
