@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -51,9 +52,14 @@ class _Solve:
     reduced: Reduced
     iterate: Iterate
 
+    @cached_property
+    def expected(self) -> DualBound:
+        """The bound with the least room for rounding, which the checker has yet to accept."""
+        return dual_bound(self.reduced, self.iterate)
+
     def prove(self) -> tuple[DualBound, Certificate, Proven]:
         for caution in _CAUTIONS:
-            bound = dual_bound(self.reduced, self.iterate, caution)
+            bound = self.expected if caution == 1 else dual_bound(self.reduced, self.iterate, caution)
             certificate = self.formulation.certificate(bound)
             try:
                 return bound, certificate, check(certificate)
@@ -79,7 +85,7 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
                 if solve.iterate.status == "stuck":
                     raise CertificationError("the solver found no state that fits the observations")
                 if solve.iterate.status == "solved" and not prepared.relaxation.only_refutes:
-                    solves.append((dual_bound(solve.reduced, solve.iterate).lower, solve))
+                    solves.append((solve.expected.lower, solve))
         except (CertificationError, ArithmeticError, np.linalg.LinAlgError) as error:
             failures.append(f"{prepared.relaxation.name}: {error}")
             continue

@@ -55,6 +55,11 @@ def _kept(observations: Observations) -> Floats:
     return observations.estimate[:2, [observations.events.index(name) for name in ("H", "V", "HV")]]
 
 
+def kept_probability(observations: Observations) -> float:
+    """Of a round in which Alice chose the key basis."""
+    return float(_kept(observations).sum()) / 2
+
+
 def error_rate(observations: Observations) -> float:
     kept = _kept(observations)
     return float((kept[0, 1] + kept[1, 0] + kept[:, 2].sum() / 2) / kept.sum()) if kept.any() else 0.0
@@ -101,7 +106,7 @@ def no_key_reason(
     if not _kept(observations).any():
         return "No round is kept: nothing is detected in the key basis."
     causes = []
-    errors, sifted = error_rate(observations), float(_kept(observations).sum()) / 2
+    errors, sifted = error_rate(observations), kept_probability(observations)
     if errors >= _BB84_THRESHOLD:
         causes.append(f"the error rate of {errors:.1%} is above the 11% that even matched detectors tolerate")
         if sum(scenario.receiver.dark_count) * scenario.receiver.key_basis_probability > 0.1 * sifted:

@@ -17,8 +17,8 @@ from qkdcore._solver.symmetric import packing
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
-_HARMLESS_CANCELLATION = 1e3
-_GROUP_ENTRIES = 200_000
+_HARMLESS_CANCELLATION = 1e3  # a row's terms over its norm; beyond this the row is held less tightly
+_GROUP_ENTRIES = 200_000  # of the Hessians in one batch
 _CONTRADICTION = 1e-8  # of a unit row: far above rounding
 
 
@@ -88,7 +88,7 @@ def reduce_problem(problem: Problem) -> Reduced:
         for index, stack in enumerate(problem.stacks)
         for group in _reduce_stack(index, stack, zero_rows, envelope)
     )
-    flat = [np.zeros((1, len(envelope)))] + [g.operators.reshape(-1, len(envelope)) for g in groups]
+    flat = [group.operators.reshape(-1, len(envelope)) for group in groups]
     # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
     units = np.where(bounding, envelope, 1.0)
     matrix = np.concatenate(flat) * units

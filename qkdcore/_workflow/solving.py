@@ -4,9 +4,8 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from qkdcore._analysis.minima import find_minima
 from qkdcore._analysis.observations import Observations
-from qkdcore._analysis.photon_bounds import PhotonBounds, bound_photon_numbers
+from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._certify import Prepared, certify
 from qkdcore._errors import InputError
@@ -25,17 +24,12 @@ def point_solver(job: Job) -> Callable[[str, SolveTask], KeyRateResult]:
     observations = Inputs(job, "observations", Observations)
     bounds = Inputs(job, "bounds", PhotonBounds)
 
-    def prepared(point: SolveTask, analysis: AnalysisTask) -> Prepared:
-        relaxation, povm = analysis.relaxation, povms[analysis.povm]
-        if analysis.bounds:
-            return Prepared(relaxation, povm, bounds[analysis.bounds])
-        minima = find_minima(relaxation, povm, point.scenario.analysis)
-        return Prepared(
-            relaxation, povm, bound_photon_numbers(relaxation, minima, observations[point.observations])
-        )
+    def prepared(analysis: AnalysisTask) -> Prepared:
+        stored = bounds[analysis.bounds] if analysis.bounds else PhotonBounds(tails=(), excess=())
+        return Prepared(analysis.relaxation, povms[analysis.povm], stored)
 
     def solve(name: str, point: SolveTask) -> KeyRateResult:
-        analyses = [prepared(point, analysis) for analysis in point.analyses]
+        analyses = [prepared(analysis) for analysis in point.analyses]
         with one_blas_thread():
             certified = certify(point.scenario, observations[point.observations], analyses)
         path = Path(certificate_file(name))

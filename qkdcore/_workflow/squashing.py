@@ -3,14 +3,13 @@
 import math
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._explain import error_rate
+from qkdcore._explain import error_rate, kept_probability
 from qkdcore._scenario import Scenario
 
 
 def squashing_rate(scenario: Scenario, observations: Observations) -> float:
     """P(kept) × (1 − 2h(e)), which is ¼ p_det (1 − 2h(e)) for unbiased bases and ideal error correction."""
-    columns = [observations.events.index(name) for name in ("H", "V", "HV")]
-    kept = scenario.source_key_basis_probability * float(observations.estimate[:2, columns].sum()) / 2
+    kept = scenario.source_key_basis_probability * kept_probability(observations)
     errors = error_rate(observations)
     entropy = -sum(p * math.log2(p) for p in (errors, 1 - errors) if p > 0)
     return max(0.0, kept * (1 - (1 + scenario.analysis.error_correction_efficiency) * entropy))
