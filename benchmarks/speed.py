@@ -16,12 +16,12 @@ from benchmarks import qics_solver
 from qkdcore._analysis.formulation import formulate
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
-from qkdcore._checker.evidence import gather_evidence
-from qkdcore._checker.witnesses import check_tails
+from qkdcore._checker.tails import check_tails
 from qkdcore._input import load_scenario
-from qkdcore._pipeline import prepare, run_scenario
+from qkdcore._model.evidence import gather_evidence
+from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._pipeline.rate import prepare, run_scenario
 from qkdcore._problem import Problem
-from qkdcore._scenario import Channel, Scenario
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem

@@ -33,7 +33,9 @@ def key_rate(
     Raises InputError for bad input, InconsistentDataError for observations that no state can produce,
     and CertificationError if no rate could be proven. "No key" is a result, with `key_rate` zero.
     """
-    from qkdcore._pipeline import rate_and_store  # late, so that `verify` and the workflow load no solver
+    from qkdcore._pipeline.rate import (
+        rate_and_store,  # late, so that `verify` and the workflow load no solver
+    )
 
     return rate_and_store(scenario, certificate)
 
@@ -43,6 +45,6 @@ def verify(certificate: str | os.PathLike[str]) -> Verification:
 
     Raises CertificationError if it does not prove its claim, and InputError if it cannot be read.
     """
-    from qkdcore._verify import verify_file
+    from qkdcore._pipeline.verify import verify_file
 
     return verify_file(certificate)

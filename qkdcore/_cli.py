@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import qkdcore
-from qkdcore._terminal import describe_rate, describe_verification, progress_line
+from qkdcore._report.terminal import describe_rate, describe_verification, progress_line
 
 _PATH = click.Path(path_type=Path)
 
@@ -40,7 +40,7 @@ def main() -> None:
 def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
     """Certify the key rate of SCENARIO, a YAML or JSON file."""
     with progress_line() as progress:
-        from qkdcore._pipeline import rate_and_store
+        from qkdcore._pipeline.rate import rate_and_store
 
         result = rate_and_store(scenario, certificate, progress)
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_rate(result))

@@ -16,11 +16,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qkdcore
-from qkdcore import _certify
 from qkdcore._analysis.observations import observe
-from qkdcore._checker.balls import balls, is_positive_definite, ratio, round_down, round_up
 from qkdcore._checker.check import check
 from qkdcore._input import load_scenario
+from qkdcore._model.balls import balls, is_positive_definite, ratio, round_down, round_up
+from qkdcore._pipeline import certify
 from qkdcore._store import read_certificate, write_certificate
 from qkdcore._store.container import read_file
 from tests.cases import CHANNEL, ROOT, paper_receiver, rate
@@ -222,19 +222,19 @@ def test_a_solver_that_overclaims_gives_no_rate(bounds, monkeypatch):
         bound = honest(*arguments)
         return replace(bound, multipliers=1.01 * bound.multipliers)
 
-    honest = _certify.dual_bound
-    monkeypatch.setattr(_certify, "dual_bound", overclaiming)
+    honest = certify.dual_bound
+    monkeypatch.setattr(certify, "dual_bound", overclaiming)
     with pytest.raises(qkdcore.CertificationError, match="No key rate could be certified"):
         rate(paper_receiver("active"), bounds=bounds)
 
 
 def test_a_failed_analysis_gives_way_to_the_next(monkeypatch):
     def failing_once(*arguments, **options):
-        monkeypatch.setattr(_certify, "solve_newton", honest)
+        monkeypatch.setattr(certify, "solve_newton", honest)
         raise np.linalg.LinAlgError("out of digits")
 
-    honest, best = _certify.solve_newton, rate(paper_receiver("active"))
-    monkeypatch.setattr(_certify, "solve_newton", failing_once)
+    honest, best = certify.solve_newton, rate(paper_receiver("active"))
+    monkeypatch.setattr(certify, "solve_newton", failing_once)
     fallback = rate(paper_receiver("active"))
     assert 0 < fallback.key_rate < best.key_rate
     assert "out of digits" in fallback.notes[0]
@@ -247,13 +247,12 @@ def test_verifying_imports_no_solver(originals):
     assert not [name for name in output.split() if name.startswith(("qkdcore._solver", "cvxpy", "scipy"))]
 
 
-def test_the_checker_stands_alone():
-    trees = [
-        ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "qkdcore" / "_checker").glob("*.py")
-    ]
+@pytest.mark.parametrize(("folder", "allowed"), [("_checker", {"_checker"}), ("_model", set())])
+def test_the_trusted_code_stands_alone(folder, allowed):
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "qkdcore" / folder).glob("*.py")]
     imported = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name.split(".")[1] for name in imported if name.startswith("qkdcore")}
-    assert ours == {"_checker", "_errors", "_scenario"}
+    assert ours - {"_errors"} == allowed | {"_model"}
 
 
 @settings(derandomize=True, deadline=None)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import qkdcore
 from qkdcore._cli import main
-from qkdcore._terminal import at_least, at_most
+from qkdcore._report.terminal import at_least, at_most
 from tests.cases import CHANNEL, paper_receiver
 
 
@@ -86,7 +86,7 @@ def test_a_raised_claim_has_status_one(run):
 
 def test_long_work_shows_progress_on_a_terminal_only():
     program = (
-        "import time; from qkdcore import _terminal as t; t._QUIET_SECONDS = 0\n"
+        "import time; from qkdcore._report import terminal as t; t._QUIET_SECONDS = 0\n"
         "with t.progress_line() as step: step('solving'); time.sleep(1)"
     )
     screen, terminal = pty.openpty()

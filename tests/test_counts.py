@@ -4,7 +4,7 @@ from flint import arb, ctx
 from scipy.stats import beta, binom
 
 import qkdcore
-from qkdcore._checker.binomial import confidence_interval
+from qkdcore._model.binomial import confidence_interval
 from tests.cases import CHANNEL, SCHEMES, paper_receiver, rate
 from tests.sampled_counts import write_counts
 

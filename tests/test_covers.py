@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import qkdcore
-from qkdcore._checker.cover import cover_receiver
-from qkdcore._scenario import Receiver
+from qkdcore._model.cover import cover_receiver
+from qkdcore._model.scenario import Receiver
 from tests.cases import CHANNEL, REFERENCE, SCHEMES, paper_receiver, paper_table, rate
 from tests.random_scenarios import DETECTORS, random_scan, random_table, receiver_of
 from tests.sampled_counts import write_counts

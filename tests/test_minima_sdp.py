@@ -11,9 +11,9 @@ import qkdcore
 from qkdcore._analysis.minima import least_value
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import plan_relaxations
-from qkdcore._checker.balls import balls, is_positive_definite
 from qkdcore._input import load_scenario
-from qkdcore._scenario import Analysis
+from qkdcore._model.balls import balls, is_positive_definite
+from qkdcore._model.scenario import Analysis
 from qkdcore._solver import least_eigenvalue_sdp as module
 from qkdcore._solver.least_eigenvalue_sdp import least_eigenvalue_sdp
 

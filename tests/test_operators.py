@@ -11,10 +11,10 @@ from qkdcore._analysis.observations import observe
 from qkdcore._analysis.povm import block_dimension, block_operators, build_povm, dark_matrix
 from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.size import block_census
-from qkdcore._checker.cover import cover_receiver
-from qkdcore._checker.operators import Silences, outcomes_from_silences
-from qkdcore._checker.witnesses import WITNESSES
-from qkdcore._scenario import DETECTORS, OUTCOMES, Analysis, Channel, Receiver
+from qkdcore._model.cover import cover_receiver
+from qkdcore._model.operators import Silences, outcomes_from_silences
+from qkdcore._model.scenario import DETECTORS, OUTCOMES, Analysis, Channel, Receiver
+from qkdcore._model.witnesses import WITNESSES
 from tests import fock
 from tests.cases import SCHEMES
 

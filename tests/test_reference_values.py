@@ -3,8 +3,8 @@ import pytest
 import qkdcore
 from qkdcore._analysis.minima import least_value
 from qkdcore._analysis.povm import build_povm
-from qkdcore._checker.cover import cover_receiver
 from qkdcore._input import load_scenario
+from qkdcore._model.cover import cover_receiver
 from tests.cases import CHANNEL, REFERENCE, assert_just_below
 
 

@@ -9,12 +9,13 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._checker.certificate import Certificate, Floats, Minorant, Multipliers
-from qkdcore._checker.evidence import event_members
-from qkdcore._checker.operators import PROJECTORS
-from qkdcore._checker.witnesses import Tail, witness_weights
+from qkdcore._checker.certificate import Certificate, Minorant, Multipliers
+from qkdcore._model.balls import Floats
+from qkdcore._model.evidence import event_members
+from qkdcore._model.operators import PROJECTORS
+from qkdcore._model.scenario import KEPT_OUTCOMES, OUTCOMES, Scenario
+from qkdcore._model.witnesses import Tail, witness_weights
 from qkdcore._problem import DualBound, Problem, Stack
-from qkdcore._scenario import KEPT_OUTCOMES, OUTCOMES, Scenario
 
 _WHITENING_MARGIN = 1e-13
 

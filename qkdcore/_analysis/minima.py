@@ -7,7 +7,8 @@ import numpy as np
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix, with_alice
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._analysis.size import eigenvalue_work
-from qkdcore._checker.witnesses import (
+from qkdcore._model.scenario import Analysis, Column
+from qkdcore._model.witnesses import (
     ERROR_FLOOR,
     NOT_MONOTONE,
     WITNESSES,
@@ -15,7 +16,6 @@ from qkdcore._checker.witnesses import (
     witness_blocks,
     witness_weights,
 )
-from qkdcore._scenario import Analysis, Column
 
 MAX_HORIZON = 16
 MOST_WORK = 30_000_000  # of one photon number in the search for the effective error's tail

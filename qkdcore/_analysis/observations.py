@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._checker.balls import Balls
-from qkdcore._checker.binomial import confidence_interval
-from qkdcore._checker.certificate import Floats, Style
-from qkdcore._checker.evidence import gather_evidence, witness_ceiling
-from qkdcore._checker.witnesses import WITNESSES
 from qkdcore._errors import InconsistentDataError
-from qkdcore._scenario import ALICE_STATES, Channel, Counts, Receiver
+from qkdcore._model.balls import Balls, Floats
+from qkdcore._model.binomial import confidence_interval
+from qkdcore._model.evidence import gather_evidence, witness_ceiling
+from qkdcore._model.scenario import ALICE_STATES, Channel, Counts, Receiver
+from qkdcore._model.witnesses import WITNESSES, Style
 
 # Smaller probabilities count as zero in the solve; the checker still charges for them.
 _NEGLIGIBLE = 1e-120

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._checker.witnesses import Tail
+from qkdcore._model.witnesses import Tail
 
 
 @dataclass(frozen=True)

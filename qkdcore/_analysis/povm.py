@@ -11,10 +11,10 @@ from math import prod
 
 import numpy as np
 
-from qkdcore._checker.certificate import Floats
-from qkdcore._checker.cover import Block, Optics
-from qkdcore._checker.operators import PROJECTORS
-from qkdcore._scenario import OUTCOMES, Column, Scheme
+from qkdcore._model.balls import Floats
+from qkdcore._model.cover import Block, Optics
+from qkdcore._model.operators import PROJECTORS
+from qkdcore._model.scenario import OUTCOMES, Column, Scheme
 
 _BATCH_ENTRIES = 4_000_000
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
-from qkdcore._checker.certificate import Style, witness_bias, witness_dark_count
-from qkdcore._checker.cover import Cover, Optics, cover_receiver
-from qkdcore._scenario import Analysis, Column, Receiver
+from qkdcore._model.cover import Cover, Optics, cover_receiver
+from qkdcore._model.scenario import Analysis, Column, Receiver
+from qkdcore._model.witnesses import Style, witness_bias, witness_dark_count
 
 _MOST_EXACT_MODES = 16  # under `bounds: best`, a larger table is reduced to bounding modes
 _CHEAP_HESSIAN_ENTRIES = 200_000  # up to here, `bounds: best` also tries the paper at the next threshold

@@ -1,32 +1,11 @@
 """The data of a proof. None of it is trusted: the checker accepts it or rejects it."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from qkdcore._checker.cover import Cover
-from qkdcore._checker.witnesses import Tail
-from qkdcore._scenario import Column, Receiver, Scenario
-
-Floats = NDArray[np.float64]
-
-# What becomes of more than `photons` photons:
-#   cutoff  they are assumed not to occur
-#   paper   flags for the outcomes, dark counts included
-#   strict  flags for the outcomes before dark counts, which Eve does not control
-Style = Literal["cutoff", "paper", "strict"]
-
-
-def witness_dark_count(receiver: Receiver, style: Style) -> Column:
-    """The dark counts that the flags, and so the witnesses, include."""
-    return receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
-
-
-def witness_bias(receiver: Receiver, style: Style) -> float:
-    """The basis probability that the witnesses undo: Eve must not hide her photons in a rare basis."""
-    return 0.5 if style == "paper" else receiver.key_basis_probability
+from qkdcore._model.balls import Floats
+from qkdcore._model.cover import Cover
+from qkdcore._model.scenario import Scenario
+from qkdcore._model.witnesses import Style, Tail
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from qkdcore._checker.balls import (
+from qkdcore._checker.certificate import Certificate, Minorant, Proven
+from qkdcore._checker.premises import require_premises
+from qkdcore._checker.tails import check_tails
+from qkdcore._errors import CertificationError
+from qkdcore._model.balls import (
     Balls,
     balls,
     is_positive_definite,
@@ -15,14 +19,11 @@ from qkdcore._checker.balls import (
     to_array,
     to_matrix,
 )
-from qkdcore._checker.certificate import Certificate, Minorant, Proven, witness_bias, witness_dark_count
-from qkdcore._checker.cover import cover_receiver
-from qkdcore._checker.evidence import Evidence, event_members, gather_evidence, leak, witness_ceiling
-from qkdcore._checker.operators import Silences, dark_response, outcomes_from_silences, with_alice
-from qkdcore._checker.premises import require_premises
-from qkdcore._checker.witnesses import check_tails, witness_weights
-from qkdcore._errors import CertificationError
-from qkdcore._scenario import KEPT_OUTCOMES, OUTCOMES, Column
+from qkdcore._model.cover import cover_receiver
+from qkdcore._model.evidence import Evidence, event_members, gather_evidence, leak, witness_ceiling
+from qkdcore._model.operators import Silences, dark_response, outcomes_from_silences, with_alice
+from qkdcore._model.scenario import KEPT_OUTCOMES, OUTCOMES, Column
+from qkdcore._model.witnesses import witness_bias, witness_dark_count, witness_weights
 
 _BASE_BITS = 192  # too few bits can only make a true certificate fail
 

@@ -2,12 +2,12 @@
 
 from flint import ctx
 
-from qkdcore._checker.balls import round_down
-from qkdcore._checker.certificate import Style, witness_bias, witness_dark_count
-from qkdcore._checker.cover import cover_receiver
-from qkdcore._checker.evidence import gather_evidence, witness_ceiling
-from qkdcore._checker.witnesses import Tail, check_tails
-from qkdcore._scenario import Scenario
+from qkdcore._checker.tails import check_tails
+from qkdcore._model.balls import round_down
+from qkdcore._model.cover import cover_receiver
+from qkdcore._model.evidence import gather_evidence, witness_ceiling
+from qkdcore._model.scenario import Scenario
+from qkdcore._model.witnesses import Style, Tail, witness_bias, witness_dark_count
 
 
 def prove_photon_numbers(scenario: Scenario, style: Style, tails: tuple[Tail, ...]) -> dict[int, float]:

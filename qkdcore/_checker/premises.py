@@ -6,10 +6,18 @@ from typing import get_args
 
 import numpy as np
 
-from qkdcore._checker.certificate import Certificate, Style
-from qkdcore._checker.cover import Cover
+from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import CertificationError
-from qkdcore._scenario import DETECTORS, ONE_BASIS_CLICKS, POOLED_CROSS, Channel, Scenario, click_outcomes
+from qkdcore._model.cover import Cover
+from qkdcore._model.scenario import (
+    DETECTORS,
+    ONE_BASIS_CLICKS,
+    POOLED_CROSS,
+    Channel,
+    Scenario,
+    click_outcomes,
+)
+from qkdcore._model.witnesses import Style
 
 
 def _within(values: Iterable[object], least: float, most: float) -> bool:

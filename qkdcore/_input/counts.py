@@ -7,7 +7,7 @@ from qkdcore._input.cells import MAX_COUNT, is_index, looks_numeric, mark_roles,
 from qkdcore._input.grid import MAX_HEADER_ROWS, Grid, Line
 from qkdcore._input.names import SENT, TOTAL
 from qkdcore._input.text import quoted
-from qkdcore._scenario import (
+from qkdcore._model.scenario import (
     ALICE_STATES,
     CROSS_CLICKS,
     ONE_BASIS_CLICKS,

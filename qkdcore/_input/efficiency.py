@@ -11,7 +11,7 @@ from qkdcore._input.efficiency_common import (
 from qkdcore._input.efficiency_rows import read_detector_rows
 from qkdcore._input.efficiency_scan import MAX_SCAN_COLUMNS, read_scan
 from qkdcore._input.grid import MAX_HEADER_ROWS, Grid, Line
-from qkdcore._scenario import DETECTORS, Scheme
+from qkdcore._model.scenario import DETECTORS, Scheme
 
 
 def holds_efficiencies(grid: Grid, scheme: Scheme) -> bool:

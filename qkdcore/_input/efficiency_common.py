@@ -8,7 +8,7 @@ from qkdcore._input.cells import ERROR_BAR_ADVICE, looks_numeric, parse_efficien
 from qkdcore._input.grid import Grid, Line
 from qkdcore._input.schema import MAX_MODES
 from qkdcore._input.text import printable, quoted
-from qkdcore._scenario import DETECTORS, Column, Scheme
+from qkdcore._model.scenario import DETECTORS, Column, Scheme
 
 
 class EfficiencyTable(NamedTuple):

@@ -16,7 +16,7 @@ from qkdcore._input.efficiency_common import (
 )
 from qkdcore._input.grid import MAX_CELLS, Grid, Line
 from qkdcore._input.text import quoted
-from qkdcore._scenario import DETECTORS, Scheme
+from qkdcore._model.scenario import DETECTORS, Scheme
 
 
 def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> EfficiencyTable:

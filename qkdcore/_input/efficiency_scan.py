@@ -16,7 +16,7 @@ from qkdcore._input.efficiency_common import (
 )
 from qkdcore._input.grid import Grid, Line
 from qkdcore._input.text import quoted
-from qkdcore._scenario import Scheme
+from qkdcore._model.scenario import Scheme
 
 MAX_SCAN_COLUMNS = 100
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from qkdcore._scenario import DETECTORS, POOLED_CROSS, Scheme
+from qkdcore._model.scenario import DETECTORS, POOLED_CROSS, Scheme
 
 SENT = "sent"
 TOTAL = "total"

@@ -24,7 +24,7 @@ from qkdcore._input.documents import NUMBER
 from qkdcore._input.names import detector_name, foreign_detector, states_percent
 from qkdcore._input.plain import plain_copy
 from qkdcore._input.text import printable, quoted
-from qkdcore._scenario import DETECTORS, MAX_MODES, Scheme
+from qkdcore._model.scenario import DETECTORS, MAX_MODES, Scheme
 
 _MAX_REPORTED = 8
 

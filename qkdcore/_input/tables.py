@@ -13,7 +13,7 @@ from qkdcore._input.efficiency_common import EfficiencyTable
 from qkdcore._input.grid import Grid
 from qkdcore._input.text import PathLike, decode, read_bytes, shown_path
 from qkdcore._input.workbook import read_workbook
-from qkdcore._scenario import Counts, Scheme
+from qkdcore._model.scenario import Counts, Scheme
 
 MAX_MEGABYTES = 32
 _CACHED_TABLES = 8

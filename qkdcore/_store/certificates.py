@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._checker.certificate import Certificate, Floats, Minorant, Multipliers
+from qkdcore._checker.certificate import Certificate, Minorant, Multipliers
+from qkdcore._model.balls import Floats
+from qkdcore._model.scenario import DETECTORS, MAX_MODES, Analysis, Channel, Counts, Receiver, Scenario
 from qkdcore._result import KeyRateResult
-from qkdcore._scenario import DETECTORS, MAX_MODES, Analysis, Channel, Counts, Receiver, Scenario
 from qkdcore._store.container import STAMPS, FilePath, Record, decoding, read_file, write_file
 from qkdcore._store.stages import decode_tails, encode_intervals, encode_tails
 

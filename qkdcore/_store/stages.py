@@ -12,10 +12,10 @@ from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
-from qkdcore._checker.cover import Optics
-from qkdcore._checker.witnesses import Tail
+from qkdcore._model.cover import Optics
+from qkdcore._model.scenario import ALICE_STATES, DETECTORS
+from qkdcore._model.witnesses import Tail
 from qkdcore._result import KeyRateResult
-from qkdcore._scenario import ALICE_STATES, DETECTORS
 from qkdcore._store.container import FilePath, Record, damaged, decoding, read_file, write_file
 
 Item = TypeVar("Item", Povm, Minima, Observations, PhotonBounds, KeyRateResult)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._scenario import Counts
+from qkdcore._model.scenario import Counts
 from qkdcore._store import Failure
 from qkdcore._workflow.results import Rated, read_items
 from qkdcore._workflow.squashing import squashing_rate

@@ -8,9 +8,9 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
-from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.layout import workflow_folder
 
 _STARTER = Path(__file__).with_name("starter")

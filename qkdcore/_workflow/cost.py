@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from qkdcore._analysis.minima import MOST_WORK
 from qkdcore._analysis.size import eigenvalue_work
-from qkdcore._scenario import Analysis
+from qkdcore._model.scenario import Analysis
 from qkdcore._workflow.orders import ObservationsTask, PovmTask, SolveTask, TailsTask, Task, WitnessTask
 
 _BASE_MB = 500  # Python with its libraries, and on a cluster the Snakemake processes around it

@@ -9,7 +9,7 @@ from typing import Any
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._input.text import printable, quoted
-from qkdcore._scenario import Scenario
+from qkdcore._model.scenario import Scenario
 from qkdcore._workflow import config
 from qkdcore._workflow.study import Curve, Point, Study, Style
 from qkdcore._workflow.sweeps import MAX_POINTS, sweep_settings

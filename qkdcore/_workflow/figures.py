@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from qkdcore._atomic import atomic_path
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.charts import Chart, Series
 
 # Okabe and Ito's colours, which stay apart under colour blindness; markers tell curves apart in grey too.

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from qkdcore._atomic import atomic_path
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.layout import LEDGER, ORDERS, RESULTS
 from qkdcore._workflow.schedule import Schedule
 

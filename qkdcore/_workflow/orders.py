@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._checker.cover import Optics
-from qkdcore._scenario import Analysis, Channel, Column, Counts, Receiver, Scenario
+from qkdcore._model.cover import Optics
+from qkdcore._model.scenario import Analysis, Channel, Column, Counts, Receiver, Scenario
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from qkdcore._atomic import atomic_path
-from qkdcore._terminal import at_least
+from qkdcore._report.terminal import at_least
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.captions import study_assumptions, summary
 from qkdcore._workflow.study import Study
 from qkdcore._workflow.tables import Row

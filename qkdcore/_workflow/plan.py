@@ -9,12 +9,12 @@ from typing import TypeVar
 
 from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
 from qkdcore._analysis.size import eigenvalue_work
-from qkdcore._atomic import atomic_path
-from qkdcore._checker.cover import cover_receiver
-from qkdcore._checker.witnesses import WITNESSES
 from qkdcore._errors import InputError
+from qkdcore._model.cover import cover_receiver
+from qkdcore._model.scenario import Analysis, Scenario
+from qkdcore._model.witnesses import WITNESSES
 from qkdcore._result import KeyRateResult
-from qkdcore._scenario import Analysis, Scenario
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow import layout
 from qkdcore._workflow.captions import caption
 from qkdcore._workflow.code import code_digest

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Self
 
-from qkdcore._atomic import atomic_path
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.layout import SCHEDULE
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
-from qkdcore._certify import Prepared, certify
 from qkdcore._errors import InputError
+from qkdcore._pipeline.certify import Prepared, certify
+from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
 from qkdcore._store import Failure, read_stage, write_certificate
-from qkdcore._threads import one_blas_thread
 from qkdcore._workflow.job import Job
 from qkdcore._workflow.layout import certificate_file
 from qkdcore._workflow.ledger import read_ledger

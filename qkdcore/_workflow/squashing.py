@@ -3,8 +3,8 @@
 import math
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._explain import error_rate, kept_probability
-from qkdcore._scenario import Scenario
+from qkdcore._model.scenario import Scenario
+from qkdcore._report.explain import error_rate, kept_probability
 
 
 def squashing_rate(scenario: Scenario, observations: Observations) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qkdcore._scenario import Scenario
+from qkdcore._model.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 
-from qkdcore._atomic import atomic_path
 from qkdcore._errors import InconsistentDataError
-from qkdcore._explain import assumptions
-from qkdcore._scenario import DETECTORS, Analysis, Channel
+from qkdcore._model.scenario import DETECTORS, Analysis, Channel
+from qkdcore._report.explain import assumptions
 from qkdcore._store import Failure
+from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.results import Rated
 from qkdcore._workflow.study import Point, Study
 

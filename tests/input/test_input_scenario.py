@@ -10,7 +10,7 @@ import pytest
 
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario, schema
-from qkdcore._scenario import Analysis, Channel, Receiver, Scenario
+from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario
 
 MINIMAL = {
     "receiver": {"scheme": "active", "efficiency": {"H/D": [0.2, 0.18], "V/A": [0.17, 0.21]}},

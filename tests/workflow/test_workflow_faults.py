@@ -104,7 +104,7 @@ def certify(scenario, *arguments):
 
 
 def test_a_failed_point_is_marked_and_named_and_spares_its_sweep(built, baseline):
-    built.edit_code("qkdcore/_certify.py", new=FAIL_ONE_POINT)
+    built.edit_code("qkdcore/_pipeline/certify.py", new=FAIL_ONE_POINT)
     for _ in range(2):  # a second run must not pass for a success
         run = built.run(status=1)
         assert run.last_error.startswith("1 point has no key rate")

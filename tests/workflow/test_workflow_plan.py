@@ -86,13 +86,14 @@ def test_what_cannot_be_run_is_refused_before_any_job(plan, study, message):
 
 def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_trigger():
     program = (
-        "import sys, qkdcore._pipeline, qkdcore._solver.frank_wolfe, qkdcore._solver.least_eigenvalue_sdp\n"
+        "import sys, qkdcore._pipeline.rate\n"
+        "import qkdcore._solver.frank_wolfe, qkdcore._solver.least_eigenvalue_sdp\n"
         "print(*(m.__file__ for name, m in sys.modules.items() if name.startswith('qkdcore')), sep='\\n')"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=REPOSITORY, text=True).splitlines()
-    # What the readers return is digested itself, and the scripts take the place of _pipeline.py.
+    # What the readers return is digested itself, and the scripts take the place of _pipeline/rate.py.
     numerical = {file for file in map(Path, loaded) if file.parent.name != "_input"}
-    assert numerical - reached_by("solve") == {PACKAGE / "_pipeline.py"}
+    assert numerical - reached_by("solve") == {PACKAGE / "_pipeline/rate.py"}
 
 
 @pytest.mark.parametrize("stage", STAGES)

@@ -9,6 +9,7 @@ from flint import arb, arb_mat
 from numpy.typing import ArrayLike, NDArray
 
 Balls = NDArray[Any]
+Floats = NDArray[np.float64]
 
 _to_ball = np.frompyfunc(arb, 1, 1)
 

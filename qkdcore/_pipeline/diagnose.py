@@ -6,9 +6,9 @@ import numpy as np
 
 from qkdcore._analysis.formulation import Formulation
 from qkdcore._analysis.observations import Observations
-from qkdcore._checker.certificate import Floats
-from qkdcore._checker.evidence import ANY_CLICK
-from qkdcore._scenario import ALICE_STATES, Counts, Scenario
+from qkdcore._model.balls import Floats
+from qkdcore._model.evidence import ANY_CLICK
+from qkdcore._model.scenario import ALICE_STATES, Counts, Scenario
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
 

@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from qkdcore._scenario import Receiver, Scheme
+from qkdcore._model.scenario import Receiver, Scheme
 
 Cover = Literal["listed", "rescaled", "corners", "faces", "box", "peak"]
 ExactColumn = tuple[Fraction, ...]

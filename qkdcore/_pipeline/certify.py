@@ -7,7 +7,6 @@ from typing import NoReturn
 
 import numpy as np
 
-from qkdcore import _explain
 from qkdcore._analysis.formulation import Formulation, formulate
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
@@ -16,11 +15,12 @@ from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.photon_numbers import prove_photon_numbers
-from qkdcore._diagnose import describe_contradiction
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._pipeline.diagnose import describe_contradiction
 from qkdcore._problem import DualBound, Iterate
+from qkdcore._report import explain
 from qkdcore._result import KeyRateResult
-from qkdcore._scenario import Channel, Scenario
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import Reduced, reduce_problem
@@ -75,7 +75,7 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
     for prepared in analyses:
         to_beat = max((value for value, _ in solves), default=-np.inf)
         if prepared.relaxation.only_refutes:
-            if not _explain.doubts(scenario, observations):
+            if not explain.doubts(scenario, observations):
                 continue
             to_beat = np.inf
         tried.append(prepared)
@@ -157,7 +157,7 @@ def _result(
 ) -> KeyRateResult:
     scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
     notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
-    upper, detected = max(upper, 0.0), _explain.detection_probability(scenario, observations)
+    upper, detected = max(upper, 0.0), explain.detection_probability(scenario, observations)
     gap = upper - proven.privacy_amplification
     if detected and upper > proven.leak and gap > _LOOSE * upper + 1e-9 * detected:
         notes.append(
@@ -171,11 +171,11 @@ def _result(
         leak=proven.leak,
         photon_number_bounds=photon_numbers,
         certified=True,
-        assumptions=_explain.assumptions(scenario),
+        assumptions=explain.assumptions(scenario),
         analysis=relaxation.name,
-        error_rate=_explain.error_rate(observations),
+        error_rate=explain.error_rate(observations),
         detection_probability=detected,
-        no_key_reason=_explain.no_key_reason(scenario, observations, proven, excess),
-        limiting_modes=_explain.limiting_modes(scenario.receiver),
-        notes=notes + _explain.doubts(scenario, observations),
+        no_key_reason=explain.no_key_reason(scenario, observations, proven, excess),
+        limiting_modes=explain.limiting_modes(scenario.receiver),
+        notes=notes + explain.doubts(scenario, observations),
     )

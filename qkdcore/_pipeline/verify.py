@@ -2,7 +2,6 @@
 
 import os
 
-from qkdcore import _explain
 from qkdcore._analysis.example_state import example_objective
 from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
 from qkdcore._analysis.observations import observe
@@ -10,9 +9,10 @@ from qkdcore._analysis.relaxations import analysis_name
 from qkdcore._analysis.size import eigenvalue_work, require_size
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.check import check
-from qkdcore._checker.cover import cover_receiver
 from qkdcore._checker.premises import require_premises
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._model.cover import cover_receiver
+from qkdcore._report import explain
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
@@ -43,9 +43,7 @@ def _verify(stored: StoredCertificate) -> Verification:
     if difference := stored.departure(observations):
         raise CertificationError(f"what it shows as {difference} is not what its proof is about")
     reached = example_objective(certificate, observations)
-    slack = 1e-4 * proven.privacy_amplification + 1e-9 * _explain.detection_probability(
-        scenario, observations
-    )
+    slack = 1e-4 * proven.privacy_amplification + 1e-9 * explain.detection_probability(scenario, observations)
     if proven.contradiction or reached is None or not proven.privacy_amplification <= max(reached, 0) + slack:
         raise CertificationError("it does not show that any state fits its observations")
     if not stored.record.is_intact():
@@ -54,10 +52,10 @@ def _verify(stored: StoredCertificate) -> Verification:
         key_rate=stored.key_rate,
         privacy_amplification=proven.privacy_amplification,
         leak=proven.leak,
-        scenario=_explain.outline(scenario, observations),
+        scenario=explain.outline(scenario, observations),
         analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
-        assumptions=_explain.assumptions(scenario),
-        notes=_explain.doubts(scenario, observations),
+        assumptions=explain.assumptions(scenario),
+        notes=explain.doubts(scenario, observations),
     )
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._checker.certificate import Floats, Proven
-from qkdcore._checker.cover import efficiency_ratios
-from qkdcore._checker.evidence import ANY_CLICK
-from qkdcore._scenario import DETECTORS, Counts, Receiver, Scenario
+from qkdcore._checker.certificate import Proven
+from qkdcore._model.balls import Floats
+from qkdcore._model.cover import efficiency_ratios
+from qkdcore._model.evidence import ANY_CLICK
+from qkdcore._model.scenario import DETECTORS, Counts, Receiver, Scenario
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 

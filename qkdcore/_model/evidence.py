@@ -7,13 +7,11 @@ import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
-from qkdcore._checker.balls import Balls, balls, to_array, to_matrix
-from qkdcore._checker.binomial import confidence_interval
-from qkdcore._checker.certificate import Style, witness_bias
-from qkdcore._checker.channel import simulate
-from qkdcore._checker.operators import dark_response
-from qkdcore._checker.witnesses import witness_weights
-from qkdcore._scenario import (
+from qkdcore._model.balls import Balls, balls, to_array, to_matrix
+from qkdcore._model.binomial import confidence_interval
+from qkdcore._model.channel import simulate
+from qkdcore._model.operators import dark_response
+from qkdcore._model.scenario import (
     CROSS_CLICKS,
     KEPT_OUTCOMES,
     OUTCOMES,
@@ -25,6 +23,7 @@ from qkdcore._scenario import (
     Scheme,
     click_outcomes,
 )
+from qkdcore._model.witnesses import Style, witness_bias, witness_weights
 
 ANY_CLICK = "any"
 EVIDENCE_BITS = 640

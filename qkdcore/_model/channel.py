@@ -7,9 +7,9 @@ from math import factorial, prod
 import numpy as np
 from flint import arb
 
-from qkdcore._checker.balls import Balls, balls, to_array, to_matrix
-from qkdcore._checker.operators import PROJECTORS, outcomes_from_silences, settings
-from qkdcore._scenario import Channel, Receiver
+from qkdcore._model.balls import Balls, balls, to_array, to_matrix
+from qkdcore._model.operators import PROJECTORS, outcomes_from_silences, settings
+from qkdcore._model.scenario import Channel, Receiver
 
 _MODES_AT_ONCE = 2048  # keeps the memory of a large scan flat
 

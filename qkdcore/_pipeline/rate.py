@@ -10,12 +10,12 @@ from qkdcore._analysis.observations import Observations, observe
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
-from qkdcore._certify import Certified, Prepared, certify
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
+from qkdcore._model.scenario import Scenario
+from qkdcore._pipeline.certify import Certified, Prepared, certify
+from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
-from qkdcore._scenario import Scenario
-from qkdcore._threads import one_blas_thread
 
 Progress = Callable[[str], None]
 

@@ -11,9 +11,9 @@ from math import comb
 import numpy as np
 from flint import arb, arb_mat, arb_poly
 
-from qkdcore._checker.balls import Balls, balls, ratio, to_array, to_matrix
-from qkdcore._checker.cover import Block, Optics
-from qkdcore._scenario import Column, Scheme
+from qkdcore._model.balls import Balls, balls, ratio, to_array, to_matrix
+from qkdcore._model.cover import Block, Optics
+from qkdcore._model.scenario import Column, Scheme
 
 # |H><H|, |V><V|, |D><D| and |A><A|: Alice's measurement, and the polarization that each detector sees.
 PROJECTORS = np.array(

@@ -1,0 +1,60 @@
+"""The proof that a witness has a minimum which holds for every photon number above a threshold."""
+
+from functools import lru_cache
+
+from flint import ctx
+
+from qkdcore._errors import CertificationError
+from qkdcore._model.balls import balls, is_positive_definite, to_array, to_matrix
+from qkdcore._model.cover import Optics
+from qkdcore._model.operators import Silences, outcomes_from_silences, with_alice
+from qkdcore._model.scenario import Column
+from qkdcore._model.witnesses import (
+    ERROR_FLOOR,
+    NOT_MONOTONE,
+    WITNESSES,
+    Tail,
+    witness_blocks,
+    witness_weights,
+)
+
+_BITS = 320
+
+
+@lru_cache(maxsize=16)  # a sweep over the channel proves the same tails at every point
+def check_tails(optics: Optics, dark_count: Column, bias: float, tails: tuple[Tail, ...]) -> None:
+    """Raise unless every tail holds."""
+    needed: dict[tuple[str, int], float] = {}
+    for tail in tails:
+        if tail.witness not in WITNESSES[optics.scheme] or not 0 <= tail.above < tail.horizon:
+            raise CertificationError(f"{tail} is malformed")
+        if not 0 < tail.minimum <= 1:
+            raise CertificationError(f"{tail} has no positive minimum")
+        if tail.witness == NOT_MONOTONE:
+            levels = [(tail.witness, n) for n in range(tail.above + 1, tail.horizon)]
+            levels.append((ERROR_FLOOR, tail.horizon))
+        else:
+            levels = [(tail.witness, tail.above + 1)]
+        for level in levels:
+            needed[level] = max(needed.get(level, 0.0), tail.minimum)
+    with ctx.workprec(_BITS):
+        _check_minima(optics, dark_count, bias, needed)
+
+
+def _check_minima(
+    optics: Optics, dark_count: Column, bias: float, needed: dict[tuple[str, int], float]
+) -> None:
+    silences = Silences(optics)
+    expansion = to_matrix(outcomes_from_silences(optics.scheme, optics.key_basis_probability, dark_count))
+    operators = {}
+    for (witness, photons), minimum in needed.items():
+        if witness not in operators:
+            weights = witness_weights(optics.scheme, witness, bias)
+            coefficients = with_alice(to_array(to_matrix(balls(weights)) * expansion))
+            ignores_alice = (weights == weights[0]).all()
+            operators[witness] = silences.combination(
+                coefficients[:, :1, :1] if ignores_alice else coefficients
+            )
+        for block in witness_blocks(optics, witness, photons):
+            if not is_positive_definite(operators[witness](block), minimum):
+                raise CertificationError(f"the {witness} minimum on {photons} photons is not proven")

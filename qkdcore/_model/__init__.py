@@ -1,0 +1,1 @@
+"""The source, the receiver, its covers and witnesses, and the records. Exact, and trusted."""

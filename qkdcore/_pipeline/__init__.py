@@ -1,0 +1,1 @@
+"""What each command does: it leads a scenario through the other folders, and holds no mathematics."""

@@ -1,0 +1,1 @@
+"""How results are shown: sentences, the terminal, tables, figures and pages."""
