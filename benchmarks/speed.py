@@ -39,10 +39,8 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def _winning_problem(scenario: Scenario) -> tuple[Problem, float]:
     """Under `bounds: best` QICS is spared the analyses that lose."""
-    result, observations = run_scenario(scenario).result, observe(scenario.receiver, scenario.data)
-    winner = next(
-        r for r in plan_relaxations(scenario.receiver, scenario.analysis) if r.name == result.analysis
-    )
+    result, observations = run_scenario(scenario).result, observe(scenario)
+    winner = next(r for r in plan_relaxations(scenario) if r.name == result.analysis)
     prepared = prepare(scenario, winner, observations)
     problem = formulate(scenario, winner, prepared.povm, observations, prepared.bounds).problem
     return problem, result.privacy_amplification

@@ -1,6 +1,10 @@
 """What users get back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+# Intensity → "key" → bits, and intensity → state (or basis) → outcome → bits.
+Scores = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,59 @@ class KeyRateResult:
     """The modes in which the detectors differ most, worst first."""
     notes: list[str]
     """Warnings: an analysis that failed, a loose solve, or a table in doubt."""
+    regime: Literal["asymptotic", "finite"] = "asymptotic"
+    """Under `finite`, every rate and length above and below is a forecast for the planned run."""
+    key_length: int | None = None
+    """Under `finite`: the forecast in bits. `key_rate` is this divided by the rounds."""
+    renyi_order: float | None = None
+    """Under `finite`: the plan's α."""
+    scores: Scores | None = None
+    """Under `finite`: the proven score of every record that can occur."""
+    bits_per_second: float | None = None
+    """`key_rate` × the source's clock rate, if that is given."""
+    single_photon_yield: float | None = None
+    """For a source with intensities: P(click | one photon was sent) in the worst case found. No bound."""
+    single_photon_error_rate: float | None = None
+    """The error rate of those pulses in the check basis, in the same worst case. No bound."""
+
+
+@dataclass(frozen=True)
+class KeyLengthResult:
+    """The secure key length of one run. Lengths are in bits."""
+
+    key_length: int
+    """What this run's key may be hashed to; never negative."""
+    key_rate: float
+    """`key_length` ÷ `rounds`, rounded down."""
+    rounds: int
+    key_rounds: int
+    """The length of the raw key."""
+    leak: float
+    """What error correction disclosed, as it was given."""
+    renyi_order: float
+    secrecy: float
+    correctness: float
+    scores: Scores
+    """The scores that the run's records were summed with."""
+    certified: bool
+    """Whether the ball-arithmetic checker proved the scores."""
+    assumptions: list[str]
+    no_key_reason: str | None
+    notes: list[str]
+    bits_per_second: float | None = None
+    regime: Literal["finite"] = "finite"
+
+
+@dataclass(frozen=True)
+class OptimizedResult(KeyRateResult):
+    """The best settings found, and their certified result."""
+
+    scenario: dict[str, Any] = field(default_factory=dict)
+    """The given scenario with the best settings in place; it gives this result alone."""
+    settings: dict[str, float] = field(default_factory=dict)
+    """The best value of each free key, such as `source.intensities.signal.mean_photons`."""
+    start_key_rate: float = 0.0
+    """The certified rate at the given settings, which `key_rate` is never below."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +105,7 @@ class Verification:
     analysis: str
     assumptions: list[str]
     notes: list[str]
+    regime: Literal["asymptotic", "finite"] = "asymptotic"
+    key_length: int | None = None
+    """For a plan: its forecast. What is proven are its scores."""
+    renyi_order: float | None = None

@@ -9,7 +9,7 @@ from qkdcore._input import load_scenario
 def write_counts(path, receiver, channel, rounds, seed=0):
     """Write `rounds` rounds in all, and return the scenario's `counts` section."""
     scenario = load_scenario({"receiver": receiver, "channel": channel})
-    exact = observe(scenario.receiver, scenario.data)
+    exact = observe(scenario)
     rng = np.random.default_rng(seed)
     lines = [",".join(["alice", *exact.events])]
     for state, probabilities in zip("HVDA", exact.estimate, strict=True):

@@ -211,7 +211,7 @@ def test_a_true_claim_about_an_empty_set_is_refused(originals, tmp_path):
     vacuous = replace(stored, scenario=scenario)
     proven = check(vacuous)
     assert proven.key_rate > 0
-    write_certificate(tmp_path / "vacuous.h5", vacuous, proven, observe(scenario.receiver, scenario.data))
+    write_certificate(tmp_path / "vacuous.h5", vacuous, proven, observe(scenario))
     with pytest.raises(qkdcore.CertificationError, match="any state fits"):
         qkdcore.verify(tmp_path / "vacuous.h5")
 

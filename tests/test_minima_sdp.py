@@ -53,7 +53,7 @@ def test_reference_minima(case):
     scenario = load_scenario(
         {"receiver": case["receiver"], "channel": {"transmission": 1}, "analysis": {"bounds": "paper"}}
     )
-    (relaxation,) = plan_relaxations(scenario.receiver, scenario.analysis)
+    (relaxation,) = plan_relaxations(scenario)
     povm, dark = build_povm(relaxation.optics, 4), scenario.receiver.dark_count
     for witness in sorted(case.keys() - {"receiver"}):
         for photons, expected in enumerate(case[witness][:4], 1):

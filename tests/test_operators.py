@@ -13,7 +13,7 @@ from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.size import block_census
 from qkdcore._model.cover import cover_receiver
 from qkdcore._model.operators import Silences, outcomes_from_silences
-from qkdcore._model.scenario import DETECTORS, OUTCOMES, Analysis, Channel, Receiver
+from qkdcore._model.scenario import DETECTORS, OUTCOMES, Analysis, Channel, Receiver, Scenario
 from qkdcore._model.witnesses import WITNESSES
 from tests import fock
 from tests.cases import SCHEMES
@@ -98,7 +98,7 @@ def test_minima_match_fock_space(scheme):
 @given(receivers(), st.sampled_from(["paper", "best"]))
 def test_tails_hold_far_beyond_their_horizon(receiver, bounds):
     analysis = Analysis(bounds=bounds)
-    relaxation = plan_relaxations(receiver, analysis)[0]
+    relaxation = plan_relaxations(Scenario(receiver, Channel(1.0), analysis))[0]
     povm = build_povm(relaxation.optics, relaxation.povm_depth)
     deep, furthest = build_povm(relaxation.optics, 14), {1: 14, 2: 9, 3: 5}[len(receiver.modes)]
     for tail in find_minima(relaxation, povm, analysis).tails:
@@ -111,7 +111,9 @@ def test_tails_hold_far_beyond_their_horizon(receiver, bounds):
 
 def test_the_error_tail_finds_the_dip_at_three_photons():
     analysis = Analysis(bounds="paper")
-    (relaxation,) = plan_relaxations(Receiver("active", ((1.0, 1.0),), (0.0, 0.0)), analysis)
+    (relaxation,) = plan_relaxations(
+        Scenario(Receiver("active", ((1.0, 1.0),), (0.0, 0.0)), Channel(1.0), analysis)
+    )
     tails = find_minima(relaxation, build_povm(relaxation.optics, 12), analysis).tails
     found = {(tail.witness, tail.above): tail.minimum for tail in tails}
     expected = {("effective_error", 1): 1 / 8, ("effective_error", 2): 1 / 8, ("double_click", 2): 1 / 4}
@@ -133,7 +135,7 @@ def test_the_simulated_channel_is_its_explicit_state(scheme, resent):
         b: fock.povm(scheme, table, b, receiver.dark_count, receiver.key_basis_probability) for b in states
     }
     expected = fock.statistics(states, povms)
-    found = observe(receiver, Channel(**channel)).estimate
+    found = observe(Scenario(receiver, Channel(**channel))).estimate
     np.testing.assert_allclose(
         found, [[expected[x, o] for o in OUTCOMES[scheme]] for x in "HVDA"], rtol=1e-11
     )

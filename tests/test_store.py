@@ -44,7 +44,7 @@ def test_stored_certificates_verify(name):
 
 def test_stored_stages_still_give_the_reference_rate():
     scenario = load_scenario(CASE["scenario"])
-    (relaxation,) = plan_relaxations(scenario.receiver, scenario.analysis)
+    (relaxation,) = plan_relaxations(scenario)
     assert stored("povm").optics == relaxation.optics
     assert set(stored("bounds").tails) <= set(stored("minima").tails)
     assert stored("minima").per_photon_number["double_click", 2] == 0

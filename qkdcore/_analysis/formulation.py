@@ -79,7 +79,7 @@ def formulate(
         whitener = _whiten(kept)
         kraus = np.zeros((len(bob), 2, d, 2 * d))
         kraus[:, 0, :, :d] = kraus[:, 1, :, d:] = (
-            np.sqrt(scenario.source_key_basis_probability) * whitener @ kept
+            np.sqrt(scenario.source.intensities[0].key_basis_probability) * whitener @ kept
         )
         stacks.append(
             Stack(kraus, np.concatenate([joint.reshape(len(bob), -1, 2 * d, 2 * d), tail_rows], axis=1))

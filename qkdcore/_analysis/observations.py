@@ -9,7 +9,7 @@ from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import Balls, Floats
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
-from qkdcore._model.scenario import ALICE_STATES, Channel, Counts, Receiver
+from qkdcore._model.scenario import ALICE_STATES, Counts, Receiver, Scenario
 from qkdcore._model.witnesses import WITNESSES, Style
 
 # Smaller probabilities count as zero in the solve; the checker still charges for them.
@@ -32,7 +32,8 @@ def _doubles(values: Balls) -> Floats:
     return np.where(doubles > _NEGLIGIBLE, doubles, 0.0)
 
 
-def observe(receiver: Receiver, data: Channel | Counts) -> Observations:
+def observe(scenario: Scenario) -> Observations:
+    receiver, data = scenario.receiver, scenario.data
     evidence = gather_evidence(receiver, data)
     lower, upper = _doubles(evidence.lower), _doubles(evidence.upper)
     estimate = upper

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
 from qkdcore._model.cover import Cover, Optics, cover_receiver
-from qkdcore._model.scenario import Analysis, Column, Receiver
+from qkdcore._model.scenario import Column, Receiver, Scenario
 from qkdcore._model.witnesses import Style, witness_bias, witness_dark_count
 
 _MOST_EXACT_MODES = 16  # under `bounds: best`, a larger table is reduced to bounding modes
@@ -73,8 +73,9 @@ def relax(receiver: Receiver, cover: Cover, style: Style, photons: int) -> Relax
     )
 
 
-def plan_relaxations(receiver: Receiver, analysis: Analysis) -> tuple[Relaxation, ...]:
+def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
     """The analyses to try, the likeliest winner first. Raises InputError past the size limit."""
+    receiver, analysis = scenario.receiver, scenario.analysis
     k, uncertain = analysis.photons, receiver.efficiency_tolerance > 0
     modes = sum(map(any, receiver.modes))
     require_size(0, k, False)

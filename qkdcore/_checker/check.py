@@ -36,7 +36,9 @@ def check(certificate: Certificate) -> Proven:
     largest = max(np.abs(y).max(initial=1.0) for y in vars(certificate.multipliers).values())
     with ctx.workprec(_BASE_BITS + math.ceil(math.log2(largest))):
         for index, (kept, constraints, minorant) in enumerate(_blocks(certificate, evidence)):
-            objective = _linear_minorant(kept, minorant, index) * scenario.source_key_basis_probability
+            objective = (
+                _linear_minorant(kept, minorant, index) * scenario.source.intensities[0].key_basis_probability
+            )
             if not is_positive_definite(to_array(objective) - constraints):
                 raise CertificationError(f"the multipliers exceed the objective on block {index}")
         return _conclude(certificate, evidence)
@@ -150,7 +152,7 @@ def _conclude(certificate: Certificate, evidence: Evidence) -> Proven:
 
     # No state gives more than one bit for each kept round.
     kept = [evidence.events.index(OUTCOMES[scenario.receiver.scheme][outcome]) for outcome in KEPT_OUTCOMES]
-    most = evidence.upper[:2, kept].sum() * scenario.source_key_basis_probability / 2
+    most = evidence.upper[:2, kept].sum() * scenario.source.intensities[0].key_basis_probability / 2
     cost = leak(scenario, evidence)
     return Proven(
         key_rate=max(0.0, round_down(bound - cost)),

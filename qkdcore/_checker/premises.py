@@ -36,7 +36,9 @@ def _scenario_conditions(scenario: Scenario) -> dict[str, bool]:
             (receiver.efficiency_tolerance, *receiver.dark_count), 0, below_1
         ),
         "a basis probability": _within(
-            (receiver.key_basis_probability, scenario.source_key_basis_probability), above_0, below_1
+            (receiver.key_basis_probability, scenario.source.intensities[0].key_basis_probability),
+            above_0,
+            below_1,
         ),
         "the error correction efficiency": _within([analysis.error_correction_efficiency], 1, finite),
         "the method": analysis.method in ("flag_state", "cutoff") and isinstance(analysis.photons, int),

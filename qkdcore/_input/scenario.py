@@ -10,7 +10,7 @@ from qkdcore._input.documents import read_yaml
 from qkdcore._input.schema import ReceiverSection, ScenarioModel, validate
 from qkdcore._input.tables import read_counts_table, read_efficiency_table
 from qkdcore._input.text import PathLike
-from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Counts, Receiver, Scenario
+from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Counts, Receiver, Scenario, single_photons
 
 
 def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
@@ -27,7 +27,7 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         receiver=_receiver(model.receiver, folder),
         data=_observations(model, folder),
         analysis=Analysis(**model.analysis.model_dump()),
-        source_key_basis_probability=model.source.key_basis_probability,
+        source=single_photons(model.source.key_basis_probability),
     )
 
 

@@ -90,4 +90,4 @@ def leak(scenario: Scenario, evidence: Evidence) -> arb:
         if not (zero <= 0 or one <= 0):
             nats += zero * (one / zero).log1p() + one * (zero / one).log1p()
     efficiency = scenario.analysis.error_correction_efficiency
-    return nats * efficiency * scenario.source_key_basis_probability / (2 * arb.const_log2())
+    return nats * efficiency * scenario.source.intensities[0].key_basis_probability / (2 * arb.const_log2())

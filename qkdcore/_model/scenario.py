@@ -5,9 +5,17 @@ from typing import Literal
 
 Scheme = Literal["active", "passive"]
 Column = tuple[float, ...]
+Row = tuple[str, str]  # an intensity's name, and one of ALICE_STATES or of BASES
 
 MAX_MODES = 100_000
+MAX_INTENSITIES = 8
+MAX_SENT_PHOTONS = 12  # pulses of more photons are not told apart
+MAX_MEAN_PHOTONS = 100.0
+MAX_ROUNDS = 10**18
 ALICE_STATES = ("H", "V", "D", "A")
+IDEAL_ANGLES = (0.0, 90.0, 45.0, 135.0)
+BASES = {"Z": ("H", "V"), "X": ("D", "A")}  # the key basis, and the check basis
+SINGLE = "single"  # the one intensity of a single-photon source
 DETECTORS: dict[Scheme, tuple[str, ...]] = {"active": ("H/D", "V/A"), "passive": ("H", "V", "D", "A")}
 
 # An outcome's index is (basis setting) × 2^(detectors) + (bit mask of the detectors that clicked).
@@ -21,11 +29,59 @@ KEPT_OUTCOMES = (1, 2, 3)  # H, V and HV, in both schemes
 ONE_BASIS_CLICKS = ("H", "V", "HV", "D", "A", "DA")
 CROSS_CLICKS = tuple(name for name in OUTCOMES["passive"][1:] if name not in ONE_BASIS_CLICKS)
 POOLED_CROSS = "cross"
+# A sifted table has clicks with Bob in Alice's basis, a double click as a random bit; perhaps a witness.
+SIFTED_CLICKS = ("correct", "error")
+SIFTED_WITNESS: dict[Scheme, str] = {"active": "double", "passive": POOLED_CROSS}
 
 
 def click_outcomes(scheme: Scheme) -> tuple[str, ...]:
     """The outcomes in which some detector clicked."""
     return tuple(name for name in OUTCOMES[scheme] if not name.startswith("none"))
+
+
+@dataclass(frozen=True)
+class Intensity:
+    """One setting of Alice's source. Exactly one of `mean_photons` and `photon_numbers` is set."""
+
+    name: str = SINGLE
+    probability: float = 1.0  # above 0; those of a source add up to 1 within 1e-6, and are then normalized
+    key_basis_probability: float = 0.5  # in [0, 1]
+    mean_photons: Column | None = None  # of a Poisson distribution, for each of the source's states
+    photon_numbers: Column | None = (0.0, 1.0)  # P(0), P(1), … up to MAX_SENT_PHOTONS; normalized likewise
+    tolerance: float = 0.0  # relative, in [0, 1]: on the mean, or on each of P(1), P(2), …
+    makes_key: bool = True
+    # Whether it states its own basis probability, which a change of the source's then leaves alone.
+    has_own_basis: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Source:
+    intensities: tuple[Intensity, ...] = (Intensity(),)  # with distinct names
+    angles: Column = IDEAL_ANGLES  # of H, V, D and, unless there are three states, A; in degrees
+    clock_rate_hz: float | None = None
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return ALICE_STATES[: len(self.angles)]
+
+    @property
+    def is_single_photon(self) -> bool:
+        """Whether this is the source of a scenario that lists no intensities."""
+        return self.intensities == single_photons(self.intensities[0].key_basis_probability).intensities
+
+    def rows(self, sifted: bool = False) -> tuple[Row, ...]:
+        """The rows of a table of counts: whatever is sent with a positive probability."""
+        return tuple(
+            (intensity.name, label)
+            for intensity in self.intensities
+            for basis, states in BASES.items()
+            if intensity.key_basis_probability != (0 if basis == "Z" else 1)
+            for label in ([basis] if sifted else [state for state in states if state in self.states])
+        )
+
+
+def single_photons(key_basis_probability: float = 0.5) -> Source:
+    return Source((Intensity(key_basis_probability=key_basis_probability),))
 
 
 @dataclass(frozen=True)
@@ -36,6 +92,14 @@ class Receiver:
     efficiency_tolerance: float = 0.0  # relative, in [0, 1)
     key_basis_probability: float = 0.5  # in (0, 1)
     mode_labels: tuple[str, ...] = field(default=(), compare=False)  # one per mode, or none
+    dark_count_tolerance: float = 0.0  # relative, in [0, 1]
+    efficiency_errors: tuple[Column, ...] = ()  # like `modes`, or none: absolute, on top of the tolerance
+    between_modes: bool = False  # whether every mixture of the listed modes must be covered too
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the receiver may have modes that are not listed."""
+        return bool(self.efficiency_tolerance or self.efficiency_errors or self.between_modes)
 
     def label(self, mode: int) -> str:
         return self.mode_labels[mode] if self.mode_labels else f"mode {mode + 1}"
@@ -43,7 +107,7 @@ class Receiver:
 
 @dataclass(frozen=True)
 class Channel:
-    """Simulated observations. Exactly one of `transmission` and `distance_km` is set."""
+    """Simulated observations. Exactly one of `transmission`, `distance_km` and `loss_db` is set."""
 
     transmission: float | None = None
     distance_km: float | None = None
@@ -51,17 +115,36 @@ class Channel:
     depolarization: float = 0.0
     resend_probability: float = 0.0
     resend_photons: int = 2
+    loss_db: float | None = None
+    misalignment_deg: float = 0.0
+    signal_mode: int | None = None  # an index into the receiver's modes; None spreads the signal evenly
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Measured observations. Rows follow ALICE_STATES."""
+    """Measured observations."""
 
-    outcomes: tuple[str, ...]  # click_outcomes(scheme), or ONE_BASIS_CLICKS and then POOLED_CROSS
-    clicks: tuple[tuple[int, ...], ...]  # per state, a count for each of `outcomes`
-    sent: tuple[int, ...]  # per state, all its rounds: at least 1, and at least its clicks
-    key_basis_rounds: tuple[int, ...] | None = None  # active, if known: H + V + HV + none_Z per state
+    # Full: click_outcomes(scheme), or ONE_BASIS_CLICKS and then POOLED_CROSS.
+    # Sifted: SIFTED_CLICKS, and then, if it was counted, the scheme's SIFTED_WITNESS.
+    outcomes: tuple[str, ...]
+    clicks: tuple[tuple[int, ...], ...]  # per row, a count for each of `outcomes`
+    sent: tuple[int, ...]  # per row, all its rounds: at least 1, and at least its clicks and its `key`
+    key_basis_rounds: tuple[int, ...] | None = None  # active, if known: H + V + HV + none_Z + key per row
     failure_probability: float = 1e-10
+    rows: tuple[Row, ...] = single_photons().rows()  # the source's own, in its order
+    key: tuple[int, ...] | None = None  # per row, undisclosed key rounds; these are not among `clicks`
+
+    @property
+    def is_sifted(self) -> bool:
+        return self.outcomes[:2] == SIFTED_CLICKS
+
+
+@dataclass(frozen=True)
+class Finite:
+    rounds: int  # from 1 to MAX_ROUNDS
+    secrecy: float = 1e-10  # in (0, 1)
+    correctness: float = 1e-15  # in (0, 1)
+    test_fraction: float = 0.0  # in [0, 1)
 
 
 @dataclass(frozen=True)
@@ -76,8 +159,20 @@ class Analysis:
 
 
 @dataclass(frozen=True)
+class FreeKey:
+    """A setting that an optimization may change."""
+
+    key: str  # as in a scenario file, such as source.intensities.signal.mean_photons
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Scenario:
     receiver: Receiver
     data: Channel | Counts
     analysis: Analysis = Analysis()
-    source_key_basis_probability: float = 0.5  # in (0, 1)
+    source: Source = Source()
+    finite: Finite | None = None  # None asks for the asymptotic rate
+    free: tuple[FreeKey, ...] = field(default=(), compare=False)  # none: the default ones
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what the readers want the user to know

@@ -31,9 +31,9 @@ def prepare(scenario: Scenario, relaxation: Relaxation, observations: Observatio
 
 
 def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:
-    relaxations = plan_relaxations(scenario.receiver, scenario.analysis)
+    relaxations = plan_relaxations(scenario)
     progress("working out the observations")
-    observations = observe(scenario.receiver, scenario.data)
+    observations = observe(scenario)
 
     def analyses() -> Iterator[Prepared]:
         for number, relaxation in enumerate(relaxations, 1):

@@ -39,7 +39,7 @@ def _verify(stored: StoredCertificate) -> Verification:
     if not (stored.privacy_amplification <= proven.privacy_amplification and stored.leak >= proven.leak):
         raise CertificationError("it claims more privacy amplification, or less leak, than it proves")
 
-    observations = observe(scenario.receiver, scenario.data)
+    observations = observe(scenario)
     if difference := stored.departure(observations):
         raise CertificationError(f"what it shows as {difference} is not what its proof is about")
     reached = example_objective(certificate, observations)

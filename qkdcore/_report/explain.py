@@ -47,7 +47,7 @@ def assumptions(scenario: Scenario) -> list[str]:
 
 def detection_probability(scenario: Scenario, observations: Observations) -> float:
     clicks = [not event.startswith("none") and event != ANY_CLICK for event in observations.events]
-    key = scenario.source_key_basis_probability
+    key = scenario.source.intensities[0].key_basis_probability
     return float(np.array([key, key, 1 - key, 1 - key]) @ observations.estimate[:, clicks].sum(axis=1) / 2)
 
 

@@ -9,7 +9,16 @@ import numpy as np
 from qkdcore._analysis.observations import Observations
 from qkdcore._checker.certificate import Certificate, Minorant, Multipliers
 from qkdcore._model.balls import Floats
-from qkdcore._model.scenario import DETECTORS, MAX_MODES, Analysis, Channel, Counts, Receiver, Scenario
+from qkdcore._model.scenario import (
+    DETECTORS,
+    MAX_MODES,
+    Analysis,
+    Channel,
+    Counts,
+    Receiver,
+    Scenario,
+    single_photons,
+)
 from qkdcore._result import KeyRateResult
 from qkdcore._store.container import STAMPS, FilePath, Record, decoding, read_file, write_file
 from qkdcore._store.stages import decode_tails, encode_intervals, encode_tails
@@ -101,7 +110,7 @@ def _encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
     if receiver.mode_labels:
         record.add("mode_label", "mode", receiver.mode_labels, str)
     parameters: dict[str, Any] = {
-        "source": {"key_basis_probability": scenario.source_key_basis_probability},
+        "source": {"key_basis_probability": scenario.source.intensities[0].key_basis_probability},
         "receiver": {
             "scheme": receiver.scheme,
             "efficiency_tolerance": receiver.efficiency_tolerance,
@@ -110,7 +119,7 @@ def _encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
         "analysis": asdict(scenario.analysis),
     }
     if isinstance(data, Channel):
-        return parameters | {"channel": asdict(data)}
+        return parameters | {"channel": dict(list(asdict(data).items())[:6])}
     record.add("outcome", "outcome", data.outcomes, str)
     record.add("clicks", "alice outcome", data.clicks, np.uint64)
     record.add("sent", "alice", data.sent, np.uint64)
@@ -141,7 +150,7 @@ def _decode_scenario(record: Record) -> Scenario:
         tables = listed("outcome"), listed("clicks"), listed("sent"), listed("key_basis_rounds") or None
         data = Counts(*tables, **parameters["counts"])
     source = parameters["source"]["key_basis_probability"]
-    return Scenario(receiver, data, Analysis(**parameters["analysis"]), source)
+    return Scenario(receiver, data, Analysis(**parameters["analysis"]), single_photons(source))
 
 
 def read_certificate(path: FilePath) -> StoredCertificate:

@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +62,16 @@ class Record:
 
     def is_intact(self) -> bool:
         return bool(self.attributes.get("checksum") == self.checksum())
+
+
+def stated_fields(value: Any, always: int = 0) -> dict[str, Any]:
+    """A dataclass as a mapping. Past the first `always`, fields at their default are left out, so that
+    what an earlier format could hold is still written as it was."""
+    return {
+        each.name: getattr(value, each.name)
+        for position, each in enumerate(fields(value))
+        if position < always or getattr(value, each.name) != each.default
+    }
 
 
 def write_file(path: FilePath, kind: str, parameters: Mapping[str, Any], record: Record) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -16,7 +16,7 @@ from qkdcore._model.cover import Optics
 from qkdcore._model.scenario import ALICE_STATES, DETECTORS
 from qkdcore._model.witnesses import Tail
 from qkdcore._result import KeyRateResult
-from qkdcore._store.container import FilePath, Record, damaged, decoding, read_file, write_file
+from qkdcore._store.container import FilePath, Record, damaged, decoding, read_file, stated_fields, write_file
 
 Item = TypeVar("Item", Povm, Minima, Observations, PhotonBounds, KeyRateResult)
 RATES = ("key_rate", "privacy_amplification", "privacy_amplification_upper", "leak")
@@ -124,7 +124,7 @@ def _decode_bounds(record: Record) -> PhotonBounds:
 
 
 def _encode_result(result: KeyRateResult, record: Record) -> None:
-    record.attributes["result"] = json.dumps(asdict(result))
+    record.attributes["result"] = json.dumps(stated_fields(result))
 
 
 def _decode_result(record: Record) -> KeyRateResult:

@@ -111,7 +111,7 @@ class _Planner:
         key = digest([receiver, analysis])
         if key not in self._relaxations:
             try:
-                self._relaxations[key] = plan_relaxations(receiver, analysis)
+                self._relaxations[key] = plan_relaxations(point.scenario)
             except InputError as error:
                 raise InputError(f"{describe_point(study, curve, point)}: {error}") from None
         return self._relaxations[key]

@@ -92,11 +92,11 @@ def _point_cells(point: Point) -> Row:
         "regime": "asymptotic",
         "assumes_cutoff": scenario.analysis.method == "cutoff",
         "assumptions": assumptions(scenario),
-        "source.key_basis_probability": scenario.source_key_basis_probability,
+        "source.key_basis_probability": scenario.source.intensities[0].key_basis_probability,
         **{f"analysis.{key}": value for key, value in asdict(scenario.analysis).items()},
     }
     if isinstance(scenario.data, Channel):
-        cells |= {f"channel.{key}": value for key, value in asdict(scenario.data).items()}
+        cells |= {f"channel.{key}": value for key, value in list(asdict(scenario.data).items())[:6]}
     else:
         cells["counts.file"] = point.counts_file
         cells["counts.failure_probability"] = scenario.data.failure_probability

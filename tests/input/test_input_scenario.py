@@ -10,7 +10,7 @@ import pytest
 
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario, schema
-from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario
+from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario, single_photons
 
 MINIMAL = {
     "receiver": {"scheme": "active", "efficiency": {"H/D": [0.2, 0.18], "V/A": [0.17, 0.21]}},
@@ -57,7 +57,7 @@ analysis:
         Receiver("passive", ((0.1, 0.2, 0.3, 0.4),), (1e-6, 2e-6, 3e-6, 4e-6), 0.02, 0.8),
         Channel(None, 10, 0.3, 0.05, 1, 3),
         Analysis("cutoff", 4, "paper", "frank_wolfe", 1.1, "sdp", "mosek"),
-        0.9,
+        single_photons(0.9),
     )
 
 

@@ -43,7 +43,7 @@ def test_the_innermost_value_of_each_key_wins(config):
     [
         ("eta1", [0.3, 0.4], lambda s: s.receiver.modes[0][0]),
         ("eta2", [0.1, 0.2], lambda s: s.receiver.modes[0][1]),
-        ("source.key_basis_probability", [0.6, 0.9], lambda s: s.source_key_basis_probability),
+        ("source.key_basis_probability", [0.6, 0.9], lambda s: s.source.intensities[0].key_basis_probability),
         ("receiver.dark_count", [0, 1e-6], lambda s: s.receiver.dark_count[1]),
         ("receiver.efficiency_tolerance", [0, 0.02], lambda s: s.receiver.efficiency_tolerance),
         ("channel.distance_km", [0, 50], lambda s: s.data.distance_km),

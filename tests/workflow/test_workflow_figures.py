@@ -63,6 +63,4 @@ def test_odd_values_and_text_are_drawn_without_a_warning(tmp_path, values, swept
 
 
 def test_the_squashing_formula():
-    assert squashing_rate(SCENARIO, observe(SCENARIO.receiver, SCENARIO.data)) == pytest.approx(
-        0.007362, abs=1e-6
-    )
+    assert squashing_rate(SCENARIO, observe(SCENARIO)) == pytest.approx(0.007362, abs=1e-6)

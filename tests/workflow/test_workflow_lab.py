@@ -20,7 +20,7 @@ CHANNEL = {"transmission": 0.5, "depolarization": 0.05, "resend_probability": 0.
 def counts_table() -> str:
     receiver = {"scheme": "active", "efficiency": {"H/D": [0.2], "V/A": [0.18]}}
     scenario = load_scenario({"receiver": receiver, "channel": CHANNEL})
-    seen = observe(scenario.receiver, scenario.data)
+    seen = observe(scenario)
     rows = (
         [state, *(str(round(1e10 * p)) for p in row)]
         for state, row in zip("HVDA", seen.estimate, strict=True)
