@@ -6,9 +6,8 @@ from typing import NamedTuple
 from qkdcore._input import names
 from qkdcore._input.cells import ERROR_BAR_ADVICE, looks_numeric, parse_efficiency
 from qkdcore._input.grid import Grid, Line
-from qkdcore._input.schema import MAX_MODES
 from qkdcore._input.text import printable, quoted
-from qkdcore._model.scenario import DETECTORS, Column, Scheme
+from qkdcore._model.scenario import DETECTORS, MAX_MODES, Column, Scheme
 
 
 class EfficiencyTable(NamedTuple):

@@ -56,6 +56,11 @@ def words(heading: str) -> tuple[str, ...]:
     return tuple(_SPELT_OUT.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|[%±]", text))
 
 
+def folded(name: str) -> str:
+    """A user's own name, such as an intensity's, without what case, spaces and underscores add."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name[:300]).casefold())
+
+
 def _without(heading: str, filler: frozenset[str]) -> list[str]:
     return [word for word in words(heading) if word not in filler]
 

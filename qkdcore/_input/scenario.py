@@ -7,10 +7,10 @@ from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input.documents import read_yaml
-from qkdcore._input.schema import ReceiverSection, ScenarioModel, validate
+from qkdcore._input.schema import FiniteSection, ReceiverSection, ScenarioModel, validate
 from qkdcore._input.tables import read_counts_table, read_efficiency_table
 from qkdcore._input.text import PathLike
-from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Counts, Receiver, Scenario, single_photons
+from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Counts, Finite, FreeKey, Receiver, Scenario
 
 
 def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
@@ -23,11 +23,14 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         folder = Path(base_dir or "")
     else:
         raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
+    data = _observations(model, folder)
     return Scenario(
         receiver=_receiver(model.receiver, folder),
-        data=_observations(model, folder),
+        data=data,
         analysis=Analysis(**model.analysis.model_dump()),
-        source=single_photons(model.source.key_basis_probability),
+        source=model.source.as_source(),
+        finite=_finite(model.finite, data) if model.finite else None,
+        free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
     )
 
 
@@ -53,6 +56,8 @@ def _receiver(section: ReceiverSection, folder: Path) -> Receiver:
         efficiency_tolerance=section.efficiency_tolerance,
         key_basis_probability=section.key_basis_probability,
         mode_labels=labels,
+        dark_count_tolerance=section.dark_count_tolerance,
+        between_modes=section.between_modes,
     )
 
 
@@ -62,3 +67,11 @@ def _observations(model: ScenarioModel, folder: Path) -> Channel | Counts:
         return read_counts_table(path, model.receiver.scheme, model.counts.failure_probability)
     assert model.channel is not None
     return Channel(**model.channel.model_dump())
+
+
+def _finite(section: FiniteSection, data: Channel | Counts) -> Finite:
+    rounds = section.rounds
+    if rounds is None:
+        assert isinstance(data, Counts)
+        rounds = sum(data.sent)
+    return Finite(rounds, section.secrecy, section.correctness, section.test_fraction)
