@@ -1,5 +1,6 @@
 """Numbers as they are written in table cells. A ValueError says what is wrong with a cell."""
 
+import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -29,6 +30,15 @@ def looks_numeric(cell: str) -> bool:
     )
 
 
+def holds_number(cell: str) -> bool:
+    return looks_numeric(cell) and any(map(str.isdigit, cell))
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or says that there is nothing."""
+    return not cell or bool(re.fullmatch(r"[-–—]+|n/?a|nan", cell, re.IGNORECASE))
+
+
 def is_index(cells: list[str]) -> bool:
     """Whether cells only number the rows, as in a table saved by pandas or R."""
     return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
@@ -54,6 +64,16 @@ def parse_efficiency(cell: str, percent: bool) -> float:
     return value + 0.0  # -0.0 becomes 0.0
 
 
+def parse_coordinate(cell: str, decimal_mark: str) -> float:
+    """A position on an axis. Only with the table's own `decimal_mark` is 1.550 or 1,550 below two."""
+    text = _tidy(cell[:100])
+    if not isinstance(cell, StoredNumber):
+        text = _without_grouping(text, {decimal_mark: "decimal"})
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise _not_a_number(cell)
+    return float(text) + 0.0
+
+
 def mark_roles(cells: Iterable[str], delimiter: str | None) -> dict[str, str]:
     """Whether a table of counts uses "." and "," as "decimal" or "thousands" marks, where it shows that."""
     texts = [_tidy(cell) for cell in cells if not isinstance(cell, StoredNumber)]
@@ -74,6 +94,8 @@ def mark_roles(cells: Iterable[str], delimiter: str | None) -> dict[str, str]:
 
 def parse_count(cell: str, roles: dict[str, str]) -> int:
     text = _tidy(cell)
+    if not text:
+        raise ValueError("the cell is empty; a count of 0 is right only for what was counted and never came")
     if len(text) > 100:
         raise _not_a_number(cell)
     if not isinstance(cell, StoredNumber):
@@ -99,7 +121,7 @@ def _without_grouping(text: str, roles: dict[str, str]) -> str:
         if mark not in roles:
             raise ValueError(
                 f'in {quoted(text)}, "{mark}" may be a decimal mark or a thousands separator; '
-                "write counts as plain digits"
+                "write the number without a thousands separator"
             )
         return text.replace(mark, "" if roles[mark] == "thousands" else ".")
     for mark in ",. '":

@@ -1,233 +1,230 @@
-"""Tables of counts: a row per state that Alice sent and a column per outcome, or the transpose."""
+"""From a table of counts, in any layout, to the rows that a source sends."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
+from typing import NamedTuple
 
-from qkdcore._input import names
-from qkdcore._input.cells import MAX_COUNT, is_index, looks_numeric, mark_roles, parse_count
-from qkdcore._input.grid import MAX_HEADER_ROWS, Grid, Line
-from qkdcore._input.names import SENT, TOTAL
-from qkdcore._input.text import quoted
-from qkdcore._model.scenario import (
-    ALICE_STATES,
-    CROSS_CLICKS,
-    ONE_BASIS_CLICKS,
-    OUTCOMES,
-    POOLED_CROSS,
-    Counts,
-    Scheme,
-    click_outcomes,
-)
+from qkdcore._errors import InconsistentDataError
+from qkdcore._input import counts_sums, names
+from qkdcore._input.cells import is_blank, mark_roles, parse_count
+from qkdcore._input.counts_entries import SIFTED_FORM, Entry, intensity_of
+from qkdcore._input.counts_long import find_long_columns, read_long
+from qkdcore._input.counts_sums import Tally
+from qkdcore._input.counts_wide import is_sifted_header, named, read_wide
+from qkdcore._input.grid import MAX_HEADER_ROWS, Cell, Grid
+from qkdcore._input.names import KEY, TOTAL
+from qkdcore._input.patterns import with_named_patterns
+from qkdcore._input.polarizations import Alphabet, KeyPair, in_our_letters
+from qkdcore._input.text import printable, quoted
+from qkdcore._model.scenario import ALICE_STATES, BASES, Counts, Intensity, Row, Scheme, Source
 
 MAX_SIDE = 1000
 _MAX_SEARCHED_COLUMNS = 100
-_NO_CLICKS = ("none", "none_Z", "none_X")
+_RATIOS = (names.ERROR_RATE, names.GAIN)  # papers print them beside the counts that they come from
+_SURELY_SOME = 50  # an outcome that is expected this often does not stay away
+_BASIS_OF = {label: basis for basis, states in BASES.items() for label in (basis, *states)}
 
 
-def holds_counts(grid: Grid, scheme: Scheme) -> bool:
+class CountsRequest(NamedTuple):
+    """All that decides how a table of counts is read."""
+
+    scheme: Scheme
+    source: Source
+    key_pair: KeyPair | None = None
+    detector_order: tuple[str, ...] | None = None
+
+
+class CountsTable(NamedTuple):
+    counts: Counts
+    alphabet: Alphabet
+    has_patterns: bool
+
+
+def holds_counts(grid: Grid, request: CountsRequest) -> bool:
     """Whether a sheet is meant as a table of counts, faulty or not."""
-    top = grid.lines[:MAX_HEADER_ROWS]
-    found = _outcomes(cell for line in top for cell in line.cells[:_MAX_SEARCHED_COLUMNS])
-    return len(found) > 2 and bool(found - {*ALICE_STATES, TOTAL, "HD", "VA"})
+    top = [line.cells[:_MAX_SEARCHED_COLUMNS] for line in grid.lines[:MAX_HEADER_ROWS]]
+    cells = [cell for line in top for cell in line]
+    found = named(cells)
+    if len(found) > 2 and found - {*ALICE_STATES, TOTAL, "HD", "VA"}:
+        return True
+    patterns = {cell.lstrip("0") for cell in cells}.issuperset(["1", "10", "11", "100", "1000", "1100"])
+    return patterns or is_sifted_header([cell for cell in cells if not names.state_name(cell)])
 
 
-def parse_counts_table(grid: Grid, scheme: Scheme) -> Counts:
+def parse_counts_table(grid: Grid, request: CountsRequest) -> CountsTable:
     if len(grid.lines) > MAX_SIDE or any(any(line.cells[MAX_SIDE:]) for line in grid.lines):
         raise grid.error(f"more than the limit of {MAX_SIDE:,} rows or columns for a table of counts")
-    grid, header = _with_outcomes_across(grid)
-    body = [line for line in grid.lines if line is not header]
-    state_column = _state_column(grid, body)
-    states, total_lines = _state_lines(grid, header, body, state_column)
-    columns = _outcome_columns(grid, scheme, header, list(states.values()), state_column)
-    outcomes = _click_columns(grid, scheme, columns)
-    roles = mark_roles((line.cell(c) for line in states.values() for c in columns.values()), grid.delimiter)
+    worded = with_named_patterns(grid, request.detector_order)
+    has_patterns = worded is not grid
+    grid, alphabet = _in_our_letters(worded, request)
+    if long_columns := find_long_columns(grid):
+        sifted, entries = False, read_long(grid, *long_columns, request.source)
+    else:
+        grid, sifted, entries = read_wide(grid, request.source)
+    return CountsTable(_counts(grid, entries, sifted, request), alphabet, has_patterns)
 
-    def count(line: Line, column: int) -> int:
-        try:
-            return parse_count(line.cell(column), roles)
-        except ValueError as error:
-            raise grid.error(str(error), line, column) from None
 
-    rows = [{name: count(line, column) for name, column in columns.items()} for line in states.values()]
-    for line in total_lines:
-        for name, column in columns.items():
-            if line.cell(column) and count(line, column) != sum(row[name] for row in rows):
-                raise grid.error(f"the total of {name} is not the sum over Alice's states", line, column)
-    sent = tuple(
-        _rounds(grid, state, line, columns, row, outcomes)
-        for (state, line), row in zip(states.items(), rows, strict=True)
-    )
+def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]:
+    def is_name(text: str) -> object:
+        return names.state_name(text) or names.outcome_name(text) or names.basis_name(text)
+
+    cells = [line.at(column) for line in grid.lines for column, text in enumerate(line.cells) if text]
+    translated, alphabet = in_our_letters(grid, cells, is_name, request.key_pair, "counts.key_pair")
+    for cell in cells if request.key_pair not in (None, "HV") else ():
+        if is_name(cell.text) and {"z", "x", "zz", "xx"}.intersection(names.words(cell.text)):
+            raise grid.error_at(
+                cell,
+                f"in {quoted(cell.text)}, Z may be the key basis or the H/V basis, as the key pair is "
+                f"{request.key_pair}; write `key` and `check` for Z and X, whichever is which",
+            )
+    return translated, alphabet
+
+
+def _counts(grid: Grid, entries: list[Entry], sifted: bool, request: CountsRequest) -> Counts:
+    scheme, source = request.scheme, request.source
+    columns = _columns(grid, entries, sifted, scheme)
+    outcomes = (counts_sums.sifted_outcomes if sifted else counts_sums.full_outcomes)(grid, scheme, columns)
+    tallies = _tallies(grid, entries, [name for name in columns if name not in _RATIOS], sifted, source)
+    clicks_of = counts_sums.sifted_clicks if sifted else counts_sums.full_clicks
+    clicks = {row: clicks_of(tally, outcomes) for row, tally in tallies.items()}
+    sent = {row: counts_sums.all_rounds(tally, sum(clicks[row])) for row, tally in tallies.items()}
+    if not sifted:
+        _refuse_sifted_zeros(grid, tallies, sent)
+    # A sifted table may list the states, of which only the basis is kept.
+    groups = [
+        [row for row in tallies if (row[0], _BASIS_OF[row[1]] if sifted else row[1]) == wanted]
+        for wanted in source.rows(sifted)
+    ]
+    by_basis = [counts_sums.key_basis_rounds(tally.counts, sent[row]) for row, tally in tallies.items()]
+    key = tuple(sum(tallies[row].counts.get(KEY, 0) for row in group) for group in groups)
     return Counts(
         outcomes=outcomes,
-        clicks=tuple(tuple(row[name] for name in outcomes) for row in rows),
-        sent=sent,
-        key_basis_rounds=_key_basis_rounds(rows, sent),
+        clicks=tuple(tuple(map(sum, zip(*(clicks[row] for row in group), strict=True))) for group in groups),
+        sent=tuple(sum(sent[row] for row in group) for group in groups),
+        key_basis_rounds=tuple(rounds for rounds in by_basis if rounds is not None) or None,
+        rows=source.rows(sifted),
+        key=key if KEY in columns else None,
     )
 
 
-def _outcomes(cells: Iterable[str]) -> set[str]:
-    return {name for cell in cells if cell and not cell[0].isdigit() and (name := names.outcome_name(cell))}
+def _columns(grid: Grid, entries: list[Entry], sifted: bool, scheme: Scheme) -> list[str]:
+    columns = {name: cell for entry in reversed(entries) for name, cell in entry.cells.items()}
+    allowed = counts_sums.allowed_columns(scheme, sifted).union(_RATIOS)
+    for name, cell in columns.items():
+        if name not in allowed:
+            raise grid.error_at(cell, f"{quoted(name)} is not an outcome of the {scheme} scheme")
+    return list(columns)
 
 
-def _with_outcomes_across(grid: Grid) -> tuple[Grid, Line]:
-    """The grid turned so that a line is a state, and its header.
+def _tallies(
+    grid: Grid, entries: list[Entry], columns: list[str], sifted: bool, source: Source
+) -> dict[Row, Tally]:
+    """The counts of every row that the source sends, in its order."""
+    rows = [entry for entry in entries if entry.label != TOTAL]
+    count = _counter(grid, [entry.cells[name] for entry in rows for name in columns if name in entry.cells])
+    expected = source.rows(rows[0].label in BASES)
+    found: dict[Row, Tally] = {}
+    for entry in rows:
+        intensity = intensity_of(grid, entry, rows, source)
+        row = (intensity.name, entry.label)
+        title = _title(row, source)
+        if row in found:
+            hint = "; for a laser, list source.intensities" if source.is_single_photon else ""
+            raise grid.error_at(entry.place, f"Alice's {title} is given twice{hint}")
+        if row in expected:
+            found[row] = _tally(Tally(grid, entry, title, {}), columns, count, intensity, sifted)
+        elif any(
+            count(cell) for name, cell in entry.cells.items() if name in columns and not is_blank(cell.text)
+        ):
+            raise InconsistentDataError(
+                f"{grid.place(entry.place.line)}: {title} has rounds, but is never sent, as "
+                f"{_why_never_sent(intensity, entry.label, source)}{grid.postscript}"
+            )
+    if missing := [row for row in expected if row not in found]:
+        hint = ""
+        if all(label == "A" for _, label in missing):
+            hint = "; if A is never sent, state source.states: {H: 0, V: 90, D: 45}"
+        raise grid.error(f"missing Alice's {'; '.join(_title(row, source) for row in missing[:8])}{hint}")
+    _check_totals(grid, entries, found, count)
+    return {row: found[row] for row in expected}
 
-    H, V, D and A stand along both sides, so only the other outcomes tell the sides apart.
-    """
 
-    def evidence(candidate: tuple[Grid, Line]) -> tuple[int, int]:
-        found = _outcomes(candidate[1].cells)
-        return len(found - {*ALICE_STATES, TOTAL, SENT}), len(found)
+def _title(row: Row, source: Source) -> str:
+    intensity, label = row
+    title = f"{'basis' if label in BASES else 'state'} {label}"
+    return title if source.is_single_photon else f"{title} of {quoted(intensity)}"
 
-    best = max(((side, line) for side in (grid, grid.transposed()) for line in side.lines), key=evidence)
-    if evidence(best)[1] < 2:
+
+def _counter(grid: Grid, cells: list[Cell]) -> Callable[[Cell], int]:
+    roles = mark_roles((cell.text for cell in cells), grid.delimiter)
+
+    def count(cell: Cell) -> int:
+        try:
+            return parse_count(cell.text, roles)
+        except ValueError as error:
+            raise grid.error_at(cell, str(error)) from None
+
+    return count
+
+
+def _tally(
+    tally: Tally, columns: list[str], count: Callable[[Cell], int], intensity: Intensity, sifted: bool
+) -> Tally:
+    grid, entry, title, counts = tally
+    basis = _BASIS_OF[entry.label]
+    other = [name for name in columns if name in ALICE_STATES and _BASIS_OF[name] != basis]
+    if not sifted and all(name not in entry.cells or is_blank(entry.cells[name].text) for name in other):
         raise grid.error(
-            f"found no outcomes; expected {', '.join(ONE_BASIS_CLICKS)} and the others in one row or one "
-            "column, in cells parted by commas, semicolons or tabs"
+            f"{title} has no counts with Bob in the other basis. {SIFTED_FORM}", entry.place.line
         )
-    return best
-
-
-def _state_column(grid: Grid, body: list[Line]) -> int:
-    found: dict[int, set[str]] = {}
-    for line in body:
-        for column, cell in enumerate(line.cells):
-            if cell and (state := names.state_name(cell)):
-                found.setdefault(column, set()).add(state)
-    if not found:
-        raise grid.error(f"missing Alice's states {', '.join(ALICE_STATES)}")
-    first, *others = sorted(found, key=lambda column: -len(found[column]))
-    if others and len(found[others[0]]) == len(ALICE_STATES):
-        raise grid.error("Alice's states are named a second time here", index=others[0])
-    return first
-
-
-def _state_lines(
-    grid: Grid, header: Line, body: list[Line], state_column: int
-) -> tuple[dict[str, Line], list[Line]]:
-    """The line of each state, in their order, and any lines of totals."""
-    counted = [column for column, cell in enumerate(header.cells) if names.outcome_name(cell)]
-    counted = [column for column in counted if column != state_column]
-    found: dict[str, Line] = {}
-    totals = []
-    for line in body:
-        heading = line.cell(state_column)
-        state = names.state_name(heading)
-        numbers = sum(_holds_number(line.cell(column)) for column in counted)
-        if state in found:
-            raise grid.error(f"Alice's state {state} is given twice", line, state_column)
-        if state:
-            found[state] = line
-        elif names.outcome_name(heading) == TOTAL:
-            totals.append(line)
-        elif is_index([line.cell(column) for column in counted]) and line.number < header.number:
-            continue
-        elif numbers > 1 or (numbers and not heading):
-            problem = f"{quoted(heading)} is not one of Alice's states {', '.join(ALICE_STATES)}"
-            raise grid.error(problem if heading else "these counts have no state", line, state_column)
-    if missing := [state for state in ALICE_STATES if state not in found]:
-        raise grid.error(f"missing Alice's state {', '.join(missing)}")
-    return {state: found[state] for state in ALICE_STATES}, totals
-
-
-def _holds_number(cell: str) -> bool:
-    return looks_numeric(cell) and any(map(str.isdigit, cell))
-
-
-def _outcome_columns(
-    grid: Grid, scheme: Scheme, header: Line, states: list[Line], state_column: int
-) -> dict[str, int]:
-    allowed = {*OUTCOMES[scheme], "none", SENT, TOTAL, *([POOLED_CROSS] if scheme == "passive" else [])}
-    in_file_order = sorted(states)
-    columns: dict[str, int] = {}
-    for column in range(max(len(line.cells) for line in (header, *states))):
-        heading, cells = header.cell(column), [line.cell(column) for line in in_file_order]
-        name = names.outcome_name(heading)
-        if column == state_column:
-            continue
-        if name is None:
-            index = names.words(heading) in ((), ("index",)) and column < state_column and is_index(cells)
-            # Numbers in a later column of notes may be counts that slipped.
-            note = names.is_note(heading) and not (columns and any(map(str.isdigit, cells)))
-            if any(map(looks_numeric, cells)) and not index and not note:
-                raise grid.error(_unknown_outcome(heading, scheme), header, column)
-        elif name not in allowed:
-            raise grid.error(f"{quoted(heading)} is not an outcome of the {scheme} scheme", header, column)
-        elif name in columns:
-            raise grid.error(f"the outcome {name} is given twice", header, column)
+    for name in columns:
+        cell = entry.cells.get(name)
+        if name == KEY and (basis == "X" or not intensity.makes_key) and (not cell or is_blank(cell.text)):
+            counts[name] = 0
+        elif cell is None:
+            raise grid.error_at(entry.place, f"{title} has no row for {name}; none is taken for zero")
         else:
-            columns[name] = column
-    return columns
+            counts[name] = count(cell)
+    if counts.get(KEY):
+        tally.require(basis == "Z", KEY, "but only the key basis has key rounds")
+        if not intensity.makes_key:
+            raise InconsistentDataError(
+                f"{grid.place(entry.place.line)}: {title} has key rounds, but "
+                f"source.intensities.{printable(intensity.name)}.makes_key is false"
+            )
+    return tally
 
 
-def _unknown_outcome(heading: str, scheme: Scheme) -> str:
-    if not heading:
-        return "these counts have no heading; is a thousands separator splitting a number?"
-    pooled = f", {POOLED_CROSS}" if scheme == "passive" else ""
-    known = f"the {scheme} scheme has {', '.join(OUTCOMES[scheme])}{pooled} and {SENT}"
-    if names.detector_name(heading) in ("H/D", "V/A"):
-        return f"{quoted(heading)} is a detector, not an outcome; {known}"
-    return f"unknown outcome {quoted(heading)}; {known}"
+def _why_never_sent(intensity: Intensity, label: str, source: Source) -> str:
+    if label in ALICE_STATES and label not in source.states:
+        return f"source.states has no {label}"
+    setting = f"source.intensities.{printable(intensity.name)}.key_basis_probability"
+    return f"{setting} is {intensity.key_basis_probability:g}"
 
 
-def _click_columns(grid: Grid, scheme: Scheme, columns: dict[str, int]) -> tuple[str, ...]:
-    """The click outcomes to report, once every column that they need is there."""
-    pooled = POOLED_CROSS in columns and not any(name in columns for name in CROSS_CLICKS)
-    outcomes = (*ONE_BASIS_CLICKS, POOLED_CROSS) if pooled else click_outcomes(scheme)
-    missing = [name for name in outcomes if name not in columns]
-    advice = ""
-    if set(missing) & set(CROSS_CLICKS):
-        advice = f'. Give all nine cross clicks, or only their sum as "{POOLED_CROSS}"'
-    if SENT not in columns and "none" not in columns:
-        no_clicks = [name for name in OUTCOMES[scheme] if name in _NO_CLICKS and name not in columns]
-        missing += no_clicks
-        advice += f'. "{SENT}" may stand in for the rounds without a click' if no_clicks else ""
-    if missing:
-        raise grid.error(f"missing outcomes {', '.join(missing)}; none is taken for zero{advice}")
-    return outcomes
+def _check_totals(
+    grid: Grid, entries: list[Entry], found: dict[Row, Tally], count: Callable[[Cell], int]
+) -> None:
+    """A total is that of the whole table, or of one intensity."""
+    for entry in entries:
+        for name, cell in entry.cells.items():
+            if entry.label == TOTAL and cell.text and name not in _RATIOS:
+                sums: dict[str, int] = {}
+                for (intensity, _), tally in found.items():
+                    sums[intensity] = sums.get(intensity, 0) + tally.counts[name]
+                if count(cell) not in (sum(sums.values()), *sums.values()):
+                    raise grid.error_at(cell, f"the total of {name} is not the sum over Alice's states")
 
 
-def _rounds(
-    grid: Grid,
-    state: str,
-    line: Line,
-    columns: dict[str, int],
-    row: dict[str, int],
-    outcomes: tuple[str, ...],
-) -> int:
-    """All the rounds of one state, checked against every column that repeats a sum."""
-
-    def require(holds: bool, name: str, problem: str) -> None:
-        if not holds:
-            raise grid.error(f"state {state}: {name} is {row[name]}, {problem}", line, columns[name])
-
-    if POOLED_CROSS in row and POOLED_CROSS not in outcomes:
-        cross = sum(row[name] for name in CROSS_CLICKS)
-        require(row[POOLED_CROSS] == cross, POOLED_CROSS, f"but the nine cross clicks add up to {cross}")
-    clicks = sum(row[name] for name in outcomes)
-    silent = row.get("none_Z", 0) + row.get("none_X", 0)
-    complete = "none_Z" in row and "none_X" in row
-    if "none" in row:
-        agrees = row["none"] == silent if complete else row["none"] >= silent
-        require(agrees, "none", f"but the no-click counts by basis add up to {silent}")
-        silent, complete = row["none"], True
-    rounds = row.get(SENT, clicks + silent)
-    if SENT in row:
-        require(rounds >= clicks, SENT, f"fewer than the {clicks} clicks")
-        agrees = rounds == clicks + silent if complete else rounds >= clicks + silent
-        require(agrees, SENT, f"but the outcomes add up to {clicks + silent}")
-    if TOTAL in row:
-        require(row[TOTAL] in (clicks, rounds), TOTAL, f"but there are {clicks} clicks in {rounds} rounds")
-    if rounds == 0:
-        raise grid.error(f"state {state} has no rounds", line)
-    if rounds > MAX_COUNT:
-        raise grid.error(f"state {state} has more rounds than the limit of 1e18", line)
-    return rounds
-
-
-def _key_basis_rounds(rows: list[dict[str, int]], sent: tuple[int, ...]) -> tuple[int, ...] | None:
-    if "none_Z" in rows[0]:
-        return tuple(row["H"] + row["V"] + row["HV"] + row["none_Z"] for row in rows)
-    if "none_X" in rows[0]:
-        test_rounds = (row["D"] + row["A"] + row["DA"] + row["none_X"] for row in rows)
-        return tuple(total - test for total, test in zip(sent, test_rounds, strict=True))
-    return None
+def _refuse_sifted_zeros(grid: Grid, tallies: dict[Row, Tally], sent: dict[Row, int]) -> None:
+    """Bob's detectors click in either basis, whichever Alice chose, unless the rounds were sifted."""
+    rounds, same = dict.fromkeys(BASES, 0), dict.fromkeys(BASES, 0)
+    for row, tally in tallies.items():
+        basis = _BASIS_OF[row[1]]
+        if any(tally.counts[state] for state in ALICE_STATES if _BASIS_OF[state] != basis):
+            return
+        rounds[basis] += sent[row]
+        same[basis] += sum(tally.counts[state] for state in BASES[basis])
+    if any(
+        rounds[own] and same[own] * rounds[other] >= _SURELY_SOME * rounds[own] for own, other in ("ZX", "XZ")
+    ):
+        raise grid.error(f"no state has any click with Bob in the other basis. {SIFTED_FORM}")

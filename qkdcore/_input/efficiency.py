@@ -6,11 +6,10 @@ from qkdcore._input import names
 from qkdcore._input.cells import looks_numeric
 from qkdcore._input.efficiency_common import (
     EfficiencyTable,
-    Heading,
 )
 from qkdcore._input.efficiency_rows import read_detector_rows
 from qkdcore._input.efficiency_scan import MAX_SCAN_COLUMNS, read_scan
-from qkdcore._input.grid import MAX_HEADER_ROWS, Grid, Line
+from qkdcore._input.grid import MAX_HEADER_ROWS, Cell, Grid, Line
 from qkdcore._model.scenario import DETECTORS, Scheme
 
 
@@ -25,8 +24,8 @@ def holds_efficiencies(grid: Grid, scheme: Scheme) -> bool:
 
 
 def parse_efficiency_table(grid: Grid, scheme: Scheme) -> EfficiencyTable:
-    rows: dict[int, list[Heading]] = defaultdict(list)
-    columns: dict[int, list[Heading]] = defaultdict(list)
+    rows: dict[int, list[Cell]] = defaultdict(list)
+    columns: dict[int, list[Cell]] = defaultdict(list)
     for heading in _detector_headings(grid):
         rows[heading.line.number].append(heading)
         columns[heading.column].append(heading)
@@ -36,7 +35,7 @@ def parse_efficiency_table(grid: Grid, scheme: Scheme) -> EfficiencyTable:
             "in cells parted by commas, semicolons or tabs"
         )
 
-    def variety(headings: list[Heading]) -> int:
+    def variety(headings: list[Cell]) -> int:
         return len({names.detector_name(heading.text) for heading in headings})
 
     row, column = max(rows.values(), key=variety), max(columns.values(), key=variety)
@@ -48,9 +47,9 @@ def parse_efficiency_table(grid: Grid, scheme: Scheme) -> EfficiencyTable:
     return read_detector_rows(grid, scheme, column[0].column)
 
 
-def _detector_headings(grid: Grid) -> list[Heading]:
+def _detector_headings(grid: Grid) -> list[Cell]:
     return [
-        Heading(cell, line, index)
+        Cell(cell, line, index)
         for line in grid.lines[:MAX_HEADER_ROWS]
         for index, cell in _outer_cells(line)
         if cell and not cell[0].isdigit() and names.detector_name(cell)

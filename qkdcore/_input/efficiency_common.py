@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from qkdcore._input import names
 from qkdcore._input.cells import ERROR_BAR_ADVICE, looks_numeric, parse_efficiency
-from qkdcore._input.grid import Grid, Line
+from qkdcore._input.grid import Cell, Grid, Line
 from qkdcore._input.text import printable, quoted
 from qkdcore._model.scenario import DETECTORS, MAX_MODES, Column, Scheme
 
@@ -15,17 +15,9 @@ class EfficiencyTable(NamedTuple):
     labels: tuple[str, ...]  # one per mode, or none
 
 
-class Heading(NamedTuple):
-    text: str
-    line: Line
-    column: int
-
-
-def sort_headings(
-    grid: Grid, scheme: Scheme, headings: Iterable[Heading]
-) -> tuple[list[Heading], list[Heading]]:
+def sort_headings(grid: Grid, scheme: Scheme, headings: Iterable[Cell]) -> tuple[list[Cell], list[Cell]]:
     """The detectors in their order, and the labels."""
-    found: dict[str, Heading] = {}
+    found: dict[str, Cell] = {}
     labels = []
     for heading in headings:
         text, line, column = heading
@@ -62,7 +54,7 @@ def efficiency_at(grid: Grid, line: Line, column: int, percent: bool) -> float:
         raise grid.error(str(error), line, column) from None
 
 
-def refuse_remote_percent(grid: Grid, remarks: Iterable[Heading], unmarked_cells: Iterable[str]) -> None:
+def refuse_remote_percent(grid: Grid, remarks: Iterable[Cell], unmarked_cells: Iterable[str]) -> None:
     """A title that speaks of percent may or may not mean the values, and 0.5 is valid either way."""
     for text, line, column in remarks:
         if names.states_percent(text):
@@ -72,10 +64,10 @@ def refuse_remote_percent(grid: Grid, remarks: Iterable[Heading], unmarked_cells
             return
 
 
-def remarks(lines: Iterable[Line]) -> list[Heading]:
+def remarks(lines: Iterable[Line]) -> list[Cell]:
     """The texts of titles and footers, but for settings such as "humidity (%), 45"."""
     return [
-        Heading(cell, line, index)
+        Cell(cell, line, index)
         for line in lines
         if not any(map(looks_numeric, line.cells))
         for index, cell in enumerate(line.cells)

@@ -6,7 +6,6 @@ from qkdcore._input import names
 from qkdcore._input.cells import ERROR_BAR_ADVICE, is_index, looks_numeric
 from qkdcore._input.efficiency_common import (
     EfficiencyTable,
-    Heading,
     check_size,
     efficiency_at,
     mode_labels,
@@ -14,7 +13,7 @@ from qkdcore._input.efficiency_common import (
     remarks,
     sort_headings,
 )
-from qkdcore._input.grid import MAX_CELLS, Grid, Line
+from qkdcore._input.grid import MAX_CELLS, Cell, Grid, Line
 from qkdcore._input.text import quoted
 from qkdcore._model.scenario import DETECTORS, Scheme
 
@@ -42,7 +41,7 @@ def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> Efficien
         if names.is_error_bar(line.cell(name_column)) and any(looks_numeric(line.cell(c)) for c in columns):
             raise grid.error(f"this row looks like error bars; {ERROR_BAR_ADVICE}", line)
     detectors, coordinates = sort_headings(
-        grid, scheme, (Heading(line.cell(name_column), line, name_column) for line in table)
+        grid, scheme, (Cell(line.cell(name_column), line, name_column) for line in table)
     )
     headers = [heading for heading in coordinates if heading.line.number < detector_lines[0].number]
     for text, line, column in coordinates[len(headers) :]:
@@ -102,7 +101,7 @@ def _header_position(above: list[Line], name_column: int, columns: list[int]) ->
     return corners[-1] if corners and start == len(above) else start
 
 
-def _mode_columns(grid: Grid, headers: list[Heading], rows: list[Line], columns: list[int]) -> list[int]:
+def _mode_columns(grid: Grid, headers: list[Cell], rows: list[Line], columns: list[int]) -> list[int]:
     """The columns that are modes. Notes and a row index are skipped; any other doubt is an error."""
     if not headers:
         if columns[0] < max(i for i, cell in enumerate(rows[0].cells) if names.detector_name(cell)):

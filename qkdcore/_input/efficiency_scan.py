@@ -6,7 +6,6 @@ from qkdcore._input import names
 from qkdcore._input.cells import looks_numeric
 from qkdcore._input.efficiency_common import (
     EfficiencyTable,
-    Heading,
     check_size,
     efficiency_at,
     mode_labels,
@@ -14,7 +13,7 @@ from qkdcore._input.efficiency_common import (
     remarks,
     sort_headings,
 )
-from qkdcore._input.grid import Grid, Line
+from qkdcore._input.grid import Cell, Grid, Line
 from qkdcore._input.text import quoted
 from qkdcore._model.scenario import Scheme
 
@@ -24,7 +23,7 @@ MAX_SCAN_COLUMNS = 100
 def read_scan(grid: Grid, scheme: Scheme, header: Line) -> EfficiencyTable:
     if any(any(line.cells[MAX_SCAN_COLUMNS:]) for line in grid.lines):
         raise grid.error(f"more than the limit of {MAX_SCAN_COLUMNS} columns for a table with a row per mode")
-    headings = (Heading(cell, header, index) for index, cell in enumerate(header.cells) if cell)
+    headings = (Cell(cell, header, index) for index, cell in enumerate(header.cells) if cell)
     detectors, labels = sort_headings(grid, scheme, headings)
     percent = {detector.column: names.states_percent(detector.text) for detector in detectors}
     start = grid.lines.index(header)
@@ -40,7 +39,7 @@ def read_scan(grid: Grid, scheme: Scheme, header: Line) -> EfficiencyTable:
     unnamed = _unnamed_columns(grid, header, body, min(percent))
     label_columns = sorted(unnamed + [label.column for label in labels])
     _refuse_odd_rows(grid, body, label_columns)
-    unit_cells = [Heading(body[0].cell(column), body[0], column) for column in label_columns]
+    unit_cells = [Cell(body[0].cell(column), body[0], column) for column in label_columns]
     refuse_remote_percent(
         grid,
         remarks(titles + notes)

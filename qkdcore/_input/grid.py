@@ -1,6 +1,6 @@
 """A sheet of text cells that knows where each came from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -29,6 +29,15 @@ class Line(NamedTuple):
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 
+    def at(self, index: int) -> "Cell":
+        return Cell(self.cell(index), self, index)
+
+
+class Cell(NamedTuple):
+    text: str
+    line: Line
+    column: int
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -36,8 +45,15 @@ class Grid:
     lines: list[Line]  # stripped cells, without the empty lines
     delimiter: str | None = None  # None in a workbook
     row_numbers: list[int] | None = None  # set once transposed: the row that each cell index came from
+    postscript: str = ""  # ends every error
 
     def error(self, problem: str, line: Line | None = None, index: int | None = None) -> InputError:
+        return InputError(f"{self.place(line, index)}: {problem}{self.postscript}")
+
+    def error_at(self, cell: Cell, problem: str) -> InputError:
+        return self.error(problem, cell.line, cell.column)
+
+    def place(self, line: Line | None = None, index: int | None = None) -> str:
         row, column = line.number if line else None, None if index is None else index + 1
         if self.row_numbers is not None:
             row, column = None if index is None else self.row_numbers[index], row
@@ -46,7 +62,16 @@ class Grid:
             place += f", row {row}"
         if column is not None:
             place += f", column {column if self.delimiter else _column_letters(column)}"
-        return InputError(f"{place}: {problem}")
+        return place
+
+    def rewritten(self, texts: Mapping[tuple[int, int], str]) -> "Grid":
+        """A copy with other texts in some cells, each given by its line's number and its index."""
+        lines = {line.number: line for line in self.lines}
+        for number in {number for number, _ in texts}:
+            lines[number] = Line(number, list(lines[number].cells))
+        for (number, index), text in texts.items():
+            lines[number].cells[index] = text
+        return replace(self, lines=list(lines.values()))
 
     def transposed(self) -> "Grid":
         width = max(len(line.cells) for line in self.lines)

@@ -8,8 +8,16 @@ from qkdcore._model.scenario import DETECTORS, POOLED_CROSS, Scheme
 
 SENT = "sent"
 TOTAL = "total"
+KEY = "key"
+DETECTED = "detected"
+ERRORS = "errors"
+CORRECT = "correct"
+DOUBLE = "double"
+ERROR_RATE = "error rate"
+GAIN = "gain"
 
 
+@lru_cache
 def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
@@ -24,6 +32,18 @@ _AROUND_DETECTOR = _EFFICIENCY | _DETECTOR | _UNIT | _set("of or")
 _AROUND_STATE = _set("alice s state sent sends send prepared input")
 _AROUND_OUTCOME = _set("n count counts click clicks outcome bob detector det only and basis number of")
 _ROUNDS = _set("sent rounds pulses signals")
+_BASES = {
+    **dict.fromkeys(_set("z zz hv key rectilinear"), "Z"),
+    **dict.fromkeys(_set("x xx da ad check test"), "X"),
+}
+_SIFTED_QUANTITIES = {
+    **dict.fromkeys(_set("detected detections received sifted siftedbits sifteddetections"), DETECTED),
+    **dict.fromkeys(_set("errors error biterrors errorbits wrong incorrect"), ERRORS),
+    **dict.fromkeys(_set("double doubles doubleclick doubleclicks"), DOUBLE),
+    **dict.fromkeys(_set("qber errorrate"), ERROR_RATE),
+    **dict.fromkeys(_set("gain yield"), GAIN),
+    CORRECT: CORRECT,
+}
 _CORNER = _AROUND_DETECTOR | _set("detectors mode modes name label")
 _ERROR = _set(
     "± σ err error errors errorbar errorbars sigma std stdev stddev stderr sd sem unc uncert uncertainty "
@@ -52,7 +72,7 @@ def words(heading: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKC", heading[:300]).casefold()
     text = re.sub(r"\+/?-|\\pm", "±", text)
     text = re.sub(r"anti[- ]diagonal", "antidiagonal", text)
-    text = re.sub(r"(?<![a-z])(eta|η|eff|det|detector|σ|δ)(hd|va|[hvda])(?![a-z])", r"\1 \2", text)
+    text = re.sub(r"(?<![a-z])(eta|η|eff|det|detector|σ|δ)(hd|va|[hvdarl])(?![a-z])", r"\1 \2", text)
     return tuple(_SPELT_OUT.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|[%±]", text))
 
 
@@ -83,21 +103,45 @@ def state_name(heading: str) -> str | None:
     return core.upper() if len(core) == 1 and core in _LETTERS else None
 
 
+def basis_name(heading: str) -> str | None:
+    """Z for the key basis, and X for the check basis."""
+    return _BASES.get("".join(_without(heading, _set("basis"))))
+
+
+def sifted_name(heading: str) -> str | None:
+    """The column of a sifted table that a heading names."""
+    if (shared := outcome_name(heading)) in (SENT, KEY, POOLED_CROSS):
+        return shared
+    core = _without(heading, _set("n count counts click clicks number of total pulses events %"))
+    if not core and {"click", "clicks"}.intersection(words(heading)):
+        return DETECTED
+    name = _SIFTED_QUANTITIES.get("".join(core))
+    return ERROR_RATE if name == ERRORS and "%" in words(heading) else name
+
+
+def is_intensity_heading(heading: str) -> bool:
+    core = _without(heading, _set("alice s pulse source name setting label class level"))
+    return "".join(core) in _set("intensity intensities mu μ meanphotons meanphotonnumber")
+
+
 def outcome_name(heading: str) -> str | None:
-    """The outcome of either scheme, `cross`, `sent` or `total` that a heading names."""
+    """The outcome of either scheme, `cross`, `sent`, `key` or `total` that a heading names."""
     core = _without(heading, _AROUND_OUTCOME)
     joined = "".join(core)
     if joined in (POOLED_CROSS, "crossclick", "crossclicks"):
         return POOLED_CROSS
     if joined in (TOTAL, "totals", "sum"):
         return TOTAL
+    if joined in (KEY, "keyrounds"):
+        return KEY
     if _ROUNDS.intersection(core) and _ROUNDS.union([TOTAL]).issuperset(core):
         return SENT
-    silent = re.fullmatch(r"([zx]?)(?:none|noclicks?|nodetection)([zx]?)", joined)
+    silent = re.fullmatch(r"(.*?)(?:none|noclicks?|nodetection)(.*)", joined)
     if not silent and {"click", "clicks"}.intersection(words(heading)):
         silent = re.fullmatch(r"([zx]?)no([zx]?)", joined)
     if silent:
-        return {"": "none", "z": "none_Z", "x": "none_X"}.get(silent[1] + silent[2])
+        basis = silent[1] + silent[2]
+        return f"none_{_BASES[basis]}" if basis in _BASES else None if basis else "none"
     # "H/D" is one detector of the active scheme, and "H/V" a basis: neither is a double click.
     either = len(joined) > 1 and re.search(r"[/\\|]", unicodedata.normalize("NFKC", heading))
     if joined and not either and sorted(joined, key=_LETTERS.find) == [x for x in _LETTERS if x in joined]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import ValidationInfo, field_validator
 
 from qkdcore._input.names import detector_name, foreign_detector, states_percent
+from qkdcore._input.polarizations import KeyPairName
 from qkdcore._input.text import quoted
 from qkdcore._input.validation import Section
 from qkdcore._input.values import (
@@ -24,6 +25,7 @@ class ReceiverSection(Section):
     """After validation, values per detector are keyed by the detectors' own names, in their order."""
 
     scheme: Annotated[Scheme, AnyCase]
+    key_pair: KeyPairName | None = None
     efficiency: str | dict[str, list[float]]
     efficiency_tolerance: BelowOne = 0.0
     between_modes: Flag = False

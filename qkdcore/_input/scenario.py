@@ -2,27 +2,23 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input.documents import read_yaml
+from qkdcore._input.plain import plain_copy
+from qkdcore._input.runs import read_counts
 from qkdcore._input.schema import FiniteSection, ReceiverSection, ScenarioModel, validate
-from qkdcore._input.tables import read_counts_table, read_efficiency_table
+from qkdcore._input.tables import read_efficiency_table
 from qkdcore._input.text import PathLike
 from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Counts, Finite, FreeKey, Receiver, Scenario
 
 
 def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
     """Tables are looked for beside a scenario file, and in `base_dir` or the current folder for a mapping."""
-    if isinstance(source, str | os.PathLike):
-        model = validate(ScenarioModel, read_yaml(source), os.fspath(source))
-        folder = Path(source).parent
-    elif isinstance(source, Mapping):
-        model = validate(ScenarioModel, source)
-        folder = Path(base_dir or "")
-    else:
-        raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
+    _, model, folder = open_scenario(source, base_dir)
     data = _observations(model, folder)
     return Scenario(
         receiver=_receiver(model.receiver, folder),
@@ -32,6 +28,19 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         finite=_finite(model.finite, data) if model.finite else None,
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
     )
+
+
+def open_scenario(
+    source: Mapping[str, Any] | PathLike, base_dir: Path | None
+) -> tuple[dict[str, Any], ScenarioModel, Path]:
+    """A copy of the document, what it says, and the folder of its tables."""
+    if isinstance(source, str | os.PathLike):
+        document = read_yaml(source)
+        return document, validate(ScenarioModel, document, os.fspath(source)), Path(source).parent
+    if isinstance(source, Mapping):
+        document = plain_copy(source, "input")
+        return document, validate(ScenarioModel, document), Path(base_dir or "")
+    raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
 
 
 def table_path(written: str, folder: Path) -> Path:
@@ -64,7 +73,9 @@ def _receiver(section: ReceiverSection, folder: Path) -> Receiver:
 def _observations(model: ScenarioModel, folder: Path) -> Channel | Counts:
     if model.counts is not None:
         path = table_path(model.counts.file, folder)
-        return read_counts_table(path, model.receiver.scheme, model.counts.failure_probability)
+        source, is_finite = model.source.as_source(), model.finite is not None
+        table = read_counts(path, model.receiver.scheme, source, model.counts, is_finite)
+        return replace(table.counts, failure_probability=model.counts.failure_probability)
     assert model.channel is not None
     return Channel(**model.channel.model_dump())
 

@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input.free_keys import FreeRange, check_free_keys
+from qkdcore._input.patterns import detector_order
+from qkdcore._input.polarizations import KeyPairName
 from qkdcore._input.receiver_section import ReceiverSection
 from qkdcore._input.source_section import IntensitySection, SourceSection
 from qkdcore._input.validation import Section, validate
@@ -34,6 +36,7 @@ __all__ = [
     "Integer",
     "IntensitySection",
     "Number",
+    "ReadingOptions",
     "ReceiverSection",
     "ScenarioModel",
     "Section",
@@ -78,7 +81,14 @@ class ChannelSection(Section):
         return self
 
 
-class CountsSection(Section):
+class ReadingOptions(Section):
+    """How a table of counts is written."""
+
+    key_pair: KeyPairName | None = None
+    detector_order: Annotated[list[str], BeforeValidator(detector_order)] | None = None
+
+
+class CountsSection(ReadingOptions):
     file: TablePath
     failure_probability: OpenProbability = 1e-10
 
@@ -130,3 +140,9 @@ class ScenarioModel(Section):
     def _free_keys_exist(self) -> Self:
         check_free_keys(self.optimize, self.source, self.finite is not None)
         return self
+
+    def table_paths(self) -> list[str]:
+        """As they are written."""
+        efficiency = self.receiver.efficiency
+        paths = [efficiency] if isinstance(efficiency, str) else list(efficiency.values())
+        return [path for path in (*paths, self.counts and self.counts.file) if isinstance(path, str)]

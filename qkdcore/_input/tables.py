@@ -1,19 +1,17 @@
 """Opens a table file, whatever its format, and remembers what it held."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from qkdcore._errors import InputError
-from qkdcore._input.counts import holds_counts, parse_counts_table
 from qkdcore._input.delimited import read_delimited
 from qkdcore._input.efficiency import holds_efficiencies, parse_efficiency_table
 from qkdcore._input.efficiency_common import EfficiencyTable
 from qkdcore._input.grid import Grid
 from qkdcore._input.text import PathLike, decode, read_bytes, shown_path
 from qkdcore._input.workbook import read_workbook
-from qkdcore._model.scenario import Counts, Scheme
+from qkdcore._model.scenario import Scheme
 
 MAX_MEGABYTES = 32
 _CACHED_TABLES = 8
@@ -23,30 +21,26 @@ _REFUSED_FORMATS = {
 }
 
 Table = TypeVar("Table")
+Request = TypeVar("Request", bound=Hashable)
 
 # Keyed on the content, so that an edited file is never served from here.
-_cache: dict[tuple[object, Scheme, bytes], Any] = {}
+_cache: dict[tuple[object, Hashable, bytes], Any] = {}
 
 
 def read_efficiency_table(path: PathLike, scheme: Scheme) -> EfficiencyTable:
     """The modes of a CSV, TSV or xlsx table in either orientation, and their labels."""
-    return _read(path, scheme, holds_efficiencies, parse_efficiency_table)
+    return read_table(path, scheme, holds_efficiencies, parse_efficiency_table)
 
 
-def read_counts_table(path: PathLike, scheme: Scheme, failure_probability: float = 1e-10) -> Counts:
-    """The counts of a CSV, TSV or xlsx table in either orientation."""
-    counts = _read(path, scheme, holds_counts, parse_counts_table)
-    return replace(counts, failure_probability=failure_probability)
-
-
-def _read(
+def read_table(
     path: PathLike,
-    scheme: Scheme,
-    is_candidate: Callable[[Grid, Scheme], bool],
-    parse: Callable[[Grid, Scheme], Table],
+    request: Request,
+    is_candidate: Callable[[Grid, Request], bool],
+    parse: Callable[[Grid, Request], Table],
 ) -> Table:
+    """What `parse` makes of a file, or of the one sheet of a workbook that is a candidate."""
     content = read_bytes(path, MAX_MEGABYTES)
-    key = (parse, scheme, hashlib.sha256(content).digest())
+    key = (parse, request, hashlib.sha256(content).digest())
     table = _cache.pop(key, None)
     if table is None:
         source = shown_path(path)
@@ -54,13 +48,13 @@ def _read(
         if not grids:
             raise InputError(f"{source}: the file is empty")
         if len(grids) > 1:
-            grids = [grid for grid in grids if is_candidate(grid, scheme)]
+            grids = [grid for grid in grids if is_candidate(grid, request)]
         if not grids:
             raise InputError(f"{source}: no sheet has the headings of this kind of table")
         if len(grids) > 1:
             sheets = " and ".join(grid.source.removeprefix(f"{source}, ") for grid in grids[:5])
             raise InputError(f"{source}: {sheets} could each be the table; keep only one in the workbook")
-        table = parse(grids[0], scheme)
+        table = parse(grids[0], request)
     _cache[key] = table
     for oldest in list(_cache)[:-_CACHED_TABLES]:
         _cache.pop(oldest, None)
