@@ -9,7 +9,6 @@ from qkdcore._input.grid import StoredNumber, UnsavedFormula
 from qkdcore._input.text import quoted
 
 MAX_COUNT = 10**18
-ERROR_BAR_ADVICE = "remove them, and cover them with receiver.efficiency_tolerance"
 
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eE]([-+]?[0-9]{1,4}))?")
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:{0}[0-9]{{2,3}})*{0}[0-9]{{3}}"
@@ -44,7 +43,11 @@ def is_index(cells: list[str]) -> bool:
     return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
 
 
-def parse_efficiency(cell: str, percent: bool) -> float:
+def has_percent_sign(cell: str) -> bool:
+    return cell.rstrip('"').endswith(("%", "％"))
+
+
+def parse_efficiency(cell: str, percent: bool, what: str = "efficiency") -> float:
     """A comma is a decimal mark here, as no efficiency reaches a thousand."""
     number = _NUMBER.fullmatch(cell)
     if not number:
@@ -52,15 +55,15 @@ def parse_efficiency(cell: str, percent: bool) -> float:
         percent = percent or text.endswith("%")
         number = _NUMBER.fullmatch(text.removesuffix("%").rstrip().replace(",", "."))
     if not number:
-        if re.search(r"\d\s*(?:%\s*)?(?:±|\+/?-|\(\d)", cell[:100]):
-            raise ValueError(f"{quoted(cell)} has error bars; {ERROR_BAR_ADVICE}")
         raise _not_a_number(cell)
     # Moving the exponent, unlike dividing, makes 18% the very same float as 0.18.
     value = float(f"{number[1]}e{int(number[2] or 0) - 2}" if percent else number[0])
     if not 0 <= value <= 1:
-        hint = '; for percent, write "%" in the cells or beside the names' if 1 < value <= 100 else ""
+        hint = (
+            "; if the values are percent, set receiver.efficiency_unit: percent" if 1 < value <= 100 else ""
+        )
         limits = "0% to 100%" if percent else f"[0, 1]{hint}"
-        raise ValueError(f"the efficiency {quoted(cell)} is outside {limits}")
+        raise ValueError(f"the {what} {quoted(cell)} is outside {limits}")
     return value + 0.0  # -0.0 becomes 0.0
 
 
@@ -141,7 +144,7 @@ def _tidy(cell: str) -> str:
 
 def _not_a_number(cell: str) -> ValueError:
     if not cell:
-        return ValueError("the cell is empty; write 0 if zero is meant")
+        return ValueError("the cell is empty, and a value that was not measured is never taken for zero")
     if isinstance(cell, UnsavedFormula):
         return ValueError(f"the formula {quoted(cell)} has no saved value; open and save the workbook again")
     return ValueError(f"{quoted(cell)} is not a number")

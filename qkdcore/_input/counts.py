@@ -67,7 +67,7 @@ def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]
     def is_name(text: str) -> object:
         return names.state_name(text) or names.outcome_name(text) or names.basis_name(text)
 
-    cells = [line.at(column) for line in grid.lines for column, text in enumerate(line.cells) if text]
+    cells = _without_intensities(grid, request.source)
     translated, alphabet = in_our_letters(grid, cells, is_name, request.key_pair, "counts.key_pair")
     for cell in cells if request.key_pair not in (None, "HV") else ():
         if is_name(cell.text) and {"z", "x", "zz", "xx"}.intersection(names.words(cell.text)):
@@ -77,6 +77,19 @@ def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]
                 f"{request.key_pair}; write `key` and `check` for Z and X, whichever is which",
             )
     return translated, alphabet
+
+
+def _without_intensities(grid: Grid, source: Source) -> list[Cell]:
+    """The filled cells but the intensities' names, which may be h and l for high and low."""
+    cells = [line.at(column) for line in grid.lines for column, text in enumerate(line.cells) if text]
+    heading = next((cell for cell in cells if names.is_intensity_heading(cell.text)), None)
+    if heading is None:
+        return cells
+    known = {names.folded(each.name) for each in source.intensities}
+    own = [cell for cell in cells if names.folded(cell.text) in known]
+    below = [cell for cell in own if cell.column == heading.column]
+    skipped = below or [cell for cell in own if cell.line is heading.line]
+    return [cell for cell in cells if cell not in skipped]
 
 
 def _counts(grid: Grid, entries: list[Entry], sifted: bool, request: CountsRequest) -> Counts:

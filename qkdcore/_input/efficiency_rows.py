@@ -3,22 +3,15 @@
 import re
 
 from qkdcore._input import names
-from qkdcore._input.cells import ERROR_BAR_ADVICE, is_index, looks_numeric
-from qkdcore._input.efficiency_common import (
-    EfficiencyTable,
-    check_size,
-    efficiency_at,
-    mode_labels,
-    refuse_remote_percent,
-    remarks,
-    sort_headings,
-)
+from qkdcore._input.cells import is_index, looks_numeric
+from qkdcore._input.efficiency_layout import Layout, Series, Unit, check_size, remarks, sort_headings, unit_of
+from qkdcore._input.error_bars import ADVICE, detector_bars, match_bars
 from qkdcore._input.grid import MAX_CELLS, Cell, Grid, Line
 from qkdcore._input.text import quoted
 from qkdcore._model.scenario import DETECTORS, Scheme
 
 
-def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> EfficiencyTable:
+def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> Layout:
     detector_lines = [line for line in grid.lines if names.detector_name(line.cell(name_column))]
     if len(detector_lines) > len(DETECTORS[scheme]) and _is_title(detector_lines[0], name_column):
         del detector_lines[0]  # such as "Efficiency of H/D, V/A"
@@ -39,44 +32,41 @@ def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> Efficien
         (table if filled or names.detector_name(line.cell(name_column)) else notes).append(line)
     for line in notes[:start]:
         if names.is_error_bar(line.cell(name_column)) and any(looks_numeric(line.cell(c)) for c in columns):
-            raise grid.error(f"this row looks like error bars; {ERROR_BAR_ADVICE}", line)
-    detectors, coordinates = sort_headings(
+            raise grid.error(
+                f"this row looks like error bars; put them right after their values, {ADVICE}", line
+            )
+    detectors, bar_rows, coordinates = sort_headings(
         grid, scheme, (Cell(line.cell(name_column), line, name_column) for line in table)
     )
     headers = [heading for heading in coordinates if heading.line.number < detector_lines[0].number]
     for text, line, column in coordinates[len(headers) :]:
         if not text:
             raise grid.error("this row has values but no name", line, column)
-    columns = _mode_columns(grid, headers, detector_lines, columns)
+    columns, bar_columns = _mode_columns(grid, headers, detector_lines, columns)
     check_size(grid, len(columns))
-
-    all_percent = any(
-        names.is_corner(header.text) and names.states_percent(header.text) for header in headers
-    )
-    percent_columns = {
-        column
-        for header in headers
-        for column in columns
-        if not looks_numeric(header.line.cell(column)) and names.states_percent(header.line.cell(column))
+    corners = [header.text for header in headers if names.is_corner(header.text)]
+    worded = {
+        column: [text for header in headers if not looks_numeric(text := header.line.cell(column))]
+        for column in (*columns, *(bar.column for bar in bar_columns))
     }
-    units = [(line, all_percent or names.states_percent(text)) for text, line, _ in detectors]
-    refuse_remote_percent(
-        grid,
-        remarks(notes),
-        (line.cell(c) for line, marked in units if not marked for c in columns if c not in percent_columns),
-    )
-    return EfficiencyTable(
-        tuple(
-            tuple(
-                [
-                    efficiency_at(grid, line, column, marked or column in percent_columns)
-                    for line, marked in units
-                ]
-            )
-            for column in columns
-        ),
-        mode_labels([(text, [line.cell(column) for column in columns]) for text, line, _ in coordinates]),
-    )
+    column_units = {column: unit_of(*texts) for column, texts in worded.items() if texts}
+
+    def series(heading: Cell, columns: list[int] = columns, unit: Unit | None = None) -> Series:
+        line = heading.line
+        units = [unit if unit == "percent" else column_units.get(column) or unit for column in columns]
+        texts = [line.cell(column) for column in columns]
+        return Series(heading, line.number, texts, units, lambda mode: line.at(columns[mode]))
+
+    values = [series(detector, unit=unit_of(detector.text, *corners)) for detector in detectors]
+    labels = list(map(series, coordinates))
+    bars = detector_bars(grid, values, [series(bar, unit=unit_of(bar.text)) for bar in bar_rows], labels)
+    if bar_columns:
+        if bars or len({names.error_bar_kind(bar.text) for bar in bar_columns}) > 1:
+            raise grid.error_at(bar_columns[-1], f"error bars of different kinds; make them alike, {ADVICE}")
+        modes = {column: bar_columns[0].line.cell(column) for column in columns}
+        matched = match_bars(grid, [(bar.column, bar) for bar in bar_columns], modes, [])
+        bars = [series(detector, matched)._replace(heading=bar_columns[0]) for detector in detectors]
+    return Layout(values, bars, labels, remarks(notes))
 
 
 def _is_title(line: Line, name_column: int) -> bool:
@@ -101,12 +91,14 @@ def _header_position(above: list[Line], name_column: int, columns: list[int]) ->
     return corners[-1] if corners and start == len(above) else start
 
 
-def _mode_columns(grid: Grid, headers: list[Cell], rows: list[Line], columns: list[int]) -> list[int]:
-    """The columns that are modes. Notes and a row index are skipped; any other doubt is an error."""
+def _mode_columns(
+    grid: Grid, headers: list[Cell], rows: list[Line], columns: list[int]
+) -> tuple[list[int], list[Cell]]:
+    """The columns of modes, and the headings of error bars. Notes and a row index are skipped."""
     if not headers:
         if columns[0] < max(i for i, cell in enumerate(rows[0].cells) if names.detector_name(cell)):
             raise grid.error("this column stands before the names and has no heading", rows[0], columns[0])
-        return columns
+        return columns, []
     _, header, name_column = next((h for h in headers if names.is_corner(h.text)), headers[-1])
     filled = set(columns)
     for column, heading in enumerate(header.cells):
@@ -114,6 +106,7 @@ def _mode_columns(grid: Grid, headers: list[Cell], rows: list[Line], columns: li
             raise grid.error(f"the column {quoted(heading)} is empty", rows[0], column)
     numbered = any(re.fullmatch(r"mode\W*\d+|[-+]?[\d.,]+", header.cell(c), re.IGNORECASE) for c in columns)
     modes: list[int] = []
+    bars = []
     for column in columns:
         texts = [text for h in headers if (text := h.line.cell(column))]
         cells = [row.cell(column) for row in rows]
@@ -125,9 +118,10 @@ def _mode_columns(grid: Grid, headers: list[Cell], rows: list[Line], columns: li
         worded = [text for text in texts if not looks_numeric(text)]
         if any(map(names.is_note, worded)) and not any(looks_numeric(c) or "%" in c for c in cells):
             continue
+        if bar := next(filter(names.mentions_error, worded), None):
+            bars.append(Cell(bar, header, column))
+            continue
         for text in worded:
-            if names.mentions_error(text):
-                raise grid.error(f"{quoted(text)} looks like error bars; {ERROR_BAR_ADVICE}", header, column)
             apart = column < name_column < columns[-1] or (numbered and text == header.cell(column))
             odd_one = apart and "mode" not in text.lower()
             lone_mode = len(columns) == 1 and names.is_corner(text)
@@ -135,4 +129,4 @@ def _mode_columns(grid: Grid, headers: list[Cell], rows: list[Line], columns: li
                 problem = f'{quoted(text)} does not look like a mode; remove the column, or head it "mode '
                 raise grid.error(f'{problem}{len(modes) + 1}" if it is one', header, column)
         modes.append(column)
-    return modes
+    return modes, bars

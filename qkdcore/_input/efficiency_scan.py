@@ -4,15 +4,16 @@ import re
 
 from qkdcore._input import names
 from qkdcore._input.cells import looks_numeric
-from qkdcore._input.efficiency_common import (
-    EfficiencyTable,
+from qkdcore._input.efficiency_layout import (
+    Layout,
+    Series,
     check_size,
-    efficiency_at,
-    mode_labels,
-    refuse_remote_percent,
+    column_series,
     remarks,
     sort_headings,
+    unit_of,
 )
+from qkdcore._input.error_bars import detector_bars
 from qkdcore._input.grid import Cell, Grid, Line
 from qkdcore._input.text import quoted
 from qkdcore._model.scenario import Scheme
@@ -20,45 +21,53 @@ from qkdcore._model.scenario import Scheme
 MAX_SCAN_COLUMNS = 100
 
 
-def read_scan(grid: Grid, scheme: Scheme, header: Line) -> EfficiencyTable:
+def read_scan(grid: Grid, scheme: Scheme, header: Line) -> Layout:
     if any(any(line.cells[MAX_SCAN_COLUMNS:]) for line in grid.lines):
         raise grid.error(f"more than the limit of {MAX_SCAN_COLUMNS} columns for a table with a row per mode")
     headings = (Cell(cell, header, index) for index, cell in enumerate(header.cells) if cell)
-    detectors, labels = sort_headings(grid, scheme, headings)
-    percent = {detector.column: names.states_percent(detector.text) for detector in detectors}
+    detectors, bars, labels = sort_headings(grid, scheme, headings)
+    columns = [detector.column for detector in detectors]
     start = grid.lines.index(header)
     titles, body = grid.lines[:start], grid.lines[start + 1 :]
     for line in titles:
-        if sum(looks_numeric(line.cell(column)) for column in percent) > 1:
+        if sum(looks_numeric(line.cell(column)) for column in columns) > 1:
             raise grid.error("this row looks like data, but stands above the detectors' names", line)
-    if len(body) > 1 and _is_units_row(body[0], body[1], list(percent)):
-        percent = {column: marked or "%" in body[0].cell(column) for column, marked in percent.items()}
-        body = body[1:]
-    body, notes = _split_off_notes(body, list(percent))
+    units = body.pop(0) if len(body) > 1 and is_units_row(body[0], body[1], columns) else Line(0, [])
+    body, notes = split_off_notes(body, columns)
     check_size(grid, len(body))
-    unnamed = _unnamed_columns(grid, header, body, min(percent))
-    label_columns = sorted(unnamed + [label.column for label in labels])
-    _refuse_odd_rows(grid, body, label_columns)
-    unit_cells = [Cell(body[0].cell(column), body[0], column) for column in label_columns]
-    refuse_remote_percent(
-        grid,
-        remarks(titles + notes)
-        + [cell for cell in unit_cells if names.is_corner(cell.text)]
-        + [label for label in labels if names.is_corner(label.text)],
-        (line.cell(column) for column, marked in percent.items() if not marked for line in body),
+    label_columns = sorted(
+        _unnamed_columns(grid, header, body, min(columns)) + [label.column for label in labels]
     )
-    units = list(percent.items())
-    return EfficiencyTable(
-        tuple(
-            tuple([efficiency_at(grid, line, column, marked) for column, marked in units]) for line in body
-        ),
-        mode_labels(
-            [(header.cell(column), [line.cell(column) for line in body]) for column in label_columns]
-        ),
+    refuse_odd_rows(grid, body, label_columns)
+
+    def series(heading: Cell) -> Series:
+        return column_series(heading, body, unit_of(heading.text, units.cell(heading.column)))
+
+    values, coordinates = (
+        list(map(series, detectors)),
+        [series(header.at(column)) for column in label_columns],
     )
+    unit_cells = [*(body[0].at(column) for column in label_columns), *labels]
+    layout = Layout(
+        values,
+        detector_bars(grid, values, list(map(series, bars)), coordinates),
+        coordinates,
+        remarks(titles + notes) + [cell for cell in unit_cells if names.is_corner(cell.text)],
+    )
+    _refuse_mixed_axis_units(grid, units, layout)
+    return layout
 
 
-def _is_units_row(line: Line, first_mode: Line, columns: list[int]) -> bool:
+def _refuse_mixed_axis_units(grid: Grid, units: Line, layout: Layout) -> None:
+    """A row of units may tell apart two axes that have one heading."""
+    seen: dict[tuple[str, ...], str] = {}
+    for axis in layout.coordinates:
+        unit = units.cell(axis.position)
+        if seen.setdefault(names.axis_stem(axis.heading.text), unit) != unit:
+            raise grid.error("axes of the same name differ in their unit", units, axis.position)
+
+
+def is_units_row(line: Line, first_mode: Line, columns: list[int]) -> bool:
     units = [line.cell(column).strip("()[] ").lower() for column in columns]
     if any(map(str.isdigit, "".join(line.cells))) or not {"%", "fraction", "-"}.issuperset(units):
         return False
@@ -70,7 +79,7 @@ def _is_units_row(line: Line, first_mode: Line, columns: list[int]) -> bool:
     )
 
 
-def _split_off_notes(lines: list[Line], columns: list[int]) -> tuple[list[Line], list[Line]]:
+def split_off_notes(lines: list[Line], columns: list[int]) -> tuple[list[Line], list[Line]]:
     """The modes, and the comments and footers. A row that may be a mode with empty cells stays a mode."""
     body: list[Line] = []
     notes: list[Line] = []
@@ -117,17 +126,24 @@ def _unnamed_columns(grid: Grid, header: Line, body: list[Line], first_detector:
     return list(unnamed)
 
 
-def _refuse_odd_rows(grid: Grid, body: list[Line], label_columns: list[int]) -> None:
-    """Rows of numbers that may be no mode, or whose cells may have slipped."""
+def refuse_odd_rows(grid: Grid, body: list[Line], label_columns: list[int]) -> None:
+    """Rows of numbers that may be no mode."""
     commented = [line for line in body if line.cells[0].startswith("#") and not looks_numeric(line.cells[0])]
     if commented and len(commented) < len(body):
         raise grid.error('this row is marked "#" but may be a mode; remove the mark or the row', commented[0])
     for column in label_columns:
-        numeric = grid.delimiter and any(looks_numeric(line.cell(column)) for line in body[:2])
         for line in body:
-            if numeric and column >= len(line.cells):
-                raise grid.error("the row has fewer cells than the header", line, column)
             label = line.cell(column)
             if label and not label[-1].isdigit() and names.is_summary(label):
                 problem = f"{quoted(label)} looks like a summary and not a mode; remove or rename the row"
                 raise grid.error(problem, line, column)
+
+
+def refuse_short_rows(grid: Grid, coordinates: list[Series]) -> None:
+    """If a row lacks its last coordinate, its cells may have slipped."""
+    for series in coordinates:
+        is_column = series.position == series.heading.column == series.cell(0).column
+        if is_column and grid.delimiter and any(map(looks_numeric, series.texts[:2])):
+            for cell in (series.cell(mode) for mode, text in enumerate(series.texts) if not text):
+                if cell.column >= len(cell.line.cells):
+                    raise grid.error_at(cell, "the row has fewer cells than the header")

@@ -50,12 +50,25 @@ _ERROR = _set(
     "uncertainties tol tolerance ci deviation variance fehler"
 )
 _AROUND_ERROR = _AROUND_DETECTOR | _set(
-    "bar bars dev standard rel relative abs absolute stat sys upper lower"
+    "bar bars dev standard rel relative abs absolute stat sys upper lower k combined expanded measurement"
 )
 _COORDINATE = _set(
     "angle theta phi θ φ azimuth elevation tilt pointing time timing delay wavelength lambda λ frequency "
     "position pos offset shift bias voltage current temperature temp deg rad mrad μrad urad mm μm um nm ns ps"
 )
+OPERATING_POINT = "operating point"
+_QUANTITIES = {
+    word: quantity
+    for quantity, spellings in {
+        "angle": "angle theta phi θ φ azimuth elevation tilt pointing deg rad mrad μrad urad",
+        "time": "time timing delay t fs ps ns μs us ms",
+        "position": "position pos mm",
+        "colour": "wavelength lambda λ wl nm frequency thz ghz energy ev",
+        OPERATING_POINT: "bias voltage current temperature temp",
+    }.items()
+    for word in spellings.split()
+}
+_AXIS_UNITS = _set("deg rad mrad μrad fs ps ns μs ms nm μm mm thz ghz ev")
 _SUMMARY = _set("mean average avg median total totals sum min minimum max maximum")
 _NOTE = _set(
     "note notes comment comments remark remarks description serial model type id basis date operator"
@@ -175,13 +188,71 @@ def is_error_bar(heading: str) -> bool:
     if not found & _ERROR:
         return bool("δ" in found or "delta" in found) and mentions_detector(heading)
     rest = {word for word in found - _ERROR - _AROUND_ERROR if not word.isdigit()}
-    return not rest or "mode" in rest or mentions_detector(heading)
+    of_something_else = rest & (_COORDINATE | _PROPERTY | _NOTE | _set("x y z"))
+    return "mode" in rest or mentions_detector(heading) or not of_something_else
 
 
 def mentions_error(heading: str) -> bool:
     found = words(heading)
     difference = found[:1] in (("δ",), ("delta",), ("u",)) and (len(found) == 1 or found[1] in _CORNER)
     return difference or bool(_ERROR.intersection(found))
+
+
+def error_bar_subject(heading: str) -> str:
+    """What is left of a heading without the words for error bars: a detector, a mode's name, or nothing."""
+    rest = " ".join(_without(heading, _ERROR | _AROUND_ERROR | _set("δ delta u")))
+    return detector_name(rest) or ("" if rest in ("1", "2", "3") else rest)
+
+
+def error_bar_kind(heading: str) -> str | None:
+    """ "relative" or "absolute", if the heading tells."""
+    found = set(words(heading))
+    return next((kind for kind in ("relative", "absolute") if found & {kind, kind[:3]}), None)
+
+
+def is_of_detector(heading: str) -> bool:
+    """Whether a heading names a detector, or a detector's error bars."""
+    return bool(
+        detector_name(heading) or (is_error_bar(heading) and detector_name(error_bar_subject(heading)))
+    )
+
+
+def mentions_efficiency(heading: str) -> bool:
+    return bool(_EFFICIENCY.intersection(words(heading))) and not is_other_quantity(heading)
+
+
+def is_other_quantity(heading: str) -> bool:
+    """Whether a heading names an axis or a property such as the dark count, and so no efficiency."""
+    found = set(words(heading))
+    return "dark" in found or bool(
+        found & (_COORDINATE | _PROPERTY) and not found & (_EFFICIENCY - {"detection"})
+    )
+
+
+def is_side_information(heading: str) -> bool:
+    """Whether a heading names a note or a detector's property, and so no axis."""
+    found = set(words(heading))
+    return bool(found & (_NOTE | _PROPERTY)) and not found & (_COORDINATE | {"mode"})
+
+
+def quantity(heading: str) -> str | None:
+    """What an axis measures, if its heading tells."""
+    return next((_QUANTITIES[word] for word in words(heading) if word in _QUANTITIES), None)
+
+
+def axis_unit(heading: str) -> str | None:
+    spelt = (re.sub("^u(?=s|m|rad)", "μ", word) for word in words(heading))
+    return next((word for word in spelt if word in _AXIS_UNITS), None)
+
+
+def axis_stem(heading: str) -> tuple[str, ...]:
+    """What "delay 1" and "delay H/D" have in common."""
+    return tuple(word for word in _without(heading, _set("h v d a hd va")) if not word.isdigit())
+
+
+def detector_within(heading: str) -> str | None:
+    """The detector that a longer heading, such as "delay H/D", names."""
+    return detector_name(" ".join(word for word in words(heading) if word in _set("h v d a hd va")))
 
 
 def is_summary(heading: str) -> bool:

@@ -18,7 +18,7 @@ class _Pattern(NamedTuple):
     basis: str | None
 
 
-def detector_order(value: object) -> list[str]:
+def as_detector_order(value: object) -> list[str]:
     """The detector of each bit from left to right: four polarizations, or the two active detectors."""
     listed = re.findall(r"\w/\w|\w", value) if isinstance(value, str) else value
     if isinstance(listed, list) and all(isinstance(name, str) for name in listed):

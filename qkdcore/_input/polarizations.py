@@ -11,7 +11,7 @@ from qkdcore._input import names
 from qkdcore._input.grid import Cell, Grid
 
 KeyPair = Literal["HV", "DA", "RL"]
-KeyPairName = Annotated[KeyPair, BeforeValidator(lambda value: _tidy_pair(value))]
+KeyPairName = Annotated[KeyPair, BeforeValidator(lambda value: tidy_pair(value))]
 IsName = Callable[[str], object]
 
 _OURS = "hvda"
@@ -27,10 +27,6 @@ class Alphabet(NamedTuple):
     @property
     def is_ours(self) -> bool:
         return self.letters == _OURS
-
-    @property
-    def moves_the_key(self) -> bool:
-        return self.letters[:2] != _OURS[:2]
 
     def __str__(self) -> str:
         return f"{', '.join(self.letters.upper())} are read as H, V, D, A"
@@ -89,7 +85,7 @@ def in_our_letters(
     return replace(grid.rewritten(texts), postscript=f" ({alphabet})"), alphabet
 
 
-def _tidy_pair(value: object) -> object:
+def tidy_pair(value: object) -> object:
     """R/L and [r, l] are RL. The order of a pair is kept, as LR would swap the detectors."""
     text = "".join(map(str, value)) if isinstance(value, list) else value
     return "".join(_words(text)).upper() if isinstance(text, str) else value

@@ -11,10 +11,11 @@ import yaml
 
 from qkdcore._errors import InputError
 from qkdcore._input.documents import NUMBER
+from qkdcore._input.lab_names import alphabet_of
 from qkdcore._input.names import state_name
-from qkdcore._input.polarizations import find_alphabet
-from qkdcore._input.scenario import open_scenario, table_path
+from qkdcore._input.scenario import open_scenario
 from qkdcore._input.schema import ScenarioModel, validate
+from qkdcore._input.tables import table_path
 from qkdcore._input.text import PathLike, printable, shown_path
 from qkdcore._model.scenario import ALICE_STATES
 
@@ -60,7 +61,7 @@ def _means(written: Any, model: ScenarioModel, name: str, state: str | None, val
     if not isinstance(written, dict):
         letters = (key_pair or "HV") + ("DA" if key_pair in (None, "HV") else "HV")
         written = dict.fromkeys(letters[: len(model.source.states)], written)
-    alphabet = find_alphabet(written, state_name, key_pair, "receiver.key_pair")
+    alphabet = alphabet_of(written, state_name, key_pair)
     ours = {key: state_name(alphabet.translated(key, state_name)) for key in written}
     if state:
         return {key: value if ours[key] == state else mean for key, mean in written.items()}

@@ -1,32 +1,64 @@
 """From a scenario file or mapping to a Scenario, with its tables read."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qkdcore._errors import InputError
 from qkdcore._input.documents import read_yaml
+from qkdcore._input.efficiency import EfficiencyTable
+from qkdcore._input.efficiency_sources import receiver_efficiencies
+from qkdcore._input.idle_keys import idle_key_notes
+from qkdcore._input.lab_names import in_our_names
 from qkdcore._input.plain import plain_copy
+from qkdcore._input.polarizations import Alphabet
 from qkdcore._input.runs import read_counts
 from qkdcore._input.schema import FiniteSection, ReceiverSection, ScenarioModel, validate
-from qkdcore._input.tables import read_efficiency_table
+from qkdcore._input.sent_shares import share_notes, with_basis_share_of
+from qkdcore._input.signal_mode import axis_value, find_signal_mode
+from qkdcore._input.tables import table_path
 from qkdcore._input.text import PathLike
-from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Counts, Finite, FreeKey, Receiver, Scenario
+from qkdcore._model.scenario import (
+    MAX_ROUNDS,
+    Analysis,
+    Channel,
+    Counts,
+    Finite,
+    FreeKey,
+    Receiver,
+    Scenario,
+    Source,
+)
+
+_SUSPICIOUS_PERCENT = 0.01  # fractions that are taken for percent stay below this
+
+
+class _Observations(NamedTuple):
+    data: Channel | Counts
+    source: Source
+    notes: list[str]
+    has_patterns: bool = False
 
 
 def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
     """Tables are looked for beside a scenario file, and in `base_dir` or the current folder for a mapping."""
-    _, model, folder = open_scenario(source, base_dir)
-    data = _observations(model, folder)
+    document, model, folder = open_scenario(source, base_dir)
+    signal = axis_value(model.channel.signal_mode) if model.channel else None
+    table = receiver_efficiencies(model.receiver, document["receiver"]["efficiency"], folder, signal)
+    receiver = _receiver(model.receiver, table)
+    seen = _simulated(model, table) if model.channel else _measured(model, folder)
+    renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
+    idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
     return Scenario(
-        receiver=_receiver(model.receiver, folder),
-        data=data,
+        receiver=receiver,
+        data=seen.data,
         analysis=Analysis(**model.analysis.model_dump()),
-        source=model.source.as_source(),
-        finite=_finite(model.finite, data) if model.finite else None,
+        source=seen.source,
+        finite=_finite(model.finite, seen.data) if model.finite else None,
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
+        notes=(*_efficiency_notes(model.receiver, table), *seen.notes, *idle),
     )
 
 
@@ -43,41 +75,67 @@ def open_scenario(
     raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
 
 
-def table_path(written: str, folder: Path) -> Path:
-    """The file that a scenario in `folder` means, also if its path was written with ~ or on Windows."""
-    literal = folder / written
-    portable = folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 (Path's raises)
-    return literal if os.path.lexists(literal) else portable
-
-
-def _receiver(section: ReceiverSection, folder: Path) -> Receiver:
-    if isinstance(section.efficiency, str):
-        modes, labels = read_efficiency_table(table_path(section.efficiency, folder), section.scheme)
-    else:
-        modes, labels = tuple(zip(*section.efficiency.values(), strict=True)), ()
-    dark = section.dark_count
-    if isinstance(dark, float):
-        dark = [dark] * len(DETECTORS[section.scheme])
+def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
+    errors = tuple(tuple(section.error_bar_multiple * bar for bar in mode) for mode in table.bars)
     return Receiver(
         scheme=section.scheme,
-        modes=modes,
-        dark_count=tuple(dark.values() if isinstance(dark, dict) else dark),
+        modes=table.modes,
+        dark_count=section.dark_counts(),
         efficiency_tolerance=section.efficiency_tolerance,
         key_basis_probability=section.key_basis_probability,
-        mode_labels=labels,
+        mode_labels=table.labels,
         dark_count_tolerance=section.dark_count_tolerance,
-        between_modes=section.between_modes,
+        efficiency_errors=errors if any(map(any, errors)) else (),
+        between_modes=len(table.modes) > 1 and (section.between_modes or bool(table.curves)),
     )
 
 
-def _observations(model: ScenarioModel, folder: Path) -> Channel | Counts:
-    if model.counts is not None:
-        path = table_path(model.counts.file, folder)
-        source, is_finite = model.source.as_source(), model.finite is not None
-        table = read_counts(path, model.receiver.scheme, source, model.counts, is_finite)
-        return replace(table.counts, failure_probability=model.counts.failure_probability)
-    assert model.channel is not None
-    return Channel(**model.channel.model_dump())
+def _efficiency_notes(section: ReceiverSection, table: EfficiencyTable) -> Iterator[str]:
+    if table.bars:
+        yield (
+            f"Each efficiency may be off by {section.error_bar_multiple:g} times its error bar "
+            "(receiver.error_bar_multiple)."
+        )
+    if table.curves:
+        yield (
+            f"The efficiency curves are interpolated linearly from {table.labels[0]} to {table.labels[-1]}. "
+            "The receiver must pass nothing outside this range."
+        )
+    yield from _alphabet_notes("receiver", table.alphabet)
+    if (
+        section.efficiency_unit == "percent"
+        and (highest := max(map(max, table.modes))) <= _SUSPICIOUS_PERCENT
+    ):
+        yield f"With receiver.efficiency_unit: percent, the highest efficiency is only {100 * highest:.3g}%."
+
+
+def _alphabet_notes(section: str, alphabet: Alphabet) -> Iterator[str]:
+    if not alphabet.is_ours:
+        pair = " and ".join(alphabet.letters[:2].upper())
+        yield f"Under {section}, {alphabet}: {pair} make the key ({section}.key_pair)."
+
+
+def _simulated(model: ScenarioModel, table: EfficiencyTable) -> _Observations:
+    assert model.channel
+    settings, note = model.channel.model_dump(), None
+    if model.channel.loss_db is not None:
+        settings["transmission"] = None
+    if model.channel.signal_mode is not None:
+        settings["signal_mode"], note = find_signal_mode(model.channel.signal_mode, table)
+    return _Observations(Channel(**settings), model.source.as_source(), [note] if note else [])
+
+
+def _measured(model: ScenarioModel, folder: Path) -> _Observations:
+    assert model.counts
+    path, source = table_path(model.counts.file, folder), model.source.as_source()
+    table = read_counts(path, model.receiver.scheme, source, model.counts, is_finite=bool(model.finite))
+    counts = replace(table.counts, failure_probability=model.counts.failure_probability)
+    notes = list(_alphabet_notes("counts", table.alphabet))
+    # A finite key's probabilities are fixed before the run, so they are never taken from it.
+    if not model.finite and "key_basis_probability" not in model.source.model_fields_set:
+        source, inferred = with_basis_share_of(counts, source)
+        notes += inferred
+    return _Observations(counts, source, [*notes, *share_notes(counts, source)], table.has_patterns)
 
 
 def _finite(section: FiniteSection, data: Channel | Counts) -> Finite:
@@ -85,4 +143,6 @@ def _finite(section: FiniteSection, data: Channel | Counts) -> Finite:
     if rounds is None:
         assert isinstance(data, Counts)
         rounds = sum(data.sent)
+        if rounds > MAX_ROUNDS:
+            raise InputError("finite.rounds: the counts add up to more than the limit of 1e18")
     return Finite(rounds, section.secrecy, section.correctness, section.test_fraction)

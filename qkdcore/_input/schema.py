@@ -1,11 +1,13 @@
 """A scenario as pydantic models. The workflow's config is made of the same sections."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input.free_keys import FreeRange, check_free_keys
-from qkdcore._input.patterns import detector_order
+from qkdcore._input.lab_names import in_our_names
+from qkdcore._input.patterns import as_detector_order
 from qkdcore._input.polarizations import KeyPairName
 from qkdcore._input.receiver_section import ReceiverSection
 from qkdcore._input.source_section import IntensitySection, SourceSection
@@ -21,6 +23,7 @@ from qkdcore._input.values import (
     Probability,
     TablePath,
     as_number,
+    as_number_or_text,
     as_whole,
 )
 from qkdcore._model.scenario import MAX_ROUNDS
@@ -68,6 +71,7 @@ class ChannelSection(Section):
     loss_db_per_km: NonNegative = 0.2
     loss_db: NonNegative | None = None
     misalignment_deg: Angle = 0.0
+    signal_mode: Annotated[float | str, BeforeValidator(as_number_or_text)] | None = None
     depolarization: Probability = 0.0
     resend_probability: Probability = 0.0
     resend_photons: Annotated[int, Field(ge=1, le=10), BeforeValidator(as_whole)] = 2
@@ -75,7 +79,8 @@ class ChannelSection(Section):
     @model_validator(mode="after")
     def _one_loss(self) -> Self:
         given = [key for key in LOSS_KEYS if getattr(self, key) is not None]
-        if len(given) != 1:
+        # Beside loss_db, a transmission of 1 reads the same whether it is replaced or multiplied.
+        if len(given) != 1 and (given, self.transmission) != (["transmission", "loss_db"], 1):
             surplus = f", not {' and '.join(given)} together" if given else ""
             raise ValueError(f"give exactly one of transmission, distance_km and loss_db{surplus}")
         return self
@@ -85,7 +90,7 @@ class ReadingOptions(Section):
     """How a table of counts is written."""
 
     key_pair: KeyPairName | None = None
-    detector_order: Annotated[list[str], BeforeValidator(detector_order)] | None = None
+    detector_order: Annotated[list[str], BeforeValidator(as_detector_order)] | None = None
 
 
 class CountsSection(ReadingOptions):
@@ -119,6 +124,11 @@ class ScenarioModel(Section):
     finite: FiniteSection | None = None
     optimize: dict[str, FreeRange] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _use_our_names(cls, document: object) -> object:
+        return in_our_names(document) if isinstance(document, dict) else document
+
     @field_validator("source", "analysis", "finite", "optimize", mode="before")
     @classmethod
     def _empty_is_default(cls, value: object) -> object:
@@ -139,6 +149,26 @@ class ScenarioModel(Section):
     @model_validator(mode="after")
     def _free_keys_exist(self) -> Self:
         check_free_keys(self.optimize, self.source, self.finite is not None)
+        return self
+
+    @model_validator(mode="after")
+    def _window_fits_the_clock(self) -> Self:
+        window, clock = self.receiver.detection_window_ns, self.source.clock_rate_hz
+        if window and clock and self.receiver.dark_count_hz and window * clock > 1e9 * (1 + 1e-3):
+            raise ValueError(
+                f"receiver.detection_window_ns: {window:g} ns is longer than a round, which lasts "
+                f"{1e9 / clock:g} ns at source.clock_rate_hz; that would overstate the dark count"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _angles_start_at_the_key(self) -> Self:
+        pair = self.receiver.key_pair
+        if pair not in (None, "HV") and abs(math.remainder(self.source.states["H"], 180)) > 22.5:
+            raise ValueError(
+                f"source.states: angles count from Bob's first key detector, so with the key pair {pair} "
+                "the ideal key states are at 0 and 90, and the check states at 45 and 135"
+            )
         return self
 
     def table_paths(self) -> list[str]:

@@ -17,6 +17,7 @@ from qkdcore._input.values import (
     as_fraction,
     as_number,
     described,
+    read_each,
 )
 from qkdcore._model.scenario import (
     ALICE_STATES,
@@ -46,8 +47,8 @@ class IntensitySection(Section):
     @classmethod
     def _check_means(cls, value: object) -> object:
         if isinstance(value, dict):
-            return {state: _mean(mean, f"{state}: ") for state, mean in _by_state(value).items()}
-        return None if value is None else _mean(value, "")
+            return read_each(_by_state(value), _mean)
+        return None if value is None else _mean(value)
 
     @field_validator("photon_numbers")
     @classmethod
@@ -170,13 +171,10 @@ def _by_state(values: dict[Any, object]) -> dict[str, object]:
     return {state: found[state] for state in ALICE_STATES if state in found}
 
 
-def _mean(value: object, place: str) -> float:
-    try:
-        mean = as_number(value)
-    except ValueError as error:
-        raise ValueError(f"{place}{error}") from None
+def _mean(value: object) -> float:
+    mean = as_number(value)
     if not 0 <= mean <= MAX_MEAN_PHOTONS:
-        raise ValueError(f"{place}{described(value)} is outside [0, {MAX_MEAN_PHOTONS:g}] photons a pulse")
+        raise ValueError(f"{described(value)} is outside [0, {MAX_MEAN_PHOTONS:g}] photons a pulse")
     return mean
 
 

@@ -1,20 +1,19 @@
 """Opens a table file, whatever its format, and remembers what it held."""
 
 import hashlib
+import os
 from collections.abc import Callable, Hashable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from qkdcore._errors import InputError
 from qkdcore._input.delimited import read_delimited
-from qkdcore._input.efficiency import holds_efficiencies, parse_efficiency_table
-from qkdcore._input.efficiency_common import EfficiencyTable
 from qkdcore._input.grid import Grid
 from qkdcore._input.text import PathLike, decode, read_bytes, shown_path
 from qkdcore._input.workbook import read_workbook
-from qkdcore._model.scenario import Scheme
 
 MAX_MEGABYTES = 32
-_CACHED_TABLES = 8
+_CACHED_TABLES = 16
 _REFUSED_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as plain xlsx or CSV",
     b"\x1f\x8b": "a compressed file; unpack it first",
@@ -27,9 +26,11 @@ Request = TypeVar("Request", bound=Hashable)
 _cache: dict[tuple[object, Hashable, bytes], Any] = {}
 
 
-def read_efficiency_table(path: PathLike, scheme: Scheme) -> EfficiencyTable:
-    """The modes of a CSV, TSV or xlsx table in either orientation, and their labels."""
-    return read_table(path, scheme, holds_efficiencies, parse_efficiency_table)
+def table_path(written: str, folder: Path) -> Path:
+    """The file that a scenario in `folder` means, also if its path was written with ~ or on Windows."""
+    literal = folder / written
+    portable = folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 (Path's raises)
+    return literal if os.path.lexists(literal) else portable
 
 
 def read_table(

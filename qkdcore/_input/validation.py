@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from qkdcore._errors import InputError
+from qkdcore._input.conversions import conversion
 from qkdcore._input.plain import plain_copy
 from qkdcore._input.text import printable
 from qkdcore._input.values import described
@@ -89,5 +90,7 @@ def _suggestion(root: type[BaseModel], location: tuple[int | str, ...]) -> str:
             return f"; it belongs under {' or '.join(homes)}"
         if key in parent:
             return "; it is indented too far"
+    if key not in known and (advice := conversion(key)):
+        return f"; {advice}"
     nearest = difflib.get_close_matches(key, known, n=1) or [name for name in known if key and key in name]
     return f'; did you mean "{nearest[0]}"?' if nearest else f"; the known keys are {', '.join(known)}"

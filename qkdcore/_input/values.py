@@ -77,6 +77,20 @@ def as_range(value: object, read: Callable[[object], float] = as_number) -> list
     return [low, high]
 
 
+def read_each(values: dict[str, object], read: Callable[[object], float]) -> dict[str, float]:
+    numbers = {}
+    for name, value in values.items():
+        try:
+            numbers[name] = read(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    return numbers
+
+
+def as_number_or_text(value: object) -> float | str:
+    return value if isinstance(value, str) and not NUMBER.fullmatch(value.strip()) else as_number(value)
+
+
 def _choice(value: object) -> object:
     return re.sub(r"[-\s]", "_", value.strip().lower()) if isinstance(value, str) else value
 

@@ -54,7 +54,7 @@ def test_saved_forms(save, text, form):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(save, encoding):
     table = read_efficiency_table(save(SCAN.replace("angle", "µrad"), encoding=encoding), "active")
-    assert table == (ACTIVE, ("µrad=0.3", "µrad=0.4"))
+    assert table[:2] == (ACTIVE, ("µrad=0.3", "µrad=0.4"))
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "shift_jis"])
@@ -93,7 +93,7 @@ def test_other_code_pages_keep_the_numbers(save, encoding):
     ],
 )
 def test_layouts_and_labels(save, text, labels):
-    assert read_efficiency_table(save(text), "active") == (ACTIVE, labels)
+    assert read_efficiency_table(save(text), "active")[:2] == (ACTIVE, labels)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_passive_names_in_any_order_and_dark_modes(save, text):
 @pytest.mark.parametrize(
     ("cell", "message"),
     [
-        ("1.2", r"outside \[0, 1\]; for percent"),
+        ("1.2", r"outside \[0, 1\]; .*efficiency_unit: percent"),
         ("-0.1", "outside"),
         ("120%", "outside 0% to 100%"),
         ("1e999", "outside"),
@@ -123,8 +123,6 @@ def test_passive_names_in_any_order_and_dark_modes(save, text):
         ("TRUE", "not a number"),
         ("#DIV/0!", "not a number"),
         ("", "the cell is empty"),
-        ("0.2 ± 0.01", "efficiency_tolerance"),
-        ("0.20(1)", "efficiency_tolerance"),
     ],
 )
 @pytest.mark.parametrize("text", [PAPER, SCAN], ids=["paper", "scan"])
@@ -146,16 +144,9 @@ def test_bad_cells_are_located(save, text, cell, message):
         ("H,V,D,A\n0.1,0.1,0.1,0.1", "H is a detector of the passive scheme"),
         (PAPER + "D,0.1,0.1", "D is a detector of the passive scheme"),
         *[
-            (f"H/D,V/A,{name}\n0.2,0.2,0.01", "column 3: .*error bars.*efficiency_tolerance")
-            for name in ["H/D err", "±", "+/-", "sigma_HD", "std dev", "rel. uncertainty (%)", "ΔH/D"]
-        ],
-        *[
             (f"H/D,V/A,{name}\n0.2,0.2,0.01", "column 3: .*further detector")
             for name in ["H/D 2", "H/D.1", "V/A old", "H/D at 1310 nm", "dHD"]
         ],
-        (PAPER + "error,0.01,0.01", "row 4.*error bars"),
-        ("detector,x,error\nH/D,0.2,0.01\nV/A,0.2,0.01", "column 3: .*error bars"),
-        ("detector,mode 1,u(mode 1)\nH/D,0.2,0.01\nV/A,0.2,0.01", "column 3: .*error bars"),
         *[
             (f"detector,x,{name}\nH/D,0.2,0.8\nV/A,0.2,0.8", "column 3: .*does not look like a mode")
             for name in ["wavelength", "dark count", "mean", "mode", "dead time (µs)"]
@@ -211,7 +202,7 @@ def test_unreadable_paths(tmp_path):
 
 def test_largest_scan(save):
     text = "i,H/D,V/A\n" + "".join(f"{index},0.{index},1\n" for index in range(100_000))
-    modes, labels = read_efficiency_table(save(text), "active")
+    modes, labels = read_efficiency_table(save(text), "active")[:2]
     assert (len(modes), modes[-1], labels[-1]) == (100_000, (0.99999, 1), "i=99999")
     with pytest.raises(InputError, match="limit of 100,000"):
         read_efficiency_table(save(text + "0,0,0\n"), "active")

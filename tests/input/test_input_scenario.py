@@ -144,7 +144,7 @@ def test_ranges(key):
         ("channel.transmission", "0,5", "write a decimal point"),
         ("channel.resend_photons", "010", "octal"),
         ("receiver.efficiency", "absent.csv", "absent.csv: no such file"),
-        ("receiver.efficiency", [[0.1], [0.1]], "expected a list per detector"),
+        ("receiver.efficiency", [[0.1], [0.1]], "expected a list or a file per detector"),
         ("receiver.efficiency", {"H/D": 0.1}, "missing detector V/A"),
         ("receiver.efficiency", {"H/D": 0.1, "h/d": 0.1}, "given twice"),
         ("receiver.efficiency", {"H": 0.1, "V": 0.1}, "passive scheme"),
@@ -188,6 +188,9 @@ def test_validate_serves_other_models():
 
 def test_the_reference_page_lists_every_key_and_its_example_loads(save):
     page = PAGE.read_text(encoding="utf-8")
-    sections = [model for model in schema.Section.__subclasses__() if model.__module__ == schema.__name__]
+    sections = [
+        model for model in schema.Section.__subclasses__() if model.__module__.startswith("qkdcore._input")
+    ]
+    sections.append(schema.CountsSection)
     assert [key for model in sections for key in model.model_fields if f"`{key}`" not in page] == []
     assert load_scenario(save(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1], "a.yaml"))
