@@ -1,6 +1,6 @@
-"""Certify, store and verify 500 seeded random scenarios, and compare each bound with its upper value.
+"""Certify, store and verify seeded random scenarios, and compare each bound with its upper value.
 
-python -m benchmarks.random_scenarios [COUNT [FIRST_SEED]]
+python -m benchmarks.random_scenarios [single | laser | finite] [COUNT [FIRST_SEED]]
 """
 
 import sys
@@ -10,17 +10,25 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import qkdcore
-from tests.random_scenarios import random_scenario
+from tests.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
+
+# The scenarios, how many are run, and the relative gap that 99% of them and all of them must meet.
+KINDS = {
+    "single": (random_scenario, 500, 1e-6, 1e-4),
+    "laser": (random_laser_scenario, 300, 1e-4, 1e-3),
+    "finite": (random_finite_scenario, 300, 1e-4, 1e-3),
+}
 
 
-def main(count: int = 500, first_seed: int = 0) -> int:
+def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
+    scenario_of, usual_count, usual_gap, worst_gap = KINDS[kind]
     outcomes: Counter[str] = Counter()
     gaps, seconds = [], []
-    for seed in range(first_seed, first_seed + count):
-        start = time.perf_counter()
+    for seed in range(first_seed, first_seed + (count or usual_count)):
+        start = time.process_time()
         try:
             with TemporaryDirectory() as folder:
-                result = qkdcore.key_rate(random_scenario(seed), certificate=f"{folder}/proof.h5")
+                result = qkdcore.key_rate(scenario_of(seed), certificate=f"{folder}/proof.h5")
                 qkdcore.verify(f"{folder}/proof.h5")
         except qkdcore.InconsistentDataError:
             outcomes["impossible under the cut-off (exit status 3)"] += 1
@@ -34,18 +42,22 @@ def main(count: int = 500, first_seed: int = 0) -> int:
             outcomes["key" if has_key else "no key"] += 1
             if has_key:
                 gaps.append(1 - result.privacy_amplification / upper)
-            if result.notes or (has_key and gaps[-1] > 1e-6):
+            if any("solve" in note or "failed" in note for note in result.notes) or (
+                has_key and gaps[-1] > usual_gap
+            ):
                 print(
                     f"seed {seed}: bound {result.privacy_amplification:.9g}, upper {upper:.9g}", *result.notes
                 )
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
 
-    tight = sum(gap <= 1e-6 for gap in gaps)
+    tight = sum(gap <= usual_gap for gap in gaps)
     print(*(f"{number:5} {outcome}" for outcome, number in outcomes.most_common()), sep="\n")
-    print(f"within 1e-6 of the upper value: {tight} of {len(gaps)}; worst gap {max(gaps):.1e}")
+    print(f"within {usual_gap:g} of the upper value: {tight} of {len(gaps)}; worst gap {max(gaps):.1e}")
     print(f"seconds: {sum(seconds):.0f} in all, median {median(seconds):.2f}, most {max(seconds):.1f}")
-    return int(bool(outcomes["failed"]) or tight < 0.99 * len(gaps) or max(gaps) > 1e-4)
+    return int(bool(outcomes["failed"]) or tight < 0.99 * len(gaps) or max(gaps) > worst_gap)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    kinds = [argument for argument in sys.argv[1:] if argument in KINDS]
+    numbers = [int(argument) for argument in sys.argv[1:] if argument not in KINDS]
+    sys.exit(max([main(kind, *numbers) for kind in kinds or KINDS]))

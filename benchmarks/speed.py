@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 import qkdcore
 from benchmarks import qics_solver
+from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import formulate
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
@@ -20,7 +21,8 @@ from qkdcore._checker.tails import check_tails
 from qkdcore._input import load_scenario
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Channel, Scenario
-from qkdcore._pipeline.rate import prepare, run_scenario
+from qkdcore._pipeline.rate import run_scenario
+from qkdcore._pipeline.solve import prepare
 from qkdcore._problem import Problem
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
@@ -42,7 +44,7 @@ def _winning_problem(scenario: Scenario) -> tuple[Problem, float]:
     result, observations = run_scenario(scenario).result, observe(scenario)
     winner = next(r for r in plan_relaxations(scenario) if r.name == result.analysis)
     prepared = prepare(scenario, winner, observations)
-    problem = formulate(scenario, winner, prepared.povm, observations, prepared.bounds).problem
+    problem = formulate(scenario, prepared, rate_rows(scenario, winner.style, observations)).problem
     return problem, result.privacy_amplification
 
 

@@ -8,16 +8,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from qkdcore._errors import CertificationError, InconsistentDataError, InputError, QkdcoreError
-from qkdcore._result import KeyRateResult, Verification
+from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Verification
 
 __version__ = "0.1.0"
 __all__ = [
     "CertificationError",
     "InconsistentDataError",
     "InputError",
+    "KeyLengthResult",
     "KeyRateResult",
+    "OptimizedResult",
     "QkdcoreError",
     "Verification",
+    "key_length",
     "key_rate",
     "verify",
 ]
@@ -28,7 +31,8 @@ def key_rate(
 ) -> KeyRateResult:
     """The certified key rate of a scenario, given as a mapping or as the path of a YAML or JSON file.
 
-    If `certificate` is a path, the proof is stored there for `verify`.
+    If `certificate` is a path, the proof is stored there for `verify`. Under `finite` that file is the plan
+    for `key_length`, and the result is its forecast.
 
     Raises InputError for bad input, InconsistentDataError for observations that no state can produce,
     and CertificationError if no rate could be proven. "No key" is a result, with `key_rate` zero.
@@ -38,6 +42,26 @@ def key_rate(
     )
 
     return rate_and_store(scenario, certificate)
+
+
+def key_length(
+    plan: str | os.PathLike[str],
+    run: str | os.PathLike[str],
+    leak: float,
+    *,
+    reading: Mapping[str, Any] | None = None,
+) -> KeyLengthResult:
+    """The secure key length of the run whose counts are in the table `run`, under a plan made before it.
+
+    `leak` is the number of bits that error correction disclosed. `reading` holds the keys of a scenario's
+    `counts` section that say how to read the table.
+
+    Raises CertificationError if the plan does not prove its scores, InputError for bad input or a plan made
+    from these same counts, and InconsistentDataError for counts that do not fit the plan's devices.
+    """
+    from qkdcore._pipeline.length import length_of_file
+
+    return length_of_file(plan, run, leak, reading)
 
 
 def verify(certificate: str | os.PathLike[str]) -> Verification:

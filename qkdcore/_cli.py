@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 import qkdcore
-from qkdcore._report.terminal import describe_rate, describe_verification, progress_line
+from qkdcore._report.terminal import describe_length, describe_rate, describe_verification, progress_line
 
 _PATH = click.Path(path_type=Path)
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary.")
 
 
 class _Commands(click.Group):
@@ -35,15 +36,36 @@ def main() -> None:
 
 @main.command()
 @click.argument("scenario", type=_PATH)
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary.")
+@_JSON
 @click.option("--certificate", type=_PATH, metavar="FILE.h5", help="Store the proof, for `qkdcore verify`.")
 def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
-    """Certify the key rate of SCENARIO, a YAML or JSON file."""
+    """Certify the key rate of SCENARIO, a YAML or JSON file.
+
+    Under `finite`, make the plan of a run and forecast its key; store it with --certificate.
+    """
     with progress_line() as progress:
         from qkdcore._pipeline.rate import rate_and_store
 
         result = rate_and_store(scenario, certificate, progress)
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_rate(result))
+
+
+@main.command()
+@click.argument("plan", type=_PATH, metavar="PLAN.h5")
+@click.argument("counts", type=_PATH, metavar="RUN.csv")
+@click.option("--leak", type=float, required=True, metavar="BITS", help="What error correction disclosed.")
+@click.option("--key-pair", metavar="HV|RL", help="For a table with R and L: the pair that makes the key.")
+@click.option("--detector-order", metavar="H,V,D,A", help="For bit strings as outcomes: what each bit is.")
+@_JSON
+def length(
+    plan: Path, counts: Path, leak: float, key_pair: str | None, detector_order: str | None, as_json: bool
+) -> None:
+    """Recheck a plan, and give the length that a later run's key may be hashed to."""
+    reading = {"key_pair": key_pair, "detector_order": detector_order and detector_order.split(",")}
+    with progress_line() as progress:
+        progress("checking the plan and the counts")
+        result = qkdcore.key_length(plan, counts, leak, reading={k: v for k, v in reading.items() if v})
+    click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_length(result))
 
 
 @main.command()

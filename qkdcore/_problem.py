@@ -1,6 +1,6 @@
 """What a solver is given, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -9,27 +9,75 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 
+def _nothing() -> Floats:
+    return np.zeros(0)
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Blocks of one size n. Each has the objective D(σ ‖ Zσ) in bits, with σ = GρGᵀ."""
+    """Blocks of one size n. Each adds the entropy f(σ), or h_α(σ), in bits, with σ = GρGᵀ."""
 
     kraus: Floats  # [block, key value, output, n]: G; Z removes the coherence between key values
-    operators: Floats  # [block, row, n, n]
+    operators: Floats  # [block, feature, n, n]
+
+
+@dataclass(frozen=True, eq=False)
+class Scalars:
+    """Nonnegative unknowns beside the blocks, which enter the objective and the rows linearly."""
+
+    costs: Floats
+    operators: Floats  # [scalar, row]
+
+
+@dataclass(frozen=True, eq=False)
+class Divergence:
+    """Soft rows. One that exceeds its end by e adds to the objective (e − q log(1 + e ÷ q)) ÷ slope."""
+
+    rows: NDArray[np.bool_]
+    weights: Floats  # [row]: q ≥ 0
+    slope: float
+    unit: float  # the order of the objective
+    discounts: Floats  # [row]: the multiple of the blocks' entropy that is taken off the row's value
+
+    def shortfall(self, multipliers: Floats) -> float:
+        """By how much the dual value lies under that of hard rows."""
+        gains = np.maximum(self.slope * multipliers[self.rows], -1 + 1e-16)
+        return float(self.weights[self.rows] @ (gains - np.log1p(gains))) / self.slope
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """lower ≤ Σ_blocks Tr(operator ρ) ≤ upper for each row; an end may be infinite.
+    """lower ≤ value ≤ upper for each row; an end may be infinite.
 
-    The nonnegative rows that have a finite upper end must together bound the trace of every block.
+    A feature's value is Σ_blocks Tr(operator ρ). The nonnegative rows that have a finite upper end must
+    together bound every scalar and the trace of every block.
     """
 
     stacks: tuple[Stack, ...]
     lower: Floats
     upper: Floats
     nonnegative: NDArray[np.bool_]  # rows whose operator is positive semidefinite
+    readout: Floats | None = None  # [feature, row]; without it, the features are the rows
+    scalars: Scalars | None = None
+    divergence: Divergence | None = None
+    order: float = 1.0  # α; 1 stands for von Neumann's entropy
+
+    @property
+    def soft(self) -> NDArray[np.bool_]:
+        return self.divergence.rows if self.divergence else np.zeros(len(self.lower), dtype=bool)
+
+    def on_rows(self, on_features: Floats) -> Floats:
+        return on_features if self.readout is None else on_features @ self.readout
+
+    def on_features(self, on_rows: Floats) -> Floats:
+        return on_rows if self.readout is None else self.readout @ on_rows
+
+    def entropy_weight(self, multipliers: Floats) -> float:
+        """The entropy's factor in the Lagrangian."""
+        return 1 + float(self.divergence.discounts @ multipliers) if self.divergence else 1.0
 
     def dual_value(self, multipliers: Floats) -> float:
+        """With every row taken as hard."""
         used = multipliers != 0
         return float(multipliers[used] @ np.where(multipliers > 0, self.lower, self.upper)[used])
 
@@ -45,15 +93,19 @@ class Iterate:
     tangent: tuple[Floats, ...]  # per group, F with ρ = FFᵀ: the point whose gradient the multipliers fit
     state: tuple[Floats, ...]  # the same for the best state found
     iterations: int
+    scalars: Floats = field(default_factory=_nothing)  # of the best state
+    penalty: float = 0.0  # what the soft rows add to its objective
 
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
-    """Multipliers with Gᵀ(L − T)G ⪰ Σ multiplier × operator on each block, in floating point."""
+    """Multipliers with (the entropy's tangent) ⪰ Σ multiplier × operator on each block, in floating point."""
 
     multipliers: Floats
-    log_state: tuple[Floats, ...]  # per stack, L in nats: [block, N, N], or zero where the block needs none
-    log_pinched: tuple[Floats, ...]  # per stack, T: [block, key value, output, output]
+    # Per stack, the parts that define the tangent, each over the blocks; zero where a block needs none.
+    # For f they are L and T, and for h_α the spectrum of σ, its eigenvectors and T.
+    tangents: tuple[tuple[Floats, ...], ...]
     state: tuple[Floats, ...]  # per stack, F of the best state FFᵀ: [block, n, n]
-    lower: float
+    scalars: Floats
+    lower: float  # with every row taken as hard
     upper: float  # the objective at the best state, plus the multipliers' price for its residuals

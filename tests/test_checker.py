@@ -20,7 +20,7 @@ from qkdcore._analysis.observations import observe
 from qkdcore._checker.check import check
 from qkdcore._input import load_scenario
 from qkdcore._model.balls import balls, is_positive_definite, ratio, round_down, round_up
-from qkdcore._pipeline import certify
+from qkdcore._pipeline import solve
 from qkdcore._store import read_certificate, write_certificate
 from qkdcore._store.container import read_file
 from tests.cases import CHANNEL, ROOT, paper_receiver, rate
@@ -222,19 +222,19 @@ def test_a_solver_that_overclaims_gives_no_rate(bounds, monkeypatch):
         bound = honest(*arguments)
         return replace(bound, multipliers=1.01 * bound.multipliers)
 
-    honest = certify.dual_bound
-    monkeypatch.setattr(certify, "dual_bound", overclaiming)
+    honest = solve.dual_bound
+    monkeypatch.setattr(solve, "dual_bound", overclaiming)
     with pytest.raises(qkdcore.CertificationError, match="No key rate could be certified"):
         rate(paper_receiver("active"), bounds=bounds)
 
 
 def test_a_failed_analysis_gives_way_to_the_next(monkeypatch):
     def failing_once(*arguments, **options):
-        monkeypatch.setattr(certify, "solve_newton", honest)
+        monkeypatch.setattr(solve, "solve_newton", honest)
         raise np.linalg.LinAlgError("out of digits")
 
-    honest, best = certify.solve_newton, rate(paper_receiver("active"))
-    monkeypatch.setattr(certify, "solve_newton", failing_once)
+    honest, best = solve.solve_newton, rate(paper_receiver("active"))
+    monkeypatch.setattr(solve, "solve_newton", failing_once)
     fallback = rate(paper_receiver("active"))
     assert 0 < fallback.key_rate < best.key_rate
     assert "out of digits" in fallback.notes[0]

@@ -1,52 +1,76 @@
-"""The key-rate problem of a relaxation, and the way back from its dual bound to a certificate."""
+"""The convex problem of a relaxation, and the way back from its dual bound to a certificate."""
 
-from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from flint import ctx
+from numpy.typing import NDArray
 
-from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.blocks import PhotonBlocks, build_blocks, kept_chances, late_dark_matrix
+from qkdcore._analysis.data_rows import DataRows
+from qkdcore._analysis.observations import doubles
 from qkdcore._analysis.photon_bounds import PhotonBounds
-from qkdcore._analysis.povm import Povm, block_operators, dark_matrix
+from qkdcore._analysis.povm import Povm
+from qkdcore._analysis.pulses import Pulses, model_pulses
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._checker.certificate import Certificate, Minorant, Multipliers
+from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, RenyiMinorant
 from qkdcore._model.balls import Floats
-from qkdcore._model.evidence import event_members
-from qkdcore._model.operators import PROJECTORS
-from qkdcore._model.scenario import KEPT_OUTCOMES, OUTCOMES, Scenario
-from qkdcore._model.witnesses import Tail, witness_weights
-from qkdcore._problem import DualBound, Problem, Stack
+from qkdcore._model.dark_counts import stray_probability
+from qkdcore._model.scenario import Scenario
+from qkdcore._model.source import key_shares
+from qkdcore._model.witnesses import Tail, has_flags, stray_tails
+from qkdcore._problem import Divergence, DualBound, Problem, Scalars
 
-_WHITENING_MARGIN = 1e-13
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """One analysis, with the outputs of the stages before the solve."""
+
+    relaxation: Relaxation
+    povm: Povm
+    bounds: PhotonBounds
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """Rows, in order: P(event | x), Alice's marginal and the basis balance; then two rows for each tail."""
+    """Rows, in order: the data's; one for each feature past the outcomes; the total of each distribution in
+    each of Bob's settings; and a limit on each outcome of each spare weight."""
 
     scenario: Scenario
     relaxation: Relaxation
     tails: tuple[Tail, ...]
+    data: DataRows
+    pulses: Pulses
+    blocks: PhotonBlocks
     problem: Problem
-    whiteners: tuple[Floats, ...]  # per stack
-    positions: tuple[list[int], ...]  # per stack, where its blocks stand in the certificate
 
     def multipliers(self, values: Floats) -> Multipliers:
-        per_state, weight, flags = np.split(values, len(values) - len(self.tails) * np.array([2, 1]))
-        table = per_state.reshape(4, -1)
-        return Multipliers(table[:, :-2], table[:, -2], table[:, -1], 0.0 - weight, flags)
+        table, tails, pulses = self.data.table, len(self.tails), self.pulses
+        cells = table.shape[0] * table.shape[1]
+        sizes = [cells, len(self.data.lower) - cells, 8, tails, tails, pulses.totals.size]
+        events, key, sums, weight, flags, totals, _ = np.split(values, np.cumsum(sizes))
+        pivots = np.zeros((*pulses.sending.shape, pulses.totals.shape[1]))
+        for cell, total in zip(pulses.ranged[::-1], totals.reshape(pulses.totals.shape)[::-1], strict=False):
+            pivots[cell] = -total
+        pivots = pivots if self.scenario.source.has_range else np.zeros(0)
+        return Multipliers(
+            events.reshape(table.shape), sums[::2], sums[1::2], 0.0 - weight, flags, key, pivots
+        )
+
+    def _in_order(self, per_stack: Any) -> tuple[Floats, ...]:
+        blocks = [block for stack in per_stack for block in stack]
+        return tuple(blocks[index] for index in np.argsort(np.concatenate(self.blocks.positions)))
+
+    def example(self, bound: DualBound) -> Example:
+        yields = bound.scalars.reshape(-1, len(self.pulses.settings)) if bound.scalars.size else bound.scalars
+        return Example(self._in_order(bound.state), yields)
 
     def certificate(self, bound: DualBound) -> Certificate:
-        order = np.argsort(np.concatenate(self.positions))
-
-        def in_order(per_stack: tuple[Floats, ...]) -> tuple[Floats, ...]:
-            blocks = [block for stack in per_stack for block in stack]
-            return tuple(blocks[index] for index in order)
-
+        relaxation, kind = self.relaxation, RenyiMinorant if self.data.plan else Minorant
         parts = zip(
-            in_order(self.whiteners), in_order(bound.log_state), in_order(bound.log_pinched), strict=True
+            *map(self._in_order, (self.blocks.whiteners, *zip(*bound.tangents, strict=True))), strict=True
         )
-        relaxation = self.relaxation
         return Certificate(
             self.scenario,
             relaxation.cover,
@@ -54,116 +78,107 @@ class Formulation:
             relaxation.photons,
             self.tails,
             self.multipliers(bound.multipliers),
-            tuple(Minorant(whitener * whole.any(), whole, pinched) for whitener, whole, pinched in parts),
-            in_order(bound.state),
+            tuple(kind(whitener * tangent[0].any(), *tangent) for whitener, *tangent in parts),
+            self.example(bound),
+            self.data.plan,
         )
 
 
-def formulate(
-    scenario: Scenario, relaxation: Relaxation, povm: Povm, observations: Observations, bounds: PhotonBounds
-) -> Formulation:
-    weights, lower, upper, nonnegative = _rows(scenario, relaxation, observations, bounds)
-    pieces = defaultdict(list)
-    position = 0
-    for photons, operators in _bob_operators(scenario, relaxation, povm, weights):
-        count, _, d, _ = operators.shape
-        pieces[d].append((operators, _tail_rows(relaxation, bounds, photons, count, d), position))
-        position += count
-
-    stacks, whiteners, positions = [], [], []
-    for d, parts in pieces.items():
-        bob = np.concatenate([operators for operators, _, _ in parts])
-        kept = bob[:, -1]
-        joint = 2 * PROJECTORS[:, None, :, None, :, None] * bob[:, None, :-1, None, :, None, :]
-        tail_rows = np.concatenate([rows for _, rows, _ in parts])
-        whitener = _whiten(kept)
-        kraus = np.zeros((len(bob), 2, d, 2 * d))
-        kraus[:, 0, :, :d] = kraus[:, 1, :, d:] = (
-            np.sqrt(scenario.source.intensities[0].key_basis_probability) * whitener @ kept
-        )
-        stacks.append(
-            Stack(kraus, np.concatenate([joint.reshape(len(bob), -1, 2 * d, 2 * d), tail_rows], axis=1))
-        )
-        whiteners.append(whitener)
-        positions.append([start + i for operators, _, start in parts for i in range(len(operators))])
-    problem = Problem(tuple(stacks), lower, upper, nonnegative)
-    return Formulation(scenario, relaxation, bounds.tails, problem, tuple(whiteners), tuple(positions))
+class _Rows(NamedTuple):
+    on_features: NDArray[np.floating]  # the first ones; the rest are zero
+    on_scalars: NDArray[np.floating]
+    lower: Floats
+    upper: Floats
+    nonnegative: NDArray[np.bool_]
 
 
-def _rows(
-    scenario: Scenario, relaxation: Relaxation, observations: Observations, bounds: PhotonBounds
-) -> tuple[Floats, Floats, Floats, np.ndarray]:
-    """Each event as weights on the outcomes before dark counts (or on the paper's flags); each row's ends."""
-    receiver = scenario.receiver
-    lower, upper = observations.lower, observations.upper
-    weights = event_members(receiver.scheme, observations.events)
-    if observations.before_dark_counts is not None and relaxation.style != "paper":
-        # Dark counts act on the outcomes by an invertible map. Undone, they hide no zeros from the solver.
-        lower = upper = observations.before_dark_counts
-    elif relaxation.style != "paper":
-        weights = weights @ dark_matrix(receiver.scheme, receiver.dark_count)
+def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formulation:
+    receiver, relaxation, bounds = scenario.receiver, prepared.relaxation, prepared.bounds
+    pulses = model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability)
+    with ctx.workprec(192):
+        shares, stray = doubles(key_shares(scenario)), float(stray_probability(receiver).upper())
+    if relaxation.style == "cutoff":
+        tails = stray_tails(receiver, relaxation.photons)
+        bounds = PhotonBounds(tails, (max(stray, 1e-100),) * len(tails))
 
-    # The marginal and the balance imply the no-click rows, whose digits would drown the few clicks.
-    implied = np.array([event.startswith("none") for event in observations.events]) & (upper > 1e-3)
-    balanced = np.full((4, 1), receiver.scheme == "active" and relaxation.style != "cutoff")
-    ones = np.ones((4, 1))
-    lower = np.hstack([np.where(implied, -np.inf, lower), ones, np.where(balanced, 0, -np.inf)])
-    upper = np.hstack([np.where(implied, np.inf, upper), ones, np.where(balanced, 0, np.inf)])
-    nonnegative = np.ones(lower.shape, dtype=bool)
-    nonnegative[:, -1] = False
+    parts = [_observed_rows(scenario, relaxation, pulses, data)]
+    parts += [_state_rows(scenario, relaxation, bounds, stray, parts[0]), *_pulse_rows(pulses)]
+    features = len(parts[1].on_features)
+    readout = np.hstack(
+        [np.pad(part.on_features, ((0, features - len(part.on_features)), (0, 0))) for part in parts]
+    )
+    _, on_scalars, lower, upper, nonnegative = (
+        None,
+        *(np.concatenate(e, axis=-1) for e in list(zip(*parts, strict=True))[1:]),
+    )
 
+    # Secrecy: w(i, 1) × the blocks' entropy, and w(i, 0) × that of one bit for each kept empty pulse.
+    order = data.plan.renyi_order if data.plan else 1.0
+    of_vacuum, of_one_photon = shares * pulses.least[:, :2, :2].min(axis=1).T * data.seeks_secrecy
+    bit = -np.expm1((1 - order) * np.log(2)) / ((order - 1) * np.log(2)) if data.plan else 1.0
+    vacuum = np.zeros(len(on_scalars))
+    if pulses.has_vacuum:
+        vacuum[: len(pulses.settings)] = bit * kept_chances(receiver, relaxation.style)
+
+    divergence = None
+    if data.weights is not None:
+        discounts, others = np.zeros(len(lower)), (0, len(lower) - len(data.lower))
+        if data.plan:  # P̃(key, i) = P(key, i) − β ln 2 × secrecy(i)
+            key = slice(len(data.lower) - len(shares), len(data.lower))
+            discounts[key] = data.slope * of_one_photon / (of_one_photon.sum() or 1.0)
+            on_scalars[:, key] -= data.slope * np.outer(vacuum, of_vacuum)
+        soft = np.pad(np.isfinite(data.upper), others)
+        divergence = Divergence(soft, np.pad(data.weights, others), data.slope, data.unit, discounts)
+
+    # Few rows are quickest, and keep most digits, as operators of their own.
+    folded = divergence is None and not len(on_scalars)
+    blocks = build_blocks(
+        scenario, relaxation, prepared.povm, bounds.tails, of_one_photon.sum(), readout if folded else None
+    )
+    scalars = Scalars(vacuum * of_vacuum.sum(), on_scalars) if len(on_scalars) else None
+    problem = Problem(
+        blocks.stacks, lower, upper, nonnegative, None if folded else readout, scalars, divergence, order
+    )
+    return Formulation(scenario, relaxation, bounds.tails, data, pulses, blocks, problem)
+
+
+def _observed_rows(scenario: Scenario, relaxation: Relaxation, pulses: Pulses, data: DataRows) -> _Rows:
+    rows = data.on_outcomes
+    if data.includes_dark_counts:
+        rows = late_dark_matrix(scenario.receiver, relaxation.style).T @ rows
+    on_features = np.einsum("ix,ixor->xor", pulses.least[:, :, 1], rows).reshape(-1, rows.shape[3])
+    on_scalars = np.tensordot(pulses.mixing, rows, 2).reshape(-1, rows.shape[3])
+    return _Rows(on_features, on_scalars, data.lower, data.upper, data.nonnegative)
+
+
+def _state_rows(
+    scenario: Scenario, relaxation: Relaxation, bounds: PhotonBounds, stray: float, observed: _Rows
+) -> _Rows:
+    receiver, strict = scenario.receiver, relaxation.style == "strict"
+    balance = 0 if receiver.scheme == "active" and has_flags(receiver, relaxation.style) else np.inf
+    shown = [
+        -stray * t.minimum if strict and t.above == relaxation.photons else -np.inf for t in bounds.tails
+    ]
     # Strict flags imply the bounds on weight. Doubled, those never bind, but still scale the blocks.
-    strict, excess = relaxation.style == "strict", np.array(bounds.excess)
-    on_flags = np.array([strict and tail.above == relaxation.photons for tail in bounds.tails], dtype=bool)
-    unbounded = np.full(len(excess), np.inf)
-    return (
-        np.vstack([weights, np.ones(weights.shape[1])]),
-        np.concatenate([lower.ravel(), -unbounded, np.where(on_flags, 0, -np.inf)]),
-        np.concatenate([upper.ravel(), excess * (2 if strict else 1), unbounded]),
-        np.concatenate([nonnegative.ravel(), np.repeat([True, False], len(excess))]),
+    excess = np.array(bounds.excess) * (2 if strict else 1)
+    unbounded, count = np.full(len(excess), np.inf), 8 + 2 * len(excess)
+    return _Rows(
+        np.eye(len(observed.on_features) + count, count, -len(observed.on_features)),
+        np.zeros((len(observed.on_scalars), count)),
+        np.concatenate([[1, -balance] * 4, -unbounded, shown]),
+        np.concatenate([[1, balance] * 4, excess, unbounded]),
+        np.concatenate([[True, False] * 4, np.repeat([True, False], len(excess))]),
     )
 
 
-def _bob_operators(
-    scenario: Scenario, relaxation: Relaxation, povm: Povm, weights: Floats
-) -> list[tuple[int, Floats]]:
-    """Runs of blocks in order: their photon number, and [block, (events, 1, balance, kept), d, d]."""
-    receiver = scenario.receiver
-    outcomes = len(OUTCOMES[receiver.scheme])
-    dark = dark_matrix(receiver.scheme, receiver.dark_count)
-    # The paper's flags already include the dark counts; everywhere else those are still to come.
-    before, after = (dark, np.eye(outcomes)) if relaxation.style == "paper" else (np.eye(outcomes), dark)
-    kept = after[list(KEPT_OUTCOMES)].sum(axis=0)
-    on_photons = np.vstack([weights, np.zeros(outcomes), kept]) @ before
-    runs = [
-        (photons, operators)
-        for photons in range(relaxation.photons + 1)
-        for operators in block_operators(povm, relaxation.optics.blocks(photons), on_photons)
-    ]
-    if relaxation.style != "cutoff":
-        balance = ((np.arange(outcomes) < 4) - receiver.key_basis_probability) * (receiver.scheme == "active")
-        runs.append((relaxation.photons + 1, np.vstack([weights, balance, kept]).T[:, :, None, None]))
-    return runs
-
-
-def _tail_rows(relaxation: Relaxation, bounds: PhotonBounds, photons: int, count: int, d: int) -> Floats:
-    rows = np.zeros((count, 2, len(bounds.tails), 2 * d, 2 * d))
-    for index, tail in enumerate(bounds.tails):
-        rows[:, 0, index] = (photons > tail.above) * np.eye(2 * d)
-        if photons > relaxation.photons:
-            shown = np.tensordot(
-                witness_weights(relaxation.optics.scheme, tail.witness, relaxation.witness_bias).T,
-                2 * PROJECTORS,
-                1,
-            )
-            rows[:, 1, index] = shown - tail.minimum * np.eye(2)
-    return rows.reshape(count, -1, 2 * d, 2 * d)
-
-
-def _whiten(kept: Floats) -> Floats:
-    """C with C kept Cᵀ just under 1, and zero on the basis states that are never kept."""
-    diagonal = np.einsum("bii->bi", kept)
-    scales = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(diagonal.shape), where=diagonal > 1e-200)
-    unit = kept * scales[:, :, None] * scales[:, None, :]
-    np.einsum("bii->bi", unit)[:] = 1 + _WHITENING_MARGIN
-    return np.linalg.inv(np.linalg.cholesky(unit)) * scales[:, None, :]
+def _pulse_rows(pulses: Pulses) -> tuple[_Rows, _Rows]:
+    totals, outcomes = pulses.totals.ravel(), np.eye(len(pulses.settings))
+    sums = np.kron(np.eye(len(pulses.totals)), pulses.settings)
+    on_features, on_scalars = np.kron(pulses.one_photon_leeway, outcomes), np.kron(pulses.leeway, outcomes)
+    limits = on_scalars.shape[1]
+    return (
+        _Rows(np.zeros((0, len(totals))), sums, totals, totals, np.ones(len(totals), dtype=bool)),
+        _Rows(
+            on_features, on_scalars, np.zeros(limits), np.full(limits, np.inf), np.zeros(limits, dtype=bool)
+        ),
+    )

@@ -9,7 +9,7 @@ from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import Balls, Floats
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
-from qkdcore._model.scenario import ALICE_STATES, Counts, Receiver, Scenario
+from qkdcore._model.scenario import ALICE_STATES, Counts, Row, Scenario, Source
 from qkdcore._model.witnesses import WITNESSES, Style
 
 # Smaller probabilities count as zero in the solve; the checker still charges for them.
@@ -20,47 +20,57 @@ _STYLES: tuple[Style, ...] = ("strict", "paper")
 @dataclass(frozen=True, eq=False)
 class Observations:
     events: tuple[str, ...]
-    estimate: Floats  # [x, event]: P(event | Alice sent x), or its measured frequency
+    estimate: Floats  # [row, event]: P(event | row), or its measured frequency
     lower: Floats
     upper: Floats
-    before_dark_counts: Floats | None  # [x, outcome], for a simulated channel
+    before_dark_counts: Floats | None  # [x, outcome], for an ideal scenario's simulated channel
     witnesses: dict[str, tuple[float, float]]  # upper bounds, for strict flags and for the paper's
+    rows: tuple[str, ...] = ALICE_STATES  # their labels
 
 
-def _doubles(values: Balls) -> Floats:
-    doubles = np.array(values, dtype=float)
-    return np.where(doubles > _NEGLIGIBLE, doubles, 0.0)
+def doubles(values: Balls) -> Floats:
+    """Probabilities as doubles; zero where nothing but rounding tells them from it."""
+    known = np.array([value if value > _NEGLIGIBLE else 0 for value in values.flat], dtype=float)
+    return known.reshape(values.shape)
+
+
+def row_label(source: Source, row: Row) -> str:
+    return row[1] if source.is_single_photon else " ".join(row)
 
 
 def observe(scenario: Scenario) -> Observations:
-    receiver, data = scenario.receiver, scenario.data
-    evidence = gather_evidence(receiver, data)
-    lower, upper = _doubles(evidence.lower), _doubles(evidence.upper)
+    evidence, data = gather_evidence(scenario), scenario.data
+    lower, upper = doubles(evidence.lower), doubles(evidence.upper)
     estimate = upper
     if isinstance(data, Counts):
-        _require_basis_probability(receiver, data)
+        require_basis_probability(scenario, data)
         estimate = np.array(
             [
                 [count / sent for count in (*row, sum(row))]
                 for row, sent in zip(data.clicks, data.sent, strict=True)
             ]
         )
-    before = None if evidence.before_dark_counts is None else _doubles(evidence.before_dark_counts)
+    before = None if evidence.before_dark_counts is None else doubles(evidence.before_dark_counts)
     witnesses = {}
     with ctx.workprec(128):
-        for witness in WITNESSES[receiver.scheme]:
-            ceilings = _doubles(
-                np.array([witness_ceiling(receiver, evidence, witness, style) for style in _STYLES])
+        for witness in WITNESSES[scenario.receiver.scheme] if scenario.is_ideal else ():
+            ceilings = doubles(
+                np.array([witness_ceiling(scenario, evidence, witness, style) for style in _STYLES])
             )
             witnesses[witness] = (float(ceilings[0]), float(ceilings[1]))
-    return Observations(evidence.events, estimate, lower, upper, before, witnesses)
+    rows = tuple(row_label(scenario.source, row) for row in evidence.table.rows)
+    return Observations(evidence.table.events, estimate, lower, upper, before, witnesses, rows)
 
 
-def _require_basis_probability(receiver: Receiver, counts: Counts) -> None:
+def require_basis_probability(scenario: Scenario, counts: Counts) -> None:
     """No state changes how often an active receiver picks the key basis."""
-    for state, chosen, sent in zip(ALICE_STATES, counts.key_basis_rounds or (), counts.sent, strict=False):
+    receiver = scenario.receiver
+    for row, chosen, sent in zip(counts.rows, counts.key_basis_rounds or (), counts.sent, strict=False):
+        state = row_label(scenario.source, row)
         with ctx.workprec(160):
-            lower, upper = confidence_interval(chosen, sent, arb(counts.failure_probability) / 4)
+            lower, upper = confidence_interval(
+                chosen, sent, arb(counts.failure_probability) / len(counts.rows)
+            )
         if not lower <= receiver.key_basis_probability <= upper:
             raise InconsistentDataError(
                 f"The counts contradict the receiver: when Alice sent {state}, the outcomes H, V, HV and "

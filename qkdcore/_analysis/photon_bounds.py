@@ -1,5 +1,6 @@
 """Bounds on the probability of more than j photons, from the observed witnesses."""
 
+import math
 from dataclasses import dataclass
 
 from qkdcore._analysis.minima import Minima
@@ -15,6 +16,8 @@ class PhotonBounds:
 
 
 def excess_weight(relaxation: Relaxation, tail: Tail, observations: Observations) -> float:
+    if tail.witness not in observations.witnesses:  # the flags then show it all the same
+        return math.inf
     return observations.witnesses[tail.witness][relaxation.style == "paper"] / tail.minimum
 
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
+from qkdcore._errors import InputError
 from qkdcore._model.cover import Cover, Optics, cover_receiver
-from qkdcore._model.scenario import Column, Receiver, Scenario
+from qkdcore._model.scenario import Channel, Column, Receiver, Scenario
 from qkdcore._model.witnesses import Style, witness_bias, witness_dark_count
 
 _MOST_EXACT_MODES = 16  # under `bounds: best`, a larger table is reduced to bounding modes
@@ -73,11 +74,46 @@ def relax(receiver: Receiver, cover: Cover, style: Style, photons: int) -> Relax
     )
 
 
+def responding_modes(receiver: Receiver) -> int:
+    return len(receiver.modes) if receiver.efficiency_errors else sum(map(any, receiver.modes))
+
+
+def covers_mixtures(scenario: Scenario) -> bool:
+    """Whether all of the scenario's analyses have vertices."""
+    reduces = (scenario.analysis.method, scenario.analysis.bounds) == ("flag_state", "best")
+    return scenario.receiver.is_uncertain or (
+        reduces and responding_modes(scenario.receiver) > _MOST_EXACT_MODES
+    )
+
+
+def require_covered(scenario: Scenario) -> None:
+    analysis, data = scenario.analysis, scenario.data
+    if scenario.is_ideal:
+        return
+    for key, setting, default in (
+        ("bounds", analysis.bounds if analysis.method != "cutoff" else "best", "best"),
+        ("solver", analysis.solver, "newton"),
+    ):
+        if setting != default:
+            raise InputError(
+                f"analysis.{key}: {setting} covers only the paper's setting: an asymptotic rate for single "
+                "photons in the four ideal states, with exactly known dark counts and a full table. "
+                f"Use {key}: {default}."
+            )
+    resent = data.resend_photons if isinstance(data, Channel) and data.resend_probability else 0
+    if analysis.method == "cutoff" and resent > analysis.photons:
+        raise InputError(
+            f"The cut-off assumes at most {analysis.photons} photons, but the channel resends {resent}. "
+            "Raise analysis.photons, or use method: flag_state."
+        )
+
+
 def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
     """The analyses to try, the likeliest winner first. Raises InputError past the size limit."""
     receiver, analysis = scenario.receiver, scenario.analysis
-    k, uncertain = analysis.photons, receiver.efficiency_tolerance > 0
-    modes = sum(map(any, receiver.modes))
+    k, uncertain = analysis.photons, receiver.is_uncertain
+    modes = responding_modes(receiver)
+    require_covered(scenario)
     require_size(0, k, False)
 
     def relaxation(cover: Cover, style: Style, photons: int = k) -> Relaxation:
@@ -93,7 +129,7 @@ def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
         style: Style = "cutoff" if analysis.method == "cutoff" else "paper"
         return (required(relaxation("corners" if uncertain else "listed", style), advice),)
 
-    if uncertain or modes > _MOST_EXACT_MODES:
+    if covers_mixtures(scenario):
         # The choice of polytope ignores the table, so that a part of a scan never gets a looser one.
         plans = [required(relaxation("faces" if k <= 2 or receiver.scheme == "active" else "box", "strict"))]
         if modes <= _MOST_EXACT_MODES and (corners := relaxation("corners", "strict")).size.fits:
@@ -105,6 +141,8 @@ def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
     plans = [required(relaxation("listed", "strict"))]
     if (rescaled := relaxation("rescaled", "strict")).optics != plans[0].optics:
         plans.insert(0 if receiver.scheme == "active" else 1, rescaled)
+    if not scenario.is_ideal:
+        return tuple(plans)
     if k < MAX_PHOTONS and problem_size(modes, k + 1, False).hessian_entries <= _CHEAP_HESSIAN_ENTRIES:
         plans.append(relaxation("listed", "paper", k + 1))
     elif any(receiver.dark_count) or (receiver.scheme == "active" and receiver.key_basis_probability != 0.5):

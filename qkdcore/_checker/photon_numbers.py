@@ -14,14 +14,16 @@ def prove_photon_numbers(scenario: Scenario, style: Style, tails: tuple[Tail, ..
     """j → a lower bound on the probability that at most j photons arrive in the modes that respond."""
     receiver = scenario.receiver
     bounds = dict.fromkeys(range(1, scenario.analysis.photons + 1), 0.0)
+    if not scenario.is_ideal:
+        return bounds
     if tails:
         # Only these two covers keep every photon; the others hand some to Eve as loss.
-        optics = cover_receiver(receiver, "corners" if receiver.efficiency_tolerance else "listed")
+        optics = cover_receiver(receiver, "corners" if receiver.is_uncertain else "listed")
         check_tails(optics, witness_dark_count(receiver, style), witness_bias(receiver, style), tails)
-    evidence = gather_evidence(receiver, scenario.data)
+    evidence = gather_evidence(scenario)
     with ctx.workprec(128):
         for tail in tails:
             if tail.above in bounds:
-                excess = witness_ceiling(receiver, evidence, tail.witness, style) / tail.minimum
+                excess = witness_ceiling(scenario, evidence, tail.witness, style) / tail.minimum
                 bounds[tail.above] = max(bounds[tail.above], round_down(1 - excess))
     return bounds

@@ -1,6 +1,7 @@
 """The simulated channel: the exact probability of each outcome, before dark counts."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from math import factorial, prod
 
@@ -8,10 +9,13 @@ import numpy as np
 from flint import arb
 
 from qkdcore._model.balls import Balls, balls, to_array, to_matrix
-from qkdcore._model.operators import PROJECTORS, outcomes_from_silences, settings
-from qkdcore._model.scenario import Channel, Receiver
+from qkdcore._model.operators import outcomes_from_silences, settings
+from qkdcore._model.scenario import Channel, Receiver, Source
+from qkdcore._model.source import normalized, state_projectors
 
 _MODES_AT_ONCE = 2048  # keeps the memory of a large scan flat
+
+_exp = np.frompyfunc(arb.exp, 1, 1)
 
 Monomial = tuple[int, ...]  # detectors, with repeats
 
@@ -19,6 +23,8 @@ Monomial = tuple[int, ...]  # detectors, with repeats
 def _transmission(channel: Channel) -> arb:
     if channel.distance_km is not None:
         return arb(10) ** (-arb(channel.distance_km) * channel.loss_db_per_km / 10)
+    if channel.loss_db is not None:
+        return arb(10) ** (-arb(channel.loss_db) / 10)
     return arb(channel.transmission)
 
 
@@ -57,15 +63,32 @@ def _silences(receiver: Receiver, moments: dict[Monomial, arb], arriving: Balls,
     return np.array(result)
 
 
-def simulate(receiver: Receiver, channel: Channel) -> Balls:
-    """[x, o]: P(o | Alice sent x), with the whole signal in one uniformly chosen mode."""
+def _poisson_silences(receiver: Receiver, arriving: Balls) -> Balls:
+    """[pulse, S]: the mean of exp(−Σ_{d∈S} a_d η_d), where a_d photons reach detector d on average."""
+    totals = balls(0.0)
+    for start in range(0, len(receiver.modes), _MODES_AT_ONCE):
+        efficiency, sums = balls(receiver.modes[start : start + _MODES_AT_ONCE]).T, []
+        for _, detectors in settings(receiver.scheme, receiver.key_basis_probability):
+            subsets = [balls(np.ones((len(arriving), efficiency.shape[1])))]
+            for detector, per_mode in zip(detectors, efficiency, strict=True):
+                silent = _exp(np.outer(-(arriving * detector).sum(axis=(1, 2)), per_mode))
+                subsets += [silent] + [others * silent for others in subsets[1:]]
+            sums += [subset.sum(axis=1) for subset in subsets]
+        totals = totals + np.array(sums).T
+    return np.asarray(totals / len(receiver.modes))
+
+
+def simulate(receiver: Receiver, channel: Channel, source: Source) -> Balls:
+    """[i, x, o]: P(o | i, x). A pulse stays in one mode: the signal's, or else a uniformly chosen one."""
+    if channel.signal_mode is not None:
+        receiver = replace(receiver, modes=(receiver.modes[channel.signal_mode],))
     survival, noise, resend = (
         _transmission(channel),
         arb(channel.depolarization),
         arb(channel.resend_probability),
     )
-    photons = channel.resend_photons if channel.resend_probability else 1
-    moments = _moments(receiver, photons)
+    photons = channel.resend_photons if channel.resend_probability else 0
+    moments = _moments(receiver, max(photons, *(len(i.photon_numbers or ()) - 1 for i in source.intensities)))
 
     # The resent state is a polynomial of degree `photons` in e^(2iθ): photons + 1 angles average it exactly.
     resent = balls(0.0)
@@ -74,11 +97,20 @@ def simulate(receiver: Receiver, channel: Channel) -> Balls:
         direction = np.array([cosine, sine])
         resent = resent + _silences(receiver, moments, np.outer(direction, direction) * survival, photons)
 
-    silences = []
-    for sent in balls(PROJECTORS):
-        state = sent * (1 - noise) + balls(np.eye(2)) * (noise / 2)
-        single = _silences(receiver, moments, state * survival, 1)
-        silences.append(single * (1 - resend) + resent * (resend / (photons + 1)))
+    # Each photon is turned, depolarized and lost on its own.
+    turned = state_projectors(source, channel.misalignment_deg)
+    arriving = (turned * (1 - noise) + balls(np.eye(2)) * (noise / 2)) * survival
+    passed = []
+    for intensity in source.intensities:
+        if intensity.photon_numbers is None:
+            passed += list(
+                _poisson_silences(receiver, balls(intensity.mean_photons or ())[:, None, None] * arriving)
+            )
+        else:
+            chances = [(m, p) for m, p in enumerate(normalized(intensity.photon_numbers)) if not p.is_zero()]
+            passed += [sum(_silences(receiver, moments, a, m) * p for m, p in chances) for a in arriving]
+    silences = np.array(passed) * (1 - resend) + resent * (resend / (photons + 1))
     no_dark = (0.0,) * len(receiver.dark_count)
     expansion = outcomes_from_silences(receiver.scheme, receiver.key_basis_probability, no_dark)
-    return to_array(to_matrix(np.array(silences)) * to_matrix(expansion.T))
+    outcomes = to_array(to_matrix(silences) * to_matrix(expansion.T))
+    return outcomes.reshape(len(source.intensities), len(source.states), -1)

@@ -1,8 +1,9 @@
 """The modes that an analysis puts in place of the receiver's own.
 
 Eve can imitate a mode whose column of efficiencies is a convex mixture of other columns and the zero
-column. Each cover below is built so that it contains, in this sense, every column that the table and its
-tolerance allow. Entries are exact fractions; the scan's extremes are found with outward rounding.
+column. Each cover below is built so that it contains, in this sense, every column that the table, its
+tolerance and its error bars allow; one of vertices contains their mixtures too.
+Entries are exact fractions; the scan's extremes are found with outward rounding.
 """
 
 from collections import defaultdict
@@ -60,22 +61,40 @@ def _blocks(modes: int, photons: int, vertices: bool) -> tuple[Block, ...]:
     return tuple(block for shape in sorted(by_shape) for block in by_shape[shape])
 
 
+def has_vertices(cover: Cover) -> bool:
+    return cover not in ("listed", "rescaled")
+
+
 def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
-    """Optics that give Eve at least her power over the receiver. Only vertices cover a tolerance."""
-    vertices = cover not in ("listed", "rescaled")
+    """Optics that give Eve at least her power over the receiver. Only vertices cover unlisted modes."""
     if cover in ("faces", "box", "peak"):
         modes = _corners(_ratio_boxes(receiver, shared=cover == "box"))
+    elif cover == "corners":
+        modes = _corners(box for box in _boxes(receiver) if any(high for _, high in box))
     else:
         modes = tuple(tuple(map(Fraction, column)) for column in receiver.modes if any(column))
     if cover == "rescaled":
         modes = tuple(tuple(entry / max(column) for entry in column) for column in modes)
-    spread, one = Fraction(receiver.efficiency_tolerance), Fraction(1)
     if cover == "peak":  # the faces, no brighter than the table's brightest entry
-        peak = min(one, Fraction(max(map(max, receiver.modes))) * (1 + spread))
+        _, peak = _interval(
+            receiver, max(map(max, receiver.modes)), max(map(max, receiver.efficiency_errors), default=0)
+        )
         modes = tuple(tuple(entry * peak for entry in column) for column in modes)
-    if cover == "corners":
-        modes = _corners([(e * (1 - spread), min(one, e * (1 + spread))) for e in column] for column in modes)
-    return Optics(receiver.scheme, modes, receiver.key_basis_probability, vertices)
+    return Optics(receiver.scheme, modes, receiver.key_basis_probability, has_vertices(cover))
+
+
+def _interval(receiver: Receiver, listed: float, error: float) -> tuple[Fraction, Fraction]:
+    radius = Fraction(listed) * Fraction(receiver.efficiency_tolerance) + Fraction(error)
+    return max(Fraction(0), Fraction(listed) - radius), min(Fraction(1), Fraction(listed) + radius)
+
+
+def _boxes(receiver: Receiver) -> list[list[tuple[Fraction, Fraction]]]:
+    """Per mode and detector, the least and the greatest efficiency."""
+    errors = receiver.efficiency_errors or [[0.0] * len(column) for column in receiver.modes]
+    return [
+        [_interval(receiver, *entry) for entry in zip(*columns, strict=True)]
+        for columns in zip(receiver.modes, errors, strict=True)
+    ]
 
 
 def _corners(boxes: Iterable[Iterable[tuple[float | Fraction, float | Fraction]]]) -> tuple[ExactColumn, ...]:
@@ -107,6 +126,10 @@ def efficiency_ratios(
     if tolerance := receiver.efficiency_tolerance:
         low = np.nextafter(listed * np.nextafter(1 - tolerance, 0), 0)
         high = np.minimum(1, np.nextafter(listed * np.nextafter(1 + tolerance, 2), 2)) * (listed > 0)
+    if receiver.efficiency_errors:
+        errors = np.array(receiver.efficiency_errors, dtype=float)
+        low = np.maximum(0, np.nextafter(low - errors, -1))
+        high = np.minimum(1, np.nextafter(high + errors, 2)) * (high + errors > 0)
     least_peak = low.max(axis=1, keepdims=True)
     result = []
     for detector in range(listed.shape[1]):

@@ -4,7 +4,7 @@ The solver builds the same operators by another route. Inclusion–exclusion can
 nothing here: the balls carry hundreds of bits, and account for what is lost.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from math import comb
 
@@ -13,7 +13,7 @@ from flint import arb, arb_mat, arb_poly
 
 from qkdcore._model.balls import Balls, balls, ratio, to_array, to_matrix
 from qkdcore._model.cover import Block, Optics
-from qkdcore._model.scenario import Column, Scheme
+from qkdcore._model.scenario import Scheme
 
 # |H><H|, |V><V|, |D><D| and |A><A|: Alice's measurement, and the polarization that each detector sees.
 PROJECTORS = np.array(
@@ -35,13 +35,15 @@ def _per_setting(weights: list[arb], per_detector: list[list[list[arb | int]]]) 
     return np.asarray(reduce(_tensor, factors, np.diag(np.array(weights, dtype=object))[None])[0])
 
 
-def dark_response(scheme: Scheme, dark_count: Column) -> Balls:
+def dark_response(scheme: Scheme, dark_count: Sequence[float | arb]) -> Balls:
     """[o, o']: the probability that dark counts turn outcome o' into o."""
     ones = [arb(1)] * (2 if scheme == "active" else 1)
     return _per_setting(ones, [[[1 - arb(dark), 0], [arb(dark), 1]] for dark in dark_count])
 
 
-def outcomes_from_silences(scheme: Scheme, key_basis_probability: float, dark_count: Column) -> Balls:
+def outcomes_from_silences(
+    scheme: Scheme, key_basis_probability: float, dark_count: Sequence[float | arb]
+) -> Balls:
     """[o, S]: outcome o as a combination of the events "no photon is detected in the set S"."""
     weights = [weight for weight, _ in settings(scheme, key_basis_probability)]
     return _per_setting(weights, [[[0, 1 - arb(dark)], [1, arb(dark) - 1]] for dark in dark_count])
@@ -109,7 +111,10 @@ class Silences:
         return on_block
 
 
-def with_alice(weights: Balls) -> Balls:
-    """From weights[x, i] of P(i | Alice sent x) to the 2 × 2 operator of Alice that goes with each i."""
-    conditional = to_matrix(balls(2 * PROJECTORS.reshape(4, 4)))
-    return to_array(to_matrix(weights.T) * conditional).reshape(-1, 2, 2)
+def with_alice(weights: Balls, projectors: Balls | None = None) -> Balls:
+    """From weights[x, i] of P(i | Alice sent x) to the 2 × 2 operator of Alice that goes with each i.
+
+    The states are the ideal H, V, D and A, unless their `projectors` are given.
+    """
+    conditional = 2 * (balls(PROJECTORS) if projectors is None else projectors).reshape(-1, 4)
+    return to_array(to_matrix(weights.T) * to_matrix(conditional)).reshape(-1, 2, 2)

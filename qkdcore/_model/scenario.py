@@ -39,6 +39,12 @@ def click_outcomes(scheme: Scheme) -> tuple[str, ...]:
     return tuple(name for name in OUTCOMES[scheme] if not name.startswith("none"))
 
 
+def table_forms(scheme: Scheme) -> tuple[tuple[str, ...], ...]:
+    """The lists of columns that a table of counts may have."""
+    pooled = [(*ONE_BASIS_CLICKS, POOLED_CROSS)] * (scheme == "passive")
+    return click_outcomes(scheme), *pooled, (*SIFTED_CLICKS, SIFTED_WITNESS[scheme]), SIFTED_CLICKS
+
+
 @dataclass(frozen=True)
 class Intensity:
     """One setting of Alice's source. Exactly one of `mean_photons` and `photon_numbers` is set."""
@@ -68,6 +74,10 @@ class Source:
     def is_single_photon(self) -> bool:
         """Whether this is the source of a scenario that lists no intensities."""
         return self.intensities == single_photons(self.intensities[0].key_basis_probability).intensities
+
+    @property
+    def has_range(self) -> bool:
+        return any(intensity.tolerance for intensity in self.intensities)
 
     def rows(self, sifted: bool = False) -> tuple[Row, ...]:
         """The rows of a table of counts: whatever is sent with a positive probability."""
@@ -101,6 +111,10 @@ class Receiver:
         """Whether the receiver may have modes that are not listed."""
         return bool(self.efficiency_tolerance or self.efficiency_errors or self.between_modes)
 
+    @property
+    def has_dark_range(self) -> bool:
+        return bool(self.dark_count_tolerance) and any(self.dark_count)
+
     def label(self, mode: int) -> str:
         return self.mode_labels[mode] if self.mode_labels else f"mode {mode + 1}"
 
@@ -124,9 +138,7 @@ class Channel:
 class Counts:
     """Measured observations."""
 
-    # Full: click_outcomes(scheme), or ONE_BASIS_CLICKS and then POOLED_CROSS.
-    # Sifted: SIFTED_CLICKS, and then, if it was counted, the scheme's SIFTED_WITNESS.
-    outcomes: tuple[str, ...]
+    outcomes: tuple[str, ...]  # one of table_forms(scheme)
     clicks: tuple[tuple[int, ...], ...]  # per row, a count for each of `outcomes`
     sent: tuple[int, ...]  # per row, all its rounds: at least 1, and at least its clicks and its `key`
     key_basis_rounds: tuple[int, ...] | None = None  # active, if known: H + V + HV + none_Z + key per row
@@ -176,3 +188,15 @@ class Scenario:
     finite: Finite | None = None  # None asks for the asymptotic rate
     free: tuple[FreeKey, ...] = field(default=(), compare=False)  # none: the default ones
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the readers want the user to know
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether this is the paper's setting: the asymptotic rate of single photons in the four ideal
+        states, with known dark counts and a full table."""
+        return (
+            self.source.is_single_photon
+            and self.source.angles == IDEAL_ANGLES
+            and not self.receiver.has_dark_range
+            and not (isinstance(self.data, Counts) and self.data.is_sifted)
+            and self.finite is None
+        )

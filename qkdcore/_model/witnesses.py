@@ -18,6 +18,8 @@ WITNESSES: dict[Scheme, tuple[str, ...]] = {
 NOT_MONOTONE = "effective_error"
 # Half the probability that the wrong detector clicks: monotone, and at most the effective error.
 ERROR_FLOOR = "half_wrong_click"
+# No event. Under a cut-off the only flags are the rounds that a range of dark counts hands to Eve.
+STRAY = "stray"
 
 
 # What becomes of more than `photons` photons:
@@ -25,6 +27,10 @@ ERROR_FLOOR = "half_wrong_click"
 #   paper   flags for the outcomes, dark counts included
 #   strict  flags for the outcomes before dark counts, which Eve does not control
 Style = Literal["cutoff", "paper", "strict"]
+
+
+def has_flags(receiver: Receiver, style: Style) -> bool:
+    return style != "cutoff" or receiver.has_dark_range
 
 
 def witness_dark_count(receiver: Receiver, style: Style) -> Column:
@@ -47,6 +53,11 @@ class Tail:
     horizon: int  # the photon number from which monotonicity takes over
 
 
+def stray_tails(receiver: Receiver, photons: int) -> tuple[Tail, ...]:
+    """The only tails of a cut-off."""
+    return (Tail(STRAY, photons, 1.0, photons + 1),) * receiver.has_dark_range
+
+
 @cache
 def witness_weights(scheme: Scheme, witness: str, bias: float) -> NDArray[np.float64]:
     """[x, o]: the witness is Σ weights × P(o | Alice sent x).
@@ -62,6 +73,7 @@ def witness_weights(scheme: Scheme, witness: str, bias: float) -> NDArray[np.flo
             ("active", ERROR_FLOOR): wrong / 4,
             ("passive", "cross_click"): bool(clicks & {"H", "V"} and clicks & {"D", "A"}) / 4,
             ("passive", "triple_click"): (len(clicks) >= 3) / 4,
+            (scheme, STRAY): 0.0,
         }[scheme, witness]
 
     weights = np.array([[weight(x, set(name) & set("HVDA")) for name in OUTCOMES[scheme]] for x in "HVDA"])

@@ -1,41 +1,34 @@
-"""Solve each analysis of a scenario, and report the highest rate that the checker proves."""
+"""Solve each analysis of a scenario, and report the best result that the checker proves."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
 
-from qkdcore._analysis.formulation import Formulation, formulate
+from qkdcore._analysis.data_rows import rate_rows
+from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations
-from qkdcore._analysis.photon_bounds import PhotonBounds
-from qkdcore._analysis.povm import Povm
-from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Proven
-from qkdcore._checker.check import check
+from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._pipeline.diagnose import describe_contradiction
-from qkdcore._problem import DualBound, Iterate
+from qkdcore._pipeline.evidence_of_fit import require_example
+from qkdcore._pipeline.planning import make_plan
+from qkdcore._pipeline.solve import FAILURES, Solve, solve_analysis
+from qkdcore._problem import DualBound
 from qkdcore._report import explain
+from qkdcore._report.assumptions import assumptions
+from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyRateResult
-from qkdcore._solver.dual import dual_bound
-from qkdcore._solver.newton import solve_newton
-from qkdcore._solver.reduction import Reduced, reduce_problem
+from qkdcore._solver.newton import GAP
 
-_CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, should the checker refuse
+__all__ = ["Certified", "Prepared", "certify"]
+
 _LOOSE = 1e-3  # a relative gap worth a note
-
-
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """One analysis, with the outputs of the stages before the solve."""
-
-    relaxation: Relaxation
-    povm: Povm
-    bounds: PhotonBounds
+_SOFT_GAP = 5e-7  # where rows give way, more digits would mean nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,86 +38,106 @@ class Certified:
     observations: Observations
 
 
-@dataclass(frozen=True, eq=False)
-class _Solve:
-    prepared: Prepared
-    formulation: Formulation
-    reduced: Reduced
-    iterate: Iterate
-
-    @cached_property
-    def expected(self) -> DualBound:
-        """The bound with the least room for rounding, which the checker has yet to accept."""
-        return dual_bound(self.reduced, self.iterate)
-
-    def prove(self) -> tuple[DualBound, Certificate, Proven]:
-        for caution in _CAUTIONS:
-            bound = self.expected if caution == 1 else dual_bound(self.reduced, self.iterate, caution)
-            certificate = self.formulation.certificate(bound)
-            try:
-                return bound, certificate, check(certificate)
-            except CertificationError as error:
-                refusal = error
-        raise refusal
-
-
 def certify(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     """Raises InconsistentDataError if no state fits, and CertificationError if no analysis can be proven."""
-    solves: list[tuple[float, _Solve]] = []
+    # An analysis that can only refute is worth its time only where there is cause for doubt.
+    doubted = bool(explain.doubts(scenario, observations))
+    analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
+    return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
+
+
+def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
+    solves: list[Solve] = []
     tried, failures = [], []
     for prepared in analyses:
-        to_beat = max((value for value, _ in solves), default=-np.inf)
-        if prepared.relaxation.only_refutes:
-            if not explain.doubts(scenario, observations):
-                continue
-            to_beat = np.inf
+        relaxation = prepared.relaxation
+        to_beat = max((solve.soft_value for solve in solves), default=-np.inf)
         tried.append(prepared)
         try:
-            with np.errstate(all="raise", under="ignore"):
-                solve = _solve(scenario, observations, prepared, to_beat)
-                if solve.iterate.status == "stuck":
-                    raise CertificationError("the solver found no state that fits the observations")
-                if solve.iterate.status == "solved" and not prepared.relaxation.only_refutes:
-                    solves.append((solve.expected.lower, solve))
-        except (CertificationError, ArithmeticError, np.linalg.LinAlgError) as error:
-            failures.append(f"{prepared.relaxation.name}: {error}")
+            rows = rate_rows(scenario, relaxation.style, observations)
+            gap = GAP if scenario.is_ideal else _SOFT_GAP
+            solve = solve_analysis(
+                scenario, prepared, rows, np.inf if relaxation.only_refutes else to_beat, gap
+            )
+            if (
+                solve.iterate.status == "solved"
+                and not relaxation.only_refutes
+                and np.isfinite(solve.soft_value)
+            ):
+                solves.append(solve)
+        except FAILURES as error:
+            failures.append(f"{relaxation.name}: {error}")
             continue
         if solve.iterate.status == "infeasible":
             _refute(solve, observations)
 
-    proofs: list[tuple[_Solve, DualBound, Certificate, Proven]] = []
-    for value, solve in sorted(solves, key=lambda entry: -entry[0]):
-        if any(bound.lower >= value for _, bound, _, _ in proofs):
+    proofs: list[tuple[Solve, DualBound, Certificate, Proven]] = []
+    for solve in sorted(solves, key=lambda solve: -solve.bound.lower):
+        if any(bound.lower >= solve.bound.lower for _, bound, _, _ in proofs):
             break  # else the proof needed so much room for rounding that the next analysis may be better
         try:
-            proofs.append((solve, *solve.prove()))
-        except (CertificationError, ArithmeticError) as error:
+            bound, certificate, proven = solve.prove()
+            if not proven.contradiction:
+                require_example(solve.attack, observations, proven)
+                _require_digits(solve, observations, bound.upper, proven)
+        except FAILURES as error:
             failures.append(f"{solve.prepared.relaxation.name}: {error}")
+            continue
+        if proven.contradiction:
+            _refute(solve, observations)
+        proofs.append((solve, bound, certificate, proven))
     if not proofs:
-        raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).")
+        detected = explain.detection_probability(scenario, observations)
+        cause = f" A detection probability of {detected:.2g} is past what can be solved." * (
+            0 < detected < 1e-12
+        )
+        raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).{cause}")
+
     solve, bound, certificate, proven = max(proofs, key=lambda proof: proof[1].lower)
-    if proven.contradiction:
-        _refute(solve, observations)
-    photon_numbers = _photon_number_bounds(scenario, [solve.prepared, *tried])
-    result = _result(solve, observations, bound.upper, proven, photon_numbers, failures)
+    excess = (
+        min([1.0, *solve.prepared.bounds.excess])
+        if scenario.is_ideal and certificate.style != "cutoff"
+        else 0.0
+    )
+    reason = explain.no_key_reason(scenario, observations, proven, excess)
+    result = _result(solve, observations, bound.upper, proven, reason, failures, [solve.prepared, *tried])
     return Certified(result, certificate, observations)
 
 
-def _solve(scenario: Scenario, observations: Observations, prepared: Prepared, to_beat: float) -> _Solve:
-    formulation = formulate(scenario, prepared.relaxation, prepared.povm, observations, prepared.bounds)
-    reduced = reduce_problem(formulation.problem)
-    if reduced.ray is not None:  # twice the ray claims two bits a round, which no state has
-        iterate = Iterate("infeasible", 2 * reduced.ray, (), (), 0)
-    elif scenario.analysis.solver == "frank_wolfe":
-        from qkdcore._solver.frank_wolfe import solve_frank_wolfe
-
-        iterate = solve_frank_wolfe(reduced, scenario.analysis.sdp_solver, useless_below=to_beat)
-    else:
-        iterate = solve_newton(reduced, useless_below=to_beat)
-    return _Solve(prepared, formulation, reduced, iterate)
+def _require_digits(solve: Solve, observations: Observations, upper: float, proven: Proven) -> None:
+    """ "No key" would be blamed on the devices, where only the solve has failed."""
+    kept = explain.kept_probability(solve.formulation.scenario, observations)
+    if (
+        proven.key_rate == 0
+        and upper > max(2 * kept, 1e-25) + proven.leak
+        and isinstance(solve.formulation.scenario.data, Channel)
+    ):
+        raise CertificationError("the solver ran out of digits")
 
 
-def _refute(solve: _Solve, observations: Observations) -> NoReturn:
+def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
+    assert scenario.finite is not None
+    planned = make_plan(scenario, analyses)
+    certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
+    assert certificate.plan is not None and proven.scores is not None
+    order, reason = certificate.plan.renyi_order, explain.no_key_reason(scenario, observations, proven)
+    if reason:
+        needed = planned.rounds_needed()
+        reason = (
+            explain.too_few_rounds(rounds, needed) if needed else f"{reason} No number of rounds would do."
+        )
+    upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario.finite, order)) / rounds
+    result = replace(
+        _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, []),
+        regime="finite",
+        key_length=proven.key_length,
+        renyi_order=order,
+        scores=name_scores(scenario, certificate.plan.outcomes, proven.scores),
+    )
+    return Certified(result, certificate, observations)
+
+
+def _refute(solve: Solve, observations: Observations) -> NoReturn:
     """Every analysis admits all real states, so after one that admits none, no other may give a rate."""
     scenario = solve.formulation.scenario
     own_state_fits = isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff"
@@ -133,9 +146,7 @@ def _refute(solve: _Solve, observations: Observations) -> NoReturn:
             f"No key rate could be certified ({solve.prepared.relaxation.name}: the solver found no state "
             "that fits the observations, and no proof that none does)."
         )
-    raise InconsistentDataError(
-        describe_contradiction(solve.formulation, observations, solve.iterate.multipliers)
-    )
+    raise InconsistentDataError(describe_contradiction(solve, observations))
 
 
 def _photon_number_bounds(scenario: Scenario, analyses: list[Prepared]) -> dict[str, float]:
@@ -148,34 +159,47 @@ def _photon_number_bounds(scenario: Scenario, analyses: list[Prepared]) -> dict[
 
 
 def _result(
-    solve: _Solve,
+    solve: Solve,
     observations: Observations,
     upper: float,
     proven: Proven,
-    photon_numbers: dict[str, float],
+    no_key_reason: str | None,
     failures: list[str],
+    analyses: list[Prepared],
 ) -> KeyRateResult:
     scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
     notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
     upper, detected = max(upper, 0.0), explain.detection_probability(scenario, observations)
+    if not scenario.is_ideal:  # rows that gave way, or records that were added, may put it under the bound
+        upper = max(upper, proven.privacy_amplification)
     gap = upper - proven.privacy_amplification
-    if detected and upper > proven.leak and gap > _LOOSE * upper + 1e-9 * detected:
+    if (
+        detected
+        and upper > proven.leak
+        and gap > _LOOSE * upper + 1e-9 * detected
+        and (proven.key_rate or not scenario.finite)
+    ):
         notes.append(
             f"The solve stopped early: its analysis may allow up to {upper - proven.leak:.6g} bits a round."
         )
-    excess = 0.0 if relaxation.style == "cutoff" else min([1.0, *solve.prepared.bounds.excess])
+    one_photon: tuple[float | None, float | None] = None, None
+    if not scenario.source.is_single_photon and solve.formulation.problem.scalars:
+        one_photon = explain.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
     return KeyRateResult(
         key_rate=proven.key_rate,
         privacy_amplification=proven.privacy_amplification,
         privacy_amplification_upper=upper,
         leak=proven.leak,
-        photon_number_bounds=photon_numbers,
+        photon_number_bounds=_photon_number_bounds(scenario, analyses),
         certified=True,
-        assumptions=explain.assumptions(scenario),
+        assumptions=assumptions(scenario, relaxation.cover),
         analysis=relaxation.name,
-        error_rate=explain.error_rate(observations),
+        error_rate=explain.error_rate(scenario, observations),
         detection_probability=detected,
-        no_key_reason=explain.no_key_reason(scenario, observations, proven, excess),
+        no_key_reason=no_key_reason,
         limiting_modes=explain.limiting_modes(scenario.receiver),
-        notes=notes + explain.doubts(scenario, observations),
+        notes=[*scenario.notes, *notes, *explain.doubts(scenario, observations)],
+        bits_per_second=per_second(proven.key_rate, scenario.source),
+        single_photon_yield=one_photon[0],
+        single_photon_error_rate=one_photon[1],
     )

@@ -1,49 +1,99 @@
-"""Which observations are at odds with the receiver. Only the wording of an error depends on this."""
+"""Which observations are at odds with the scenario, and which setting may be wrong."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
-from qkdcore._analysis.formulation import Formulation
-from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.data_rows import rate_rows
+from qkdcore._analysis.formulation import Formulation, Prepared
+from qkdcore._analysis.observations import Observations, observe, row_label
+from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import Floats
-from qkdcore._model.evidence import ANY_CLICK
-from qkdcore._model.scenario import ALICE_STATES, Counts, Scenario
+from qkdcore._model.records import ANY_CLICK, OTHER, record_table
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._pipeline.fit import Fit, fit_counts
+from qkdcore._pipeline.remedies import MOST_BLOCKS, Remedy, find_remedies
+from qkdcore._pipeline.solve import FAILURES, Solve, prepare, solve_analysis
+from qkdcore._report.contradictions import brightness_faults, sending_faults
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
 
 _NAMED_OUTCOMES = 4
 _SEARCH_STEPS = 7
-_MOST_BLOCKS = 200  # above this, the search is not worth the wait
 
 
-def describe_contradiction(formulation: Formulation, observations: Observations, ray: Floats) -> str:
-    """`ray` holds the multipliers of a proof that no state fits."""
-    scenario, scale = formulation.scenario, observations.upper
+def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:
+    """For the counts of a finite run. Where no attack explains them, the scores would promise nonsense."""
+    fit = fit_counts(scenario, prepared)
+    if not fit.is_refuted():
+        return fit
+    table, names = record_table(scenario, fit.table.outcomes), [i.name for i in scenario.source.intensities]
+    rest = "any other outcome" if table.is_sifted else "no click"
+    labels = [
+        f"{rest if event == OTHER else event} when Alice sent {row_label(scenario.source, row)}"
+        for row in table.rows
+        for event in table.events
+    ]
+    labels += ["key rounds" + f" of {name}" * (not scenario.source.is_single_photon) for name in names]
+    named = [
+        f"{labels[record]}: {fit.counts.flat()[record]:,} counted, against {fit.expected[record]:,.1f} in "
+        "the best fit"
+        for record in _worst(fit.misfits)
+    ]
+    causes = [*sending_faults(scenario, fit.table)]
+    if fit.table.key and np.isinf(fit.nats):
+        causes.append(
+            "finite.test_fraction is 0 or an intensity's makes_key is wrong: the table's `key` and kept "
+            "cells say otherwise."
+        )
+    # A fault in `sent` explains itself, and would lead the search astray. H against V alone may be harmless.
+    remedies = [] if any("probability is" in cause for cause in causes) else find_remedies(fit)
+    size = (
+        ""
+        if np.isinf(fit.nats)
+        else f" The best fit misses them by {fit.nats:,.0f} nats, where chance allows {fit.limit:.0f}."
+    )
+    headline = f"No attack gives these counts with this source and receiver, so there is no key length.{size}"
+    raise InconsistentDataError(_message(headline, named, scenario, causes, remedies))
+
+
+def describe_contradiction(solve: Solve, observations: Observations) -> str:
+    """For a solve whose multipliers prove that no state fits."""
+    formulation, ray = solve.formulation, solve.iterate.multipliers
+    scenario, scale, remedies = formulation.scenario, observations.upper, []
     if isinstance(scenario.data, Counts):
         scale = observations.upper - observations.lower
-        if formulation.relaxation.size.blocks <= _MOST_BLOCKS:
+        if formulation.relaxation.size.blocks <= MOST_BLOCKS:
             ray = _sharpest_ray(formulation, ray)
+            with contextlib.suppress(*FAILURES):
+                remedies = find_remedies(fit_counts(scenario, solve.prepared), _meets_intervals)
     pull = formulation.multipliers(ray).events * scale
     pull[:, [event == ANY_CLICK for event in observations.events]] /= 2  # a single outcome says more
 
     named = []
-    for flat in np.argsort(-np.abs(pull), axis=None, kind="stable")[:_NAMED_OUTCOMES]:
-        state, event = divmod(int(flat), pull.shape[1])
-        if abs(pull[state, event]) > 0.1 * np.abs(pull).max():
-            name = "any click" if observations.events[event] == ANY_CLICK else observations.events[event]
-            verdict = "too frequent" if pull[state, event] > 0 else "too rare"
-            frequency = observations.estimate[state, event]
-            named.append(f"  - {name} when Alice sent {ALICE_STATES[state]}: {verdict}, at {frequency:.3g}")
-    return "\n".join(
-        [
-            "No quantum state gives these observations on this receiver, so there is no key rate.",
-            "The outcomes that disagree most:",
-            *named,
-            "Hints:",
-            *(f"  - {hint}" for hint in _hints(scenario)),
-        ]
-    )
+    for flat in _worst(np.abs(pull).ravel()):
+        row, event = divmod(flat, pull.shape[1])
+        name = "any click" if observations.events[event] == ANY_CLICK else observations.events[event]
+        verdict = "too frequent" if pull[row, event] > 0 else "too rare"
+        named.append(
+            f"{name} when Alice sent {observations.rows[row]}: {verdict}, at "
+            f"{observations.estimate[row, event]:.3g}"
+        )
+    headline = "No quantum state gives these observations on this receiver, so there is no key rate."
+    return _message(headline, named, scenario, [], remedies)
+
+
+def _worst(sizes: Floats) -> list[int]:
+    order = np.argsort(-sizes, kind="stable")[:_NAMED_OUTCOMES]
+    return [int(index) for index in order if sizes[index] >= 0.1 * sizes.max()]
+
+
+def _meets_intervals(scenario: Scenario, prepared: Prepared) -> bool:
+    observations = observe(scenario)
+    prepared = prepare(scenario, prepared.relaxation, observations)
+    rows = rate_rows(scenario, prepared.relaxation.style, observations)
+    return solve_analysis(scenario, prepared, rows, useless_below=np.inf).iterate.status != "infeasible"
 
 
 def _sharpest_ray(formulation: Formulation, ray: Floats) -> Floats:
@@ -65,14 +115,50 @@ def _sharpest_ray(formulation: Formulation, ray: Floats) -> Floats:
     return ray
 
 
-def _hints(scenario: Scenario) -> list[str]:
+def _message(
+    headline: str, named: list[str], scenario: Scenario, causes: list[str], remedies: list[Remedy]
+) -> str:
     hints = []
     if scenario.analysis.method == "cutoff":
         hints.append(f"Raise the cut-off of {scenario.analysis.photons}, or use analysis.method: flag_state.")
     if isinstance(scenario.data, Counts):
+        causes = [*causes, *brightness_faults(scenario, scenario.data)]
+        enough = [remedy for remedy in remedies if remedy.fits]
+        for remedy in enough or remedies[:1]:
+            verdict = (
+                "would fit"
+                if enough
+                else f"would come closer, to {remedy.nats:,.0f} nats, but still not fit,"
+            )
+            hints.append(
+                f"The counts {verdict} with {remedy.setting.key} at {remedy.value:.3g} in place of "
+                f"{remedy.stated:.3g}."
+            )
+        if remedies:
+            hints.append(
+                "Change a setting only once a measurement confirms it: a wrong value that fits can overstate "
+                "the key."
+            )
+        hints += causes
+        if not scenario.source.is_single_photon:
+            hints.append(
+                "Check each intensity's mean_photons; if it drifts or has an error bar, set its tolerance."
+            )
         hints += [
+            "Check that `sent` counts all of Alice's pulses, and that her states are as stated "
+            "(source.states).",
             "Check that the efficiency table is this receiver's, and that no detectors are swapped.",
             "Check the dark counts (receiver.dark_count) and receiver.key_basis_probability.",
             "If the efficiencies have error bars, set or raise receiver.efficiency_tolerance.",
         ]
-    return hints
+    sections = {"The outcomes that disagree most:": named, "Hints:": hints}
+    return "\n".join(
+        [
+            headline,
+            *(
+                line
+                for title, items in sections.items()
+                for line in (title, *(f"  - {item}" for item in items))
+            ),
+        ]
+    )

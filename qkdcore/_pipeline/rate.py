@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from qkdcore._analysis.minima import find_minima
-from qkdcore._analysis.observations import Observations, observe
-from qkdcore._analysis.photon_bounds import bound_photon_numbers
-from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
+from qkdcore._analysis.observations import observe
+from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Scenario
 from qkdcore._pipeline.certify import Certified, Prepared, certify
+from qkdcore._pipeline.solve import prepare
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
 
@@ -22,12 +20,6 @@ Progress = Callable[[str], None]
 
 def _silent(step: str) -> None:
     pass
-
-
-def prepare(scenario: Scenario, relaxation: Relaxation, observations: Observations) -> Prepared:
-    povm = build_povm(relaxation.optics, relaxation.povm_depth)
-    minima = find_minima(relaxation, povm, scenario.analysis)
-    return Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
 
 
 def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:

@@ -1,37 +1,66 @@
 """Recheck a stored certificate. No solver is imported."""
 
+import math
 import os
 
-from qkdcore._analysis.example_state import example_objective
+import numpy as np
+
+from qkdcore._analysis.attacks import Attack
+from qkdcore._analysis.data_rows import plan_rows, rate_rows
+from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
-from qkdcore._analysis.observations import observe
-from qkdcore._analysis.relaxations import analysis_name
+from qkdcore._analysis.observations import Observations, observe
+from qkdcore._analysis.photon_bounds import PhotonBounds, excess_weight
+from qkdcore._analysis.povm import build_povm
+from qkdcore._analysis.relaxations import analysis_name, relax, require_covered, responding_modes
 from qkdcore._analysis.size import eigenvalue_work, require_size
-from qkdcore._checker.certificate import Certificate
+from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.premises import require_premises
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._model.cover import cover_receiver
+from qkdcore._pipeline.evidence_of_fit import require_example, require_expected
 from qkdcore._report import explain
+from qkdcore._report.assumptions import assumptions
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
 
 
 def verify_file(path: FilePath) -> Verification:
+    stored, proven, observations = read_verified(path)
+    certificate, scenario = stored.certificate, stored.certificate.scenario
+    return Verification(
+        key_rate=stored.key_rate,
+        privacy_amplification=proven.privacy_amplification,
+        leak=proven.leak,
+        scenario=explain.outline(scenario, observations),
+        analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
+        assumptions=assumptions(scenario, certificate.cover),
+        notes=explain.doubts(scenario, observations),
+        regime="finite" if certificate.plan else "asymptotic",
+        key_length=proven.key_length,
+        renyi_order=certificate.plan.renyi_order if certificate.plan else None,
+    )
+
+
+def read_verified(path: FilePath) -> tuple[StoredCertificate, Proven, Observations]:
     stored = read_certificate(path)
     try:
         with decoding(path):
-            return _verify(stored)
+            return stored, *_verify(stored)
     except (CertificationError, InconsistentDataError) as error:
         raise CertificationError(f"{os.fspath(path)} is rejected: {str(error).rstrip('.')}.") from error
 
 
-def _verify(stored: StoredCertificate) -> Verification:
+def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
     certificate, scenario = stored.certificate, stored.certificate.scenario
     require_premises(certificate)
+    require_covered(scenario)
     _require_affordable(certificate)
     proven = check(certificate)
+    if certificate.plan:
+        _require_planned(stored, proven)
     if not 0 <= stored.key_rate <= proven.key_rate:
         raise CertificationError(
             f"it claims a key rate of {stored.key_rate!r} but proves only {proven.key_rate!r}"
@@ -42,28 +71,54 @@ def _verify(stored: StoredCertificate) -> Verification:
     observations = observe(scenario)
     if difference := stored.departure(observations):
         raise CertificationError(f"what it shows as {difference} is not what its proof is about")
-    reached = example_objective(certificate, observations)
-    slack = 1e-4 * proven.privacy_amplification + 1e-9 * explain.detection_probability(scenario, observations)
-    if proven.contradiction or reached is None or not proven.privacy_amplification <= max(reached, 0) + slack:
-        raise CertificationError("it does not show that any state fits its observations")
+    attack = Attack(_formulate(certificate, observations), certificate.example)
+    if certificate.plan:
+        require_expected(certificate.plan, attack, observations)
+    else:
+        require_example(attack, observations, proven)
     if not stored.record.is_intact():
         raise CertificationError("it was changed after it was written, as its checksum does not match")
-    return Verification(
-        key_rate=stored.key_rate,
-        privacy_amplification=proven.privacy_amplification,
-        leak=proven.leak,
-        scenario=explain.outline(scenario, observations),
-        analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
-        assumptions=explain.assumptions(scenario),
-        notes=explain.doubts(scenario, observations),
+    return proven, observations
+
+
+def _require_planned(stored: StoredCertificate, proven: Proven) -> None:
+    """Scores that are too low would be safe, but show that the plan is no longer the one that was fixed."""
+    assert stored.certificate.scores is not None and proven.scores is not None
+    for claimed, scores in zip(stored.certificate.scores, proven.scores, strict=True):
+        if claimed.dtype != np.float64 or claimed.shape != scores.shape or not (claimed <= scores).all():
+            raise CertificationError("it claims higher scores than it proves")
+        if not np.allclose(claimed, scores, rtol=1e-14, atol=0):
+            raise CertificationError("its scores are not those of its proof")
+    if stored.key_length != proven.key_length or not math.isclose(
+        stored.privacy_amplification, proven.privacy_amplification, rel_tol=1e-13
+    ):
+        raise CertificationError(
+            "its forecast is not the one that its scores, rounds and security parameters give"
+        )
+
+
+def _formulate(certificate: Certificate, observations: Observations) -> Formulation:
+    scenario = certificate.scenario
+    relaxation = relax(scenario.receiver, certificate.cover, certificate.style, certificate.photons)
+    excess = tuple(excess_weight(relaxation, tail, observations) for tail in certificate.tails)
+    prepared = Prepared(
+        relaxation,
+        build_povm(relaxation.optics, relaxation.povm_depth),
+        PhotonBounds(certificate.tails, excess),
     )
+    rows = (
+        plan_rows(scenario, certificate.plan)
+        if certificate.plan
+        else rate_rows(scenario, certificate.style, observations)
+    )
+    return formulate(scenario, prepared, rows)
 
 
 def _require_affordable(certificate: Certificate) -> None:
     """A small file must not be able to ask for a year of checking."""
     receiver, photons = certificate.scenario.receiver, certificate.photons
     if certificate.cover in ("listed", "rescaled", "corners"):
-        require_size(sum(map(any, receiver.modes)), photons, vertices=False)
+        require_size(responding_modes(receiver), photons, vertices=False)
     optics = cover_receiver(receiver, certificate.cover)
     require_size(len(optics.modes), photons, optics.vertices)
     for tail in certificate.tails:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from qkdcore._result import KeyRateResult, Verification
+from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Verification
 
 _WIDTH = 100
 _QUIET_SECONDS = 1.0
@@ -32,44 +32,102 @@ def _table(rows: dict[str, str]) -> list[str]:
     return [f"  {name:<26}{value}" for name, value in rows.items()]
 
 
+def _per_second(bits: float | None) -> dict[str, str]:
+    return {} if bits is None else {"Per second": f"at least {at_least(bits)} bits"}
+
+
+def _summary(headline: str, rows: dict[str, str], sections: dict[str, list[str]]) -> str:
+    lines = [textwrap.fill(headline, _WIDTH), *[""] * bool(rows), *_table(rows)]
+    return "\n".join(
+        lines + [line for title, sentences in sections.items() for line in _section(title, sentences)]
+    )
+
+
 def describe_rate(result: KeyRateResult) -> str:
-    headline = f"Key rate: at least {at_least(result.key_rate)} bits per round (certified)"
-    if result.no_key_reason:
-        headline = textwrap.fill(f"No key (key rate 0). {result.no_key_reason}", _WIDTH)
     rows = {
         "Error rate": f"{result.error_rate:.3%}",
         "Detection probability": f"{result.detection_probability:.4g} per round",
-        "Privacy amplification": f"at least {at_least(result.privacy_amplification)} bits per round",
-        "Error correction leak": f"at most {at_most(result.leak)} bits per round",
-        **{
-            f"P(photons <= {photons})": f"at least {at_least(bound, 10)}"
-            for photons, bound in result.photon_number_bounds.items()
-            if bound > 0
-        },
-        "Analysis": result.analysis,
     }
-    return "\n".join(
-        [
-            headline,
-            "",
-            *_table(rows),
-            *_section("Modes that limit the rate, worst first:", result.limiting_modes),
-            *_section("Assumptions:", result.assumptions),
-            *_section("Notes:", result.notes),
-        ]
+    if result.regime == "finite":
+        headline = (
+            f"Forecast: a key of {result.key_length:,} bits. The scores are certified; the forecast is no "
+            "security claim."
+        )
+        no_key = "No key (forecast: 0 bits)."
+        rows |= {
+            "Forecast key rate": f"{at_least(result.key_rate)} bits per round",
+            **(
+                {}
+                if result.bits_per_second is None
+                else {"Forecast per second": f"{at_least(result.bits_per_second)} bits"}
+            ),
+            "Forecast leak": f"{at_most(result.leak)} bits per round",
+            "Renyi order": f"1 + {(result.renyi_order or 1) - 1:.3g}",
+        }
+    else:
+        headline = f"Key rate: at least {at_least(result.key_rate)} bits per round (certified)"
+        no_key = "No key (key rate 0)."
+        rows |= {
+            **_per_second(result.bits_per_second),
+            "Privacy amplification": f"at least {at_least(result.privacy_amplification)} bits per round",
+            "Error correction leak": f"at most {at_most(result.leak)} bits per round",
+        }
+    for photons, bound in result.photon_number_bounds.items():
+        if bound > 0:
+            rows[f"P(photons <= {photons})"] = f"at least {at_least(bound, 10)}"
+    if result.single_photon_yield is not None:
+        rows["Single-photon yield"] = f"{result.single_photon_yield:.4g} in the worst case found (no bound)"
+        rows["Single-photon error rate"] = (
+            f"{result.single_photon_error_rate:.3%} in the check basis, there (no bound)"
+        )
+    rows["Analysis"] = result.analysis
+    sections = {
+        "Modes that limit the rate, worst first:": result.limiting_modes,
+        "Assumptions:": result.assumptions,
+        "Notes:": result.notes,
+    }
+    return _summary(f"{no_key} {result.no_key_reason}" if result.no_key_reason else headline, rows, sections)
+
+
+def describe_optimum(result: OptimizedResult) -> str:
+    width = max(map(len, result.settings), default=0) + 2
+    settings = [f"  {key:<{width}}{value:.6g}" for key, value in result.settings.items()]
+    gain = (
+        f"{result.key_rate / result.start_key_rate:.3g} times the key of"
+        if result.start_key_rate
+        else "No key came from"
+    )
+    return "\n".join([f"Best settings found. {gain} the given ones.", *settings, "", describe_rate(result)])
+
+
+def describe_length(result: KeyLengthResult) -> str:
+    headline = f"Key length: {result.key_length:,} bits (certified)"
+    rows = {
+        "Rounds": f"{result.rounds:,}",
+        "Key rounds": f"{result.key_rounds:,}",
+        "Error correction leak": f"{result.leak:,.15g} bits, as given",
+        "Key rate": f"at least {at_least(result.key_rate)} bits per round",
+        **_per_second(result.bits_per_second),
+    }
+    sections = {"The length rests on:": result.assumptions, "Notes:": result.notes}
+    return _summary(
+        f"No key (length 0). {result.no_key_reason}" if result.no_key_reason else headline, rows, sections
     )
 
 
 def describe_verification(verification: Verification) -> str:
     headline = f"Verified: the key rate is at least {at_least(verification.key_rate)} bits per round"
-    return "\n".join(
-        [
-            headline,
-            *_section("Proven for:", [verification.scenario, f"Analysis: {verification.analysis}."]),
-            *_section("Assumptions:", verification.assumptions),
-            *_section("Notes:", verification.notes),
-        ]
-    )
+    if verification.regime == "finite":
+        headline = (
+            "Verified: the plan's scores hold. Its forecast, which is no security claim, is "
+            f"{verification.key_length:,} bits."
+        )
+    sections = {
+        "Proven for:": [verification.scenario, f"Analysis: {verification.analysis}."],
+        "Assumptions:": verification.assumptions,
+        "Notes:": verification.notes,
+    }
+    return _summary(headline, {}, sections)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qkdcore._problem import DualBound, Floats, Iterate
+from qkdcore._problem import DualBound, Floats, Iterate, Stack
 from qkdcore._solver.entropy import Tangent
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.symmetric import packing
@@ -12,50 +12,54 @@ _ROUNDING = 2e-16
 _OVERWHELMING = 2.0**160
 
 
+def _empty_tangent(stack: Stack, order: float) -> tuple[Floats, ...]:
+    blocks, keys, outputs, _ = stack.kraus.shape
+    whole, pinched = (
+        np.zeros((blocks, keys * outputs, keys * outputs)),
+        np.zeros((blocks, keys, outputs, outputs)),
+    )
+    return (whole, pinched) if order == 1 else (np.zeros(whole.shape[:2]), whole, pinched)
+
+
 def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> DualBound:
     """Charge any violation of dual feasibility against the envelope. `caution` scales the room left."""
     problem, multipliers = reduced.problem, iterate.multipliers
-    log_state, log_pinched, state = [], [], []
-    for stack in problem.stacks:
-        blocks, keys, outputs, size = stack.kraus.shape
-        state.append(np.zeros((blocks, size, size)))
-        log_state.append(np.zeros((blocks, keys * outputs, keys * outputs)))
-        log_pinched.append(np.zeros((blocks, keys, outputs, outputs)))
+    tangents = tuple(_empty_tangent(stack, problem.order) for stack in problem.stacks)
+    state = tuple(np.zeros(stack.operators[:, 0].shape) for stack in problem.stacks)
+    on_features, weight = problem.on_features(multipliers), problem.entropy_weight(multipliers)
+    sizes = np.abs(multipliers) if problem.readout is None else np.abs(problem.readout) @ np.abs(multipliers)
 
-    shortfall, objective = 0.0, 0.0
+    shortfall, entropy = 0.0, 0.0
     least_noise = abs(problem.dual_value(multipliers)) + 1e-30  # the checker needs every block strict
     for index, group in enumerate(reduced.groups):
         rank = group.kraus.shape[-1]
-        slack = -packing(rank).unpack(group.operators @ multipliers)
-        noise = group.terms @ np.abs(multipliers)
+        slack, noise = -packing(rank).unpack(group.operators @ on_features), group.terms @ sizes
         if iterate.tangent:
-            tangent = Tangent(group.kraus @ iterate.tangent[index][:, None])
+            tangent = Tangent(group.kraus @ iterate.tangent[index][:, None], problem.order)
             # This margin bends the tangent where the state is small, so it grows far less than the room.
-            whole, pinched = tangent.logarithms(margin=40 * _ROUNDING * caution**0.25)
-            log_state[group.stack][group.blocks], log_pinched[group.stack][group.blocks] = whole, pinched
-            slack += _gradient(group.kraus, whole, pinched)
-            noise += 160 * np.einsum("bkij,bkij->b", group.kraus, group.kraus)
+            gradient, parts = tangent.minorant(margin=40 * _ROUNDING * caution**0.25)
+            for whole, part in zip(tangents[group.stack], parts, strict=True):
+                whole[group.blocks] = part
+            kraus = group.kraus.reshape(len(gradient), -1, rank)
+            slack += weight * kraus.mT @ gradient @ kraus
+            steepest = np.maximum(160, 3 * np.abs(gradient).max(axis=(1, 2)))
+            noise += weight * steepest * np.einsum("bij,bij->b", kraus, kraus)
             state[group.stack][group.blocks, :, :rank] = group.basis @ iterate.state[index]
-            objective += Tangent(group.kraus @ iterate.state[index][:, None]).value
+            entropy += Tangent(group.kraus @ iterate.state[index][:, None], problem.order).value
         room = _ROUNDING * caution * (noise + least_noise)
         shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
+    if scalars := reduced.scalars:
+        shortfall = max(shortfall, float((scalars.operators @ multipliers - scalars.costs).max()))
 
     multipliers = multipliers - shortfall * reduced.envelope
     upper = np.inf
     if iterate.state:
-        values = reduced.row_values(iterate.state)
-        upper = objective + abs(float(multipliers @ (np.clip(values, problem.lower, problem.upper) - values)))
+        values = reduced.row_values(iterate.state, iterate.scalars)
+        residuals = np.clip(values, problem.lower, problem.upper) - values
+        if problem.order != 1:  # only then are the soft rows meant to give way
+            residuals, entropy = residuals * ~problem.soft, entropy + iterate.penalty
+        upper = entropy + abs(float(multipliers @ residuals))
+        upper += float(scalars.costs @ iterate.scalars) if scalars else 0.0
     multipliers[reduced.zero_rows] = -_OVERWHELMING * max(1.0, np.abs(multipliers).max())
-    return DualBound(
-        multipliers,
-        tuple(log_state),
-        tuple(log_pinched),
-        tuple(state),
-        problem.dual_value(multipliers),
-        upper,
-    )
-
-
-def _gradient(kraus: Floats, log_state: Floats, log_pinched: Floats) -> Floats:
-    whole = kraus.reshape(len(kraus), -1, kraus.shape[-1])
-    return (whole.mT @ log_state @ whole - (kraus.mT @ log_pinched @ kraus).sum(axis=1)) / np.log(2)
+    found = iterate.scalars * reduced.scalar_units if iterate.state else 0 * reduced.scalar_units
+    return DualBound(multipliers, tangents, state, found, problem.dual_value(multipliers), upper)

@@ -1,4 +1,6 @@
-"""The objective D(σ ‖ Zσ) and its derivatives, on a stack of blocks."""
+"""The entropies f(σ) = D(σ ‖ Zσ) and h_α(σ) with their derivatives, on a stack of blocks."""
+
+from functools import cached_property
 
 import numpy as np
 
@@ -11,21 +13,27 @@ _LN2 = float(np.log(2))
 
 
 class Tangent:
-    """The objective, in bits, near σ = BBᵀ. Derivatives are with respect to X in σ = BXBᵀ, at X = 1."""
+    """The entropy, in bits, near σ = BBᵀ. Derivatives are with respect to X in σ = BXBᵀ, at X = 1."""
 
-    def __init__(self, root: Floats) -> None:
-        """`root` is B, as [block, key value, output, n]."""
+    def __init__(self, root: Floats, order: float = 1.0) -> None:
+        """`root` is B, as [block, key value, output, n], and `order` is α, or 1 for f."""
         blocks, keys, outputs, size = root.shape
-        self.trace = np.einsum("bkij,bkij->b", root, root)
-        pinched = root / np.sqrt(np.maximum(self.trace, 1e-300))[:, None, None, None]
-        whole = pinched.reshape(blocks, keys * outputs, size)
-        self._whole, self._pinched = _Spectrum(whole), _Spectrum(pinched)
-        gradient = self._whole.gradient() - self._pinched.gradient().sum(axis=1)
+        self.trace, self._order = np.einsum("bkij,bkij->b", root, root), order
+        self._root = root / np.sqrt(np.maximum(self.trace, 1e-300))[:, None, None, None]
+        self._whole = whole = _Spectrum(self._root.reshape(blocks, keys * outputs, size))
+        if order == 1:
+            gradient = whole.gradient() - self._pinched.gradient().sum(axis=1)
+        else:
+            gradient = whole.rotated.mT @ self._renyi_gradient(margin=0)[0] @ whole.rotated
         self.gradient: Floats = gradient * (self.trace / _LN2)[:, None, None]
-        self.value = float(np.einsum("bii->", self.gradient))  # the objective is homogeneous
+        self.value = float(np.einsum("bii->", self.gradient))  # the entropy is homogeneous
+
+    @cached_property
+    def _pinched(self) -> "_Spectrum":
+        return _Spectrum(self._root)
 
     def hessian(self) -> Floats:
-        """On packed vectors, from the divided differences of the logarithm."""
+        """Of f, on packed vectors, from the divided differences of the logarithm. It serves for h_α too."""
         whole, pinched = self._whole.hessian_root(), self._pinched.hessian_root()
         pinched = pinched.reshape(len(whole), -1, whole.shape[-1])
         hessian = whole.mT @ whole
@@ -33,11 +41,47 @@ class Tangent:
         hessian *= (self.trace / _LN2)[:, None, None]
         return hessian
 
-    def logarithms(self, margin: float) -> tuple[Floats, Floats]:
-        """L and T with Z(exp L) ≺ exp T, by a margin that covers the rounding of both."""
-        whole, pinched = self._whole, self._pinched
+    def minorant(self, margin: float) -> tuple[Floats, tuple[Floats, ...]]:
+        """W in bits, with entropy(σ) ≥ Tr σW for all σ, and the parts from which the checker builds it.
+
+        T exceeds what it must by a margin that covers the rounding of all parts.
+        """
+        whole, (blocks, keys, outputs, _) = self._whole, self._root.shape
+        if self._order != 1:
+            gradient, log_pinched = self._renyi_gradient(margin)
+            tangent = whole.vectors @ gradient @ whole.vectors.mT
+            return tangent / _LN2, (whole.values + margin, whole.vectors, log_pinched)
         log_state = from_spectrum(np.log(whole.values + margin), whole.vectors)
-        return log_state, from_spectrum(np.log(pinched.values + 2 * margin) + 8 * margin, pinched.vectors)
+        log_pinched = from_spectrum(_log_above(self._pinched.values, margin), self._pinched.vectors)
+        tangent = log_state.copy()
+        np.einsum("bkikj->bkij", tangent.reshape(blocks, keys, outputs, keys, outputs))[:] -= log_pinched
+        return tangent / _LN2, (log_state, log_pinched)
+
+    def _renyi_gradient(self, margin: float) -> tuple[Floats, Floats]:
+        """(1 − α D[exp((α − 1) T)]) ÷ (α − 1) in σ's eigenbasis, and T, which is about log Z σ^(1/α).
+
+        As α D[1] = σ^(−β), the 1 can be taken out of both terms, so that no digits cancel as α → 1.
+        """
+        order, values = self._order, self._whole.values + margin
+        excess, logs = order - 1, np.log(values)
+        halves = self._whole.vectors.reshape(*self._root.shape[:3], -1)
+        powers, vectors = np.linalg.eigh((halves * np.exp(logs / order)[:, None, None]) @ halves.mT)
+        log_powers = _log_above(np.maximum(powers, values[:, :1, None] ** (1 / order)), margin)
+        turned = (vectors.mT @ halves).reshape(self._whole.vectors.shape)
+        growth = turned.mT @ (turned * (np.expm1(excess * log_powers) / excess).reshape(len(logs), -1, 1))
+
+        # α × the divided difference of λ^(1/α), from the larger λ and the logarithm of the ratio.
+        larger = np.maximum(logs[:, :, None], logs[:, None])
+        ratios = np.minimum(-np.abs(logs[:, :, None] - logs[:, None]), -1e-30)
+        gradient = (
+            -order * np.exp(-excess / order * larger) * np.expm1(ratios / order) / np.expm1(ratios) * growth
+        )
+        np.einsum("bii->bi", gradient)[:] -= np.expm1(-excess / order * logs) / excess
+        return gradient, from_spectrum(log_powers, vectors) if margin else log_powers
+
+
+def _log_above(values: Floats, margin: float) -> Floats:
+    return np.log(values + 2 * margin) + 8 * margin
 
 
 class _Spectrum:
@@ -46,15 +90,15 @@ class _Spectrum:
     def __init__(self, root: Floats) -> None:
         values, self.vectors = np.linalg.eigh(root @ root.mT)
         self.values = np.maximum(values, 0) + _FLOOR
-        self._rotated = self.vectors.mT @ root
+        self.rotated = self.vectors.mT @ root
 
     def gradient(self) -> Floats:
-        return self._rotated.mT @ (self._rotated * np.log(self.values)[..., None])
+        return self.rotated.mT @ (self.rotated * np.log(self.values)[..., None])
 
     def hessian_root(self) -> Floats:
         pairs = packing(self.values.shape[-1])
         small, large = self.values.take(pairs.rows, axis=-1), self.values.take(pairs.columns, axis=-1)
         excess = np.maximum(large / small - 1, 1e-16)  # eigh sorts the values
-        root = congruence(self._rotated)
+        root = congruence(self.rotated)
         root *= np.sqrt(np.log1p(excess) / (excess * small))[..., None]
         return root

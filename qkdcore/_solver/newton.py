@@ -1,15 +1,17 @@
 """A primal–dual interior-point method with the exact Hessian of the objective."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import lapack
 
 from qkdcore._problem import Floats, Iterate
-from qkdcore._solver.newton_system import Blocks, Schur
+from qkdcore._solver.newton_system import Blocks, Orthant, Schur
 from qkdcore._solver.reduction import Reduced
+from qkdcore._solver.sides import Sides
 
-_GAP = 5e-8  # relative
+GAP = 5e-8  # relative
 _FITS = 1e-8  # the largest residual, of a unit row, at which a state counts as compatible
 _MAX_ITERATIONS = 200
 _PATIENCE = 30  # iterations without progress
@@ -23,69 +25,107 @@ _WILD_DRIFT = 10.0  # above this, only recentre
 # Far from the path at a small μ, steps only crawl along a curved valley. After this many recentring steps
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
 _LOST = 7
+# Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
+_DECOY_SLACK = 200.0
 
 
 class _Path:
     """The iterate on its way along the central path. The objective is divided by `scale`."""
 
     def __init__(self, reduced: Reduced, distance: float) -> None:
+        problem, rows, norms = reduced.problem, reduced.rows, reduced.norms[reduced.rows]
         self.lower, self.upper = reduced.unit_bounds()
-        self.equal = self.lower == self.upper
-        operators = self._orthonormalize_equalities(reduced.unit_operators())
+        self.soft = problem.soft[rows]
+        self.equal = (self.lower == self.upper) & ~self.soft
         self.scale, weight = reduced.objective_scale(), reduced.typical_weight()
         self.capacity = int(np.count_nonzero(reduced.envelope))  # no compatible state has a larger trace
+        self.mixing, self.strength = np.eye(0), np.ones(len(rows))
+        self.readout = None if problem.readout is None else problem.readout[:, rows] / norms
+        if self.readout is None:
+            operators = self._orthonormalize_equalities(reduced.unit_operators())
+        else:
+            operators = [group.operators for group in reduced.groups]
+        weights = list_prices = np.zeros(len(rows))
+        if divergence := problem.divergence:
+            weights, list_prices = divergence.weights[rows] / norms, norms / (divergence.slope * self.scale)
+            if self.readout is not None and problem.order != 1:
+                self.readout = np.vstack([self.readout, -divergence.discounts[rows] * self.scale / norms])
+
         # An infeasible start must be larger than the solution, in the state and in the slack.
         steepest = max(float(np.square(group.kraus).sum(axis=(1, 2)).max()) for group in reduced.groups)
         slack, weight = distance * (0.2 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
+        if self.readout is not None:
+            slack *= _DECOY_SLACK
         self.groups = [
-            Blocks(group.kraus / np.sqrt(self.scale), rows, weight, slack)
-            for group, rows in zip(reduced.groups, operators, strict=True)
+            Blocks(group.kraus / np.sqrt(self.scale), features, problem.order, weight, slack)
+            for group, features in zip(reduced.groups, operators, strict=True)
         ]
-        # Each finite end of an inequality is a side: sign × (value − end) = room ≥ 0, at a price ≥ 0.
-        below, above = (np.flatnonzero(np.isfinite(end) & ~self.equal) for end in (self.lower, self.upper))
-        self.sides = np.concatenate([np.eye(len(self.equal))[below], -np.eye(len(self.equal))[above]])
-        self.ends = np.concatenate([self.lower[below], -self.upper[above]])
-        self.room: Floats = np.full(len(self.ends), max(weight, 1.0))
-        self.price: Floats = slack / self.room
-        self.room_move = self.price_move = np.zeros(len(self.ends))
-        self.degree = sum(group.slack.size for group in self.groups) + len(self.ends)
-        self.multipliers: Floats = self.price @ self.sides
+        self.orthant = None
+        if scalars := reduced.scalars:
+            self.orthant = Orthant(
+                scalars.costs / self.scale, scalars.operators[:, rows] / norms, weight, slack
+            )
+        self.cones: list[Blocks | Orthant] = [*self.groups, *filter(None, [self.orthant])]
+        self.sides = Sides(self.lower, self.upper, self.soft, weights, list_prices)
+        self.sides.start(max(weight, 1.0), slack)
+        self.degree = sum(cone.slack.size for cone in self.cones) + self.sides.hard
+        self.multipliers = self.sides.row_multipliers()
         self.careful, self._recentred = distance > 1, 0
 
     def _orthonormalize_equalities(self, operators: list[Floats]) -> list[Floats]:
         """Nearly dependent rows then lose their digits once, and not again in every step."""
-        self.mixing, self.strength = np.eye(len(self.equal)), np.ones(len(self.equal))
-        if count := int(self.equal.sum()):  # the equalities come first
-            matrix = np.concatenate([rows.reshape(-1, len(self.equal))[:, :count] for rows in operators])
-            _, self.strength[:count], rotation = np.linalg.svd(np.triu(lapack.dgeqrf(matrix)[0][:count]))
-            self.mixing[:count, :count] = rotation.T / self.strength[:count]
-            self.lower[:count] = self.upper[:count] = self.upper[:count] @ self.mixing[:count, :count]
-        return [rows @ self.mixing for rows in operators]
+        if not (count := int(self.equal.sum())):
+            return operators
+        matrix = np.concatenate([rows.reshape(-1, len(self.equal))[:, :count] for rows in operators])
+        _, self.strength[:count], rotation = np.linalg.svd(np.triu(lapack.dgeqrf(matrix)[0][:count]))
+        self.mixing = rotation.T / self.strength[:count]
+        self.lower[:count] = self.upper[:count] = self.upper[:count] @ self.mixing
+        for rows in operators:  # the equalities come first
+            rows[..., :count] = rows[..., :count] @ self.mixing
+        return operators
+
+    def unmixed_multipliers(self) -> Floats:
+        count = len(self.mixing)
+        return np.concatenate([self.mixing @ self.multipliers[:count], self.multipliers[count:]])
+
+    def _on_features(self) -> Floats:
+        return self.multipliers if self.readout is None else self.readout @ self.multipliers
 
     def evaluate(self) -> None:
-        y = self.multipliers
-        self.values = np.sum([group.evaluate(y) for group in self.groups], axis=0)
+        y, on_features, sides = self.multipliers, self._on_features(), self.sides
+        values = np.sum([group.evaluate(on_features) for group in self.groups], axis=0)
+        self.values = values if self.readout is None else values @ self.readout
         self.objective = sum(group.tangent.value for group in self.groups)
-        self.complementarity = sum(float(g.slack.sum()) for g in self.groups) + float(self.room @ self.price)
+        if self.orthant:
+            self.values += self.orthant.evaluate(y)
+            self.objective += float(self.orthant.costs @ self.orthant.point)
+        self.complementarity = sum(float(cone.slack.sum()) for cone in self.cones) + sides.complementarity()
         violation = np.maximum(0, np.maximum(self.lower - self.values, self.values - self.upper))
+        self.penalty, shortfall = 0.0, 0.0
+        if len(sides.rows) > sides.hard:
+            violation[self.soft] = np.abs(sides.offsets(self.values)[sides.hard :])
+            self.penalty, shortfall = sides.penalties()
         self.misfit = float((violation * self.strength).max())
-        self.primal = self.objective + float(np.abs(y) @ violation)
-        self.dual = float(y[y != 0] @ np.where(y > 0, self.lower, self.upper)[y != 0])
-        self.dual_feasible = all(group.is_dual_feasible() for group in self.groups)
+        self.primal = self.objective + self.penalty + float(np.abs(y) @ violation)
+        self.dual = float(y[y != 0] @ np.where(y > 0, self.lower, self.upper)[y != 0]) - shortfall
+        self.dual_feasible = all(cone.is_dual_feasible() for cone in self.cones)
 
     def ray_value(self) -> float:
         """Positive if the multipliers prove that no state fits the rows."""
-        excess = max(0.0, *(group.largest_eigenvalue(self.multipliers) for group in self.groups))
+        excess = max(0.0, *(group.largest_eigenvalue(self._on_features()) for group in self.groups))
+        if self.orthant:
+            excess = max(excess, float((self.orthant.operators @ self.multipliers).max()))
         return self.dual - 2 * self.capacity * excess
 
     def factors(self) -> tuple[Floats, ...]:
         return tuple(group.factor for group in self.groups)
 
     def step(self, recentre: bool) -> None:
-        mu = self.complementarity / self.degree
-        stiffness = (self.price / self.room) @ np.abs(self.sides)
+        mu, sides = self.complementarity / self.degree, self.sides
+        stiffness = sides.per_row(sides.price / sides.room)
         softness = np.where(self.equal, _SOFTNESS / self.strength**2, 1 / np.where(self.equal, 1, stiffness))
-        schur = Schur(np.concatenate([group.factorize() for group in self.groups]), softness)
+        blocks = np.concatenate([group.factorize() for group in self.groups])
+        schur = Schur(blocks, self.readout, self.orthant.factorize() if self.orthant else None, softness)
         drift = max(group.drift() for group in self.groups) / mu
         least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.07, 0.9)
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)
@@ -99,28 +139,22 @@ class _Path:
             predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
             move, longest = self._direction(schur, max(least_target, (1 - predicted) ** 3) * mu, predicted)
         step = min(1.0, to_boundary * longest)
-        for group in self.groups:
-            group.advance(step)
-        self.room, self.price = self.room + step * self.room_move, self.price + step * self.price_move
-        self.multipliers = np.where(self.equal, self.multipliers + step * move, self.price @ self.sides)
+        for part in (*self.cones, sides):
+            part.advance(step)
+        self.multipliers = np.where(self.equal, self.multipliers + step * move, sides.row_multipliers())
 
     def _direction(self, schur: Schur, target: float, correction: float) -> tuple[Floats, float]:
         """The multipliers' move towards complementarity `target`, and the longest step along it."""
-        centring = target - self.room * self.price - correction * self.room_move * self.price_move
-        offset = self.sides @ self.values - self.ends - self.room
-        pull = ((centring - self.price * offset) / self.room) @ self.sides
+        pull = self.sides.pull(self.values, target, correction)
         missing = np.where(self.equal, self.upper - self.values, 0)
         residual = missing + schur.softness * np.where(self.equal, -self.multipliers, pull)
-        right_side = np.concatenate([group.right_side(target, correction) for group in self.groups])
-        move, whitened = schur.solve(right_side, residual)
+        right_sides = [cone.right_side(target, correction) for cone in self.cones]
+        move, whitened = schur.solve(np.concatenate(right_sides), residual)
 
-        self.room_move = self.sides @ (residual - schur.softness * move) + offset
-        self.price_move = (centring - self.price * self.room_move) / self.room
-        reach = -np.concatenate([self.room_move / self.room, self.price_move / self.price]).min(initial=-0.1)
-        start = 0
-        for group in self.groups:
-            part = whitened[start : (start := start + group.scaling.size)]
-            reach = max(reach, group.set_direction(part, predictor=not target))
+        reach, start = self.sides.set_direction(residual - schur.softness * move), 0
+        for cone, right_side in zip(self.cones, right_sides, strict=True):
+            part = whitened[start : (start := start + len(right_side))]
+            reach = max(reach, cone.set_direction(part, predictor=not target))
         return move, float(1 / reach)
 
 
@@ -128,26 +162,28 @@ class _Best:
     """The best dual feasible iterate, and the best compatible state."""
 
     def __init__(self, path: _Path) -> None:
-        self.dual, self.multipliers, self.tangent = -np.inf, path.mixing @ path.multipliers, path.factors()
+        self.dual, self.multipliers, self.tangent = -np.inf, path.unmixed_multipliers(), path.factors()
         self.primal, self._primal_error = np.inf, np.inf
         self.state: tuple[Floats, ...] = ()
+        self.scalars, self.penalty = np.zeros(0), 0.0
 
     def consider(self, path: _Path) -> None:
         if path.dual_feasible and path.dual > self.dual:
             self.dual, self.multipliers, self.tangent = (
                 path.dual,
-                path.mixing @ path.multipliers,
+                path.unmixed_multipliers(),
                 path.factors(),
             )
         error = max(path.complementarity, abs(path.primal - path.dual))
         if path.misfit < _FITS and error < self._primal_error:
             self.primal, self._primal_error, self.state = path.primal, error, path.factors()
+            self.scalars, self.penalty = path.orthant.point if path.orthant else self.scalars, path.penalty
 
     def is_within(self, gap: float) -> bool:
         return bool(self.state) and abs(self.primal - self.dual) < gap * max(self.primal, 1e-3)
 
 
-def _follow(path: _Path) -> Iterator[None]:
+def _follow(path: _Path, gap: float) -> Iterator[None]:
     """Yield at each iterate, until the method stalls or runs out of digits."""
     least_error, largest_dual, idle = np.inf, 1.0, 0
     for _ in range(_MAX_ITERATIONS):
@@ -160,31 +196,34 @@ def _follow(path: _Path) -> Iterator[None]:
             largest_dual, idle = path.dual, 0
         if idle > _PATIENCE:
             return
-        narrow = path.complementarity < 0.5 * _GAP * max(path.objective, 1e-3)
+        narrow = path.complementarity < 0.5 * gap * max(path.objective + path.penalty, 1e-3)
         try:
             path.step(recentre=narrow and path.misfit < _FITS and not path.dual_feasible)
         except (np.linalg.LinAlgError, FloatingPointError):
             return
 
 
-def solve_newton(reduced: Reduced, useless_below: float = -np.inf) -> Iterate:
+def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = GAP) -> Iterate:
     """Minimize the objective. Stop early once a compatible state has an objective under `useless_below`."""
-    best, iterations = None, 0
+    best, iterations, may_be_empty = None, 0, reduced.problem.divergence is None
     for distance in _STARTS:
         path = _Path(reduced, distance)
         best = best or _Best(path)
-        for _ in _follow(path):
+        for _ in _follow(path, gap):
             iterations += 1
             best.consider(path)
-            if path.dual > 10 * path.objective + 1 and (value := path.ray_value()) > 0:
-                ray = reduced.full_multipliers(path.mixing @ path.multipliers)
+            if may_be_empty and path.dual > 10 * path.objective + 1 and (value := path.ray_value()) > 0:
+                ray = reduced.full_multipliers(path.unmixed_multipliers())
                 return Iterate("infeasible", ray * (2 / value), (), (), iterations)
             if best.primal * path.scale < useless_below:
                 return Iterate("outdone", np.zeros(0), (), (), iterations)
-            if best.is_within(_GAP):
+            if best.is_within(gap):
                 break
-        if best.is_within(10 * _GAP):
+        if best.is_within(10 * gap):
             break
     assert best is not None
     multipliers = reduced.full_multipliers(best.multipliers) * path.scale
-    return Iterate("solved" if best.state else "stuck", multipliers, best.tangent, best.state, iterations)
+    status: Literal["solved", "stuck"] = "solved" if best.state else "stuck"
+    return Iterate(
+        status, multipliers, best.tangent, best.state, iterations, best.scalars, best.penalty * path.scale
+    )

@@ -17,19 +17,26 @@ _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says l
 class Blocks:
     """The state of one group of blocks, and its share of the Newton system."""
 
-    def __init__(self, kraus: Floats, operators: Floats, weight: float, slack: float) -> None:
+    def __init__(self, kraus: Floats, operators: Floats, order: float, weight: float, slack: float) -> None:
         count, rank = len(kraus), kraus.shape[-1]
-        self.kraus, self.operators, self.packing = kraus, operators, packing(rank)
+        self.kraus, self.operators, self.order, self.packing = kraus, operators, order, packing(rank)
         self.eye = np.eye(rank)
         self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1))
         self.slack: Floats = np.full((count, rank), slack)
 
     def evaluate(self, multipliers: Floats) -> Floats:
-        """Take the tangent at the iterate, and return this group's part of each row's value."""
-        self.tangent = Tangent(self.kraus @ self.factor[:, None])
+        """Take the tangent at the iterate, and return this group's part of each feature's value.
+
+        The entropy h_α is itself a last feature, as the rows' discounts depend on it.
+        """
+        self.tangent = Tangent(self.kraus @ self.factor[:, None], self.order)
+        gradient = self.packing.pack(self.tangent.gradient)
         self.scaled = congruence(self.factor.mT) @ self.operators
+        if self.order != 1:
+            self.scaled = np.concatenate([self.scaled, gradient[:, :, None]], axis=2)
+        self._entropy_weight = 1 - multipliers[-1] if self.order != 1 else 1
         # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
-        self.true_slack = self.packing.pack(self.tangent.gradient) - self.scaled @ multipliers
+        self.true_slack = gradient - self.scaled @ multipliers
         return np.asarray((self.packing.identity @ self.scaled).sum(axis=0))
 
     def is_dual_feasible(self) -> bool:
@@ -48,6 +55,8 @@ class Blocks:
         self.root = root = np.sqrt(self.slack)
         self.scaling = root.take(self.packing.rows, axis=1) * root.take(self.packing.columns, axis=1)
         system = self.tangent.hessian()
+        if self.order != 1:
+            system *= self._entropy_weight
         diagonal = np.einsum("bii->bi", system)
         # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
         diagonal += self.scaling + 1e-14 * self.tangent.trace[:, None]
@@ -88,6 +97,39 @@ class Blocks:
         self.factor = self.factor @ lower @ rotation
 
 
+class Orthant:
+    """The same for the scalars, whose rows are those of the problem and not its features."""
+
+    def __init__(self, costs: Floats, operators: Floats, weight: float, slack: float) -> None:
+        self.costs, self.operators = costs, operators
+        self.point: Floats = np.full(len(costs), weight)
+        self.slack: Floats = np.full(len(costs), slack)  # times the point, as for the blocks
+
+    def evaluate(self, multipliers: Floats) -> Floats:
+        self.true_slack = self.point * (self.costs - self.operators @ multipliers)
+        return self.point @ self.operators
+
+    def is_dual_feasible(self) -> bool:
+        return bool((self.true_slack > 0).all())
+
+    def factorize(self) -> Floats:
+        self.root = np.sqrt(self.slack)
+        return self.operators * (self.point / self.root)[:, None]
+
+    def right_side(self, target: float, correction: float) -> Floats:
+        self.centring = target - correction * self.move * self.slack_move if correction else target
+        return (self.centring - self.true_slack) / self.root
+
+    def set_direction(self, whitened: Floats, predictor: bool) -> float:
+        self.move: Floats = whitened / self.root
+        self.slack_move: Floats = self.centring - self.slack * (self.move + 1)
+        return -float(min(self.move.min(), (self.slack_move / self.slack).min()))
+
+    def advance(self, step: float) -> None:
+        growth = 1 + step * self.move
+        self.point, self.slack = self.point * growth, (self.slack + step * self.slack_move) * growth
+
+
 def _inverse_cholesky(matrices: Floats) -> Floats:
     """L⁻¹ for each LLᵀ of the stack, which may be overwritten."""
     if matrices.shape[-1] <= 3:
@@ -101,24 +143,45 @@ def _inverse_cholesky(matrices: Floats) -> Floats:
 
 
 class Schur:
-    """Solves (YᵀY + diag(softness)) Δy = residual − Yᵀh for the multipliers' step."""
+    """Solves (YᵀY + diag(softness)) Δy = residual − Yᵀh for the multipliers' step.
 
-    def __init__(self, whitened: Floats, softness: Floats) -> None:
-        self.whitened, self.softness = whitened, softness
-        gram = whitened.T @ whitened
+    Y is the blocks' part times the readout, if there is one, above the scalars' part.
+    """
+
+    def __init__(
+        self, blocks: Floats, readout: Floats | None, scalars: Floats | None, softness: Floats
+    ) -> None:
+        self._blocks, self._readout, self._scalars, self.softness = blocks, readout, scalars, softness
+        gram = blocks.T @ blocks
+        if readout is not None:
+            gram = readout.T @ gram @ readout
+        if scalars is not None:
+            gram += scalars.T @ scalars
         np.einsum("ii->i", gram)[:] += softness
         self._triangle, failed = lapack.dpotrf(gram)
         least_pivot = 0 if failed else (np.diagonal(self._triangle) ** 2 / np.diagonal(gram)).min()
         self._solves = 1 if least_pivot > 1e-5 else 2
         if least_pivot < 1e-10:  # squaring Y lost too much
-            stacked = np.concatenate([whitened, np.diag(np.sqrt(softness))])
-            self._triangle, self._solves = lapack.dgeqrf(stacked)[0][: len(softness)], 3
+            parts = [blocks if readout is None else np.linalg.qr(blocks, mode="r") @ readout]
+            parts += [np.diag(np.sqrt(softness))] + ([] if scalars is None else [scalars])
+            stacked = np.concatenate(parts)
+            factored = lapack.dgeqrf(stacked, lwork=32 * len(softness))[0]
+            self._triangle, self._solves = factored[: len(softness)], 3
+
+    def _times(self, step: Floats) -> Floats:
+        product = self._blocks @ (step if self._readout is None else self._readout @ step)
+        return product if self._scalars is None else np.concatenate([product, self._scalars @ step])
+
+    def _transposed_times(self, vector: Floats) -> Floats:
+        product = vector[: len(self._blocks)] @ self._blocks
+        product = product if self._readout is None else product @ self._readout
+        return product if self._scalars is None else product + vector[len(self._blocks) :] @ self._scalars
 
     def solve(self, right_side: Floats, residual: Floats) -> tuple[Floats, Floats]:
         """Δy and h + YΔy, with iterative refinement where the system is ill-conditioned."""
         step = np.zeros(len(residual))
         for _ in range(self._solves):
-            error = residual - right_side @ self.whitened - self.softness * step
+            error = residual - self._transposed_times(right_side) - self.softness * step
             correction = lapack.dpotrs(self._triangle, error)[0]
-            step, right_side = step + correction, right_side + self.whitened @ correction
+            step, right_side = step + correction, right_side + self._times(correction)
         return step, right_side

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 
-from qkdcore._problem import Floats, Problem, Stack
+from qkdcore._problem import Floats, Problem, Scalars, Stack
 from qkdcore._solver.symmetric import packing
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
@@ -30,42 +30,51 @@ class Group:
     blocks: NDArray[np.intp]
     basis: Floats  # [block, n, r]
     kraus: Floats  # [block, key value, output, r]
-    operators: Floats  # [block, packed r × r, row]: every row of the problem, in its own units
-    terms: Floats  # [block, row]: the size of what was summed, and may have cancelled, to give an operator
+    operators: Floats  # [block, packed r × r, feature], in the problem's own units
+    terms: (
+        Floats  # [block, feature]: the size of what was summed, and may have cancelled, to give an operator
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
     problem: Problem
     groups: tuple[Group, ...]
-    rows: NDArray[np.intp]  # an independent set of equalities, and the inequalities that can bind
+    rows: NDArray[np.intp]  # independent equalities; then the inequalities that can bind, and the soft rows
     norms: Floats  # of every row's operator; larger for an equality that has lost digits
     lower: Floats  # the problem's ends, without those that no state can reach
     upper: Floats
     zero_rows: NDArray[np.bool_]
     envelope: Floats  # weights with Σ weight × operator = 1 on every group
     ray: Floats | None  # multipliers that show the rows to contradict each other
+    scalars: Scalars | None  # in units in which the envelope is 1 on each
+    scalar_units: Floats
 
-    def row_values(self, factors: tuple[Floats, ...]) -> Floats:
-        """Each row's value at the state FFᵀ."""
-        values = np.zeros(len(self.norms))
-        for group, factor in zip(self.groups, factors, strict=True):
-            values += np.tensordot(packing(factor.shape[1]).pack(factor @ factor.mT), group.operators, 2)
-        return values
+    def row_values(self, factors: tuple[Floats, ...], scalars: Floats) -> Floats:
+        """Each row's value at the state FFᵀ, without its discount."""
+        features = [
+            np.tensordot(packing(factor.shape[1]).pack(factor @ factor.mT), group.operators, 2)
+            for group, factor in zip(self.groups, factors, strict=True)
+        ]
+        values = self.problem.on_rows(np.sum(features, axis=0))
+        return values + scalars @ self.scalars.operators if self.scalars else values
 
     def typical_weight(self) -> float:
         """The multiple of the identity at which the envelope has the value that the rows allow it."""
         dimension = sum(group.kraus.shape[0] * group.kraus.shape[-1] for group in self.groups)
-        return int(np.count_nonzero(self.envelope)) / dimension
+        return int(np.count_nonzero(self.envelope)) / (dimension + len(self.scalar_units))
 
     def objective_scale(self) -> float:
-        """Tr GρGᵀ at that state, which is of the order of the objective."""
+        """Tr GρGᵀ at that state, which is of the order of the objective, unless the problem states that."""
+        if self.problem.divergence:
+            return self.problem.divergence.unit
+        kept = sum(float(np.square(group.kraus).sum()) for group in self.groups)
         return (
-            self.typical_weight() * sum(float(np.square(group.kraus).sum()) for group in self.groups) or 1.0
+            self.typical_weight() * (kept + (float(self.scalars.costs.sum()) if self.scalars else 0)) or 1.0
         )
 
     def unit_operators(self) -> list[Floats]:
-        """Per group, the operators of `rows`, each divided by its norm."""
+        """Per group, the operators of `rows`, each divided by its norm; for a problem without a readout."""
         return [group.operators.take(self.rows, axis=2) / self.norms[self.rows] for group in self.groups]
 
     def unit_bounds(self) -> tuple[Floats, Floats]:
@@ -80,38 +89,51 @@ class Reduced:
 
 
 def reduce_problem(problem: Problem) -> Reduced:
-    zero_rows = problem.nonnegative & (problem.upper == 0)
-    bounding = problem.nonnegative & (problem.upper > 0) & np.isfinite(problem.upper)
-    envelope = np.divide(1, problem.upper, out=np.zeros(len(bounding)), where=bounding)
+    soft, ceilings = problem.soft, problem.upper
+    if divergence := problem.divergence:  # beyond this, a soft row costs more than the objective is worth
+        ceilings = ceilings + soft * divergence.slope * divergence.unit
+    zero_rows = problem.nonnegative & (ceilings == 0)
+    bounding = problem.nonnegative & (ceilings > 0) & np.isfinite(ceilings)
+    envelope = np.divide(1, ceilings, out=np.zeros(len(bounding)), where=bounding)
+    zero_features, feature_envelope = problem.on_features(1.0 * zero_rows) > 0, problem.on_features(envelope)
     groups = tuple(
         group
         for index, stack in enumerate(problem.stacks)
-        for group in _reduce_stack(index, stack, zero_rows, envelope)
+        for group in _reduce_stack(index, stack, zero_features, feature_envelope)
     )
-    flat = [group.operators.reshape(-1, len(envelope)) for group in groups]
+    matrix = np.concatenate([group.operators.reshape(-1, len(feature_envelope)) for group in groups])
+    terms = np.max([group.terms.max(axis=0) for group in groups], axis=0)
+    if problem.readout is not None:
+        matrix, terms = np.linalg.qr(matrix, mode="r") @ problem.readout, terms @ np.abs(problem.readout)
+    scalars, scalar_units = problem.scalars, np.zeros(0)
+    if scalars:
+        scalar_units = 1 / (scalars.operators @ envelope)
+        scalars = Scalars(scalars.costs * scalar_units, scalars.operators * scalar_units[:, None])
+        matrix = np.concatenate([matrix, scalars.operators])
     # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
     units = np.where(bounding, envelope, 1.0)
-    matrix = np.concatenate(flat) * units
+    matrix *= units
     norms = np.linalg.norm(matrix, axis=0) / units
     present = ~zero_rows & (norms * units > np.where(bounding, _DEPENDENT, 0))
     norms = np.where(present, norms, 1 / units)
 
-    equal = np.flatnonzero((problem.lower == problem.upper) & present)
+    equal = np.flatnonzero((problem.lower == problem.upper) & present & ~soft)
     # No compatible state gives a row more than its norm times the number of rows in the envelope.
     reach = 4 * np.count_nonzero(envelope) * norms * present
     # A rare outcome's operator may be the small remainder of large terms. Such a row counts for less, or
     # the solver would take its rounding errors for constraints.
-    cancellation = np.max([group.terms.max(axis=0) for group in groups], axis=0) / norms
-    norms[equal] *= 1 + cancellation[equal] / _HARMLESS_CANCELLATION
+    norms[equal] *= 1 + terms[equal] / norms[equal] / _HARMLESS_CANCELLATION
     independent, ray = _independent_rows(matrix[:, equal] / (norms * units)[equal], equal, problem, norms)
-    if len(unreachable := np.flatnonzero(problem.lower > reach)):
+    if len(unreachable := np.flatnonzero((problem.lower > reach) & ~soft)):
         ray = np.zeros(len(norms))
         ray[unreachable] = 1 / problem.lower[unreachable]
-    lower = np.where(problem.nonnegative & (problem.lower <= 0), -np.inf, problem.lower)
+    lower = np.where(problem.nonnegative & (problem.lower <= 0) & ~soft, -np.inf, problem.lower)
     upper = np.where((problem.upper > reach) & (problem.lower < problem.upper), np.inf, problem.upper)
     binding = (problem.lower < problem.upper) & present & (np.isfinite(lower) | np.isfinite(upper))
-    rows = np.concatenate([independent, np.flatnonzero(binding)])
-    return Reduced(problem, groups, rows, norms, lower, upper, zero_rows, envelope, ray)
+    rows = np.concatenate([independent, np.flatnonzero(binding), np.flatnonzero(soft & present)])
+    return Reduced(
+        problem, groups, rows, norms, lower, upper, zero_rows, envelope, ray, scalars, scalar_units
+    )
 
 
 def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:

@@ -1,28 +1,22 @@
 """A certificate file: the whole scenario, the proof, and what it claims."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from qkdcore._analysis.observations import Observations
-from qkdcore._checker.certificate import Certificate, Minorant, Multipliers
+from qkdcore._analysis.observations import Observations, row_label
+from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, Plan, RenyiMinorant
 from qkdcore._model.balls import Floats
-from qkdcore._model.scenario import (
-    DETECTORS,
-    MAX_MODES,
-    Analysis,
-    Channel,
-    Counts,
-    Receiver,
-    Scenario,
-    single_photons,
-)
+from qkdcore._model.records import Records, record_table
+from qkdcore._model.scenario import ALICE_STATES, IDEAL_ANGLES, OUTCOMES
 from qkdcore._result import KeyRateResult
 from qkdcore._store.container import STAMPS, FilePath, Record, decoding, read_file, write_file
+from qkdcore._store.scenarios import decode_scenario, encode_scenario
 from qkdcore._store.stages import decode_tails, encode_intervals, encode_tails
 
+_PLAN_CLAIM = "key_length"
 _CLAIMS = ("key_rate", "privacy_amplification", "leak")
 _MULTIPLIERS = {
     "events": "alice event",
@@ -30,15 +24,22 @@ _MULTIPLIERS = {
     "balance": "alice",
     "weight": "tail",
     "flags": "tail",
+    "key": "intensity",
+    "pivots": "intensity state setting",
 }
+_OPTIONAL_MULTIPLIERS = ("key", "pivots")
 _PER_BLOCK = {
     "whitener": "bob_row_{0} bob_column_{0}",
     "log_state": "row_{0} column_{0}",
+    "spectrum": "column_{0}",
+    "eigenvectors": "row_{0} column_{0}",
     "log_pinched": "key_bit bob_row_{0} bob_column_{0}",
     "example": "row_{0} column_{0}",
 }
 # Part of the format, and so never to be reworded: `verify` compares them.
 _ASYMPTOTIC = "An asymptotic rate for an ideal single-photon source; not a finite-key length."
+_ASYMPTOTIC_SOURCE = "An asymptotic rate for the source in `parameters`; not a finite-key length."
+_FORECAST = "A plan. Its scores are proven; its key length and rates are a forecast, and no security claim."
 _CUTOFF = " The analysis ASSUMES that at most {} photons reach Bob."
 
 
@@ -48,12 +49,14 @@ class StoredCertificate:
     key_rate: float
     privacy_amplification: float
     leak: float
+    key_length: int | None
     record: Record
 
     def departure(self, observations: Observations) -> str | None:
         """The first part of the file that differs from how its certificate would be written."""
         expected, parameters = _encode(self.certificate, observations)
-        shown = {k: v for k, v in self.record.attributes.items() if k not in (*STAMPS, *_CLAIMS)}
+        claims = (*_CLAIMS, _PLAN_CLAIM) if self.certificate.plan else _CLAIMS
+        shown = {k: v for k, v in self.record.attributes.items() if k not in (*STAMPS, *claims)}
         if json.loads(self.record.attributes["parameters"]) != parameters:
             return "its parameters"
         if shown != expected.attributes or self.record.groups:
@@ -75,103 +78,93 @@ def write_certificate(
 ) -> None:
     record, parameters = _encode(certificate, observations)
     record.attributes |= {name: getattr(result, name) for name in _CLAIMS}
+    if certificate.plan:
+        record.attributes[_PLAN_CLAIM] = result.key_length
     write_file(path, "certificate", parameters, record)
+
+
+def _assumptions(certificate: Certificate) -> str:
+    source = certificate.scenario.source
+    brief = _ASYMPTOTIC if source.is_single_photon and source.angles == IDEAL_ANGLES else _ASYMPTOTIC_SOURCE
+    cutoff = _CUTOFF.format(certificate.photons) if certificate.style == "cutoff" else ""
+    return (_FORECAST if certificate.plan else brief) + cutoff
 
 
 def _encode(certificate: Certificate, observations: Observations) -> tuple[Record, dict[str, Any]]:
     record = Record({"cover": certificate.cover, "style": certificate.style, "photons": certificate.photons})
-    cutoff = _CUTOFF.format(certificate.photons) if certificate.style == "cutoff" else ""
-    record.attributes["assumptions"] = _ASYMPTOTIC + cutoff
+    record.attributes["assumptions"] = _assumptions(certificate)
     encode_intervals(observations, record)
-    parameters = _encode_scenario(certificate.scenario, record)
+    parameters = encode_scenario(certificate.scenario, record)
     encode_tails(certificate.tails, record)
-    for name, dimensions in _MULTIPLIERS.items():
-        record.add(f"multiplier_{name}", dimensions, getattr(certificate.multipliers, name))
+    source, dimensions = certificate.scenario.source, _MULTIPLIERS.copy()
+    if observations.rows != ALICE_STATES:
+        record.add("ideal_state", "ideal_state", ALICE_STATES, str)
+        dimensions |= {"marginal": "ideal_state", "balance": "ideal_state"}
+    if certificate.plan or source.has_range:
+        record.add("intensity", "intensity", [intensity.name for intensity in source.intensities], str)
+        record.add("state", "state", source.states, str)
+    if certificate.plan:
+        _encode_plan(certificate, certificate.plan, record)
+        dimensions["events"] = "record_row record"
+    for name, values in vars(certificate.multipliers).items():
+        if values.size or name not in _OPTIONAL_MULTIPLIERS:
+            record.add(f"multiplier_{name}", dimensions[name], values)
+    if certificate.example.yields.size:
+        record.add("example_yields", "distribution any_outcome", certificate.example.yields)
     blocks = [
         vars(minorant) | {"example": example}
-        for minorant, example in zip(certificate.minorants, certificate.example, strict=True)
+        for minorant, example in zip(certificate.minorants, certificate.example.factors, strict=True)
     ]
     sizes = np.array([len(minorant.whitener) for minorant in certificate.minorants])
     for size in np.unique(sizes).tolist():
         positions = np.flatnonzero(sizes == size)
         record.add(f"block_{size}", f"block_{size}", positions, np.int64)
-        for name, dimensions in _PER_BLOCK.items():
+        for name in blocks[0]:
             parts = [blocks[position][name] for position in positions]
-            record.add(f"{name}_{size}", f"block_{size} {dimensions.format(size)}", parts)
+            record.add(f"{name}_{size}", f"block_{size} {_PER_BLOCK[name].format(size)}", parts)
     return record, parameters
 
 
-def _encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
-    """Tables go into the record; the rest is returned."""
-    receiver, data = scenario.receiver, scenario.data
-    record.add("detector", "detector", DETECTORS[receiver.scheme], str)
-    record.add("efficiency", "mode detector", receiver.modes)
-    record.add("dark_count", "detector", receiver.dark_count)
-    if receiver.mode_labels:
-        record.add("mode_label", "mode", receiver.mode_labels, str)
-    parameters: dict[str, Any] = {
-        "source": {"key_basis_probability": scenario.source.intensities[0].key_basis_probability},
-        "receiver": {
-            "scheme": receiver.scheme,
-            "efficiency_tolerance": receiver.efficiency_tolerance,
-            "key_basis_probability": receiver.key_basis_probability,
-        },
-        "analysis": asdict(scenario.analysis),
-    }
-    if isinstance(data, Channel):
-        return parameters | {"channel": dict(list(asdict(data).items())[:6])}
-    record.add("outcome", "outcome", data.outcomes, str)
-    record.add("clicks", "alice outcome", data.clicks, np.uint64)
-    record.add("sent", "alice", data.sent, np.uint64)
-    if data.key_basis_rounds is not None:
-        record.add("key_basis_rounds", "alice", data.key_basis_rounds, np.uint64)
-    return parameters | {"counts": {"failure_probability": data.failure_probability}}
-
-
-def _decode_scenario(record: Record) -> Scenario:
-    parameters = json.loads(record.attributes["parameters"])
-
-    def listed(name: str) -> tuple[Any, ...]:
-        array = record.arrays.get(name, np.zeros(0))
-        if array.size > 4 * MAX_MODES:
-            raise ValueError(f"{name} is past the size limit")
-        return tuple(map(tuple, array.tolist())) if array.ndim == 2 else tuple(array.tolist())
-
-    receiver = Receiver(
-        modes=listed("efficiency"),
-        dark_count=listed("dark_count"),
-        mode_labels=listed("mode_label"),
-        **parameters["receiver"],
-    )
-    data: Channel | Counts
-    if "channel" in parameters:
-        data = Channel(**parameters["channel"])
-    else:
-        tables = listed("outcome"), listed("clicks"), listed("sent"), listed("key_basis_rounds") or None
-        data = Counts(*tables, **parameters["counts"])
-    source = parameters["source"]["key_basis_probability"]
-    return Scenario(receiver, data, Analysis(**parameters["analysis"]), single_photons(source))
+def _encode_plan(certificate: Certificate, plan: Plan, record: Record) -> None:
+    scenario, scores = certificate.scenario, certificate.scores
+    assert scores is not None
+    table = record_table(scenario, plan.outcomes)
+    record.attributes["renyi_order"] = plan.renyi_order
+    record.add("record_row", "record_row", [row_label(scenario.source, row) for row in table.rows], str)
+    record.add("record", "record", table.events, str)
+    record.add("any_outcome", "any_outcome", OUTCOMES[table.scheme], str)
+    record.add("expected", "intensity state any_outcome", plan.expected)
+    record.add("score", "record_row record", scores.disclosed)
+    record.add("key_score", "intensity", scores.key)
 
 
 def read_certificate(path: FilePath) -> StoredCertificate:
     record = read_file(path, "certificate")
     with decoding(path):
-        given = record.attributes
+        given, arrays, scenario = record.attributes, record.arrays, decode_scenario(record)
+        plan, scores, kind = None, None, RenyiMinorant if scenario.finite else Minorant
+        if scenario.finite:
+            plan = Plan(given["renyi_order"], tuple(arrays["record"].tolist()[:-1]), arrays["expected"])
+            scores = Records(arrays["score"], arrays["key_score"])
         by_position: dict[int, list[Floats]] = {}
-        for size in (name.removeprefix("block_") for name in record.arrays if name.startswith("block_")):
-            parts = (record.arrays[f"{name}_{size}"] for name in _PER_BLOCK)
-            for position, *block in zip(record.arrays[f"block_{size}"].tolist(), *parts, strict=True):
+        for size in (name.removeprefix("block_") for name in arrays if name.startswith("block_")):
+            parts = (arrays[f"{name}_{size}"] for name in (*(each.name for each in fields(kind)), "example"))
+            for position, *block in zip(arrays[f"block_{size}"].tolist(), *parts, strict=True):
                 by_position[position] = block
         blocks = [by_position[position] for position in range(len(by_position))]
+        stored = [name for name in _MULTIPLIERS if f"multiplier_{name}" in arrays]
         certificate = Certificate(
-            _decode_scenario(record),
+            scenario,
             given["cover"],
             given["style"],
             int(given["photons"]),
             decode_tails(record),
-            Multipliers(**{name: record.arrays[f"multiplier_{name}"] for name in _MULTIPLIERS}),
-            tuple(Minorant(*block[:3]) for block in blocks),
-            tuple(block[3] for block in blocks),
+            Multipliers(**{name: arrays[f"multiplier_{name}"] for name in stored}),
+            tuple(kind(*block[:-1]) for block in blocks),
+            Example(tuple(block[-1] for block in blocks), arrays.get("example_yields", np.zeros(0))),
+            plan,
+            scores,
         )
         key_rate, privacy_amplification, leak = (float(given[name]) for name in _CLAIMS)
-        return StoredCertificate(certificate, key_rate, privacy_amplification, leak, record)
+        key_length = int(given[_PLAN_CLAIM]) if plan else None
+        return StoredCertificate(certificate, key_rate, privacy_amplification, leak, key_length, record)

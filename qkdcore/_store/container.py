@@ -18,7 +18,7 @@ from qkdcore import __version__
 from qkdcore._errors import InputError
 from qkdcore._store.atomic import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_BYTES = 2**29
 _REMEDY = "Delete it and run again to rebuild it, or restore it from a copy."
 # The claim is left out, as the checker alone decides on it: a lowered claim stays true.

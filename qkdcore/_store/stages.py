@@ -13,7 +13,7 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._model.cover import Optics
-from qkdcore._model.scenario import ALICE_STATES, DETECTORS
+from qkdcore._model.scenario import DETECTORS
 from qkdcore._model.witnesses import Tail
 from qkdcore._result import KeyRateResult
 from qkdcore._store.container import FilePath, Record, damaged, decoding, read_file, stated_fields, write_file
@@ -87,7 +87,7 @@ def _decode_minima(record: Record) -> Minima:
 
 
 def encode_intervals(observations: Observations, record: Record) -> None:
-    record.add("alice", "alice", ALICE_STATES, str)
+    record.add("alice", "alice", observations.rows, str)
     record.add("event", "event", observations.events, str)
     record.add("probability_lower", "alice event", observations.lower)
     record.add("probability_upper", "alice event", observations.upper)
@@ -99,7 +99,9 @@ def _encode_observations(observations: Observations, record: Record) -> None:
     if observations.before_dark_counts is not None:
         record.add("probability_before_dark_counts", "alice event", observations.before_dark_counts)
     record.add("witness", "witness", list(observations.witnesses), str)
-    record.add("witness_upper", "witness as_in_paper", list(observations.witnesses.values()))
+    record.add(
+        "witness_upper", "witness as_in_paper", np.reshape(list(observations.witnesses.values()), (-1, 2))
+    )
 
 
 def _decode_observations(record: Record) -> Observations:
@@ -111,6 +113,7 @@ def _decode_observations(record: Record) -> Observations:
         arrays["probability_upper"],
         arrays.get("probability_before_dark_counts"),
         dict(zip(arrays["witness"], map(tuple, arrays["witness_upper"].tolist()), strict=True)),
+        tuple(arrays["alice"]),
     )
 
 

@@ -1,0 +1,108 @@
+"""What an explicit attack does, in floating point.
+
+A bound on an empty set of attacks is true and worthless. An attack that fits shows that the set is not empty.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from qkdcore._analysis.blocks import late_dark_matrix
+from qkdcore._analysis.formulation import Formulation
+from qkdcore._checker.certificate import Example
+from qkdcore._model.scenario import Channel
+from qkdcore._problem import Floats
+
+_FITS = 1e-5  # of each row's own size
+_ROUNDING = 1e-12  # of the terms that cancel in a row
+
+
+def _entropy(roots: Floats) -> float:
+    """−Σ Tr σ log σ in bits, for σ = root × rootᵀ."""
+    values = np.linalg.svd(roots, compute_uv=False) ** 2
+    return -float(values[values > 0] @ np.log2(values[values > 0]))
+
+
+class Attack:
+    def __init__(self, formulation: Formulation, example: Example) -> None:
+        self.formulation, self.yields = formulation, example.yields.ravel()
+        self.factors = [
+            np.array([example.factors[position] for position in positions])
+            for positions in formulation.blocks.positions
+        ]
+
+    @cached_property
+    def _states(self) -> list[tuple[Floats, Floats]]:
+        stacks = self.formulation.problem.stacks
+        return [
+            (stack.operators, factors @ factors.mT)
+            for stack, factors in zip(stacks, self.factors, strict=True)
+        ]
+
+    @cached_property
+    def features(self) -> Floats:
+        return np.sum(
+            [np.einsum("brij,bij->r", operators, states) for operators, states in self._states], axis=0
+        )
+
+    def row_values(self) -> Floats:
+        problem = self.formulation.problem
+        values = problem.on_rows(self.features)
+        return values + self.yields @ problem.scalars.operators if problem.scalars else values
+
+    def linear_cost(self) -> float:
+        scalars = self.formulation.problem.scalars
+        return float(scalars.costs @ self.yields) if scalars else 0.0
+
+    def objective(self) -> float:
+        """With von Neumann's entropy."""
+        total = self.linear_cost()
+        for stack, factors in zip(self.formulation.problem.stacks, self.factors, strict=True):
+            roots = stack.kraus @ factors[:, None]
+            total += _entropy(roots) - _entropy(roots.reshape(len(roots), -1, roots.shape[-1]))
+        return total
+
+    def fits(self) -> bool:
+        """Whether it meets every row that is not soft."""
+        problem, data, scenario = self.formulation.problem, self.formulation.data, self.formulation.scenario
+        terms = np.sum(
+            [np.einsum("br,bii->r", np.abs(o).max(axis=(2, 3)), s) for o, s in self._states], axis=0
+        )
+        terms = terms if problem.readout is None else terms @ np.abs(problem.readout)
+        if problem.scalars:
+            terms += self.yields @ np.abs(problem.scalars.operators)
+        clicks = np.abs(data.upper[np.isfinite(data.upper)]).max(initial=0)
+        size, values = np.where(problem.nonnegative, problem.upper, terms + clicks), self.row_values()
+        # A simulated channel's own state fits, so what is lost in the clicks' rounding may be missed.
+        if isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff":
+            terms += clicks
+        violation = np.maximum(problem.lower - values, values - problem.upper)
+        return bool(
+            (self.yields >= 0).all()
+            and (problem.soft | (violation <= _FITS * size + _ROUNDING * terms)).all()
+        )
+
+    def _with_dark_counts(self, outcomes: Floats) -> Floats:
+        """The clicks are accurate to their own size, and so the rounds without one are taken from them."""
+        receiver, pulses = self.formulation.scenario.receiver, self.formulation.pulses
+        outcomes = np.maximum(outcomes, 0) @ late_dark_matrix(receiver, self.formulation.relaxation.style).T
+        silent = pulses.settings.argmax(axis=0)
+        outcomes[..., silent] = 0
+        outcomes[..., silent] = pulses.chances - outcomes @ pulses.settings
+        return np.clip(outcomes, 0, 1)
+
+    def _one_photon(self) -> Floats:
+        pulses = self.formulation.pulses
+        assert self.formulation.problem.readout is not None
+        shape = pulses.sending.shape[1], len(pulses.settings)
+        return self.features[: shape[0] * shape[1]].reshape(shape)
+
+    def one_photon_outcomes(self) -> Floats:
+        """[x, o]: P(o | x) for the pulses of one photon."""
+        return self._with_dark_counts(self._one_photon())
+
+    def outcomes(self) -> Floats:
+        """[i, x, o]: P(o | i, x)."""
+        pulses = self.formulation.pulses
+        others = np.tensordot(pulses.mixing, self.yields.reshape(-1, len(pulses.settings)), (0, 0))
+        return self._with_dark_counts(pulses.least[:, :, 1, None] * self._one_photon() + others)

@@ -1,0 +1,160 @@
+"""What the observations ask of an attack: rows that are linear in P(o | i, x)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from flint import ctx
+from numpy.typing import NDArray
+
+from qkdcore._analysis.observations import Observations, doubles
+from qkdcore._analysis.pulses import model_pulses
+from qkdcore._checker.certificate import Plan
+from qkdcore._model.balls import Floats
+from qkdcore._model.evidence import observed_table
+from qkdcore._model.records import Records, Table, key_round_chances, record_table
+from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._model.source import key_shares
+from qkdcore._model.witnesses import Style
+
+# With exact statistics and a nearly empty decoy, the optimum depends on remote digits. So a simulated
+# channel's rows give way as in a plan with this β. The multipliers then bound the exact problem all the same.
+_EXACT_SLOPE = 1e-9
+# A record that is not expected would score −∞. Planned for this often in a run, it gets a mild score.
+_LEAST_COUNT = 1e-3
+FIT_NATS = 100.0  # a misfit of this size is of the order of the fit's objective
+
+
+@dataclass(frozen=True, eq=False)
+class DataRows:
+    """The rows of a table, cell by cell; for the records of a finite run, the key rounds follow."""
+
+    table: Table
+    on_outcomes: Floats  # [i, x, o, row]
+    lower: Floats
+    upper: Floats
+    nonnegative: NDArray[np.bool_]
+    includes_dark_counts: bool = True
+    weights: Floats | None = None  # if the rows are soft: q, and the slope and unit of their Divergence
+    slope: float = 0.0
+    unit: float = 0.0
+    seeks_secrecy: bool = True
+    plan: Plan | None = None
+
+
+def _on_outcomes(table: Table, weights: Floats | None = None) -> Floats:
+    """[i, x, o, row, event]: each cell of the table, given its row, or with `weights[i, x, o]`."""
+    members, source = table.members, table.source
+    cells = np.zeros((len(source.intensities), len(source.states), members.shape[2], *table.shape))
+    for row, i, x, share in table.parts():
+        cells[i, x, :, row] = members[x].T * (share if weights is None else weights[i, x, :, None])
+    return cells
+
+
+def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> DataRows:
+    table, lower, upper = observed_table(scenario), observations.lower, observations.upper
+    cells = _on_outcomes(table)
+    # Dark counts act on the outcomes by an invertible map. Undone, they hide no zeros from the solver.
+    if undone := observations.before_dark_counts is not None and style != "paper":
+        assert observations.before_dark_counts is not None
+        lower = upper = observations.before_dark_counts
+    # The marginal and the balance imply the no-click rows, whose digits would drown the few clicks.
+    silent = np.array([event.startswith("none") for event in table.events])
+    implied = silent & (upper > 1e-3)
+    weights, slope, unit = None, 0.0, 0.0
+    if isinstance(scenario.data, Channel) and not scenario.is_ideal:
+        with ctx.workprec(64):
+            shares = doubles(key_shares(scenario))
+        weights, slope = upper.ravel(), _EXACT_SLOPE / (shares.sum() or 1.0)
+        unit = _key_probability(table, shares, upper)
+    return DataRows(
+        table,
+        cells.reshape(*cells.shape[:3], -1),
+        np.where(implied, -np.inf, lower).ravel(),
+        np.where(implied, np.inf, upper).ravel(),
+        np.ones(upper.size, dtype=bool),
+        not undone,
+        weights,
+        slope,
+        unit,
+    )
+
+
+def _key_probability(table: Table, shares: Floats, estimate: Floats) -> float:
+    kept = estimate[:, [table.events.index(name) for name in ("H", "V", "HV")]].sum(axis=1)
+    return float(sum(shares[i] * kept[row] / 2 for row, i, x, _ in table.parts() if x < 2)) or 1e-30
+
+
+def record_map(scenario: Scenario, table: Table) -> Floats:
+    """[i, x, o, record]: P(record) is the sum of its products with P(o | i, x).
+
+    Without a finite run no round is undisclosed, and the table's own rounds say how often each row is sent.
+    """
+    receiver, data = scenario.receiver, scenario.data
+    sending = model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability).sending.copy()
+    hidden = np.zeros((*sending.shape, table.members.shape[2]))
+    if scenario.finite:
+        with ctx.workprec(64):
+            hidden = doubles(key_round_chances(scenario))
+    elif isinstance(data, Counts):
+        for row, i, x, share in table.parts():
+            sending[i, x] = share * data.sent[row] / sum(data.sent)
+    disclosed = _on_outcomes(table, sending[:, :, None] * (1 - hidden))
+    key = (sending[:, :, None] * hidden)[..., None] * np.eye(len(hidden))[:, None, None]
+    return np.concatenate([disclosed.reshape(*hidden.shape, -1), key], axis=3)
+
+
+def _from_clicks(scenario: Scenario, table: Table) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The records as rows + offsets, and which are a row's last. That one is written as all the rounds of its
+    row less the others, as its own digits would drown the few clicks."""
+    rows = record_map(scenario, table)
+    offsets, last = np.zeros(rows.shape[3]), np.zeros(rows.shape[3], dtype=bool)
+    for row, i, x, _ in table.parts():
+        column = (row + 1) * len(table.events) - 1
+        sending = rows[i, x, 0, column]  # outcome 0 is no click
+        rows[i, x, :, column] -= sending
+        offsets[column] += sending
+        last[column] = True
+    return rows, offsets, last
+
+
+def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
+    """min D(q ‖ P̃) ÷ β, where q are the records that the plan expects."""
+    assert scenario.finite is not None
+    table = record_table(scenario, plan.outcomes)
+    rows, offsets, last = _from_clicks(scenario, table)
+    ends = np.tensordot(plan.expected, rows, 3)
+    key = float(ends[-len(rows) :].sum()) or 1e-30
+    floor = _LEAST_COUNT * min(1 / scenario.finite.rounds, key / 100)
+    possible = rows.any(axis=(0, 1, 2))
+    ends += np.maximum(0, floor - (ends + offsets)) * possible
+    weights = np.maximum(ends + offsets, floor)
+    return DataRows(
+        table,
+        rows,
+        np.where(possible, ends, -np.inf),
+        np.where(possible, ends, np.inf),
+        ~last,
+        weights=weights,
+        slope=np.log(2) * (plan.renyi_order - 1) / plan.renyi_order,
+        unit=key,
+        plan=plan,
+    )
+
+
+def fit_rows(scenario: Scenario, table: Table, counts: Records) -> DataRows:
+    """min D(frequencies ‖ P), scaled so that `unit` stands for FIT_NATS in the whole run."""
+    rows, offsets, last = _from_clicks(scenario, table)
+    rounds = int(counts.flat().sum())
+    weights, possible = counts.flat().astype(float) / rounds, rows.any(axis=(0, 1, 2))
+    unit = max(float(weights[~last].sum()), 1 / rounds)
+    return DataRows(
+        table,
+        rows,
+        np.where(possible, weights - offsets, -np.inf),
+        np.where(possible, weights - offsets, np.inf),
+        ~last,
+        weights=weights,
+        slope=FIT_NATS / (rounds * unit),
+        unit=unit,
+        seeks_secrecy=False,
+    )

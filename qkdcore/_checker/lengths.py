@@ -1,0 +1,98 @@
+"""From proven scores to the length of a key."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from flint import arb, ctx
+
+from qkdcore._checker.certificate import Plan, Proven
+from qkdcore._model.balls import Balls, balls, ratio, round_down, round_up
+from qkdcore._model.evidence import Evidence, error_entropy, kept_pairs
+from qkdcore._model.records import Records, Table, record_probabilities, record_table
+from qkdcore._model.scenario import SIFTED_CLICKS, Finite, Scenario, Source, click_outcomes
+from qkdcore._model.source import sending_probabilities
+
+_BITS = 256
+
+
+def fixed_cost(finite: Finite, order: float) -> arb:
+    """⌈log₂(1 ÷ ε_correctness)⌉ + log₂(1 ÷ ε_secrecy) ÷ β − 1, in bits."""
+    verification = (math.ceil(1 / Fraction(finite.correctness)) - 1).bit_length()
+    beta = (arb(order) - 1) / order
+    return verification - arb(finite.secrecy).log() / arb.const_log2() / beta - 1
+
+
+def _secret_bits(finite: Finite, order: float, scores: Records, counts: Records) -> arb:
+    """Before the leak. The theorem needs no cap; it guards against counts that no attack explains."""
+    total = balls(scores.flat()).dot(counts.flat())
+    return (total - fixed_cost(finite, order)).min(arb(counts.key.sum()))
+
+
+def _whole_bits(bits: arb) -> int:
+    return max(0, int(bits.lower().floor().unique_fmpz() or 0))
+
+
+def key_length(finite: Finite, order: float, scores: Records, counts: Records, leak: float) -> int:
+    """ℓ = max(0, ⌊Σ_c count(c) s(c) − leak − the fixed cost⌋), for counts that are Python's integers."""
+    with ctx.workprec(_BITS):
+        return _whole_bits(_secret_bits(finite, order, scores, counts) - leak)
+
+
+def per_round(bits: int, rounds: int) -> float:
+    with ctx.workprec(_BITS):
+        return round_down(ratio(Fraction(bits, rounds)))
+
+
+def per_second(rate: float, source: Source) -> float | None:
+    with ctx.workprec(_BITS):
+        return None if source.clock_rate_hz is None else round_down(arb(rate) * source.clock_rate_hz)
+
+
+def forecast(scenario: Scenario, plan: Plan, evidence: Evidence, scores: Records) -> Proven:
+    """The length of a run whose counts and leak are exactly as expected. It is no security claim."""
+    assert scenario.finite is not None
+    rounds, outcomes = scenario.finite.rounds, balls(plan.expected)
+    expected = record_probabilities(scenario, record_table(scenario, plan.outcomes), outcomes)
+    counts = Records(*(part * rounds for part in expected))
+    secret = _secret_bits(scenario.finite, plan.renyi_order, scores, counts)
+    leak = counts.key.dot(leak_per_key_round(scenario, evidence, outcomes))
+    length = _whole_bits(secret - leak)
+    return Proven(
+        key_rate=per_round(length, rounds),
+        privacy_amplification=max(0.0, round_down(secret / rounds)),
+        leak=round_up(leak / rounds),
+        scores=scores,
+        key_length=length,
+    )
+
+
+def leak_per_key_round(scenario: Scenario, evidence: Evidence, outcomes: Balls) -> Balls:
+    """[i]: f × H(X|Y, i). Where a table shows no kept round, the check basis's error rate stands in."""
+    entropies = []
+    for intensity in scenario.source.intensities:
+        pairs = kept_pairs(evidence.table, evidence.upper, intensity.name)
+        if not pairs.sum() > 0:
+            members = balls(Table(scenario.receiver.scheme, scenario.source, SIFTED_CLICKS).members)
+            joint = (sending_probabilities(scenario.source)[:, :, None] * outcomes).sum(axis=0)
+            pairs = np.array([sum(members[x].dot(joint[x]) for x in range(2, len(joint)))])
+        entropies.append(error_entropy(pairs) / pairs.sum() if pairs.sum() > 0 else arb(1))
+    return np.asarray(np.array(entropies) * scenario.analysis.error_correction_efficiency)
+
+
+def scores_by_outcome(scenario: Scenario, outcomes: tuple[str, ...], scores: Records) -> Records:
+    """Scores for a full table, from those for a table with the columns `outcomes`.
+
+    A double click that a sifted table takes for a random bit gets the mean of two scores. As 2^(βs) is
+    convex, the premise still holds.
+    """
+    table = record_table(scenario, outcomes)
+    full = record_table(scenario, click_outcomes(table.scheme))
+    rows = {(i, x): row for row, i, x, _ in table.parts()}
+    examples = full.members[0].argmax(axis=1)  # an outcome of each of the full table's events
+    with ctx.workprec(_BITS):
+        means = [
+            balls(scores.disclosed[rows[i, x]]).dot(balls(table.members[x][:, examples]))
+            for _, i, x, _ in full.parts()
+        ]
+        return Records(np.vectorize(round_down, otypes=[float])(np.array(means)), scores.key)

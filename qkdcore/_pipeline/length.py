@@ -1,0 +1,166 @@
+"""The key length of one run, under a plan that was made before it."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from qkdcore._analysis.formulation import Prepared
+from qkdcore._analysis.observations import observe
+from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._checker.certificate import Certificate
+from qkdcore._checker.lengths import key_length, per_round, per_second, scores_by_outcome
+from qkdcore._checker.premises import require_counts
+from qkdcore._errors import InputError
+from qkdcore._input import read_run
+from qkdcore._model.evidence import gather_evidence, kept_and_leak
+from qkdcore._model.records import Records, count_records
+from qkdcore._model.scenario import Counts, Scenario, click_outcomes
+from qkdcore._pipeline.diagnose import require_fit
+from qkdcore._pipeline.planning import prove_for_table
+from qkdcore._pipeline.solve import prepare
+from qkdcore._pipeline.threads import one_blas_thread
+from qkdcore._pipeline.verify import read_verified
+from qkdcore._report import explain
+from qkdcore._report.assumptions import run_assumptions
+from qkdcore._report.contradictions import sending_faults
+from qkdcore._report.scores import name_scores
+from qkdcore._result import KeyLengthResult
+from qkdcore._store.container import FilePath
+
+
+def length_of_file(
+    plan: FilePath, run: FilePath, leak: float, options: Mapping[str, Any] | None = None
+) -> KeyLengthResult:
+    if isinstance(leak, bool) or not isinstance(leak, Real) or not 0 <= leak < 1e300:
+        raise InputError(f"The leak is a number of bits, at least 0, and not {leak!r}.")
+    certificate = read_verified(plan)[0].certificate
+    if certificate.plan is None:
+        raise InputError(
+            f"{os.fspath(plan)} certifies an asymptotic rate, and is no plan. Add the section `finite` to "
+            "its scenario, and store a plan with `qkdcore rate --certificate`."
+        )
+    bits = float(leak) if float(leak) >= leak else math.nextafter(float(leak), math.inf)
+    with one_blas_thread():
+        return length_of_run(certificate, read_run(run, certificate.scenario, options), bits)
+
+
+def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLengthResult:
+    """For a plan whose scores have been checked."""
+    planned, plan = certificate.scenario, certificate.plan
+    assert plan is not None and planned.finite is not None and certificate.scores is not None
+    finite, run = planned.finite, replace(planned, data=table)
+    require_counts(table, run)
+    _require_new_run(planned, table)
+    if finite.test_fraction and table.key is None:
+        raise InputError(
+            "The plan discloses a sample of the key rounds (finite.test_fraction is "
+            f"{finite.test_fraction:g}), but the run's table has no column `key`. It must count the "
+            "undisclosed key rounds there, and the sample in the kept cells."
+        )
+    observations = observe(run)
+    doubts = explain.doubts(run, observations)
+    analyses = [
+        prepare(run, each, observations) for each in plan_relaxations(run) if doubts or not each.only_refutes
+    ]
+    for prepared in analyses:
+        require_fit(run, prepared)
+
+    scored, scores = _scores_for(certificate, analyses, table.outcomes)
+    counts, rounds = count_records(run.source, table), sum(table.sent)
+    length, key_rounds = key_length(finite, plan.renyi_order, scores, counts, leak), int(counts.key.sum())
+    notes = [*sending_faults(run, table), *doubts]
+    if rounds != finite.rounds:
+        notes.append(
+            f"The run has {rounds:,} rounds, and the plan was made for {finite.rounds:,}. The length holds "
+            "if that number was fixed before the run, and not chosen by looking at its counts."
+        )
+    if (
+        table.key is None
+        and leak
+        < (
+            least := rounds
+            * float(kept_and_leak(run, gather_evidence(run))[1])
+            / run.analysis.error_correction_efficiency
+        )
+        * 0.9
+    ):
+        notes.append(
+            f"The leak is below the {least:.3g} bits that the table's errors take to correct. Check it."
+        )
+    reason = None
+    if not length:
+        cause = explain.uncounted_witness(run, table.outcomes)
+        reason = (
+            f"The {key_rounds:,} key rounds hold {key_length(finite, plan.renyi_order, scores, counts, 0):,} "
+            f"provably secret bits, and the leak is {leak:.15g}"
+        )
+        reason += (
+            f": {cause}." if cause else ". A longer run, fewer errors or a plan made for such a run may help."
+        )
+    return KeyLengthResult(
+        key_length=length,
+        key_rate=(rate := per_round(length, rounds)),
+        rounds=rounds,
+        key_rounds=key_rounds,
+        leak=leak,
+        renyi_order=plan.renyi_order,
+        secrecy=finite.secrecy,
+        correctness=finite.correctness,
+        scores=name_scores(run, table.outcomes, scores),
+        certified=True,
+        assumptions=run_assumptions(planned, scored.cover, leak),
+        no_key_reason=reason,
+        notes=notes,
+        bits_per_second=per_second(rate, run.source),
+    )
+
+
+def _require_new_run(planned: Scenario, table: Counts) -> None:
+    """By totals that every form of a table shares."""
+
+    def totals(counts: Counts) -> list[tuple[int, int]]:
+        kept = [
+            event
+            for event, name in enumerate(counts.outcomes)
+            if name in ("H", "V", "HV", "correct", "error")
+        ]
+        rows = list(
+            zip(counts.rows, counts.clicks, counts.sent, counts.key or [0] * len(counts.rows), strict=True)
+        )
+        return [
+            (
+                sum(sent for (name, _), _, sent, _ in rows if name == intensity.name),
+                sum(
+                    key + sum(cells[e] for e in kept)
+                    for (name, label), cells, _, key in rows
+                    if name == intensity.name and label in "ZHV"
+                ),
+            )
+            for intensity in planned.source.intensities
+        ]
+
+    if isinstance(planned.data, Counts) and totals(planned.data) == totals(table):
+        raise InputError(
+            "The plan was made from these same counts, so its scores were tuned to them, and a length would "
+            "be no security claim. Apply it to a later run, or make a plan from a simulated channel or an "
+            "earlier run."
+        )
+
+
+def _scores_for(
+    certificate: Certificate, analyses: list[Prepared], outcomes: tuple[str, ...]
+) -> tuple[Certificate, Records]:
+    """Scores for a table with these columns. They follow from the plan alone, and so are fixed with it."""
+    scenario, plan, scores = certificate.scenario, certificate.plan, certificate.scores
+    assert plan is not None and scores is not None
+    if outcomes == plan.outcomes:
+        return certificate, scores
+    if outcomes == click_outcomes(scenario.receiver.scheme):
+        return certificate, scores_by_outcome(scenario, plan.outcomes, scores)
+    usable = [prepared for prepared in analyses if not prepared.relaxation.only_refutes]
+    other, proven = prove_for_table(scenario, usable, replace(plan, outcomes=outcomes))
+    assert proven.scores is not None
+    return other, proven.scores

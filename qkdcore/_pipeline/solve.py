@@ -1,0 +1,103 @@
+"""One solve of one analysis, and its proof."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qkdcore._analysis.attacks import Attack
+from qkdcore._analysis.data_rows import DataRows
+from qkdcore._analysis.formulation import Formulation, Prepared, formulate
+from qkdcore._analysis.minima import find_minima
+from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.photon_bounds import bound_photon_numbers
+from qkdcore._analysis.povm import build_povm
+from qkdcore._analysis.relaxations import Relaxation
+from qkdcore._checker.certificate import Certificate, Proven
+from qkdcore._checker.check import check
+from qkdcore._errors import CertificationError
+from qkdcore._model.scenario import Scenario
+from qkdcore._problem import DualBound, Iterate
+from qkdcore._solver.dual import dual_bound
+from qkdcore._solver.entropy import Tangent
+from qkdcore._solver.newton import GAP, solve_newton
+from qkdcore._solver.reduction import Reduced, reduce_problem
+
+_CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, should the checker refuse
+# What a solve may fail with. Another analysis may still succeed.
+FAILURES = (CertificationError, ArithmeticError, np.linalg.LinAlgError)
+
+
+def prepare(scenario: Scenario, relaxation: Relaxation, observations: Observations) -> Prepared:
+    povm = build_povm(relaxation.optics, relaxation.povm_depth)
+    minima = find_minima(relaxation, povm, scenario.analysis)
+    return Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
+
+
+@dataclass(frozen=True, eq=False)
+class Solve:
+    prepared: Prepared
+    formulation: Formulation
+    reduced: Reduced
+    iterate: Iterate
+
+    @cached_property
+    def bound(self) -> DualBound:
+        """With the least room for rounding, which the checker has yet to accept."""
+        return dual_bound(self.reduced, self.iterate)
+
+    @cached_property
+    def attack(self) -> Attack:
+        """The best one found."""
+        return Attack(self.formulation, self.formulation.example(self.bound))
+
+    @property
+    def soft_value(self) -> float:
+        """The dual value, where the soft rows give way."""
+        divergence = self.formulation.problem.divergence
+        return self.bound.lower - (divergence.shortfall(self.bound.multipliers) if divergence else 0.0)
+
+    def lagrangian(self, nearby: Formulation) -> float:
+        """At this solve's attack and multipliers. Its change with the problem is that of the optimum."""
+        problem, y = nearby.problem, self.bound.multipliers
+        attack = Attack(nearby, self.formulation.example(self.bound))
+        entropy = sum(
+            Tangent(stack.kraus @ factors[:, None], problem.order).value
+            for stack, factors in zip(problem.stacks, attack.factors, strict=True)
+        )
+        value = problem.entropy_weight(y) * entropy + attack.linear_cost() + problem.dual_value(y)
+        return (
+            value
+            - float(y @ attack.row_values())
+            - (problem.divergence.shortfall(y) if problem.divergence else 0)
+        )
+
+    def prove(self) -> tuple[DualBound, Certificate, Proven]:
+        for caution in _CAUTIONS:
+            bound = self.bound if caution == 1 else dual_bound(self.reduced, self.iterate, caution)
+            certificate = self.formulation.certificate(bound)
+            try:
+                return bound, certificate, check(certificate)
+            except CertificationError as error:
+                refusal = error
+        raise refusal
+
+
+def solve_analysis(
+    scenario: Scenario, prepared: Prepared, data: DataRows, useless_below: float = -np.inf, gap: float = GAP
+) -> Solve:
+    """Raises one of FAILURES unless the status is solved, outdone or infeasible."""
+    with np.errstate(all="raise", under="ignore"):
+        formulation = formulate(scenario, prepared, data)
+        reduced = reduce_problem(formulation.problem)
+        if reduced.ray is not None:  # twice the ray claims two bits a round, which no state has
+            iterate = Iterate("infeasible", 2 * reduced.ray, (), (), 0)
+        elif scenario.analysis.solver == "frank_wolfe" and data.seeks_secrecy:
+            from qkdcore._solver.frank_wolfe import solve_frank_wolfe
+
+            iterate = solve_frank_wolfe(reduced, scenario.analysis.sdp_solver, useless_below=useless_below)
+        else:
+            iterate = solve_newton(reduced, useless_below=useless_below, gap=gap)
+    if iterate.status == "stuck":
+        raise CertificationError("the solver found no state that fits the observations")
+    return Solve(prepared, formulation, reduced, iterate)

@@ -1,0 +1,99 @@
+"""A scenario inside a file: its tables as arrays, and the rest as JSON."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from qkdcore._model.scenario import (
+    DETECTORS,
+    MAX_MODES,
+    SIFTED_CLICKS,
+    Analysis,
+    Channel,
+    Counts,
+    Finite,
+    Intensity,
+    Receiver,
+    Scenario,
+    Source,
+    single_photons,
+)
+from qkdcore._store.container import Record, stated_fields
+
+_RECEIVER_TABLES = ("modes", "dark_count", "mode_labels", "efficiency_errors")
+
+
+def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
+    """Tables go into the record; the rest is returned."""
+    receiver, data = scenario.receiver, scenario.data
+    record.add("detector", "detector", DETECTORS[receiver.scheme], str)
+    record.add("efficiency", "mode detector", receiver.modes)
+    record.add("dark_count", "detector", receiver.dark_count)
+    if receiver.efficiency_errors:
+        record.add("efficiency_error", "mode detector", receiver.efficiency_errors)
+    if receiver.mode_labels:
+        record.add("mode_label", "mode", receiver.mode_labels, str)
+    parameters: dict[str, Any] = {
+        "source": _encode_source(scenario.source),
+        "receiver": {k: v for k, v in stated_fields(receiver, always=5).items() if k not in _RECEIVER_TABLES},
+        "analysis": asdict(scenario.analysis),
+    }
+    if scenario.finite:
+        parameters["finite"] = asdict(scenario.finite)
+    if isinstance(data, Channel):
+        return parameters | {"channel": stated_fields(data, always=6)}
+    record.add("outcome", "outcome", data.outcomes, str)
+    record.add("clicks", "alice outcome", data.clicks, np.uint64)
+    for name in ("sent", "key_basis_rounds", "key"):
+        if (column := getattr(data, name)) is not None:
+            record.add(name, "alice", column, np.uint64)
+    return parameters | {"counts": {"failure_probability": data.failure_probability}}
+
+
+def _encode_source(source: Source) -> dict[str, Any]:
+    if source == single_photons(basis := source.intensities[0].key_basis_probability):
+        return {"key_basis_probability": basis}
+    described = asdict(source)
+    for intensity in described["intensities"]:
+        del intensity["has_own_basis"]
+    return dict(json.loads(json.dumps(described)))
+
+
+def _decode_source(described: dict[str, Any]) -> Source:
+    def frozen(fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
+
+    if "intensities" not in described:
+        return single_photons(described["key_basis_probability"])
+    intensities = [Intensity(**frozen(intensity)) for intensity in described["intensities"]]
+    return Source(**frozen(described | {"intensities": intensities}))
+
+
+def decode_scenario(record: Record) -> Scenario:
+    parameters = json.loads(record.attributes["parameters"])
+
+    def listed(name: str) -> tuple[Any, ...]:
+        array = record.arrays.get(name, np.zeros(0))
+        if array.size > 4 * MAX_MODES:
+            raise ValueError(f"{name} is past the size limit")
+        return tuple(map(tuple, array.tolist())) if array.ndim == 2 else tuple(array.tolist())
+
+    receiver = Receiver(
+        modes=listed("efficiency"),
+        dark_count=listed("dark_count"),
+        mode_labels=listed("mode_label"),
+        efficiency_errors=listed("efficiency_error"),
+        **parameters["receiver"],
+    )
+    source = _decode_source(parameters["source"])
+    data: Channel | Counts
+    if "channel" in parameters:
+        data = Channel(**parameters["channel"])
+    else:
+        tables = listed("outcome"), listed("clicks"), listed("sent"), listed("key_basis_rounds") or None
+        rows = source.rows(sifted=tables[0][:2] == SIFTED_CLICKS)
+        data = Counts(*tables, **parameters["counts"], rows=rows, key=listed("key") or None)
+    finite = Finite(**parameters["finite"]) if "finite" in parameters else None
+    return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite)
