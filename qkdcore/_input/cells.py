@@ -49,7 +49,9 @@ def has_percent_sign(cell: str) -> bool:
 
 def parse_efficiency(cell: str, percent: bool, what: str = "efficiency") -> float:
     """A comma is a decimal mark here, as no efficiency reaches a thousand."""
-    number = _NUMBER.fullmatch(cell)
+    bare = cell.removesuffix("%")
+    percent = percent or len(bare) < len(cell)
+    number = _NUMBER.fullmatch(bare)
     if not number:
         text = _tidy(cell)
         percent = percent or text.endswith("%")

@@ -15,6 +15,8 @@ MAX_HEADER_ROWS = 200  # names are looked for in this many filled rows
 class StoredNumber(str):
     """A workbook's numeric cell, in which a point is always a decimal point."""
 
+    __slots__ = ()
+
 
 class UnsavedFormula(str):
     """A workbook's formula whose value was never computed."""

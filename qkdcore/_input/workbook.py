@@ -1,16 +1,16 @@
 """The sheets of an xlsx workbook as grids."""
 
+import gc
 import io
-import re
-import warnings
+import posixpath
 import zipfile
-from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any
+from collections.abc import Iterable, Iterator
+from xml.etree.ElementTree import Element
 
 from qkdcore._errors import InputError
-from qkdcore._input.grid import MAX_FILLED_ROWS, Grid, StoredNumber, UnsavedFormula, filled_lines
+from qkdcore._input.grid import MAX_FILLED_ROWS, Grid, filled_lines
 from qkdcore._input.text import printable, quoted
+from qkdcore._input.worksheet import Context, Format, number_format, records, rich_text, sheet_rows
 
 MAX_UNPACKED_MEGABYTES = 100
 MAX_STORED_CELLS = 2_000_000
@@ -21,25 +21,56 @@ _MAX_TAGS_OUTSIDE_SHEETS = 10 * MAX_FILLED_ROWS  # styles and shared texts, whic
 
 
 def read_workbook(content: bytes, source: str) -> list[Grid]:
+    # Millions of short-lived XML elements would set off the collector again and again, and form no cycles.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl reports the styles and extensions that it skips
-            return _read_sheets(content, source)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_archive(archive, source)
+            return list(_grids(archive, source))
     except InputError:
         raise
-    except Exception as error:  # a damaged archive fails in zipfile, zlib, XML or openpyxl, in many ways
+    except Exception as error:  # a damaged archive fails in zipfile, zlib or XML, in many ways
         raise InputError(f"{source}: not a readable xlsx workbook ({printable(error)})") from None
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
-def _read_sheets(content: bytes, source: str) -> list[Grid]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_archive(archive, source)
-        never_computed = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
-    grids = _grids(content, source, saved_values=False)
-    if any(isinstance(cell, UnsavedFormula) for grid in grids for line in grid.lines for cell in line.cells):
-        for grid, saved in zip(grids, _grids(content, source, saved_values=True), strict=True):
-            _fill_formulas(grid, saved, distrust_zero=bool(never_computed))
-    return grids
+def _grids(archive: zipfile.ZipFile, source: str) -> Iterator[Grid]:
+    links = {link.get("Id"): link for link in records(archive.read("xl/_rels/workbook.xml.rels"))}
+    book = Element("workbook")
+    book.extend(records(archive.read("xl/workbook.xml")))
+
+    def parts(kind: str, among: Iterable[Element]) -> Iterator[bytes]:
+        for link in among:
+            if link.get("Type", "").endswith(f"/{kind}"):
+                yield archive.read(posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:])
+
+    def is_set(tag: str, attribute: str) -> bool:
+        return any(each.get(attribute) in ("1", "true") for each in book.findall(f"{{*}}{tag}"))
+
+    context = Context(
+        texts=[rich_text(item) for xml in parts("sharedStrings", links.values()) for item in records(xml)],
+        formats=_formats(next(parts("styles", links.values()), b"<none/>"), is_set("workbookPr", "date1904")),
+        never_computed=is_set("calcPr", "fullCalcOnLoad"),
+    )
+    for sheet in book.findall("{*}sheets/*"):
+        place = f"{source}, sheet {quoted(sheet.get('name'))}"
+        for xml in parts(
+            "worksheet", [links.pop(id_) for name, id_ in sheet.items() if name.endswith("}id") and id_]
+        ):
+            yield Grid(place, list(filled_lines(sheet_rows(xml, context), place)))
+
+
+def _formats(styles: bytes, is_1904: bool) -> dict[str | None, Format]:
+    from openpyxl.styles.numbers import BUILTIN_FORMATS
+
+    codes = {str(number): code for number, code in BUILTIN_FORMATS.items()}
+    codes |= {each.get("numFmtId", ""): each.get("formatCode", "") for each in records(styles, "numFmts")}
+    by_id = {number: number_format(code, is_1904) for number, code in codes.items()}
+    by_style = (by_id.get(style.get("numFmtId", "0")) for style in records(styles, "cellXfs"))
+    return {str(style): written for style, written in enumerate(by_style) if written}
 
 
 def _check_archive(archive: zipfile.ZipFile, source: str) -> None:
@@ -64,57 +95,3 @@ def _check_archive(archive: zipfile.ZipFile, source: str) -> None:
         raise InputError(
             f"{source}: more cells, styles or texts than the limit for a workbook; save it as CSV"
         )
-
-
-def _grids(content: bytes, source: str, saved_values: bool) -> list[Grid]:
-    import openpyxl
-
-    book = openpyxl.load_workbook(
-        io.BytesIO(content), read_only=True, data_only=saved_values, keep_links=False
-    )
-    grids = []
-    try:
-        for sheet in book.worksheets:
-            place = f"{source}, sheet {quoted(sheet.title)}"
-            grids.append(Grid(place, list(filled_lines(_rows(sheet, saved_values), place))))
-    finally:
-        book.close()
-    return grids
-
-
-def _rows(sheet: Any, saved_values: bool) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # a declared size may be huge, or too small and hide rows
-    for row in sheet.iter_rows():
-        # A formula that gave the empty text is saved, unlike one with no value at all.
-        yield [
-            _text(cell) if cell.value is not None else " " * (saved_values and cell.data_type == "str")
-            for cell in row
-        ]
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if cell.data_type == "f":
-        return UnsavedFormula(value if isinstance(value, str) else "=...")
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value).strip()
-    number_format = cell.number_format or ""
-    if "%" not in number_format:
-        return StoredNumber(repr(value))
-    # The format 0% shows 0.2 as 20%, but 0"%" only appends the sign.
-    scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
-    if not scales and "%" not in re.sub(r"[_*].", "", number_format):
-        return StoredNumber(repr(value))
-    return StoredNumber(f"{Decimal(repr(value)).scaleb(2 if scales else 0):f}%")
-
-
-def _fill_formulas(grid: Grid, saved: Grid, distrust_zero: bool) -> None:
-    """Puts saved values in place of formulas. Programs that compute nothing save a zero."""
-    saved_lines = {line.number: line for line in saved.lines}
-    for line in grid.lines:
-        for index, cell in enumerate(line.cells):
-            if isinstance(cell, UnsavedFormula) and line.number in saved_lines:
-                value = saved_lines[line.number].cell(index)
-                if value and not (distrust_zero and value in ("0", "0%", "0.0")):
-                    line.cells[index] = "" if value == " " else value
-    grid.lines[:] = [line for line in grid.lines if any(line.cells)]

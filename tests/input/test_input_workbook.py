@@ -119,3 +119,26 @@ def test_other_archives(save, save_workbook, tmp_path):
 def test_openpyxl_is_imported_only_for_workbooks():
     code = "import sys, qkdcore._input; sys.exit('openpyxl' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_cells_as_other_programs_write_them(save_workbook):
+    """Without places, with texts in runs, and with floats of 17 digits."""
+    rows = (
+        '<row><c t="inlineStr"><is><t>t</t></is></c>'
+        '<c t="inlineStr"><is><r><t>H</t></r><r><t>/D</t></r><rPh><t>x</t></rPh></is></c>'
+        '<c t="str"><f>"V/A"</f><v>V/A</v></c></row>'
+        "<row><c><v>0.10000000000000001</v></c><c><v>2E-1</v></c><c><v>0.17000000000000001</v></c></row>"
+    )
+    path = edit(save_workbook(SCAN), SHEET, "(?<=<sheetData>).*(?=</sheetData>)", rows)
+    assert read_efficiency_table(path, "active")[:2] == (MODES[:1], ("t=0.1",))
+
+
+def test_a_sheet_of_many_pieces_loses_no_row(save_workbook):
+    rows = [(row / 3000, 1 - row / 4000) for row in range(2000)]
+    assert modes(save_workbook([SCAN[0], *rows])) == tuple(pytest.approx(row, rel=1e-15) for row in rows)
+
+
+@pytest.mark.parametrize(("pattern", "replacement"), [('<row r="3"', '<row r="2"'), ('r="B2"', 'r="A2"')])
+def test_a_cell_that_is_stored_twice_is_refused(save_workbook, pattern, replacement):
+    with pytest.raises(InputError, match="out of order"):
+        modes(edit(save_workbook(SCAN), SHEET, pattern, replacement))
