@@ -22,6 +22,7 @@ __all__ = [
     "Verification",
     "key_length",
     "key_rate",
+    "optimize",
     "verify",
 ]
 
@@ -62,6 +63,19 @@ def key_length(
     from qkdcore._pipeline.length import length_of_file
 
     return length_of_file(plan, run, leak, reading)
+
+
+def optimize(
+    scenario: Mapping[str, Any] | str | os.PathLike[str], *, output: str | os.PathLike[str] | None = None
+) -> OptimizedResult:
+    """The settings that give a simulated scenario the most key, and their certified result.
+
+    It is never below that of the given settings. If `output` is a path, the best scenario is written there.
+    Raises as `key_rate` does, and InputError for measured counts.
+    """
+    from qkdcore._pipeline.optimize import optimize_and_store
+
+    return optimize_and_store(scenario, output)
 
 
 def verify(certificate: str | os.PathLike[str]) -> Verification:

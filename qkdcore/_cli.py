@@ -9,7 +9,13 @@ from typing import Any
 import click
 
 import qkdcore
-from qkdcore._report.terminal import describe_length, describe_rate, describe_verification, progress_line
+from qkdcore._report.terminal import (
+    describe_length,
+    describe_optimum,
+    describe_rate,
+    describe_verification,
+    progress_line,
+)
 
 _PATH = click.Path(path_type=Path)
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary.")
@@ -66,6 +72,19 @@ def length(
         progress("checking the plan and the counts")
         result = qkdcore.key_length(plan, counts, leak, reading={k: v for k, v in reading.items() if v})
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_length(result))
+
+
+@main.command()
+@click.argument("scenario", type=_PATH)
+@_JSON
+@click.option("--output", type=_PATH, metavar="BEST.yaml", help="Write the best settings as a scenario.")
+def optimize(scenario: Path, as_json: bool, output: Path | None) -> None:
+    """Find the settings that give SCENARIO the most key, and certify them."""
+    with progress_line() as progress:
+        from qkdcore._pipeline.optimize import optimize_and_store
+
+        result = optimize_and_store(scenario, output, progress)
+    click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_optimum(result))
 
 
 @main.command()

@@ -67,8 +67,7 @@ class OrderSearch:
         return self.finite.rounds * (score - self.leak) - float(fixed_cost(self.finite, 1 / (1 - beta)))
 
     def first_beta(self) -> float:
-        key_rounds = max(self.finite.rounds * float(self.key_probabilities.sum()), 1.0)
-        return _allowed(0.5 * math.sqrt(-math.log2(self.finite.secrecy) / key_rounds))
+        return usual_beta(self.finite, float(self.key_probabilities.sum()))
 
     def attempt(self, beta: float, plan: Plan | None = None, gap: float = _GAP) -> Trial:
         rows = plan_rows(self.scenario, plan or self.plan(beta))
@@ -151,6 +150,10 @@ class OrderSearch:
             if 0.7 < spare / trial.drop < 1.4:
                 break
         return least
+
+
+def usual_beta(finite: Finite, key_probability: float) -> float:
+    return _allowed(0.4 * math.sqrt(-math.log2(finite.secrecy) / max(finite.rounds * key_probability, 1.0)))
 
 
 def _allowed(beta: float) -> float:

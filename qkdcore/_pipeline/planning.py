@@ -61,7 +61,7 @@ def make_plan(scenario: Scenario, analyses: Iterable[Prepared]) -> Planned:
             if isinstance(scenario.data, Counts):
                 # Never the frequencies themselves: even sampling noise would inflate the forecast.
                 fit = require_fit(scenario, prepared).solve
-                expected, fitted[prepared] = fit.attack.outcomes(), fit.formulation.example(fit.bound)
+                expected, fitted[prepared] = fit.attack.outcomes(), fit.example
             else:
                 expected = simulated_outcomes(scenario, observations)
             if not prepared.relaxation.only_refutes:

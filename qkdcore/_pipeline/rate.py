@@ -18,11 +18,11 @@ from qkdcore._result import KeyRateResult
 Progress = Callable[[str], None]
 
 
-def _silent(step: str) -> None:
+def silent(step: str) -> None:
     pass
 
 
-def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:
+def run_scenario(scenario: Scenario, progress: Progress = silent) -> Certified:
     relaxations = plan_relaxations(scenario)
     progress("working out the observations")
     observations = observe(scenario)
@@ -40,7 +40,7 @@ def run_scenario(scenario: Scenario, progress: Progress = _silent) -> Certified:
 def rate_and_store(
     source: Mapping[str, Any] | str | os.PathLike[str],
     certificate: str | os.PathLike[str] | None,
-    progress: Progress = _silent,
+    progress: Progress = silent,
 ) -> KeyRateResult:
     if certificate is not None:
         _require_writable(Path(certificate))

@@ -13,7 +13,7 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._checker.certificate import Certificate, Proven
+from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.check import check
 from qkdcore._errors import CertificationError
 from qkdcore._model.scenario import Scenario
@@ -47,9 +47,13 @@ class Solve:
         return dual_bound(self.reduced, self.iterate)
 
     @cached_property
+    def example(self) -> Example:
+        """The best attack found."""
+        return self.formulation.example(self.bound)
+
+    @cached_property
     def attack(self) -> Attack:
-        """The best one found."""
-        return Attack(self.formulation, self.formulation.example(self.bound))
+        return Attack(self.formulation, self.example)
 
     @property
     def soft_value(self) -> float:
@@ -59,8 +63,8 @@ class Solve:
 
     def lagrangian(self, nearby: Formulation) -> float:
         """At this solve's attack and multipliers. Its change with the problem is that of the optimum."""
-        problem, y = nearby.problem, self.bound.multipliers
-        attack = Attack(nearby, self.formulation.example(self.bound))
+        problem, y = nearby.problem, self.bound.multipliers * ~self.reduced.zero_rows
+        attack = Attack(nearby, self.example)
         entropy = sum(
             Tangent(stack.kraus @ factors[:, None], problem.order).value
             for stack, factors in zip(problem.stacks, attack.factors, strict=True)

@@ -80,7 +80,7 @@ def _devices(scenario: Scenario, cover: Cover | None, regime: str) -> list[str]:
         "Every mixture of the table's whole columns is covered, and so a curve that is straight between its "
         "points."
         if mixtures
-        else "Only the listed modes are covered, and no mixture of them; receiver.between_modes asks for that.",
+        else "Only the listed modes are covered, and no mixture of them: see receiver.between_modes.",
         "Modes do not interfere in the receiver, and its polarization optics and basis choice are as stated: "
         f"the key basis has {receiver.key_basis_probability:g}.",
         _dark_counts(receiver),
