@@ -20,7 +20,7 @@ from qkdcore._model.witnesses import Style
 # channel's rows give way as in a plan with this β. The multipliers then bound the exact problem all the same.
 _EXACT_SLOPE = 1e-9
 # A record that is not expected would score −∞. Planned for this often in a run, it gets a mild score.
-_LEAST_COUNT = 1e-3
+_LEAST_COUNT = 3e-5
 FIT_NATS = 100.0  # a misfit of this size is of the order of the fit's objective
 
 

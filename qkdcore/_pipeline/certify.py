@@ -1,5 +1,6 @@
 """Solve each analysis of a scenario, and report the best result that the checker proves."""
 
+import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NoReturn
@@ -122,10 +123,13 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
     assert certificate.plan is not None and proven.scores is not None
     order, reason = certificate.plan.renyi_order, explain.no_key_reason(scenario, observations, proven)
     if reason:
-        needed = planned.rounds_needed()
-        reason = (
-            explain.too_few_rounds(rounds, needed) if needed else f"{reason} No number of rounds would do."
-        )
+        with contextlib.suppress(*FAILURES):
+            needed = planned.rounds_needed()
+            reason = (
+                explain.too_few_rounds(rounds, needed)
+                if needed
+                else f"{reason} No number of rounds would do."
+            )
     upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario.finite, order)) / rounds
     result = replace(
         _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, []),

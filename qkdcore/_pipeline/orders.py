@@ -20,7 +20,8 @@ from qkdcore._model.scenario import Finite, Scenario
 from qkdcore._pipeline.solve import FAILURES, Solve, solve_analysis
 
 LEAST_BETA, MOST_BETA = 1e-10, 0.4
-_GAP = 1e-6
+_GAP = 3e-7
+_ROUGH_GAP = 1e-4
 _MOST_SOLVES = 8
 _CLOSE = 2e-4  # of the length: a search stops where its next step promises less
 _LONGEST_STEP = math.log(30)
@@ -95,8 +96,9 @@ class OrderSearch:
         return trials
 
     def _first_trial(self, beta: float) -> Trial:
+        hopeless = self.finite.rounds * self.key_probabilities.sum() < self._paid(MOST_BETA)
         try:
-            return self.attempt(beta)
+            return self.attempt(beta, gap=100 * _ROUGH_GAP if hopeless else _GAP)
         except FAILURES:
             return self.attempt(_allowed(beta / 10))
 
@@ -106,7 +108,7 @@ class OrderSearch:
         if len(self.expected) < 2 or self._paid(beta) > 0.5 * self.finite.rounds * best.score:
             return []
         with contextlib.suppress(*FAILURES):
-            probe = self.attempt(beta, gap=100 * _GAP)
+            probe = self.attempt(beta, gap=_ROUGH_GAP)
             beta, promise = self._next_beta([probe])
             if beta < best.beta / 4 and probe.length + 2 * promise > best.length:
                 return self.search(beta, best.length)
@@ -143,11 +145,11 @@ class OrderSearch:
             return None
         least, high = float(fixed_cost(self.finite, 1 / (1 - low))) / spare, MOST_BETA
         for _ in range(_MOST_SOLVES):  # bisection in ln β, towards drop = R − leak
-            trial, spare = margin(beta := math.sqrt(low * high))
+            trial, spare = margin(beta := low**0.35 * high**0.65)
             if spare > 0:
                 least = min(least, float(fixed_cost(self.finite, 1 / (1 - beta))) / spare)
             low, high = (beta, high) if spare > trial.drop else (low, beta)
-            if 0.7 < spare / trial.drop < 1.4:
+            if 0.6 < spare / trial.drop < 1.6 or high < 1.5 * low:
                 break
         return least
 

@@ -32,8 +32,10 @@ class Planned:
 
     def rounds_needed(self) -> float | None:
         """About the least number of rounds that gives a key; None if no number does."""
-        needed = [search.rounds_needed() for search in self.searches]
-        return min(filter(None, needed), default=None)
+        best_first = sorted(
+            self.searches, key=lambda search: search.prepared is not self.trial.solve.prepared
+        )
+        return next(filter(None, (search.rounds_needed() for search in best_first)), None)
 
 
 def order_search(

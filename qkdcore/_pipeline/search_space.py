@@ -139,7 +139,7 @@ class SearchSpace:
 
     def values(self, scenario: Scenario) -> dict[str, float]:
         """Of every free key, and of the probabilities that gave way; uneven states have a key each."""
-        values = {}
+        values: dict[str, float] = {}
         gave_way = [Setting("source", "probability", i.name) for i in scenario.source.intensities]
         for setting in dict.fromkeys(
             self.settings + [s for s in gave_way if s.read(scenario) != s.read(self.start)]
