@@ -1,7 +1,7 @@
 """The axes of an efficiency table. Values that stand in one row but on different axes are never one mode."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations, pairwise
 
 from qkdcore._errors import InputError
@@ -11,6 +11,8 @@ from qkdcore._input.efficiency_layout import Layout, Series
 from qkdcore._input.grid import Grid, StoredNumber
 from qkdcore._input.text import quoted
 from qkdcore._model.scenario import Column
+
+_NUMBERING = frozenset(["index", "number", "no", "nr", "channel"])  # of time bins or wavelength channels
 
 
 def decimal_mark(series: list[Series]) -> str:
@@ -31,12 +33,16 @@ def positions(grid: Grid, axis: Series, mark: str) -> Column:
 
 def possible_axes(coordinates: list[Series]) -> list[Series]:
     """Not a row index, a note, or a property such as the dark count."""
-    found = [
-        each
-        for each in coordinates
-        if (each.heading.text or not is_index(each.texts))
-        and not names.is_side_information(each.heading.text)
-    ]
+    stems = Counter(names.axis_stem(each.heading.text) for each in coordinates)
+
+    def may_be_axis(series: Series) -> bool:
+        heading = series.heading.text
+        if names.is_side_information(heading):
+            stem = names.axis_stem(heading)
+            return stems[stem] > 1 and bool(_NUMBERING.intersection(stem)) and _is_monotonic(series)
+        return bool(heading) or not is_index(series.texts)
+
+    found = list(filter(may_be_axis, coordinates))
     return [each for each in found if names.quantity(each.heading.text) != names.OPERATING_POINT] or found
 
 
@@ -57,7 +63,7 @@ def own_axes(grid: Grid, layout: Layout) -> list[Series] | None:
         owned = _by_name(group, layout.detectors) or _by_position(group, layout.detectors)
         if owned and len(groups) == 1 and all(map(is_numeric, group)):
             return owned
-        alike = names.words(other.heading.text) == names.words(group[0].heading.text)
+        alike = names.words(other.heading.text) == names.words(group[0].heading.text) != ()
         one_each = len(group) == len(layout.detectors) and all(map(_is_monotonic, group))
         if owned or alike or one_each or _parts_detectors(group, layout.detectors):
             raise _two_axes(grid, group[0], other)

@@ -66,8 +66,14 @@ def _first_point(grid: Grid) -> int:
     start = next((position for position, line in enumerate(top) if _is_point(line)), None)
     if start is None:
         raise grid.error(f"found no row with two numbers; {_FORM}")
-    # A row that begins with a number is a point, even if its efficiency is missing.
-    while start and holds_number(next(filter(None, top[start - 1].cells)).lstrip("# ")):
+    columns = [column for column, cell in enumerate(top[start].cells) if _is_value(cell)]
+    # A row above that has one of the two numbers is a faulty point, unless an empty row sets it apart.
+    while start and any(looks_numeric(top[start - 1].cell(column).lstrip("# ")) for column in columns):
+        above = top[start - 1]
+        begins_with_number = holds_number(above.cell(columns[0]).lstrip("# "))
+        is_remark = above.number + 1 < top[start].number or above.cells[0].startswith("#")
+        if (is_remark and not begins_with_number) or is_units_row(above, top[start], columns[-1:]):
+            break
         start -= 1
     return start
 

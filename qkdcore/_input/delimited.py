@@ -64,6 +64,9 @@ def _find_delimiter(text: str) -> tuple[str, bool]:
     best = max(_DELIMITERS, key=lambda each: (names(each), sum(each in line for line in sample)))
     if names(best) > 1 and any(best in line and re.search(r"\d", line) for line in data):
         return best, False
+    regular = len({line.count(best) for line in data}) == 1 and best in data[0]
+    if regular and not re.search(r"\d", data[0]):  # a header in words, and as many cells in every row
+        return best, False
     by_numbers = max(_DELIMITERS + " ", key=numbers)
     if not numbers(by_numbers):
         return best, False

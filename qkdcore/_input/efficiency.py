@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qkdcore._errors import InputError
 from qkdcore._input import names
 from qkdcore._input.axes import is_numeric, own_axes, possible_axes
-from qkdcore._input.cells import looks_numeric
+from qkdcore._input.cells import is_index, looks_numeric
 from qkdcore._input.curves import Curve, read_curve
 from qkdcore._input.efficiency_layout import Layout, Series, Unit, mode_labels
 from qkdcore._input.efficiency_rows import read_detector_rows
@@ -77,8 +77,11 @@ def parse_efficiency_table(grid: Grid, request: EfficiencyRequest) -> Efficiency
     pairs = zip(layout.detectors, bars, strict=True)
     detectors = [read_efficiencies(grid, *pair, layout.remarks, request.unit) for pair in pairs]
     require_bars_for_all(grid, layout.detectors, [each.bars for each in detectors])
+    places = [each for each in layout.coordinates if not names.is_side_information(each.heading.text)]
     labels = mode_labels([(each.heading.text, each.texts) for each in layout.coordinates])
-    return table_of(detectors, labels)._replace(axes=tuple(axis.texts for axis in numeric), alphabet=alphabet)
+    return table_of(detectors, labels)._replace(
+        axes=tuple(axis.texts for axis in places if is_numeric(axis)), alphabet=alphabet
+    )
 
 
 def _window_axis(grid: Grid, numeric: list[Series]) -> list[Series]:
@@ -86,7 +89,7 @@ def _window_axis(grid: Grid, numeric: list[Series]) -> list[Series]:
     moving = {
         tuple(axis.texts): axis
         for axis in reversed(numeric)
-        if len(set(axis.texts)) > 1 and not names.is_corner(axis.heading.text)
+        if len(set(axis.texts)) > 1 and not (names.is_corner(axis.heading.text) and is_index(axis.texts))
     }
     if len(moving) > 1:
         headings = " and ".join(quoted(axis.heading.text) for axis in reversed(moving.values()))

@@ -15,7 +15,7 @@ from qkdcore._input.efficiency import (
     table_of,
 )
 from qkdcore._input.lab_names import alphabet_of
-from qkdcore._input.names import detector_name
+from qkdcore._input.names import detector_name, is_corner
 from qkdcore._input.receiver_section import ReceiverSection
 from qkdcore._input.tables import read_table, table_path
 from qkdcore._input.text import PathLike, printable, shown_path
@@ -72,7 +72,9 @@ def _from_curves(
             raise InputError(
                 f"{file}: this curve has no error bars, but another has; give them for all or none"
             )
-    name = printable(next((curve.axis_name for curve in curves if curve.axis_name), "axis"), 100)
+    name = printable(
+        next((curve.axis_name for curve in curves if not is_corner(curve.axis_name)), "axis"), 100
+    )
     texts = list(map(number_text, axis))
     table = table_of(detectors, tuple(f"{name}={text}" for text in texts))
     return table._replace(axes=(texts,), curves=curves)

@@ -18,7 +18,7 @@ def idle_key_notes(
         ("source", model.source, _source(model)),
         ("receiver", model.receiver, _receiver(model, receiver, table) | same_names),
         ("channel", model.channel, _channel(model, receiver)),
-        ("counts", model.counts, _counts(model, has_patterns)),
+        ("counts", model.counts, {"detector_order": not has_patterns and "the table has no bit strings"}),
         ("analysis", model.analysis, _analysis(model)),
     ]
     for name, intensity in (model.source.intensities or {}).items():
@@ -71,14 +71,6 @@ def _channel(model: ScenarioModel, receiver: Receiver) -> Reasons:
         and channel.depolarization == 1
         and "depolarization is 1",
         "signal_mode": len(receiver.modes) == 1 and "there is only one mode",
-    }
-
-
-def _counts(model: ScenarioModel, has_patterns: bool) -> Reasons:
-    return {
-        "detector_order": not has_patterns and "the table has no bit strings",
-        "failure_probability": model.finite is not None
-        and "a finite key has no confidence intervals; its security is set by finite.secrecy",
     }
 
 

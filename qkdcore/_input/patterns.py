@@ -60,7 +60,8 @@ def with_named_patterns(grid: Grid, order: tuple[str, ...] | None) -> Grid:
 def _patterns(line: Line) -> dict[int, _Pattern]:
     """The patterns of a line that holds no other number."""
     found = {}
-    for index, cell in enumerate(line.cells):
+    for index, written in enumerate(line.cells):
+        cell = written.removesuffix(".0")
         core = [word for word in names.words(cell.removeprefix("0b")) if word not in _AROUND_BITS]
         bits = "".join(word for word in core if word.isdigit())
         rest = "".join(word for word in core if not word.isdigit())

@@ -70,14 +70,16 @@ def _headings(line: str, width: int, place: str | None) -> list[str]:
             re.split(r"[,;]", bare),
             re.split(r"\s*\t\s*|\s{2,}", bare),
             _HEADING.findall(bare),
+            bare.split(),
         )
     ]
     names = [
         sum(bool(detector_name(c) or outcome_name(c) or sifted_name(c)) for c in cells) for cells in splits
     ]
-    for cells, named in zip(splits, names, strict=True):
-        if len(cells) == width and named == max(names) and (place or named > 1):
-            return cells
+    fitting = [(named, cells) for cells, named in zip(splits, names, strict=True) if len(cells) == width]
+    named, cells = max(fitting, key=lambda split: split[0], default=(0, []))
+    if cells and (named > 1 or (place and max(names) < 2)):
+        return cells
     for cells, named in zip(splits, names, strict=True):
         if named == len(cells) == width - 1 > 1:  # the row labels have no heading
             return ["", *cells]

@@ -46,6 +46,7 @@ FORMS = {
     "titles": lambda points: (
         "Detector 7, as measured\n2024-05-01\nTemperature,20\n\n" + lines(points) + "End\n"
     ),
+    "thousands spaces": lambda points: "pm,eta\n" + lines(points, "{} 000,{}"),
     "falling": lambda points: lines(points[::-1]),
     "a point twice": lambda points: lines(points + points[:1]),
     "savetxt": lambda points: "# wavelength (nm) efficiency\n" + lines(points, "{:.18e} {:.18e}"),
@@ -78,6 +79,7 @@ def test_a_file_for_each_detector(files, form):
     [
         "nm,H/D,nm,V/A\n" + lines(SIDE_BY_SIDE, "{},{},{},{}"),
         "nm,H/D,nm.1,V/A\n" + lines(SIDE_BY_SIDE, "{},{},{},{}"),
+        "channel,H/D,channel,V/A\n" + lines(SIDE_BY_SIDE, "{},{},{},{}"),
         "x1,H/D,x2,V/A\n" + lines(SIDE_BY_SIDE, "{},{},{},{}"),
         "nm V/A,nm H/D,H/D,V/A\n" + lines(SIDE_BY_SIDE, "{2},{0},{1},{3}"),
         "nm,H/D,nm,V/A\n" + lines(SIDE_BY_SIDE, "{},{},{},{}") + "650,0.4,,\n",
@@ -115,6 +117,7 @@ def test_different_axes_are_never_paired_by_row(save, header, form, turn):
     [
         "nm,H/D,nm,V/A\n1,0.1,1.0,0.2\n2,0.3,2.0,0.4\n3,0.5,3.0,0.6",
         "angle 1,angle 2,H/D,V/A\n0,0,0.1,0.2\n0,1,0.3,0.4\n1,0,0.5,0.6",
+        ",,H/D,V/A\n0,0,0.1,0.2\n0,1,0.3,0.4\n1,0,0.5,0.6",
         "nm,H/D,dark,V/A,dark\n1,0.1,5,0.2,6\n2,0.3,7,0.4,8\n3,0.5,9,0.6,9",
         "nm,H/D,bias,V/A,bias\n1,0.1,5,0.2,6\n2,0.3,7,0.4,8\n3,0.5,9,0.6,9",
     ],
@@ -140,6 +143,9 @@ def test_a_range_cuts_a_scan(save):
     receiver = load(save("t,H/D,V/A\n0,0,0\n2,0.5,0.25\n4,1,0\n"), efficiency_range=[1, 3]).receiver
     assert receiver.modes == ((0.25, 0.125), (0.5, 0.25), (0.75, 0.125))
     assert (receiver.mode_labels, receiver.between_modes) == (("t=1", "t=2", "t=3"), True)
+    assert (
+        load(save("detector,0,2,4\nH/D,0,0.5,1\nV/A,0,0.25,0"), efficiency_range=[1, 3]).receiver == receiver
+    )
     with pytest.raises(InputError, match='needs one axis, but the table has "x" and "y"'):
         load(save("x,y,H/D,V/A\n0,5,0,0\n2,6,0.5,0.25\n"), efficiency_range=[0, 1])
 
@@ -157,6 +163,8 @@ def test_a_range_cuts_a_scan(save):
         ("nm,eta (%)\n" + lines(ONE), {"efficiency_unit": "fraction"}, "correct the one that is wrong"),
         (lines(ONE) + "600,0.5", {}, 'row 4, column 1: "600" is on the axis twice'),
         ("400,\n" + lines(ONE), {}, "row 1, column 2: the cell is empty"),
+        ("nm,eta\nabout 400,0.1\n" + lines(ONE), {}, "row 2, column 1: on the axis"),
+        ("nan 0.1\n" + lines(ONE, "{} {}"), {}, "row 1, column 1: on the axis"),
         (lines(ONE) + "800\n", {}, "row 4, column 2: the cell is empty"),
         (lines(ONE) + ",0.3\n", {}, "row 4, column 1: on the axis"),
         (lines(ONE) + '"1,550",0.3\n', {}, "thousands separator"),
@@ -190,6 +198,8 @@ def test_the_stated_unit_is_for_unmarked_values(save):
     ("text", "bars"),
     [
         ("H/D,V/A,σ V/A,H/D err\n0.2,0.4,0.02,0.01", (0.01, 0.02)),
+        ("# nm H/D err V/A err\n1 0.2 0.01 0.4 0.02", (0.01, 0.02)),
+        ("# nm H/D H/D err V/A V/A err\n1 0.2 0.01 0.4 0.02", (0.01, 0.02)),
         ("H/D,±,V/A,±\n0.2,0.01,0.4,0.02", (0.01, 0.02)),
         ("H/D,V/A,unc. (k=2)\n0.2,0.4,0.01", (0.01, 0.01)),
         ("H/D,V/A,rel. uncertainty (%)\n0.2,0.4,5", (0.01, 0.02)),
@@ -267,6 +277,11 @@ def test_signal_mode(save, written, mode):
 def test_unclear_signal_modes(save, written, message):
     with pytest.raises(InputError, match=message):
         load(save(SCAN), written)
+
+
+def test_a_row_index_from_zero_makes_a_number_unclear(save):
+    with pytest.raises(InputError, match="may be"):
+        load(save(",H/D,V/A\n0,0.1,0.1\n1,0.2,0.2"), 1)
 
 
 def test_signal_mode_of_lists_and_curves(files):

@@ -158,7 +158,6 @@ def sifted(key, check):
             "source.key_basis_probability",
         ),
         ("counts: {detector_order: HVDA}", "counts.detector_order"),
-        ("counts: {failure_probability: 0.1}\nfinite:", "counts.failure_probability"),
     ],
 )
 def test_a_key_without_effect_gets_a_note(load, text, key):
