@@ -53,8 +53,10 @@ def least_value(
     return max(least, 0.0)
 
 
-def find_minima(relaxation: Relaxation, povm: Povm, analysis: Analysis) -> Minima:
-    """Every tail that the relaxation can use."""
+def find_minima(
+    relaxation: Relaxation, povm: Povm, analysis: Analysis, furthest: int = MAX_HORIZON
+) -> Minima:
+    """Every tail that the relaxation can use, with no horizon past `furthest` but by need."""
     known: dict[tuple[str, int], float] = {}
     optics = relaxation.optics
 
@@ -69,13 +71,11 @@ def find_minima(relaxation: Relaxation, povm: Povm, analysis: Analysis) -> Minim
         """Move the horizon out until the monotone floor stops binding. Every horizon is valid."""
         best = Tail(NOT_MONOTONE, above, least(ERROR_FLOOR, above + 1), above + 1)
         before_horizon = 1.0
-        for horizon in range(
-            above + 2, (MAX_HORIZON if optics.vertices else min(povm.depth, MAX_HORIZON)) + 1
-        ):
+        for horizon in range(above + 2, (furthest if optics.vertices else min(povm.depth, furthest)) + 1):
             before_horizon = min(before_horizon, least(NOT_MONOTONE, horizon - 1))
             if (
                 before_horizon <= best.minimum
-                or eigenvalue_work(len(optics.modes), horizon, optics.vertices) > MOST_WORK
+                or eigenvalue_work(optics.shared_modes, horizon, optics.vertices) > MOST_WORK
             ):
                 break
             minimum = min(before_horizon, least(ERROR_FLOOR, horizon))

@@ -9,6 +9,8 @@ from qkdcore._model.scenario import Channel, Column, Receiver, Scenario
 from qkdcore._model.witnesses import Style, witness_bias, witness_dark_count
 
 _MOST_EXACT_MODES = 16  # under `bounds: best`, a larger table is reduced to bounding modes
+SHORT_SCAN = 8  # from here, an active table tries its bounding modes first
+_COMPACT = 0.95
 _CHEAP_HESSIAN_ENTRIES = 200_000  # up to here, `bounds: best` also tries the paper at the next threshold
 
 
@@ -34,11 +36,6 @@ class Relaxation:
         return self.cover == "peak"
 
     @property
-    def keeps_photons(self) -> bool:
-        """Whether its photon numbers are those that arrive, with no loss handed to Eve."""
-        return self.cover in ("listed", "corners")
-
-    @property
     def povm_depth(self) -> int:
         """Photons per mode that the stages need; one value for the usual thresholds, so that they share."""
         if self.optics.vertices:
@@ -47,7 +44,7 @@ class Relaxation:
 
     @property
     def size(self) -> Size:
-        return problem_size(len(self.optics.modes), self.photons, self.optics.vertices)
+        return problem_size(self.optics.shared_modes, self.photons, self.optics.vertices)
 
 
 def analysis_name(cover: Cover, style: Style, photons: int) -> str:
@@ -57,6 +54,9 @@ def analysis_name(cover: Cover, style: Style, photons: int) -> str:
         "corners": "corners of the tolerance",
         "faces": "bounding modes, common loss given to Eve",
         "peak": "bounding modes at the peak efficiency",
+        "span": "bounding box",
+        "boxed_corners": "corners of the tolerance, in one box for several photons",
+        "boxed_faces": "bounding modes, in one box for several photons, common loss given to Eve",
         "box": "bounding box, common loss given to Eve",
     }[cover]
     method = {"cutoff": "cut-off", "paper": "the paper's bounds", "strict": "witnesses on the flags"}[style]
@@ -76,6 +76,15 @@ def relax(receiver: Receiver, cover: Cover, style: Style, photons: int) -> Relax
 
 def responding_modes(receiver: Receiver) -> int:
     return len(receiver.modes) if receiver.efficiency_errors else sum(map(any, receiver.modes))
+
+
+def _is_compact(receiver: Receiver) -> bool:
+    """Whether a passive table has many corners, and one box around them adds little to their mismatch."""
+    if receiver.scheme != "passive" or not 1 < responding_modes(receiver) <= _MOST_EXACT_MODES:
+        return False
+    corners = cover_receiver(receiver, "corners").modes
+    worst = min(min(column) / max(column) for column in corners if any(column))
+    return len(corners) > 32 and min(map(min, corners)) >= _COMPACT * worst * max(map(max, corners)) > 0
 
 
 def covers_mixtures(scenario: Scenario) -> bool:
@@ -129,6 +138,8 @@ def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
         style: Style = "cutoff" if analysis.method == "cutoff" else "paper"
         return (required(relaxation("corners" if uncertain else "listed", style), advice),)
 
+    if uncertain and k == 2 and _is_compact(receiver):
+        return relaxation("boxed_corners", "strict"), relaxation("boxed_faces", "strict")
     if covers_mixtures(scenario):
         # The choice of polytope ignores the table, so that a part of a scan never gets a looser one.
         plans = [required(relaxation("faces" if k <= 2 or receiver.scheme == "active" else "box", "strict"))]
@@ -141,6 +152,8 @@ def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
     plans = [required(relaxation("listed", "strict"))]
     if (rescaled := relaxation("rescaled", "strict")).optics != plans[0].optics:
         plans.insert(0 if receiver.scheme == "active" else 1, rescaled)
+    if receiver.scheme == "active" and modes >= SHORT_SCAN and k <= 3 and scenario.finite is None:
+        plans.insert(0, relaxation("faces", "strict"))  # nearly as good as the others, and far smaller
     if not scenario.is_ideal:
         return tuple(plans)
     if k < MAX_PHOTONS and problem_size(modes, k + 1, False).hessian_entries <= _CHEAP_HESSIAN_ENTRIES:

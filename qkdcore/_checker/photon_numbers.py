@@ -3,22 +3,26 @@
 from flint import ctx
 
 from qkdcore._checker.tails import check_tails
+from qkdcore._errors import CertificationError
 from qkdcore._model.balls import round_down
-from qkdcore._model.cover import cover_receiver
+from qkdcore._model.cover import Cover, cover_receiver, has_vertices, keeps_photons
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.witnesses import Style, Tail, witness_bias, witness_dark_count
 
 
-def prove_photon_numbers(scenario: Scenario, style: Style, tails: tuple[Tail, ...]) -> dict[int, float]:
+def prove_photon_numbers(
+    scenario: Scenario, cover: Cover, style: Style, tails: tuple[Tail, ...]
+) -> dict[int, float]:
     """j → a lower bound on the probability that at most j photons arrive in the modes that respond."""
     receiver = scenario.receiver
     bounds = dict.fromkeys(range(1, scenario.analysis.photons + 1), 0.0)
     if not scenario.is_ideal:
         return bounds
     if tails:
-        # Only these two covers keep every photon; the others hand some to Eve as loss.
-        optics = cover_receiver(receiver, "corners" if receiver.is_uncertain else "listed")
+        if not keeps_photons(cover) or (receiver.is_uncertain and not has_vertices(cover)):
+            raise CertificationError("the cover does not count the photons that arrive")
+        optics = cover_receiver(receiver, cover)
         check_tails(optics, witness_dark_count(receiver, style), witness_bias(receiver, style), tails)
     evidence = gather_evidence(scenario)
     with ctx.workprec(128):

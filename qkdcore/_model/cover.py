@@ -19,7 +19,9 @@ from numpy.typing import NDArray
 
 from qkdcore._model.scenario import Receiver, Scheme
 
-Cover = Literal["listed", "rescaled", "corners", "faces", "box", "peak"]
+Cover = Literal[
+    "listed", "rescaled", "corners", "faces", "box", "peak", "boxed_corners", "boxed_faces", "span"
+]
 ExactColumn = tuple[Fraction, ...]
 Block = tuple[tuple[int, int], ...]  # its tensor factors, each (mode, photons in it)
 
@@ -33,10 +35,19 @@ class Optics:
     key_basis_probability: float
     # A vertex stands for any number of modes, so photons in it need not be in a symmetric state.
     vertices: bool = False
+    # If there are any, the first so many vertices are for a lone photon, and the rest for several.
+    lone_modes: int = 0
+
+    @property
+    def shared_modes(self) -> int:
+        """How many modes several photons can occupy."""
+        return len(self.modes) - self.lone_modes
 
     def blocks(self, photons: int) -> tuple[Block, ...]:
         """Every way to put `photons` photons into the modes, blocks of one shape together."""
-        return _blocks(len(self.modes), photons, self.vertices)
+        if photons == 1 and self.lone_modes:
+            return _blocks(range(self.lone_modes), photons, self.vertices)
+        return _blocks(range(self.lone_modes, len(self.modes)), photons, self.vertices)
 
     def dimmest_modes(self) -> frozenset[int]:
         """Modes that suffice to minimize an event which more efficient detectors make only more likely."""
@@ -49,9 +60,9 @@ class Optics:
 
 
 @cache
-def _blocks(modes: int, photons: int, vertices: bool) -> tuple[Block, ...]:
+def _blocks(modes: range, photons: int, vertices: bool) -> tuple[Block, ...]:
     by_shape = defaultdict(list)
-    for occupied in combinations_with_replacement(range(modes), photons):
+    for occupied in combinations_with_replacement(modes, photons):
         if vertices:
             factors = [(mode, 1) for mode in occupied]
         else:
@@ -65,12 +76,27 @@ def has_vertices(cover: Cover) -> bool:
     return cover not in ("listed", "rescaled")
 
 
+def keeps_photons(cover: Cover) -> bool:
+    """Whether its photon numbers are those that arrive, with no loss handed to Eve."""
+    return cover in ("listed", "corners", "boxed_corners", "span")
+
+
 def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
     """Optics that give Eve at least her power over the receiver. Only vertices cover unlisted modes."""
+    if cover in ("boxed_corners", "boxed_faces"):
+        # The photon number is measured first, so each may have its own cover, if neither loses a photon.
+        lone, shared = (
+            cover_receiver(receiver, part).modes
+            for part in (("corners", "span") if cover == "boxed_corners" else ("faces", "box"))
+        )
+        return Optics(receiver.scheme, lone + shared, receiver.key_basis_probability, True, len(lone))
     if cover in ("faces", "box", "peak"):
         modes = _corners(_ratio_boxes(receiver, shared=cover == "box"))
-    elif cover == "corners":
-        modes = _corners(box for box in _boxes(receiver) if any(high for _, high in box))
+    elif cover in ("corners", "span"):
+        boxes = [box for box in _boxes(receiver) if any(high for _, high in box)]
+        if cover == "span" and boxes:  # one box around them all
+            boxes = [[(min(min(ends)), max(map(max, ends))) for ends in zip(*boxes, strict=True)]]
+        modes = _corners(boxes)
     else:
         modes = tuple(tuple(map(Fraction, column)) for column in receiver.modes if any(column))
     if cover == "rescaled":

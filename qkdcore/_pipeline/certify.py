@@ -14,10 +14,12 @@ from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._model.cover import keeps_photons
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._pipeline.diagnose import describe_contradiction
 from qkdcore._pipeline.evidence_of_fit import require_example
 from qkdcore._pipeline.planning import make_plan
+from qkdcore._pipeline.short_scans import cannot_win, in_one_box
 from qkdcore._pipeline.solve import FAILURES, Solve, solve_analysis
 from qkdcore._problem import DualBound
 from qkdcore._report import explain
@@ -53,9 +55,13 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
     for prepared in analyses:
         relaxation = prepared.relaxation
         to_beat = max((solve.soft_value for solve in solves), default=-np.inf)
+        rows = rate_rows(scenario, relaxation.style, observations)
+        if solves and cannot_win(scenario, prepared, rows, to_beat):
+            if relaxation.cover == "listed" and relaxation.style == "strict" and scenario.is_ideal:
+                tried.append(in_one_box(scenario, prepared, observations))
+            continue
         tried.append(prepared)
         try:
-            rows = rate_rows(scenario, relaxation.style, observations)
             gap = GAP if scenario.is_ideal else _SOFT_GAP
             solve = solve_analysis(
                 scenario, prepared, rows, np.inf if relaxation.only_refutes else to_beat, gap
@@ -157,8 +163,11 @@ def _photon_number_bounds(scenario: Scenario, analyses: list[Prepared]) -> dict[
     """From the first analysis that counts the photons as they arrive; without one, all are 0."""
     if scenario.analysis.method == "cutoff":
         return {}
-    counting = [(a.relaxation.style, a.bounds.tails) for a in analyses if a.relaxation.keeps_photons]
-    bounds = prove_photon_numbers(scenario, *(counting[0] if counting else ("strict", ())))
+    counting = [each for each in analyses if keeps_photons(each.relaxation.cover)]
+    if not counting:
+        return dict.fromkeys(map(str, range(1, scenario.analysis.photons + 1)), 0.0)
+    relaxation = counting[0].relaxation
+    bounds = prove_photon_numbers(scenario, relaxation.cover, relaxation.style, counting[0].bounds.tails)
     return {str(photons): bound for photons, bound in bounds.items()}
 
 

@@ -117,13 +117,13 @@ def _formulate(certificate: Certificate, observations: Observations) -> Formulat
 def _require_affordable(certificate: Certificate) -> None:
     """A small file must not be able to ask for a year of checking."""
     receiver, photons = certificate.scenario.receiver, certificate.photons
-    if certificate.cover in ("listed", "rescaled", "corners"):
+    if certificate.cover in ("listed", "rescaled", "corners", "boxed_corners"):
         require_size(responding_modes(receiver), photons, vertices=False)
     optics = cover_receiver(receiver, certificate.cover)
-    require_size(len(optics.modes), photons, optics.vertices)
+    require_size(optics.shared_modes, photons, optics.vertices)
     for tail in certificate.tails:
         if tail.horizon > photons + 1 and (
             tail.horizon > MAX_HORIZON
-            or eigenvalue_work(len(optics.modes), tail.horizon, optics.vertices) > MOST_WORK
+            or eigenvalue_work(optics.shared_modes, tail.horizon, optics.vertices) > MOST_WORK
         ):
             raise CertificationError(f"the horizon of its {tail.witness} tail is past the size limit")

@@ -38,6 +38,8 @@ def _encode_povm(povm: Povm, record: Record) -> None:
         "vertices": int(optics.vertices),
         "depth": povm.depth,
     }
+    if optics.lone_modes:
+        record.attributes["lone_modes"] = optics.lone_modes
     record.add("detector", "detector", DETECTORS[optics.scheme], str)
     exact = np.array([str(entry) for column in optics.modes for entry in column], dtype=object)
     record.add("efficiency", "mode detector", exact.reshape(-1, len(DETECTORS[optics.scheme])), str)
@@ -51,7 +53,13 @@ def _encode_povm(povm: Povm, record: Record) -> None:
 def _decode_povm(record: Record) -> Povm:
     modes = tuple(tuple(map(Fraction, column)) for column in record.arrays["efficiency"])
     given = record.attributes
-    optics = Optics(given["scheme"], modes, given["key_basis_probability"], bool(given["vertices"]))
+    optics = Optics(
+        given["scheme"],
+        modes,
+        given["key_basis_probability"],
+        bool(given["vertices"]),
+        given.get("lone_modes", 0),
+    )
     padded = record.arrays["operator"]
     return Povm(optics, tuple(padded[n, ..., : n + 1, : n + 1].copy() for n in range(given["depth"] + 1)))
 
