@@ -6,7 +6,7 @@ from qkdcore._input import names
 from qkdcore._input.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.counts_entries import SIFTED_FORM, Entry, IntensityColumns
 from qkdcore._input.grid import Cell, Grid, Line
-from qkdcore._input.names import SENT, TOTAL
+from qkdcore._input.names import KEY, SENT, TOTAL
 from qkdcore._input.text import quoted
 from qkdcore._model.scenario import ALICE_STATES, ONE_BASIS_CLICKS, Source
 
@@ -38,6 +38,7 @@ def read_wide(grid: Grid, source: Source) -> tuple[Grid, bool, list[Entry]]:
     rows = [line for line in body if line.number in labels]
     intensities = IntensityColumns(header, body, [label_column, *counted], source)
     columns = _counted_columns(grid, header, rows, name_of, [label_column, *intensities.columns])
+    counted = list(columns.values())
     entries = []
     for line in body:
         place = line.at(label_column)
@@ -145,7 +146,8 @@ def _counted_columns(
     for column in range(max(len(line.cells) for line in (header, *rows))):
         heading, cells = header.cell(column), [line.cell(column) for line in rows]
         name = name_of(heading)
-        if column in labelling:
+        # Words under "key" only say which states make the key.
+        if column in labelling or (name == KEY and not any(map(holds_number, cells)) and _has_words(cells)):
             continue
         if name is None:
             index = names.words(heading) in ((), ("index",)) and column < labelling[0] and is_index(cells)
@@ -158,6 +160,10 @@ def _counted_columns(
         else:
             columns[name] = column
     return columns
+
+
+def _has_words(cells: list[str]) -> bool:
+    return any(cell and not looks_numeric(cell) for cell in cells)
 
 
 def unknown_outcome(heading: str, sifted: bool) -> str:

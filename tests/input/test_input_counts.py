@@ -65,6 +65,7 @@ FORMS = {
     "sent as well": {"columns": ACTIVE | {"sent": SENT}},
     "sent for none_X": {"columns": without(ACTIVE, "none_X") | {"rounds": SENT}},
     "sent for none_Z": {"columns": without(ACTIVE, "none_Z") | {"sent": SENT}},
+    "key states marked": {"columns": ACTIVE | {"key": ["yes", "yes", "no", "no"]}},
     "totals and notes": {"columns": ACTIVE | {"Total": SENT, "notes": ["fine", "", "", "drift"]}},
 }
 
