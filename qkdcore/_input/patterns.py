@@ -20,7 +20,8 @@ class _Pattern(NamedTuple):
 
 def as_detector_order(value: object) -> list[str]:
     """The detector of each bit from left to right: four polarizations, or the two active detectors."""
-    listed = re.findall(r"\w/\w|\w", value) if isinstance(value, str) else value
+    text = value[0] if isinstance(value, list) and len(value) == 1 else value
+    listed = re.findall(r"\w/\w|\w", text) if isinstance(text, str) else value
     if isinstance(listed, list) and all(isinstance(name, str) for name in listed):
         order = [names.detector_name(name) or name.strip().upper() for name in listed]
         if sorted(order) in (sorted(each) for each in ("HVDA", "HVRL", "DARL", DETECTORS["active"])):

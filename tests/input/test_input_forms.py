@@ -214,7 +214,7 @@ def test_bit_strings_of_an_active_or_circular_receiver(read):
     patterns = dict(
         zip(OUTCOMES["active"], ["Z00", "Z01", "Z10", "Z11", "X00", "X01", "X10", "X11"], strict=True)
     )
-    assert read(wide("active", patterns.get), detector_order="V/A, H/D") == read(wide("active"))
+    assert read(wide("active", patterns.get), detector_order=["V/A H/D"]) == read(wide("active"))
     with pytest.raises(InputError, match="a pattern is four bits"):
         read(wide("active", patterns.get), detector_order="HVDA")
     text = wide("passive", bits("DAHV"), in_letters("RLHV"))
