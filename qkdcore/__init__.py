@@ -54,8 +54,8 @@ def key_length(
 ) -> KeyLengthResult:
     """The secure key length of the run whose counts are in the table `run`, under a plan made before it.
 
-    `leak` is the number of bits that error correction disclosed. `reading` holds the keys of a scenario's
-    `counts` section that say how to read the table.
+    `leak` is the limit, in bits, on all messages of error correction in both directions, as set from public
+    data. `reading` holds the keys of a scenario's `counts` section that say how to read the table.
 
     Raises CertificationError if the plan does not prove its scores, InputError for bad input or a plan made
     from these same counts, and InconsistentDataError for counts that do not fit the plan's devices.

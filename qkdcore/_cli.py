@@ -59,8 +59,14 @@ def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
 @main.command()
 @click.argument("plan", type=_PATH, metavar="PLAN.h5")
 @click.argument("counts", type=_PATH, metavar="RUN.csv")
-@click.option("--leak", type=float, required=True, metavar="BITS", help="What error correction disclosed.")
-@click.option("--key-pair", metavar="HV|RL", help="For a table with R and L: the pair that makes the key.")
+@click.option(
+    "--leak",
+    type=float,
+    required=True,
+    metavar="BITS",
+    help="The limit on error correction's messages, in both directions, as set from public data.",
+)
+@click.option("--key-pair", metavar="HV|DA|RL", help="The table's pair of states that makes the key.")
 @click.option("--detector-order", metavar="H,V,D,A", help="For bit strings as outcomes: what each bit is.")
 @_JSON
 def length(

@@ -65,7 +65,7 @@ class KeyLengthResult:
     key_rounds: int
     """The length of the raw key."""
     leak: float
-    """What error correction disclosed, as it was given."""
+    """The limit on error correction's messages, as it was given."""
     renyi_order: float
     secrecy: float
     correctness: float

@@ -35,3 +35,30 @@ def binary_entropy(p):
 
 def assert_just_below(bound, value, below=1e-5, above=1e-6):
     assert value * (1 - below) <= bound <= value * (1 + above)
+
+
+# From one trial solver. A floor is what it reached, and a cap the value under an explicit attack.
+LASER_REFERENCE = json.loads((ROOT / "tests" / "data" / "reference_lasers.json").read_text())
+
+
+def decoys(means=(0.5, 0.12, 0.0), probabilities=(0.7, 0.2, 0.1), basis=0.7, **each):
+    names = ("signal", "decoy", "weakest")
+    listed = zip(names, means, probabilities, strict=False)
+    intensities = {name: {"mean_photons": mean, "probability": p, **each} for name, mean, p in listed}
+    return {"key_basis_probability": basis, "intensities": intensities}
+
+
+def laser_scenario(scheme="active", modes=2, distance=30, source=None, **sections):
+    receiver = paper_receiver(scheme, modes=modes, dark_count=1e-6, key_basis_probability=0.7)
+    return {
+        "source": source or decoys(),
+        "receiver": receiver | sections.pop("receiver", {}),
+        "channel": {"distance_km": distance, "depolarization": 0.02} | sections.pop("channel", {}),
+        **sections,
+    }
+
+
+def with_counts(scenario, path):
+    return {key: value for key, value in scenario.items() if key != "channel"} | {
+        "counts": {"file": str(path)}
+    }

@@ -1,8 +1,6 @@
 """Forged certificates. Each gets a fresh checksum, so that it is the proof that must fail."""
 
 import ast
-import json
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -22,8 +20,8 @@ from qkdcore._input import load_scenario
 from qkdcore._model.balls import balls, is_positive_definite, ratio, round_down, round_up
 from qkdcore._pipeline import solve
 from qkdcore._store import read_certificate, write_certificate
-from qkdcore._store.container import read_file
 from tests.cases import CHANNEL, ROOT, paper_receiver, rate
+from tests.forgeries import as_text, attribute, forge_file, parameter, replaced, scaled, shifted
 from tests.sampled_counts import write_counts
 
 KINDS = ("paper", "best", "cutoff", "counts", "scan")
@@ -50,59 +48,9 @@ def originals(tmp_path_factory):
 @pytest.fixture
 def forge(originals, tmp_path):
     def forged(kind, change, reseal=True):
-        path = shutil.copy(originals / f"{kind}.h5", tmp_path / "forged.h5")
-        with h5py.File(path, "r+") as file:
-            change(file)
-        if reseal:
-            checksum = read_file(path, "certificate").checksum()
-            with h5py.File(path, "r+") as file:
-                file.attrs["checksum"] = checksum
-        return path
+        return forge_file(originals / f"{kind}.h5", tmp_path / "forged.h5", change, reseal)
 
     return forged
-
-
-def scaled(name, factor, index=Ellipsis):
-    def change(file):
-        file[name][index] = file[name][index] * factor
-
-    return change
-
-
-def shifted(name, amount, index=Ellipsis):
-    def change(file):
-        file[name][index] = file[name][index] + amount
-
-    return change
-
-
-def attribute(name, value):
-    def change(file):
-        file.attrs[name] = value(file.attrs[name]) if callable(value) else value
-
-    return change
-
-
-def parameter(section, key, value):
-    def edited(text):
-        parameters = json.loads(text)
-        parameters.setdefault(section, {})[key] = value
-        return json.dumps(parameters)
-
-    return attribute("parameters", edited)
-
-
-def replaced(name, values, dtype=None):
-    def change(file):
-        data = values(file[name][...])
-        del file[name]
-        file.create_dataset(name, data=data, dtype=dtype)
-
-    return change
-
-
-def as_text(table):
-    return table.astype(str).astype(object)
 
 
 @pytest.mark.parametrize("kind", KINDS)

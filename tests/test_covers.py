@@ -156,3 +156,48 @@ def test_photon_number_bounds_count_the_photons_that_arrive(scheme, modes, toler
     )
     result = rate(receiver, {"transmission": 1, "resend_probability": 0.05}, photons=1)
     assert 0.5 * (modes == 1) <= result.photon_number_bounds["1"] <= 0.95
+
+
+def test_modes_between_the_listed_ones_are_covered_only_as_mixtures():
+    def rate_of(*columns, **more):
+        channel = {"transmission": 0.1, "depolarization": 0.04}
+        return rate(receiver_of("active", np.array(columns).T, **more), channel)
+
+    listed = rate_of((0.2, 0.2), (0.1, 0.1))
+    assert "Only the listed modes are covered" in " ".join(listed.assumptions)
+    assert rate_of((0.2, 0.1), (0.1, 0.2)).key_rate < 0.9 * listed.key_rate
+
+    # With resent pairs, a second mode of the same column gives Eve the singlet.
+    single = paper_receiver("active", modes=1)
+    mixed = rate(single | {"between_modes": True})
+    twice = rate(receiver_of("active", np.repeat(paper_table("active", modes=1), 2, axis=1)))
+    assert "Every mixture of the table's whole columns is covered" in " ".join(mixed.assumptions)
+    assert mixed.key_rate <= twice.key_rate * (1 + 1e-6) < rate(single).key_rate
+
+
+def test_error_bars_are_a_tolerance_for_each_entry(tmp_path):
+    (tmp_path / "bars.csv").write_text(
+        "nm,H/D,H/D error,V/A,V/A error\n1,0.2,0.002,0.18,0.0018\n2,0.18,0.0018,0.2,0.002\n"
+    )
+    bars = {"scheme": "active", "efficiency": str(tmp_path / "bars.csv"), "error_bar_multiple": 2}
+    tolerance = rate(paper_receiver("active", efficiency_tolerance=0.02)).key_rate
+    assert rate(bars).key_rate == pytest.approx(tolerance, rel=1e-6)
+    assert rate(bars | {"error_bar_multiple": 100}).key_rate == 0  # which reaches below 0
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_signal_in_one_mode_has_that_modes_statistics(scheme):
+    chosen = rate(paper_receiver(scheme, modes=2), CHANNEL | {"signal_mode": 1})
+    alone = rate(paper_receiver(scheme, modes=1))
+    assert chosen.leak == alone.leak
+    assert chosen.key_rate <= alone.key_rate * (1 + 1e-6)
+
+
+def test_one_box_for_photon_pairs_costs_next_to_nothing(monkeypatch):
+    receiver = paper_receiver("passive", modes=3, efficiency_tolerance=0.01)
+    channel = {"transmission": 0.5, "depolarization": 0.05}
+    boxed = rate(receiver, channel)
+    monkeypatch.setattr("qkdcore._analysis.relaxations._COMPACT", 2)
+    whole = rate(receiver, channel)
+    assert "one box" in boxed.analysis and "one box" not in whole.analysis
+    assert 0.998 * whole.key_rate <= boxed.key_rate <= whole.key_rate * (1 + 1e-7)

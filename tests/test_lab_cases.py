@@ -108,3 +108,28 @@ def test_a_circular_basis(case, tmp_path):
 @pytest.mark.parametrize("file", ["scenario.yaml", "zeros.yaml"])
 def test_sifted_counts_are_shown_their_form(case, file):
     assert "basis,sent,detected,errors" in refusal(case("sifted-only", file))
+
+
+def test_uneven_brightness_points_to_the_source(case):
+    with pytest.raises(
+        qkdcore.InconsistentDataError, match="Alice's H and V click more often than her D and A"
+    ):
+        qkdcore.key_rate(case("uneven-source-brightness"))
+
+
+def test_very_high_loss(case):
+    near = qkdcore.key_rate(case("very-high-loss", "far.yaml", channel={"distance_km": 200})).key_rate
+    far = qkdcore.key_rate(case("very-high-loss", "far.yaml"), certificate="far.h5").key_rate
+    assert qkdcore.verify("far.h5").key_rate == far == pytest.approx(1e-10 * near, rel=1e-4)
+    with pytest.raises(qkdcore.CertificationError, match="past what can be solved"):
+        qkdcore.key_rate(case("very-high-loss", "far8.yaml"))
+
+
+def test_a_short_scan_is_solved_on_its_bounding_modes_at_no_cost(case, monkeypatch):
+    """Its time is in benchmarks/ratios.py."""
+    quick = qkdcore.key_rate(case("eleven-mode-scan-slow"))
+    monkeypatch.setattr("qkdcore._pipeline.certify.cannot_win", lambda *_: False)
+    whole = qkdcore.key_rate(case("eleven-mode-scan-slow"))
+    assert "bounding modes" in quick.analysis
+    assert 0.998 * whole.key_rate <= quick.key_rate <= whole.key_rate
+    assert quick.photon_number_bounds == pytest.approx(whole.photon_number_bounds, abs=1e-3)

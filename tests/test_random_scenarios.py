@@ -1,10 +1,12 @@
 """A slice of the benchmark of 500, and the seeds that reach the solver's hardest paths."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import qkdcore
 from tests.cases import paper_receiver, rate
-from tests.random_scenarios import random_scenario
+from tests.random_scenarios import random_laser_scenario, random_scenario
 
 HARD = {
     75: "a dead detector at 246 km: nearly dependent rows",
@@ -45,3 +47,19 @@ def test_observations_impossible_under_a_cutoff(scheme, photons, resent, dark, d
     channel = {"distance_km": distance, "resend_probability": 0.01, "resend_photons": resent}
     with pytest.raises(qkdcore.InconsistentDataError, match="cut-off"):
         rate(paper_receiver(scheme, dark_count=dark), channel, method="cutoff", photons=photons)
+
+
+@settings(derandomize=True, max_examples=25, deadline=None)
+@given(st.integers(0, 10**6), st.floats(0, 900), st.booleans())
+def test_every_certificate_that_is_written_verifies(tmp_path_factory, seed, distance, is_laser):
+    scenario = (random_laser_scenario if is_laser else random_scenario)(seed)
+    scenario["channel"]["distance_km"] = distance
+    scenario["analysis"]["photons"] = min(scenario["analysis"].get("photons", 2), 2)
+    path = tmp_path_factory.mktemp("proof") / "proof.h5"
+    try:
+        claim = qkdcore.key_rate(scenario, certificate=path).key_rate
+    except qkdcore.QkdcoreError:
+        assert not path.exists()
+        assert distance > 400 or scenario["analysis"]["method"] == "cutoff"
+    else:
+        assert qkdcore.verify(path).key_rate == claim

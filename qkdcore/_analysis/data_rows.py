@@ -1,6 +1,6 @@
 """What the observations ask of an attack: rows that are linear in P(o | i, x)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import ctx
@@ -11,7 +11,7 @@ from qkdcore._analysis.pulses import model_pulses
 from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
-from qkdcore._model.records import Records, Table, key_round_chances, record_table
+from qkdcore._model.records import Table, key_round_chances, record_table
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
 from qkdcore._model.witnesses import Style
@@ -84,29 +84,51 @@ def _key_probability(table: Table, shares: Floats, estimate: Floats) -> float:
     return float(sum(shares[i] * kept[row] / 2 for row, i, x, _ in table.parts() if x < 2)) or 1e-30
 
 
-def record_map(scenario: Scenario, table: Table) -> Floats:
-    """[i, x, o, record]: P(record) is the sum of its products with P(o | i, x).
+def _sending(scenario: Scenario) -> Floats:
+    receiver = scenario.receiver
+    return model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability).sending[:, :, None]
 
-    Without a finite run no round is undisclosed, and the table's own rounds say how often each row is sent.
-    """
-    receiver, data = scenario.receiver, scenario.data
-    sending = model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability).sending.copy()
-    hidden = np.zeros((*sending.shape, table.members.shape[2]))
-    if scenario.finite:
-        with ctx.workprec(64):
-            hidden = doubles(key_round_chances(scenario))
-    elif isinstance(data, Counts):
-        for row, i, x, share in table.parts():
-            sending[i, x] = share * data.sent[row] / sum(data.sent)
-    disclosed = _on_outcomes(table, sending[:, :, None] * (1 - hidden))
-    key = (sending[:, :, None] * hidden)[..., None] * np.eye(len(hidden))[:, None, None]
+
+def _hidden(scenario: Scenario) -> Floats:
+    with ctx.workprec(64):
+        return doubles(key_round_chances(scenario))
+
+
+def record_map(scenario: Scenario, table: Table) -> Floats:
+    """[i, x, o, record]: P(record) is the sum of its products with P(o | i, x)."""
+    sending, hidden = _sending(scenario), _hidden(scenario)
+    disclosed = _on_outcomes(table, sending * (1 - hidden))
+    key = (sending * hidden)[..., None] * np.eye(len(hidden))[:, None, None]
     return np.concatenate([disclosed.reshape(*hidden.shape, -1), key], axis=3)
 
 
-def _from_clicks(scenario: Scenario, table: Table) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+def cell_table(scenario: Scenario, counts: Counts) -> Table:
+    return replace(record_table(scenario, counts.outcomes), by_state=counts.rows == scenario.source.rows())
+
+
+def cell_counts(counts: Counts) -> NDArray[np.object_]:
+    """Every cell of a table, with the rest of each row, and then each row's key rounds."""
+    key = counts.key or (0,) * len(counts.rows)
+    rows = zip(counts.clicks, counts.sent, key, strict=True)
+    return np.array(
+        [*(n for clicks, sent, hidden in rows for n in (*clicks, sent - hidden - sum(clicks))), *key], object
+    )
+
+
+def cell_map(scenario: Scenario, counts: Counts) -> Floats:
+    """The same as `record_map` for those cells, with each row sent as often as the table says."""
+    table = cell_table(scenario, counts)
+    sending = np.zeros((*_sending(scenario).shape[:2], 1, len(table.rows)))
+    for row, i, x, share in table.parts():
+        sending[i, x, 0, row] = share * counts.sent[row] / sum(counts.sent)
+    hidden = _hidden(scenario) if counts.key else np.zeros((*sending.shape[:2], table.members.shape[2]))
+    disclosed = _on_outcomes(table, sending.sum(axis=3) * (1 - hidden))
+    return np.concatenate([disclosed.reshape(*hidden.shape, -1), sending * hidden[..., None]], axis=3)
+
+
+def _from_clicks(rows: Floats, table: Table) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """The records as rows + offsets, and which are a row's last. That one is written as all the rounds of its
     row less the others, as its own digits would drown the few clicks."""
-    rows = record_map(scenario, table)
     offsets, last = np.zeros(rows.shape[3]), np.zeros(rows.shape[3], dtype=bool)
     for row, i, x, _ in table.parts():
         column = (row + 1) * len(table.events) - 1
@@ -121,7 +143,7 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
     """min D(q ‖ P̃) ÷ β, where q are the records that the plan expects."""
     assert scenario.finite is not None
     table = record_table(scenario, plan.outcomes)
-    rows, offsets, last = _from_clicks(scenario, table)
+    rows, offsets, last = _from_clicks(record_map(scenario, table), table)
     ends = np.tensordot(plan.expected, rows, 3)
     key = float(ends[-len(rows) :].sum()) or 1e-30
     floor = _LEAST_COUNT * min(1 / scenario.finite.rounds, key / 100)
@@ -141,11 +163,11 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
     )
 
 
-def fit_rows(scenario: Scenario, table: Table, counts: Records) -> DataRows:
+def fit_rows(scenario: Scenario, counts: Counts) -> DataRows:
     """min D(frequencies ‖ P), scaled so that `unit` stands for FIT_NATS in the whole run."""
-    rows, offsets, last = _from_clicks(scenario, table)
-    rounds = int(counts.flat().sum())
-    weights, possible = counts.flat().astype(float) / rounds, rows.any(axis=(0, 1, 2))
+    table, rounds = cell_table(scenario, counts), sum(counts.sent)
+    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table)
+    weights, possible = cell_counts(counts).astype(float) / rounds, rows.any(axis=(0, 1, 2))
     unit = max(float(weights[~last].sum()), 1 / rounds)
     return DataRows(
         table,

@@ -1,6 +1,7 @@
 """From a table of counts, in any layout, to the rows that a source sends."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from qkdcore._errors import InconsistentDataError
@@ -102,21 +103,31 @@ def _counts(grid: Grid, entries: list[Entry], sifted: bool, request: CountsReque
     sent = {row: counts_sums.all_rounds(tally, sum(clicks[row])) for row, tally in tallies.items()}
     if not sifted:
         _refuse_sifted_zeros(grid, tallies, sent)
-    # A sifted table may list the states, of which only the basis is kept.
-    groups = [
-        [row for row in tallies if (row[0], _BASIS_OF[row[1]] if sifted else row[1]) == wanted]
-        for wanted in source.rows(sifted)
-    ]
     by_basis = [counts_sums.key_basis_rounds(tally.counts, sent[row]) for row, tally in tallies.items()]
-    key = tuple(sum(tallies[row].counts.get(KEY, 0) for row in group) for group in groups)
-    return Counts(
-        outcomes=outcomes,
-        clicks=tuple(tuple(map(sum, zip(*(clicks[row] for row in group), strict=True))) for group in groups),
-        sent=tuple(sum(sent[row] for row in group) for group in groups),
-        key_basis_rounds=tuple(rounds for rounds in by_basis if rounds is not None) or None,
-        rows=source.rows(sifted),
-        key=key if KEY in columns else None,
-    )
+
+    def summed(groups: dict[Row, list[Row]]) -> Counts:
+        members = groups.values()
+        key = tuple(sum(tallies[row].counts.get(KEY, 0) for row in group) for group in members)
+        return Counts(
+            outcomes=outcomes,
+            clicks=tuple(
+                tuple(map(sum, zip(*(clicks[row] for row in group), strict=True))) for group in members
+            ),
+            sent=tuple(sum(sent[row] for row in group) for group in members),
+            key_basis_rounds=tuple(rounds for rounds in by_basis if rounds is not None) or None,
+            rows=tuple(groups),
+            key=key if KEY in columns else None,
+        )
+
+    listed = summed({row: [row] for row in tallies})
+    if listed.rows == source.rows(sifted):
+        return listed
+    # A sifted table may list the states, of which only the basis is scored.
+    bases = {
+        basis: [row for row in tallies if (row[0], _BASIS_OF[row[1]]) == basis]
+        for basis in source.rows(sifted)
+    }
+    return replace(summed(bases), by_state=listed)
 
 
 def _columns(grid: Grid, entries: list[Entry], sifted: bool, scheme: Scheme) -> list[str]:

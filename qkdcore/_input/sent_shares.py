@@ -41,8 +41,8 @@ def share_notes(counts: Counts, source: Source) -> Iterator[str]:
             f"{_setting(each)}.probability", each.probability, _sent(counts, [each]), sum(counts.sent)
         )
     for first, second in BASES.values():
-        if second in source.states and not counts.is_sifted:
-            yield from _uneven_bits(counts, source, first, second)
+        if second in source.states:
+            yield from _uneven_bits(counts.by_state or counts, source, first, second)
 
 
 def _uneven_bits(counts: Counts, source: Source, first: str, second: str) -> Iterator[str]:

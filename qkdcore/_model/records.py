@@ -1,7 +1,7 @@
 """The cells of a table of counts, and the records that the rounds of a finite run announce."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -46,6 +46,7 @@ class Table:
     scheme: Scheme
     source: Source
     events: tuple[str, ...]
+    by_state: bool = False  # even if it is sifted
 
     @property
     def is_sifted(self) -> bool:
@@ -53,7 +54,7 @@ class Table:
 
     @property
     def rows(self) -> tuple[Row, ...]:
-        return self.source.rows(self.is_sifted)
+        return self.source.rows(self.is_sifted and not self.by_state)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -127,32 +128,15 @@ def record_probabilities(scenario: Scenario, table: Table, outcomes: Balls) -> R
     return Records(disclosed, key.sum(axis=(1, 2)))
 
 
-def counted_run(scenario: Scenario) -> tuple[Scenario, Records]:
-    """The records of a scenario's counts, and the scenario of the run that they come from.
-
-    Counts without a column of key rounds have no sample. For a plan with one, all their rounds serve as it.
-    """
-    counts, finite = scenario.data, scenario.finite
-    assert isinstance(counts, Counts)
-    if finite and finite.test_fraction and counts.key is None:
-        scenario, finite = replace(scenario, finite=replace(finite, test_fraction=1.0)), None
-    return scenario, count_records(scenario.source, counts, kept_are_key=finite is not None)
-
-
-def count_records(source: Source, counts: Counts, kept_are_key: bool = True) -> Records:
-    """A table's rounds as whole numbers. Without a column of key rounds, its kept cells may be those."""
+def count_records(source: Source, counts: Counts) -> Records:
+    """A table's rounds as whole numbers. Without a column of key rounds, its kept cells are those."""
     names = [intensity.name for intensity in source.intensities]
     kept = [e for e, event in enumerate(counts.outcomes) if event in (*SIFTED_CLICKS, "H", "V", "HV")]
     disclosed, key = [], np.zeros(len(names), dtype=object)
     for row, (name, label) in enumerate(counts.rows):
         i, cells, hidden = names.index(name), list(counts.clicks[row]), counts.key[row] if counts.key else 0
         other = counts.sent[row] - sum(cells) - hidden
-        if (
-            kept_are_key
-            and counts.key is None
-            and source.intensities[i].makes_key
-            and label in ("Z", "H", "V")
-        ):
+        if counts.key is None and source.intensities[i].makes_key and label in ("Z", "H", "V"):
             hidden = sum(cells[e] for e in kept)
             cells = [0 if e in kept else count for e, count in enumerate(cells)]
         disclosed.append([*cells, other])

@@ -145,6 +145,8 @@ class Counts:
     failure_probability: float = 1e-10
     rows: tuple[Row, ...] = single_photons().rows()  # the source's own, in its order
     key: tuple[int, ...] | None = None  # per row, undisclosed key rounds; these are not among `clicks`
+    # A sifted table as saved, if it listed the states. It is only tested for its fit, and never stored.
+    by_state: "Counts | None" = field(default=None, compare=False)
 
     @property
     def is_sifted(self) -> bool:

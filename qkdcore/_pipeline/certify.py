@@ -15,8 +15,8 @@ from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._model.cover import keeps_photons
-from qkdcore._model.scenario import Channel, Scenario
-from qkdcore._pipeline.diagnose import describe_contradiction
+from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._pipeline.diagnose import describe_contradiction, require_fit
 from qkdcore._pipeline.evidence_of_fit import require_example
 from qkdcore._pipeline.planning import make_plan
 from qkdcore._pipeline.short_scans import cannot_win, in_one_box
@@ -56,6 +56,8 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
         relaxation = prepared.relaxation
         to_beat = max((solve.soft_value for solve in solves), default=-np.inf)
         rows = rate_rows(scenario, relaxation.style, observations)
+        if isinstance(scenario.data, Counts) and scenario.data.by_state:  # which the rows do not show
+            require_fit(scenario, prepared)
         if solves and cannot_win(scenario, prepared, rows, to_beat):
             if relaxation.cover == "listed" and relaxation.style == "strict" and scenario.is_ideal:
                 tried.append(in_one_box(scenario, prepared, observations))

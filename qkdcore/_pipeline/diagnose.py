@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkdcore._analysis.data_rows import rate_rows
+from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
 from qkdcore._analysis.formulation import Formulation, Prepared
 from qkdcore._analysis.observations import Observations, observe, row_label
 from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import Floats
-from qkdcore._model.records import ANY_CLICK, OTHER, record_table
+from qkdcore._model.records import ANY_CLICK
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.fit import Fit, fit_counts
 from qkdcore._pipeline.remedies import MOST_BLOCKS, Remedy, find_remedies
@@ -23,39 +23,33 @@ _NAMED_OUTCOMES = 4
 _SEARCH_STEPS = 7
 
 
+def require_sending(scenario: Scenario, counts: Counts) -> None:
+    """The scores of a finite run rest on Alice's probabilities."""
+    if faults := list(sending_faults(scenario, counts.by_state or counts)):
+        headline = "Alice's probabilities do not give the rows' rounds, so there is no key length."
+        raise InconsistentDataError("\n  - ".join([headline, *faults]))
+
+
 def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:
-    """For the counts of a finite run. Where no attack explains them, the scores would promise nonsense."""
+    """Where no attack explains the counts, scores would promise nonsense."""
     fit = fit_counts(scenario, prepared)
     if not fit.is_refuted():
         return fit
-    table, names = record_table(scenario, fit.table.outcomes), [i.name for i in scenario.source.intensities]
-    rest = "any other outcome" if table.is_sifted else "no click"
-    labels = [
-        f"{rest if event == OTHER else event} when Alice sent {row_label(scenario.source, row)}"
-        for row in table.rows
-        for event in table.events
-    ]
-    labels += ["key rounds" + f" of {name}" * (not scenario.source.is_single_photon) for name in names]
+    table, seen = cell_table(scenario, fit.counts), cell_counts(fit.counts)
+    rows = [row_label(scenario.source, row) for row in table.rows]
+    events = [*table.events[:-1], "any other outcome" if table.is_sifted else "no click"]
+    labels = [(event, row) for row in rows for event in events] + [("key rounds", row) for row in rows]
     named = [
-        f"{labels[record]}: {fit.counts.flat()[record]:,} counted, against {fit.expected[record]:,.1f} in "
-        "the best fit"
-        for record in _worst(fit.misfits)
+        f"{' when Alice sent '.join(labels[cell])}: {seen[cell]:,} counted, against "
+        f"{fit.expected[cell]:,.1f} in the best fit"
+        for cell in _worst(fit.misfits)
     ]
-    causes = [*sending_faults(scenario, fit.table)]
-    if fit.table.key and np.isinf(fit.nats):
-        causes.append(
-            "finite.test_fraction is 0 or an intensity's makes_key is wrong: the table's `key` and kept "
-            "cells say otherwise."
-        )
-    # A fault in `sent` explains itself, and would lead the search astray. H against V alone may be harmless.
-    remedies = [] if any("probability is" in cause for cause in causes) else find_remedies(fit)
-    size = (
-        ""
-        if np.isinf(fit.nats)
-        else f" The best fit misses them by {fit.nats:,.0f} nats, where chance allows {fit.limit:.0f}."
-    )
-    headline = f"No attack gives these counts with this source and receiver, so there is no key length.{size}"
-    raise InconsistentDataError(_message(headline, named, scenario, causes, remedies))
+    headline, causes = "No attack gives these counts with this source and receiver, so there is no key.", []
+    if not np.isinf(fit.nats):
+        headline += f" The best fit misses them by {fit.nats:,.0f} nats, where chance allows {fit.limit:.0f}."
+    elif fit.counts.key:
+        causes.append("Check finite.test_fraction and each makes_key against `key` and the kept cells.")
+    raise InconsistentDataError(_message(headline, named, scenario, causes, find_remedies(fit)))
 
 
 def describe_contradiction(solve: Solve, observations: Observations) -> str:

@@ -9,7 +9,6 @@ from qkdcore._checker.certificate import Plan, Proven
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
-from qkdcore._model.records import counted_run
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._report import explain
 
@@ -42,13 +41,11 @@ def require_expected(plan: Plan, attack: Attack, observations: Observations) -> 
     if isinstance(scenario.data, Channel):
         explained = np.allclose(plan.expected, simulated_outcomes(scenario, observations), rtol=1e-12, atol=0)
     else:
-        run, counts = counted_run(scenario)
-        expected = expected_counts(run, scenario.data.outcomes, counts, plan.expected)
-        nats = misfits(counts.flat().astype(float), expected).sum()
+        nats = misfits(scenario.data, expected_counts(scenario, scenario.data, plan.expected)).sum()
         explained = (
             attack.fits()
             and np.allclose(plan.expected, attack.outcomes(), rtol=1e-7, atol=1e-15)
-            and nats <= misfit_limit(counts, scenario.data.failure_probability)
+            and nats <= misfit_limit(scenario.data)
         )
     if not explained:
         raise CertificationError(_NO_FIT)

@@ -1,16 +1,15 @@
 """The attack that explains a table of counts best, and whether it explains them at all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from qkdcore._analysis.data_rows import FIT_NATS, DataRows, fit_rows
+from qkdcore._analysis.data_rows import FIT_NATS, fit_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.misfit import expected_counts, misfit_limit, misfits
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Floats
-from qkdcore._model.records import Records, counted_run, record_table
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.solve import Solve, solve_analysis
 
@@ -19,19 +18,18 @@ _GAP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    scenario: Scenario  # of the run that gave the counts
-    table: Counts
-    counts: Records
+    scenario: Scenario
+    counts: Counts
     solve: Solve
 
     @cached_property
     def expected(self) -> Floats:
-        """Per record, the count that the best attack gives on average."""
-        return expected_counts(self.scenario, self.table.outcomes, self.counts, self.solve.attack.outcomes())
+        """Per cell, the count that the best attack gives on average."""
+        return expected_counts(self.scenario, self.counts, self.solve.attack.outcomes())
 
     @cached_property
     def misfits(self) -> Floats:
-        return misfits(self.counts.flat().astype(float), self.expected)
+        return misfits(self.counts, self.expected)
 
     @property
     def nats(self) -> float:
@@ -39,7 +37,7 @@ class Fit:
 
     @cached_property
     def limit(self) -> float:
-        return misfit_limit(self.counts, self.table.failure_probability)
+        return misfit_limit(self.counts)
 
     def is_refuted(self) -> bool:
         """Raises CertificationError if the solve shows neither that an attack fits nor that none does."""
@@ -53,13 +51,10 @@ class Fit:
         return True
 
 
-def rows_to_fit(scenario: Scenario) -> tuple[Scenario, Records, DataRows]:
-    assert isinstance(scenario.data, Counts)
-    run, counts = counted_run(scenario)
-    return run, counts, fit_rows(run, record_table(run, scenario.data.outcomes), counts)
-
-
 def fit_counts(scenario: Scenario, prepared: Prepared) -> Fit:
+    """To all that the table shows, which may be more than its records."""
     assert isinstance(scenario.data, Counts)
-    run, counts, rows = rows_to_fit(scenario)
-    return Fit(run, scenario.data, counts, solve_analysis(run, prepared, rows, gap=_GAP))
+    counts = replace(
+        scenario.data.by_state or scenario.data, failure_probability=scenario.data.failure_probability
+    )
+    return Fit(scenario, counts, solve_analysis(scenario, prepared, fit_rows(scenario, counts), gap=_GAP))

@@ -15,17 +15,17 @@ from qkdcore._checker.lengths import key_length, per_round, per_second, scores_b
 from qkdcore._checker.premises import require_counts
 from qkdcore._errors import InputError
 from qkdcore._input import read_run
+from qkdcore._input.sent_shares import share_notes
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
 from qkdcore._model.records import Records, count_records
 from qkdcore._model.scenario import Counts, Scenario, click_outcomes
-from qkdcore._pipeline.diagnose import require_fit
+from qkdcore._pipeline.diagnose import require_fit, require_sending
 from qkdcore._pipeline.planning import prove_for_table
 from qkdcore._pipeline.solve import prepare
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._pipeline.verify import read_verified
 from qkdcore._report import explain
 from qkdcore._report.assumptions import run_assumptions
-from qkdcore._report.contradictions import sending_faults
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyLengthResult
 from qkdcore._store.container import FilePath
@@ -60,6 +60,7 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
             f"{finite.test_fraction:g}), but the run's table has no column `key`. It must count the "
             "undisclosed key rounds there, and the sample in the kept cells."
         )
+    require_sending(run, table)
     observations = observe(run)
     doubts = explain.doubts(run, observations)
     analyses = [
@@ -71,7 +72,7 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     scored, scores = _scores_for(certificate, analyses, table.outcomes)
     counts, rounds = count_records(run.source, table), sum(table.sent)
     length, key_rounds = key_length(finite, plan.renyi_order, scores, counts, leak), int(counts.key.sum())
-    notes = [*sending_faults(run, table), *doubts]
+    notes = [*share_notes(table, run.source), *doubts]
     if rounds != finite.rounds:
         notes.append(
             f"The run has {rounds:,} rounds, and the plan was made for {finite.rounds:,}. The length holds "

@@ -16,7 +16,7 @@ from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Floats, balls
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Counts, Scenario, click_outcomes
-from qkdcore._pipeline.diagnose import require_fit
+from qkdcore._pipeline.diagnose import require_fit, require_sending
 from qkdcore._pipeline.evidence_of_fit import require_expected, simulated_outcomes
 from qkdcore._pipeline.orders import OrderSearch, Trial
 from qkdcore._pipeline.solve import FAILURES
@@ -58,6 +58,8 @@ def make_plan(scenario: Scenario, analyses: Iterable[Prepared]) -> Planned:
     searches: list[OrderSearch] = []
     trials: list[Trial] = []
     fitted: dict[Prepared, Example] = {}
+    if isinstance(scenario.data, Counts):
+        require_sending(scenario, scenario.data)
     for prepared in analyses:
         with _noting(prepared, failures):
             if isinstance(scenario.data, Counts):

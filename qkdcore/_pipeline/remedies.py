@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from qkdcore._analysis.data_rows import FIT_NATS
+from qkdcore._analysis.data_rows import FIT_NATS, fit_rows
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import relax
 from qkdcore._errors import QkdcoreError
 from qkdcore._model.scenario import MAX_MEAN_PHOTONS, Scenario
-from qkdcore._pipeline.fit import Fit, fit_counts, rows_to_fit
+from qkdcore._pipeline.fit import Fit, fit_counts
 from qkdcore._pipeline.settings import Setting
 from qkdcore._pipeline.solve import FAILURES, prepare
 
@@ -59,7 +59,7 @@ def _candidates(fit: Fit) -> Iterator[tuple[Setting, Callable[[], Fit]]]:
     }
     ranges[Setting("receiver", "key_basis_probability")] = (1e-3, 1 - 1e-3)
     ranges[Setting("receiver", "dark_count")] = (0.0, 0.1)
-    if scenario.finite and 0 < scenario.finite.test_fraction < 1:
+    if scenario.finite and scenario.finite.test_fraction and fit.counts.key:
         ranges[Setting("finite", "test_fraction")] = (1e-9, 0.99)
     for setting, (low, high) in ranges.items():
         if setting.applies_to(scenario):
@@ -93,9 +93,9 @@ def _descend(start: Fit, setting: Setting, low: float, high: float) -> Fit:
     for _ in range(_STEPS):
         value = setting.read(fit.scenario)
         nudged = setting.write(fit.scenario, value + (step := 1e-6 * (value or 1e-4)))
-        run, _, rows = rows_to_fit(nudged)
+        rows = fit_rows(nudged, fit.counts)
         change = fit.solve.lagrangian(
-            formulate(run, _prepared(fit, nudged, setting), rows)
+            formulate(nudged, _prepared(fit, nudged, setting), rows)
         ) - fit.solve.lagrangian(fit.solve.formulation)
         if not (slope := change / step / rows.unit * FIT_NATS):
             break

@@ -16,7 +16,8 @@ def assumptions(scenario: Scenario, cover: Cover | None = None) -> list[str]:
         )
     sentences = [
         *_devices(scenario, cover, regime),
-        f"Error correction discloses {analysis.error_correction_efficiency:g} times the Shannon limit.",
+        f"Error correction discloses {analysis.error_correction_efficiency:g} times the Shannon limit, "
+        "counting both directions.",
     ]
     if isinstance(data, Channel):
         sentences.append("The observations come from a simulated channel, not from a measurement.")
@@ -47,9 +48,10 @@ def run_assumptions(scenario: Scenario, cover: Cover, leak: float) -> list[str]:
         "was made without any of its rounds. Only this one plan is applied to it.",
         "Alice's and Bob's choices are private, and drawn afresh in each round with the plan's "
         "probabilities. A key round announces only that it is one, and its intensity.",
-        f"Error correction discloses at most {leak:.15g} bits, a number that follows from public data alone. "
-        "Its result is then compared by a two-universal hash of ⌈log₂(1 ÷ correctness)⌉ bits, which the "
-        "length pays for.",
+        f"All messages of error correction, in both directions, hold at most {leak:.15g} bits, a limit that "
+        "was set from public data alone.",
+        "The keys are then compared by a two-universal hash of ⌈log₂(1 ÷ correctness)⌉ bits, which the "
+        "length pays for. Of the table, only the records are announced.",
         "The key is made from Alice's bits by Toeplitz hashing with a fresh random seed.",
         "The classical channel is authenticated.",
         "The entropy accumulation theorem is imported. Its premise was proven for these scores.",
@@ -60,7 +62,7 @@ def _security(finite: Finite) -> str:
     sample = f"a random {100 * finite.test_fraction:g}% of" if finite.test_fraction else "none of"
     return (
         f"Such a key has a secrecy of {finite.secrecy:g} and a correctness of {finite.correctness:g} against "
-        f"all attacks, if {sample} the would-be key rounds is disclosed."
+        f"all attacks within these assumptions, if {sample} the would-be key rounds is disclosed."
     )
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from qkdcore._model.scenario import BASES, IDEAL_ANGLES, Counts, Scenario
 
 _SIGMAS = 7.0  # chance gives this once in 1e11 comparisons
+_STATED_DIGITS = 2e-6  # relative
+_EVEN_ENOUGH = 2e-3  # relative: real modulators miss 50:50 by this much, which gets a note
 
 
-def _differs(count: int, total: int, share: float) -> bool:
-    return (
-        abs(count - total * share)
-        > _SIGMAS * math.sqrt(total * share * (1 - share)) + 25 + 2e-6 * total * share
-    )
+def _differs(count: int, total: int, share: float, leeway: float = _STATED_DIGITS) -> bool:
+    chance = _SIGMAS * math.sqrt(total * share * (1 - share)) + 25
+    return abs(count - total * share) > chance + leeway * total * share
 
 
 def sending_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
@@ -35,7 +35,11 @@ def sending_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
                 f"{in_key_basis / total:.6g}{where}."
             )
         for first, second in BASES.values():
-            if first in own and second in own and _differs(own[first], pair := own[first] + own[second], 0.5):
+            if (
+                first in own
+                and second in own
+                and _differs(own[first], pair := own[first] + own[second], 0.5, _EVEN_ENOUGH)
+            ):
                 where = "" if source.is_single_photon else f" of {intensity.name}"
                 yield (
                     f"{first} and {second} must be equally likely, but `sent` gives {first} "

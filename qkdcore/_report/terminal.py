@@ -23,8 +23,15 @@ def at_most(value: float, digits: int = 6) -> str:
     return f"{float(Context(digits, ROUND_CEILING).create_decimal(value)):.{digits}g}"
 
 
+def _as_text(sentence: str) -> str:
+    """A stored name must not steer the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in sentence)
+
+
 def _section(title: str, sentences: list[str]) -> list[str]:
-    wrapped = [textwrap.fill(s, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for s in sentences]
+    wrapped = [
+        textwrap.fill(_as_text(s), _WIDTH, initial_indent="  - ", subsequent_indent="    ") for s in sentences
+    ]
     return ["", title, *wrapped] if sentences else []
 
 
