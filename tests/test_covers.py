@@ -167,12 +167,10 @@ def test_modes_between_the_listed_ones_are_covered_only_as_mixtures():
     assert "Only the listed modes are covered" in " ".join(listed.assumptions)
     assert rate_of((0.2, 0.1), (0.1, 0.2)).key_rate < 0.9 * listed.key_rate
 
-    # With resent pairs, a second mode of the same column gives Eve the singlet.
-    single = paper_receiver("active", modes=1)
-    mixed = rate(single | {"between_modes": True})
-    twice = rate(receiver_of("active", np.repeat(paper_table("active", modes=1), 2, axis=1)))
+    ends = (0.2, 0.17), (0.12, 0.13)
+    mixed = rate_of(*ends, between_modes=True)
     assert "Every mixture of the table's whole columns is covered" in " ".join(mixed.assumptions)
-    assert mixed.key_rate <= twice.key_rate * (1 + 1e-6) < rate(single).key_rate
+    assert 0 < mixed.key_rate <= rate_of(ends[0], (0.16, 0.15), ends[1]).key_rate * (1 + 1e-6)
 
 
 def test_error_bars_are_a_tolerance_for_each_entry(tmp_path):

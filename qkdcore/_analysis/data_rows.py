@@ -21,7 +21,6 @@ from qkdcore._model.witnesses import Style
 _EXACT_SLOPE = 1e-9
 # A record that is not expected would score −∞. Planned for this often in a run, it gets a mild score.
 _LEAST_COUNT = 3e-5
-FIT_NATS = 100.0  # a misfit of this size is of the order of the fit's objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +162,8 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
     )
 
 
-def fit_rows(scenario: Scenario, counts: Counts) -> DataRows:
-    """min D(frequencies ‖ P), scaled so that `unit` stands for FIT_NATS in the whole run."""
+def fit_rows(scenario: Scenario, counts: Counts, nats: float) -> DataRows:
+    """min D(frequencies ‖ P), scaled so that `unit` stands for a misfit of `nats` in the whole run."""
     table, rounds = cell_table(scenario, counts), sum(counts.sent)
     rows, offsets, last = _from_clicks(cell_map(scenario, counts), table)
     weights, possible = cell_counts(counts).astype(float) / rounds, rows.any(axis=(0, 1, 2))
@@ -176,7 +175,7 @@ def fit_rows(scenario: Scenario, counts: Counts) -> DataRows:
         np.where(possible, weights - offsets, np.inf),
         ~last,
         weights=weights,
-        slope=FIT_NATS / (rounds * unit),
+        slope=nats / (rounds * unit),
         unit=unit,
         seeks_secrecy=False,
     )

@@ -33,7 +33,7 @@ def require_sending(scenario: Scenario, counts: Counts) -> None:
 def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:
     """Where no attack explains the counts, scores would promise nonsense."""
     fit = fit_counts(scenario, prepared)
-    if not fit.is_refuted():
+    if fit.nats <= fit.limit:
         return fit
     table, seen = cell_table(scenario, fit.counts), cell_counts(fit.counts)
     rows = [row_label(scenario.source, row) for row in table.rows]

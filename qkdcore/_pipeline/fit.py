@@ -1,19 +1,21 @@
 """The attack that explains a table of counts best, and whether it explains them at all."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from qkdcore._analysis.data_rows import FIT_NATS, fit_rows
+from qkdcore._analysis.data_rows import DataRows, fit_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.misfit import expected_counts, misfit_limit, misfits
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._pipeline.solve import Solve, solve_analysis
+from qkdcore._pipeline.solve import FAILURES, Solve, solve_analysis
 
 _GAP = 1e-3
+_SCALES = (1e2, 1e6, 1e10)  # nats; a gross misfit is solved only on its own scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +41,11 @@ class Fit:
     def limit(self) -> float:
         return misfit_limit(self.counts)
 
-    def is_refuted(self) -> bool:
-        """Raises CertificationError if the solve shows neither that an attack fits nor that none does."""
-        if self.nats <= self.limit:
-            return False
-        least = self.solve.soft_value / self.solve.formulation.data.unit * FIT_NATS
-        if not (np.isinf(self.nats) or least > 0.9 * self.limit):
-            raise CertificationError(
-                "the solver found no attack that fits the counts, and no proof that none does"
-            )
-        return True
+    def in_nats(self, objective: float) -> float:
+        return objective * self.solve.formulation.data.slope * sum(self.counts.sent)
+
+    def rows_for(self, scenario: Scenario) -> DataRows:
+        return fit_rows(scenario, self.counts, self.in_nats(self.solve.formulation.data.unit))
 
 
 def fit_counts(scenario: Scenario, prepared: Prepared) -> Fit:
@@ -57,4 +54,17 @@ def fit_counts(scenario: Scenario, prepared: Prepared) -> Fit:
     counts = replace(
         scenario.data.by_state or scenario.data, failure_probability=scenario.data.failure_probability
     )
-    return Fit(scenario, counts, solve_analysis(scenario, prepared, fit_rows(scenario, counts), gap=_GAP))
+    for nats in _SCALES:
+        with contextlib.suppress(*FAILURES):
+            fit = Fit(
+                scenario,
+                counts,
+                solve_analysis(scenario, prepared, fit_rows(scenario, counts, nats), gap=_GAP),
+            )
+            if (
+                fit.nats <= fit.limit
+                or np.isinf(fit.nats)
+                or fit.in_nats(fit.solve.soft_value) > 0.9 * fit.limit
+            ):
+                return fit
+    raise CertificationError("the solver found no attack that fits the counts, and no proof that none does")

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from qkdcore._analysis.data_rows import FIT_NATS, fit_rows
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import relax
@@ -93,11 +92,11 @@ def _descend(start: Fit, setting: Setting, low: float, high: float) -> Fit:
     for _ in range(_STEPS):
         value = setting.read(fit.scenario)
         nudged = setting.write(fit.scenario, value + (step := 1e-6 * (value or 1e-4)))
-        rows = fit_rows(nudged, fit.counts)
+        rows = fit.rows_for(nudged)
         change = fit.solve.lagrangian(
             formulate(nudged, _prepared(fit, nudged, setting), rows)
         ) - fit.solve.lagrangian(fit.solve.formulation)
-        if not (slope := change / step / rows.unit * FIT_NATS):
+        if not (slope := fit.in_nats(change / step)):
             break
         low, high = (low, value) if slope > 0 else (value, high)
         target = value - 2 * fit.nats / slope
