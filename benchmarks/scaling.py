@@ -19,13 +19,13 @@ from tests.sampled_counts import write_counts
 
 # Reports the time after the imports too, as they dominate the small cases.
 _PROGRAM = """
-import sys, time, qkdcore, qkdcore._pipeline
+import sys, time, qkdcore, qkdcore._pipeline.rate
 start = time.perf_counter()
 print(qkdcore.key_rate(sys.argv[1]).key_rate, time.perf_counter() - start)
 """
 
 
-def _measure(folder: Path, scenario: dict) -> tuple[float, float, float]:
+def measure(folder: Path, scenario: dict) -> tuple[float, float, float]:
     """The key rate, the seconds and the megabytes."""
     (folder / "scenario.json").write_text(json.dumps(scenario))
     command = [sys.executable, "-c", _PROGRAM, folder / "scenario.json"]
@@ -52,7 +52,7 @@ def modes_and_threshold(folder: Path) -> bool:
         table = 0.2 * (1 - 0.1 * np.random.default_rng(modes).random((4, modes)))
         receiver = receiver_of("passive", table, dark_count=1e-6)
         analysis = {"photons": photons, "bounds": "paper"}
-        _, seconds, megabytes = _measure(
+        _, seconds, megabytes = measure(
             folder, {"receiver": receiver, "channel": CHANNEL, "analysis": analysis}
         )
         size, peak = problem_size(modes, photons, vertices=False), max(peak, megabytes)
@@ -85,7 +85,7 @@ def scans(folder: Path) -> bool:
     print("| receiver | key rate | share | seconds | MB |\n|---|---|---|---|---|")
     runs = []
     for name, receiver in receivers.items():
-        runs.append(_measure(folder, {"receiver": receiver, "counts": counts}))
+        runs.append(measure(folder, {"receiver": receiver, "counts": counts}))
         key_rate, seconds, megabytes = runs[-1]
         print(
             f"| {name} | {key_rate:.3e} | {key_rate / runs[0][0]:.0%} | {seconds:.2g} | {megabytes:.0f} |",

@@ -1,6 +1,6 @@
 """Our solver beside QICS, in one run: on the reference cases, and on every point of the default workflow.
 
-python -m benchmarks.speed [reference | workflow]
+python -m benchmarks.speed [reference | lasers | workflow]
 """
 
 import shutil
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from statistics import geometric_mean
 from tempfile import TemporaryDirectory
 
@@ -28,15 +29,17 @@ from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
 from qkdcore._workflow.expansion import list_scenarios
-from tests.cases import REFERENCE, ROOT
+from tests.cases import LASER_REFERENCE, REFERENCE, ROOT
+from tests.solver_problems import counted, solve_first_analysis
 
 _REPEATS = 3
+_PLANS = ("finite-single-photons-1e5", "finite-single-photons-mismatch", "finite-active-no-mismatch-1e8")
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def _seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def _winning_problem(scenario: Scenario) -> tuple[Problem, float]:
@@ -79,12 +82,38 @@ def reference_cases() -> bool:
         print(
             f"QICS's solve ÷ our {name}: geometric mean {geometric_mean(ratios):.1f}, least {min(ratios):.1f}"
         )
-    return geometric_mean(solve_ratios) >= 5 and min(whole_ratios) > 1
+    return geometric_mean(solve_ratios) >= 14 and min(whole_ratios) > 1
+
+
+def laser_cases() -> bool:
+    """Decoy rates from counts, and plans at a given order, where QICS comes close to our value."""
+    print(f"{'milliseconds':40}{'solve':>8}{'QICS':>8}  QICS's error")
+    ratios = []
+    for case in LASER_REFERENCE:
+        if case["field"] == "key_length" and case["name"] not in _PLANS:
+            continue
+        with TemporaryDirectory() as folder:
+            scenario = case["scenario"] if "renyi_order" in case else counted(case["scenario"], Path(folder))
+            solved = solve_first_analysis(scenario, case.get("renyi_order"))
+        reduced = solved.reduced
+        tolerance, error, _ = qics_solver.solve_accurately(reduced, solved.soft_value)
+        ours = min(_seconds(lambda r=reduced: dual_bound(r, solve_newton(r))) for _ in range(_REPEATS))
+        theirs = qics_solver.solve(reduced, tolerance)[1]
+        print(f"{case['name']:40}{1e3 * ours:8.1f}{1e3 * theirs:8.1f}  {error:.0e}", flush=True)
+        if error < 1e-4:
+            ratios.append(theirs / ours)
+    print(
+        f"QICS's solve ÷ ours, on {len(ratios)} cases: geometric mean {geometric_mean(ratios):.1f}, least "
+        f"{min(ratios):.1f}"
+    )
+    return min(ratios) > 1
 
 
 def default_workflow() -> bool:
     scenarios = list(dict.fromkeys(list_scenarios(ROOT / "config" / "config.yaml")))
-    simulated = [scenario for scenario in scenarios if isinstance(scenario.data, Channel)]
+    simulated = [
+        scenario for scenario in scenarios if isinstance(scenario.data, Channel) and scenario.is_ideal
+    ]
     theirs, inaccurate = 0.0, 0
     for scenario in simulated:
         problem, value = _winning_problem(scenario)
@@ -97,12 +126,14 @@ def default_workflow() -> bool:
     with TemporaryDirectory() as folder:
         shutil.copytree(ROOT / "config", f"{folder}/config")
         command = [sys.executable, "-m", "snakemake", "-j8", "all", "--directory", folder]
-        ours = _seconds(lambda: subprocess.run(command, cwd=ROOT, check=True, capture_output=True))
+        ours = _seconds(
+            lambda: subprocess.run(command, cwd=ROOT, check=True, capture_output=True), time.perf_counter
+        )
     print(f"cold snakemake -j8 all, {len(scenarios)} certified points with tables and figures: {ours:.0f} s")
     return ours < theirs
 
 
 if __name__ == "__main__":
-    parts = {"reference": reference_cases, "workflow": default_workflow}
+    parts = {"reference": reference_cases, "lasers": laser_cases, "workflow": default_workflow}
     passed = [parts[name]() for name in sys.argv[1:] or parts]
     sys.exit(not all(passed))

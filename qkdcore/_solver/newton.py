@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from qkdcore._problem import Floats, Iterate
+from qkdcore._solver.batches import batch_groups, group_factors
 from qkdcore._solver.newton_system import Blocks, Orthant, Schur
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.sides import Sides
@@ -56,10 +57,10 @@ class _Path:
         slack, weight = distance * (0.2 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
         if self.readout is not None:
             slack *= _DECOY_SLACK
-        self.groups = [
-            Blocks(group.kraus / np.sqrt(self.scale), features, problem.order, weight, slack)
-            for group, features in zip(reduced.groups, operators, strict=True)
-        ]
+        self.batches = batch_groups(
+            [group.kraus / np.sqrt(self.scale) for group in reduced.groups], operators
+        )
+        self.groups = [Blocks(batch, problem.order, weight, slack) for batch in self.batches]
         self.orthant = None
         if scalars := reduced.scalars:
             self.orthant = Orthant(
@@ -224,6 +225,6 @@ def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = 
     assert best is not None
     multipliers = reduced.full_multipliers(best.multipliers) * path.scale
     status: Literal["solved", "stuck"] = "solved" if best.state else "stuck"
-    return Iterate(
-        status, multipliers, best.tangent, best.state, iterations, best.scalars, best.penalty * path.scale
-    )
+    tangent = group_factors(path.batches, best.tangent)
+    state = group_factors(path.batches, best.state) if best.state else ()
+    return Iterate(status, multipliers, tangent, state, iterations, best.scalars, best.penalty * path.scale)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from qkdcore._problem import Floats
+from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import Tangent
 from qkdcore._solver.symmetric import congruence, packing
 
@@ -17,7 +18,9 @@ _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says l
 class Blocks:
     """The state of one group of blocks, and its share of the Newton system."""
 
-    def __init__(self, kraus: Floats, operators: Floats, order: float, weight: float, slack: float) -> None:
+    def __init__(self, batch: Batch, order: float, weight: float, slack: float) -> None:
+        kraus, operators = batch.kraus, batch.operators
+        self._spare_prices = None if batch.spare is None else batch.spare * (slack / weight)
         count, rank = len(kraus), kraus.shape[-1]
         self.kraus, self.operators, self.order, self.packing = kraus, operators, order, packing(rank)
         self.eye = np.eye(rank)
@@ -35,6 +38,8 @@ class Blocks:
         if self.order != 1:
             self.scaled = np.concatenate([self.scaled, gradient[:, :, None]], axis=2)
         self._entropy_weight = 1 - multipliers[-1] if self.order != 1 else 1
+        if self._spare_prices is not None:
+            gradient = gradient + self.packing.pack(self.factor.mT @ (self._spare_prices * self.factor))
         # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
         self.true_slack = gradient - self.scaled @ multipliers
         return np.asarray((self.packing.identity @ self.scaled).sum(axis=0))

@@ -1,0 +1,84 @@
+"""What lasers, finite keys, optimization, tolerances and short scans cost, as ratios within one run.
+
+python -m benchmarks.ratios
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import qkdcore
+from benchmarks.scaling import measure
+from qkdcore._checker.tails import check_tails
+from qkdcore._model.evidence import gather_evidence
+from tests.cases import CHANNEL, LASER_REFERENCE, paper_receiver
+from tests.random_scenarios import receiver_of
+
+CASES = {case["name"]: case["scenario"] for case in LASER_REFERENCE}
+
+
+def _seconds(scenario: dict, work: Callable[[dict], object] = qkdcore.key_rate, repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        gather_evidence.cache_clear()
+        check_tails.cache_clear()
+        start = time.process_time()
+        work(scenario)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _scan(modes: int, brightness: float, channel: dict) -> dict:
+    phases = np.linspace(0, 10, modes) + np.array([[0], [0.3]])
+    return {"receiver": receiver_of("active", brightness * (1 + 0.022 * np.sin(phases))), "channel": channel}
+
+
+def main() -> bool:
+    rows = []
+    for name, label in (
+        ("finite-active-2-modes-1e10", "active, 2 modes"),
+        ("finite-passive-4-modes", "passive, 4 modes"),
+    ):
+        scenario = CASES[name]
+        single = {key: scenario[key] for key in ("receiver", "channel", "analysis")}
+        rows.append(
+            (
+                f"{label}: three-intensity length ÷ single-photon rate",
+                length := _seconds(scenario),
+                _seconds(single),
+                20,
+            )
+        )
+        rows.append(
+            (f"{label}: optimization ÷ that length", _seconds(scenario, qkdcore.optimize, 1), length, 30)
+        )
+    plain = {"receiver": paper_receiver("passive"), "channel": CHANNEL}
+    uncertain = plain | {"receiver": paper_receiver("passive", efficiency_tolerance=0.01)}
+    rows.append(("passive, 4 modes: 1% tolerance ÷ none", _seconds(uncertain), _seconds(plain), 12))
+    for label, brightness, channel in (
+        ("bright", 0.9, {"transmission": 0.1, "depolarization": 0.04}),
+        ("dim, with resent pairs", 0.2, CHANNEL),
+    ):
+        rows.append(
+            (
+                f"active scan, {label}: 12 modes ÷ 128",
+                *(_seconds(_scan(n, brightness, channel)) for n in (12, 128)),
+                3,
+            )
+        )
+
+    print("| | seconds | ratio | limit |\n|---|---|---|---|")
+    for label, ours, base, limit in rows:
+        print(f"| {label} | {ours:.2g} ÷ {base:.2g} | {ours / base:.1f} | {limit} |")
+    with TemporaryDirectory() as folder:
+        megabytes = measure(Path(folder), CASES["finite-passive-4-modes"])[2]
+    print(f"The passive length peaks at {megabytes:.0f} MB; the limit is 500.")
+    return megabytes < 500 and all(ours <= limit * base for _, ours, base, limit in rows)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

@@ -1,0 +1,29 @@
+"""The convex problems of lasers and plans, for a second solver."""
+
+from qkdcore._analysis.data_rows import plan_rows, rate_rows
+from qkdcore._analysis.observations import observe
+from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._checker.certificate import Plan
+from qkdcore._input import load_scenario
+from qkdcore._model.scenario import click_outcomes
+from qkdcore._pipeline.evidence_of_fit import simulated_outcomes
+from qkdcore._pipeline.solve import prepare, solve_analysis
+from tests.cases import with_counts
+from tests.sampled_counts import draw_run, write_run
+
+
+def counted(scenario, folder, rounds=1e10):
+    """QICS has no use for rows that give way at 1e-9, so a laser's rate comes from intervals."""
+    return with_counts(scenario, write_run(folder / "run.csv", draw_run(scenario, rounds)))
+
+
+def solve_first_analysis(scenario, order=None):
+    loaded = load_scenario(scenario)
+    seen, relaxation = observe(loaded), plan_relaxations(loaded)[0]
+    if order is None:
+        rows = rate_rows(loaded, relaxation.style, seen)
+    else:
+        rows = plan_rows(
+            loaded, Plan(order, click_outcomes(loaded.receiver.scheme), simulated_outcomes(loaded, seen))
+        )
+    return solve_analysis(loaded, prepare(loaded, relaxation, seen), rows)
