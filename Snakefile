@@ -1,16 +1,30 @@
-# From mismatch tables to certified key rates. docs/workflow.md describes the config.
+# From tables of efficiencies and counts to certified keys. docs/workflow.md describes the config.
+
+from contextlib import suppress
+from pathlib import Path
 
 from snakemake.utils import min_version
 
+from qkdcore._workflow import hooks
+from qkdcore._workflow.config_files import needs_default_file
+
 min_version("9.20")
+
+if needs_default_file(config, workflow.configfiles):
+    # common.smk reads the file again, and says better what is wrong with it.
+    with suppress(WorkflowError, OSError, ValueError):
+
+        configfile: "config/config.yaml"
 
 
 include: "rules/common.smk"
+include: "rules/optimize.smk"
 include: "rules/povm.smk"
 include: "rules/minima.smk"
 include: "rules/observations.smk"
 include: "rules/bounds.smk"
 include: "rules/solve.smk"
+include: "rules/runs.smk"
 include: "rules/results.smk"
 
 
@@ -20,12 +34,21 @@ report: "rules/captions/workflow.rst"
 rule all:
     default_target: True
     input:
-        SCHEDULE.targets,
+        "results/summary.txt",
+        stage_files,
 
 
 onstart:
-    lifecycle.start(SCHEDULE)
+    hooks.start_run()
+
+
+onsuccess:
+    hooks.cancel_timers()
+    logger.info(
+        hooks.last_words(Path("results/summary.txt")), extra={"summary": True}
+    )
 
 
 onerror:
-    lifecycle.explain_failure()
+    hooks.cancel_timers()
+    hooks.explain_failure(Path("results/logs"))

@@ -20,22 +20,22 @@ import numpy as np
 
 from qkdcore._input import read_yaml
 from qkdcore._workflow.layout import STAGES
-from qkdcore._workflow.sweeps import sweep_settings
+from qkdcore._workflow.sweeps import read_axes
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 
 
 def write_project(folder: Path, factor: int) -> None:
-    """Each sweep keeps its ends, and gets `factor` times the points."""
+    """The first axis of each study keeps its ends, and gets `factor` times the points."""
     shutil.copytree(CONFIG, folder / "config")
     config = read_yaml(CONFIG / "config.yaml")
     for study in config["studies"].values():
-        settings = sweep_settings(study.get("sweep", {}), "config.yaml", "sweep")
-        positions = np.linspace(0, len(settings) - 1, factor * len(settings))
-        study["sweep"] = {
-            name: np.interp(positions, range(len(settings)), [row[name] for row in settings]).tolist()
-            for name in settings[0]
-        }
+        axes = read_axes(study.get("sweep", {}), study.get("grid", {}), "config.yaml", "study")
+        for name, values in axes[0].items() if axes else ():
+            positions = np.linspace(0, len(values) - 1, factor * len(values))
+            finer = np.interp(positions, range(len(values)), values).tolist()
+            key = "sweep" if "sweep" in study else "grid"
+            study[key] = study[key] | {name: finer}
     (folder / "config/config.yaml").write_text(json.dumps(config))
 
 
@@ -61,7 +61,10 @@ def measure(factor: int, jobs: int) -> dict[str, str]:
         idle_wall, _ = run(folder, jobs)
         with (folder / "results/key_rates.csv").open(encoding="utf-8") as table:
             certificates = [row["certificate"] for row in csv.DictReader(table)]
-        logs = [(log.parent.name, log.read_text()) for log in folder.glob("results/logs/*/*.log")]
+        logs = [
+            (log.relative_to(folder / "results/logs").parts[0], log.read_text())
+            for log in folder.glob("results/logs/**/*.log")
+        ]
 
     def logged(pattern: str, kinds: tuple[str, ...]) -> list[float]:
         return [float(found) for kind, text in logs if kind in kinds for found in re.findall(pattern, text)]

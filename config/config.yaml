@@ -1,12 +1,12 @@
 # yaml-language-server: $schema=config.schema.json
 
 # The data figures of Zhang, Coles, Winick, Lin and Lütkenhaus, arXiv:2004.04383, a comparison with
-# tighter bounds, and a study of a numeric table. docs/workflow.md describes every key.
+# tighter bounds, a numeric table, a decoy-state laser and finite keys.
+# docs/workflow.md describes every key.
 
 # Defaults for every study. A study, and then a curve, can override any single key.
 parameters: {eta1: 0.2, eta2: 0.18}
 channel: {transmission: 0.5, depolarization: 0.05, resend_probability: 0.05}
-analysis: {bounds: paper}
 
 studies:
   # A table to edit: invented values for three spatial modes of a passive receiver.
@@ -16,8 +16,8 @@ studies:
     sweep:
       channel.distance_km: {from: 0, to: 200, step: 20}
     curves:
-      - {label: tightest bounds, analysis: {bounds: best}}
-      - {label: the paper's bounds}
+      - {label: tightest bounds}
+      - {label: the paper's bounds, analysis: &paper {bounds: paper}}
     figure: {y_scale: log}
 
   double_click_minima:
@@ -77,9 +77,9 @@ studies:
       - label: 1 mode, cut-off
         receiver: &active_one_mode {scheme: active, efficiency: {H/D: [eta1], V/A: [eta2]}}
         analysis: {method: cutoff}
-      - {label: "1 mode, flag states, k = 2", receiver: *active_one_mode}
+      - {label: "1 mode, flag states, k = 2", receiver: *active_one_mode, analysis: *paper}
       - {label: "2 modes, cut-off", receiver: *active_two_modes, analysis: {method: cutoff}}
-      - {label: "2 modes, flag states, k = 2", receiver: *active_two_modes}
+      - {label: "2 modes, flag states, k = 2", receiver: *active_two_modes, analysis: *paper}
     figure: &against_eta2 {x_label: "Lower detector efficiency η₂, with η₁ = 0.2"}
 
   active_distance:
@@ -98,11 +98,11 @@ studies:
           scheme: passive
           efficiency: {H: [eta1], V: [eta2], D: [eta2], A: [eta2]}
         analysis: {method: cutoff}
-      - {label: "1 mode, flag states, k = 2", receiver: *passive_one_mode}
-      - {label: "1 mode, flag states, k = 1", receiver: *passive_one_mode, analysis: {photons: 1}}
+      - {label: "1 mode, flag states, k = 2", receiver: *passive_one_mode, analysis: *paper}
+      - {label: "1 mode, flag states, k = 1", receiver: *passive_one_mode, analysis: &paper_1 {bounds: paper, photons: 1}}
       - {label: "4 modes, cut-off", receiver: *passive_four_modes, analysis: {method: cutoff}}
-      - {label: "4 modes, flag states, k = 2", receiver: *passive_four_modes}
-      - {label: "4 modes, flag states, k = 1", receiver: *passive_four_modes, analysis: {photons: 1}}
+      - {label: "4 modes, flag states, k = 2", receiver: *passive_four_modes, analysis: *paper}
+      - {label: "4 modes, flag states, k = 1", receiver: *passive_four_modes, analysis: *paper_1}
     figure: *against_eta2
 
   passive_distance:
@@ -120,12 +120,54 @@ studies:
         label: explicit attack, an upper limit
         receiver: *active_two_modes
         analysis: {method: cutoff, photons: 6}
-      - {panel: *left, label: "qkdcore, bounds: best", receiver: *active_two_modes, analysis: {bounds: best}}
-      - {panel: *left, label: "the paper's analysis, k = 2", receiver: *active_two_modes}
+      - {panel: *left, label: "qkdcore, bounds: best", receiver: *active_two_modes}
+      - {panel: *left, label: "the paper's analysis, k = 2", receiver: *active_two_modes, analysis: *paper}
       - panel: &right Passive, 4 modes
         label: explicit attack, an upper limit
         receiver: *passive_four_modes
         analysis: {method: cutoff, photons: 2}
-      - {panel: *right, label: "qkdcore, bounds: best", receiver: *passive_four_modes, analysis: {bounds: best}}
-      - {panel: *right, label: "the paper's analysis, k = 1", receiver: *passive_four_modes, analysis: {photons: 1}}
+      - {panel: *right, label: "qkdcore, bounds: best", receiver: *passive_four_modes}
+      - {panel: *right, label: "the paper's analysis, k = 1", receiver: *passive_four_modes, analysis: *paper_1}
     figure: *against_eta2
+
+  mismatch_map:
+    title: Active scheme, two modes, key rate against distance and mismatch at η₁ = 0.2
+    receiver: *active_two_modes
+    grid:  # every combination
+      channel.distance_km: {from: 0, to: 100, step: 20}
+      eta2: {from: 0.1, to: 0.2, step: 0.025}
+    curves: [{label: the paper's analysis, analysis: *paper}]
+    figure: {y_label: "Lower detector efficiency η₂", y_scale: log}
+
+  decoy_distance:
+    title: Decoy-state laser, active scheme, key rate against distance with and without mismatch
+    source: &laser
+      key_basis_probability: 0.8
+      intensities:
+        signal: {mean_photons: 0.5, probability: 0.7}
+        decoy: {mean_photons: 0.15, probability: 0.2}
+        weakest: {mean_photons: 0.0002, probability: 0.1}
+    receiver: &biased {<<: *active_two_modes, dark_count: 6e-7, key_basis_probability: 0.8}
+    channel: &fibre {depolarization: 0.02, resend_probability: 0}
+    analysis: &realistic {error_correction_efficiency: 1.16}
+    sweep: &to_the_limit
+      channel.distance_km: {from: 0, to: 200, step: 25}
+    curves:
+      - {label: no mismatch, receiver: {efficiency: {H/D: [eta1], V/A: [eta1]}}}
+      - {label: "2 modes, η₂ = 0.18"}
+      - {label: "2 modes, η₂ = 0.1", parameters: {eta2: 0.1}}
+    figure: {y_scale: log}
+
+  finite_distance:
+    title: Decoy-state laser, two modes at η₂ = 0.18, key per pulse against distance and block size
+    source: *laser
+    receiver: *biased
+    channel: *fibre
+    analysis: *realistic
+    sweep: *to_the_limit
+    curves:
+      - {label: asymptotic}
+      - {label: 10¹² pulses, finite: {rounds: 1e12}}
+      - {label: 10¹⁰ pulses, finite: {rounds: 1e10}}
+      - {label: 10⁸ pulses, finite: {rounds: 1e8}}
+    figure: {y_scale: log}

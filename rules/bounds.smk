@@ -1,15 +1,18 @@
 rule bound_photon_numbers:
     """The bounds b_k, from minima and observations."""
     input:
-        inputs_of("bounds"),
-        order=ancient(order_of("bounds")),
+        minima=["results/minima/{study}/{curve}.h5"],
+        observations=["results/observations/{study}/{curve}.h5"],
+        optimized=best_settings,
+        params=params_as_file("bound_photon_numbers"),
     output:
-        "results/bounds/{digest}.h5",
+        "results/bounds/{study}/{curve}.h5",
     log:
-        "results/logs/bounds/{digest}.log",
-    threads: 1
-    resources:
-        mem_mb=doubling("bounds", "mem_mb"),
-        runtime=doubling("bounds", "minutes"),
+        "results/logs/bounds/{study}/{curve}.log",
+    localrule: True
+    params:
+        analyses=digest_of(tasks.bounds),
+        code=code_of("bound_photon_numbers.py"),
+        command=command("bound_photon_numbers.py", points),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/bound_photon_numbers.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"

@@ -1,17 +1,19 @@
 rule find_minima:
     """The least value of each witness per photon number, from POVMs."""
     input:
-        inputs_of("minima"),
-        order=ancient(order_of("minima")),
+        povm=["results/povm/{study}/{curve}.h5"],
+        optimized=best_settings,
+        params=params_as_file("find_minima"),
     output:
-        "results/minima/{digest}.h5",
+        "results/minima/{study}/{curve}.h5",
     log:
-        "results/logs/minima/{digest}.log",
-    benchmark:
-        "results/logs/minima/{digest}.tsv"
-    threads: 1
+        "results/logs/minima/{study}/{curve}.log",
     resources:
-        mem_mb=doubling("minima", "mem_mb"),
-        runtime=doubling("minima", "minutes"),
+        mem_mb=doubling(cost.megabytes),
+        runtime=doubling(cost.minutes),
+    params:
+        analyses=digest_of(tasks.minima),
+        code=code_of("find_minima.py"),
+        command=command("find_minima.py", points),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/find_minima.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"

@@ -1,14 +1,18 @@
 rule observe:
     """Simulated probabilities, or confidence intervals from counts."""
     input:
-        order=ancient(order_of("observations")),
+        efficiencies=tables("receiver.efficiency"),
+        counts=tables("counts.file"),
+        optimized=best_settings,
+        params=params_as_file("observe"),
     output:
-        "results/observations/{digest}.h5",
+        "results/observations/{study}/{curve}.h5",
     log:
-        "results/logs/observations/{digest}.log",
-    threads: 1
-    resources:
-        mem_mb=doubling("observations", "mem_mb"),
-        runtime=doubling("observations", "minutes"),
+        "results/logs/observations/{study}/{curve}.log",
+    localrule: True
+    params:
+        experiments=digest_of(tasks.observations),
+        code=code_of("observe.py"),
+        command=command("observe.py", points),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/observe.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"

@@ -1,14 +1,17 @@
 rule build_povm:
     """Bob's operators, per receiver."""
     input:
-        order=ancient(order_of("povm")),
+        efficiencies=tables("receiver.efficiency"),
+        optimized=best_settings,
+        params=params_as_file("build_povm"),
     output:
-        "results/povm/{digest}.h5",
+        "results/povm/{study}/{curve}.h5",
     log:
-        "results/logs/povm/{digest}.log",
-    threads: 1
-    resources:
-        mem_mb=doubling("povm", "mem_mb"),
-        runtime=doubling("povm", "minutes"),
+        "results/logs/povm/{study}/{curve}.log",
+    localrule: True
+    params:
+        optics=digest_of(tasks.povm),
+        code=code_of("build_povm.py"),
+        command=command("build_povm.py", points),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/build_povm.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"

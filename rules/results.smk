@@ -1,8 +1,26 @@
 rule present_study:
-    """A study's figure, table and page."""
+    """A study's figure, tables and page."""
     input:
-        inputs_of("study"),
-        order=order_of("study"),
+        solved=curve_files(
+            "results/solve/{study}/{curve}.h5", lambda study, curve: study.has_rates
+        ),
+        minima=curve_files(
+            "results/minima/{study}/{curve}.h5", lambda study, curve: study.witness
+        ),
+        optimized=curve_files(
+            "results/optimize/{study}/{curve}.json",
+            lambda study, curve: curve.optimizes,
+        ),
+        observations=curve_files(
+            "results/observations/{study}/{curve}.h5",
+            lambda study, curve: study.style.squashing_line,
+        ),
+        scored=lambda wildcards: expand(
+            "results/runs/{study}/{run}.json",
+            study=wildcards.study,
+            run=RUNS[wildcards.study],
+        ),
+        params=params_as_file("present_study"),
     output:
         png=report(
             "results/figures/{study}.png",
@@ -12,6 +30,7 @@ rule present_study:
         ),
         pdf="results/figures/{study}.pdf",
         table="results/tables/{study}.csv",
+        arrays="results/tables/{study}.h5",
         page=report(
             "results/report/{study}.html",
             caption="captions/study.rst",
@@ -20,48 +39,78 @@ rule present_study:
         ),
     log:
         "results/logs/study/{study}.log",
-    threads: 1
-    resources:
-        mem_mb=doubling("study", "mem_mb"),
-        runtime=doubling("study", "minutes"),
+    localrule: True
     params:
-        caption=caption_of,
+        study=lambda wildcards: digest(STUDIES[wildcards.study]),
+        code=code_of("present_study.py"),
+        caption=lambda wildcards, input: caption(STUDIES[wildcards.study]),
+        command=command("present_study.py", study_settings),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/present_study.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"
 
 
 rule tabulate:
     """Every point with its parameters."""
     input:
-        inputs_of("table"),
-        order=order_of("table"),
+        tables=expand(
+            "results/tables/{study}.csv",
+            study=studies_with(lambda study: study.has_rates),
+        ),
+        params=params_as_file("tabulate"),
     output:
         report(
-            layout.KEY_RATES,
+            "results/key_rates.csv",
             caption="captions/key_rates.rst",
             category="Table of all points",
             labels={"file": "key_rates.csv"},
         ),
     log:
         "results/logs/table/key_rates.log",
-    threads: 1
-    resources:
-        mem_mb=doubling("table", "mem_mb"),
-        runtime=doubling("table", "minutes"),
+    localrule: True
+    params:
+        studies=studies_with(lambda study: study.has_rates),
+        code=code_of("tabulate.py"),
+        command=command("tabulate.py"),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/tabulate.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"
 
 
 rule finish:
-    """Removes stale results. It comes last, so that its error for a failed point loses nothing."""
+    """Sums up. It comes last, so that its error for a point without a rate loses nothing."""
     input:
-        inputs_of("finish"),
-        order=order_of("finish"),
+        key_rates="results/key_rates.csv",
+        runs=expand(
+            "results/tables/{study}.csv",
+            study=studies_with(lambda study: study.runs is not None),
+        ),
+        pages=expand("results/report/{study}.html", study=STUDIES),
+        params=params_as_file("finish"),
     output:
-        layout.FINISHED,
+        "results/summary.txt",
     log:
         "results/logs/finish/finish.log",
     retries: 0
     localrule: True
+    params:
+        studies=list(STUDIES),
+        code=code_of("finish.py"),
+        command=command("finish.py"),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/finish.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"
+
+
+rule prune:
+    """Builds the config, and then removes and lists what it no longer asks for. Nothing else deletes."""
+    input:
+        key_rates="results/key_rates.csv",
+        pages=expand("results/report/{study}.html", study=STUDIES),
+    log:
+        "results/logs/prune/prune.log",
+    localrule: True
+    params:
+        listing=lambda wildcards, input: list_leftovers(input.key_rates),
+        command=command("prune.py", names=names_in_use()),
+    message:
+        "As things stand, prune removes {params.listing}"
+    shell:
+        "{params.command} 2> {log:q}"

@@ -1,35 +1,45 @@
+# A cached point stands for all its stages, so it must be of the same code in all.
+SOLVE_CODE = code_of(
+    "build_povm.py",
+    "find_minima.py",
+    "observe.py",
+    "bound_photon_numbers.py",
+    "solve.py",
+)
+
+
 rule solve:
-    """Key rates from POVMs, observations and bounds. Also writes each point's certificate."""
+    """Key rates from POVMs, observations and bounds. Their certificates join results/certificates/."""
     input:
-        inputs_of("solve"),
-        order=ancient(order_of("solve")),
+        povm=["results/povm/{study}/{curve}.h5"],
+        observations=["results/observations/{study}/{curve}.h5"],
+        bounds=["results/bounds/{study}/{curve}.h5"],
+        optimized=best_settings,
+        params=params_as_file("solve", lost_certificates),
     output:
-        "results/solve/{digest}.h5",
+        "results/solve/{study}/{curve}.h5",
     log:
-        "results/logs/solve/{digest}.log",
-    benchmark:
-        "results/logs/solve/{digest}.tsv"
+        "results/logs/solve/{study}/{curve}.log",
     priority: 1
-    threads: 1
     resources:
-        mem_mb=doubling("solve", "mem_mb"),
-        runtime=doubling("solve", "minutes"),
+        mem_mb=doubling(cost.megabytes),
+        runtime=doubling(cost.minutes),
+    params:
+        scenarios=digest_of(tasks.scenarios),
+        code=SOLVE_CODE,
+        command=command("solve.py", points, code=SOLVE_CODE),
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/solve.py {input.order:q} {log:q} {output:q}"
+        "{params.command} 2> {log:q}"
 
 
 rule restore_certificate:
-    """Runs only for a certificate that was deleted."""
+    """Lets a certificate be a target. One that was deleted is proven again by the solve that cites it."""
     input:
-        inputs_of("certificate"),
-        order=ancient(order_of("certificate")),
+        unless_archived("results/key_rates.csv"),
     output:
-        "results/certificates/{digest}.h5",
+        update("results/certificates/{name}.h5"),
     log:
-        "results/logs/certificate/{digest}.log",
-    threads: 1
-    resources:
-        mem_mb=doubling("certificate", "mem_mb"),
-        runtime=doubling("certificate", "minutes"),
+        "results/logs/certificate/{name}.log",
+    localrule: True
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/restore_certificate.py {input.order:q} {log:q} {output:q}"
+        "ls {output:q} > {log:q} 2>&1"

@@ -1,21 +1,25 @@
 """The bounds b_k, from stored minima and observations."""
 
+from typing import Any
+
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds, bound_photon_numbers
+from qkdcore._workflow import tasks
 from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.orders import BoundsTask
-from qkdcore._workflow.stage import Inputs, store_items
+from qkdcore._workflow.stage import Inputs, load_curve, store_items
 
 
 def main(job: Job) -> None:
-    minima = Inputs(job, "minima", Minima)
-    observations = Inputs(job, "observations", Observations)
+    curve = load_curve(job)
+    minima = Inputs(job.input["minima"], Minima, tasks.minima(curve))
+    observations = Inputs(job.input["observations"], Observations, tasks.observations(curve))
 
-    def bounds(_: str, task: BoundsTask) -> PhotonBounds:
-        return bound_photon_numbers(task.relaxation, minima[task.minima], observations[task.observations])
+    def bounds(task: Any) -> PhotonBounds:
+        relaxation, method, experiment = task
+        return bound_photon_numbers(relaxation, minima[relaxation, method], observations[experiment])
 
-    store_items(job, PhotonBounds, bounds)
+    store_items(job, PhotonBounds, tasks.bounds(curve), bounds)
 
 
 if __name__ == "__main__":

@@ -1,19 +1,16 @@
-"""Remove what earlier configs left, and fail if a point has no rate."""
+"""Sum up the results, and fail if a point has no rate or a run has no length."""
 
 from pathlib import Path
 
+from qkdcore._report.csv_files import read_rows
+from qkdcore._report.summary import summarize
 from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.layout import KEY_RATES
-from qkdcore._workflow.ledger import remove_stale, remove_stale_orders
-from qkdcore._workflow.verdict import require_every_rate
 
 
 def main(job: Job) -> None:
-    for file in remove_stale(job.order):
-        print(f"removed {file}", file=job.log)
-    remove_stale_orders()
-    require_every_rate(Path(KEY_RATES))
-    job.outputs[0].touch()
+    summary = Path(job.output[0])
+    points, runs = read_rows([job.input["key_rates"]]), read_rows(job.input["runs"])
+    summary.write_text(summarize(summary.parent, len(job.input["pages"]), points, runs) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

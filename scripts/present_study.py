@@ -1,27 +1,40 @@
-"""One study's figure, table and page."""
+"""One study's figure, tables and page."""
 
 import logging
+from pathlib import Path
 
-from qkdcore._workflow import charts, tables
-from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.pages import write_page
-from qkdcore._workflow.results import read_minima, read_rates
+from qkdcore._report import charts, tables
+from qkdcore._report.arrays import write_arrays
+from qkdcore._report.csv_files import write_table
+from qkdcore._report.pages import write_page
+from qkdcore._workflow.expansion import load_studies
+from qkdcore._workflow.job import Job, require_unchanged, run_job
+from qkdcore._workflow.results import read_lengths, read_minima, read_rates
 
 
 def main(job: Job) -> None:
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # it announces building its cache
-    from qkdcore._workflow.figures import save_figure
+    from qkdcore._report.figures import save_figure
 
-    png, pdf, table, page = job.outputs
-    study = job.order.study
-    if study.witness:
-        minima = read_minima(job.order)
-        chart, rows = charts.minima_chart(study, minima), tables.minima_rows(study, minima)
+    png, pdf, table, arrays, page = map(Path, job.output)
+    (study,) = load_studies(job.settings["file"], job.settings["config"])
+    require_unchanged(study, job.settings["digest"], f"study {study.name}")
+    columns: tuple[str, ...]
+    if study.has_rates:
+        rates = [read_rates(curve, job.input) for curve in study.curves]
+        drawn, columns = charts.rate_charts(study, rates), tables.RATE_COLUMNS
+        rows = tables.rate_rows(study, rates)
+    elif study.witness:
+        minima = [read_minima(study, curve, job.input) for curve in study.curves]
+        drawn, columns = [charts.minima_chart(study, minima)], tables.MINIMA_COLUMNS
+        rows = tables.minima_rows(study, minima)
     else:
-        rates = read_rates(job.order)
-        chart, rows = charts.rate_chart(job.order, rates), tables.rate_rows(study, rates)
-    save_figure(chart, png, pdf)
-    tables.write_table(table, tables.MINIMA_COLUMNS if study.witness else tables.RATE_COLUMNS, rows)
+        lengths = read_lengths(study, job.input)
+        drawn, columns = [charts.runs_chart(lengths)], tables.RUN_COLUMNS
+        rows = tables.run_rows(study, lengths)
+    save_figure(drawn, png, pdf)
+    write_table(table, columns, rows)
+    write_arrays(arrays, study, rows)
     write_page(page, study, png, rows)
 
 

@@ -1,14 +1,50 @@
-"""A certified key rate and its certificate for each point of a chunk."""
+"""A certified key rate for each point of a curve. Each certificate is archived as soon as it is proven."""
 
+from dataclasses import asdict
+from typing import Any
+
+from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.photon_bounds import PhotonBounds
+from qkdcore._analysis.povm import Povm
+from qkdcore._model.scenario import Scenario
+from qkdcore._pipeline.certify import Prepared, certify
+from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
+from qkdcore._store import write_certificate
+from qkdcore._workflow import tasks
+from qkdcore._workflow.archive import archive_certificate, cached, is_intact
+from qkdcore._workflow.digests import digest
 from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.solving import already_certified, point_solver
-from qkdcore._workflow.stage import store_items
+from qkdcore._workflow.stage import Inputs, load_curve, store_items
 
 
 def main(job: Job) -> None:
-    finished, solve = already_certified(job), point_solver(job)
-    store_items(job, KeyRateResult, lambda name, task: finished.get(name) or solve(name, task))
+    curve = load_curve(job)
+    povms = Inputs(job.input["povm"], Povm, tasks.povm(curve))
+    observations = Inputs(job.input["observations"], Observations, tasks.observations(curve))
+    bounds = Inputs(job.input["bounds"], PhotonBounds, tasks.bounds(curve))
+    archive, certificates = job.results / "certificates", {}
+
+    def solve(scenario: Scenario) -> dict[str, Any]:
+        method, experiment = tasks.method_of(scenario), tasks.experiment_of(scenario)
+        analyses = [
+            Prepared(relaxation, povms[tasks.optics_of(relaxation)], bounds[relaxation, method, experiment])
+            for relaxation in tasks.analyses(scenario)
+        ]
+        with one_blas_thread():
+            proven = certify(scenario, observations[experiment], analyses)
+        path = archive_certificate(
+            job.results,
+            lambda draft: write_certificate(draft, proven.certificate, proven.result, proven.observations),
+        )
+        return {"result": asdict(proven.result), "certificate": path.name}
+
+    def rate(scenario: Scenario) -> KeyRateResult:
+        solved = cached(job, solve, scenario, lambda known: is_intact(archive / known["certificate"]))
+        certificates[digest(scenario)] = str(archive / solved["certificate"])
+        return KeyRateResult(**solved["result"])
+
+    store_items(job, KeyRateResult, tasks.scenarios(curve), rate, certificates)
 
 
 if __name__ == "__main__":

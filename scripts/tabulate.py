@@ -1,13 +1,14 @@
 """Every point of every study in one table."""
 
+from pathlib import Path
+
+from qkdcore._report.csv_files import read_rows, write_table
+from qkdcore._report.tables import RATE_COLUMNS
 from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.results import read_rates
-from qkdcore._workflow.tables import RATE_COLUMNS, rate_rows, write_table
 
 
 def main(job: Job) -> None:
-    rows = [row for solved in job.order for row in rate_rows(solved.study, read_rates(solved))]
-    write_table(job.outputs[0], RATE_COLUMNS, rows)
+    write_table(Path(job.output[0]), RATE_COLUMNS, read_rows(job.input["tables"]))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,4 @@
-"""What the Snakefile and its scripts call. Nothing here imports Snakemake.
+"""Which jobs a config asks for, and what their scripts share. docs/contributing.md has the map.
 
-    config ─► studies ─► plan ─► an order for each job ─► scripts/ ─► tables, figures, pages
-
-An order holds all that a job depends on, and its digest names the job's output.
+config ─► studies ─► curves, in parts ─► a job for each stage of each part ─► tables, figures, pages
 """

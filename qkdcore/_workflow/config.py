@@ -2,27 +2,25 @@
 
 import json
 import re
-from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
-from qkdcore._errors import InputError
-from qkdcore._input import read_yaml
 from qkdcore._input.schema import (
     AnalysisSection,
     AnyCase,
     ChannelSection,
     CountsSection,
+    FiniteSection,
     Integer,
     Number,
+    ReadingOptions,
     ReceiverSection,
     Section,
     SourceSection,
-    validate,
 )
 from qkdcore._input.text import quoted
+from qkdcore._input.values import TablePath
 from qkdcore._workflow.layout import STUDY_NAME
 
 SECTIONS: dict[str, type[Section]] = {
@@ -31,6 +29,7 @@ SECTIONS: dict[str, type[Section]] = {
     "channel": ChannelSection,
     "counts": CountsSection,
     "analysis": AnalysisSection,
+    "finite": FiniteSection,
 }
 MAX_TEXT = 200
 
@@ -60,8 +59,9 @@ if TYPE_CHECKING:
     Channel = Section
     Counts = Section
     Analysis = Section
+    Finite = Section
 else:
-    Source, Receiver, Channel, Counts, Analysis = map(_partial, SECTIONS.values())
+    Source, Receiver, Channel, Counts, Analysis, Finite = map(_partial, SECTIONS.values())
 
 
 class Layer(Section):
@@ -73,6 +73,15 @@ class Layer(Section):
     channel: Channel | None = None
     counts: Counts | None = None
     analysis: Analysis | None = None
+    finite: Finite | None = None
+    optimize: dict[str, Any] | None = None
+
+    @field_validator("finite", "optimize", mode="before")
+    @classmethod
+    def _switch(cls, section: object) -> object:
+        """`true`, or nothing after the colon, asks for the defaults. `false` becomes None."""
+        word = str(section).lower() if isinstance(section, bool | str | None) else ""
+        return {"true": {}, "none": {}, "false": None}.get(word, section)
 
     @field_validator("parameters")
     @classmethod
@@ -82,10 +91,11 @@ class Layer(Section):
                 raise ValueError(f"{quoted(name)} is no name: use a letter, then letters, digits and _")
         return parameters
 
-    def sections(self) -> dict[str, dict[str, Any]]:
-        """Only the keys that were written."""
-        given = {name: section for name in SECTIONS if (section := getattr(self, name)) is not None}
-        return {name: {k: v for k, v in s if k in s.model_fields_set} for name, s in given.items()}
+    def sections(self) -> dict[str, Any]:
+        """Only the keys that were written, and `False` for a section that is switched off."""
+        written = self.model_dump(include={*SECTIONS, "optimize"}, exclude_unset=True)
+        switches = {name: False for name in ("finite", "optimize") if name in written}
+        return switches | {name: keys for name, keys in written.items() if keys is not None}
 
 
 class Curve(Layer):
@@ -95,6 +105,7 @@ class Curve(Layer):
 
 class Figure(Section):
     x_label: Text | None = None
+    y_label: Text | None = None
     x_scale: Scale = "linear"
     y_scale: Scale = "linear"
     squashing_line: bool = False
@@ -105,22 +116,33 @@ class MinimaPlot(Section):
     max_photons: Annotated[Integer, Field(ge=1, le=30)]
 
 
+class Runs(ReadingOptions):
+    plan: TablePath
+    folder: TablePath
+    leaks: TablePath
+
+
 class Study(Layer):
     title: Text | None = None
     sweep: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Any] = Field(default_factory=dict)
     minima: MinimaPlot | None = None
+    runs: Runs | None = None
     curves: list[Curve] = Field(default_factory=list)
     figure: Figure = Field(default_factory=Figure)
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         layers: list[Layer] = [self, *self.curves]
-        if self.minima and (
-            self.sweep or self.figure.squashing_line or any(part.channel or part.counts for part in layers)
-        ):
+        observes = any(part.channel or part.counts for part in layers)
+        if self.minima and (self.sweep or self.grid or self.figure.squashing_line or observes):
             raise ValueError(
-                "minima depend on the receiver alone: drop sweep, channel, counts and squashing_line"
+                "minima depend on the receiver alone: drop sweep, grid, channel, counts and squashing_line"
             )
+        if self.runs and (others := self.model_fields_set - {"runs", "title"}):
+            raise ValueError(f"runs are scored by their plan alone: drop {', '.join(sorted(others))}")
+        if both := self.sweep.keys() & self.grid.keys():
+            raise ValueError(f"{quoted(min(both))} is in both sweep and grid")
         seen = set()
         for curve in self.curves:
             if (curve.panel, curve.label) in seen:
@@ -135,11 +157,13 @@ class Config(Layer):
     @field_validator("studies", mode="before")
     @classmethod
     def _check_study_names(cls, studies: object) -> object:
+        if not studies:
+            raise ValueError("there is no study, and so nothing to build")
         if not isinstance(studies, dict):
-            return {} if studies is None else studies
+            return studies
         seen: dict[str, str] = {}
         for name in studies:
-            if not re.fullmatch(STUDY_NAME, name):
+            if not (isinstance(name, str) and re.fullmatch(STUDY_NAME, name)):
                 raise ValueError(
                     f"{quoted(name)} cannot name a study, as it names files: use up to 64 of a-z, A-Z, 0-9, "
                     "_ and -, starting with a letter or digit. Its title may be any text"
@@ -147,22 +171,6 @@ class Config(Layer):
             if seen.setdefault(name.lower(), name) != name:
                 raise ValueError(f"{seen[name.lower()]} and {name} would be one file on some systems")
         return {name: {} if study is None else study for name, study in studies.items()}
-
-
-def read_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
-    """`overrides` are merged into the file's content, as Snakemake's --config is."""
-    if not path.exists():
-        raise InputError(
-            f"There is no {path} in {Path.cwd()}. "
-            "Write one with `qkdcore init .`, or name one with --configfile."
-        )
-    return validate(Config, _merged(read_yaml(path), overrides or {}), str(path))
-
-
-def _merged(base: Any, override: Any) -> Any:
-    if not (isinstance(base, Mapping) and isinstance(override, Mapping)):
-        return override
-    return {**base, **{key: _merged(base.get(key), value) for key, value in override.items()}}
 
 
 if __name__ == "__main__":  # prints config/config.schema.json

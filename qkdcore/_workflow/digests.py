@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 _LONG = 64  # a longer table is described by its digest
@@ -15,6 +16,14 @@ _table_digests: dict[int, tuple[object, str]] = {}
 
 def digest(value: object) -> str:
     return hashlib.sha256(_canonical(value).encode()).hexdigest()[:20]
+
+
+def file_digest(path: str | Path) -> str:
+    """The SHA-256 of a file, or "" if there is none to read."""
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest() if Path(path).is_file() else ""
+    except OSError:
+        return ""
 
 
 def describe(value: object) -> Any:
@@ -31,7 +40,7 @@ def _plain(value: object) -> object:
         return str(value)
     if not is_dataclass(value):
         raise TypeError(f"a {type(value).__name__} has no canonical form")
-    return {field.name: _shortened(getattr(value, field.name)) for field in fields(value)}
+    return {name: _shortened(getattr(value, name)) for name in value.__dataclass_fields__}
 
 
 def _shortened(value: object) -> object:

@@ -1,70 +1,85 @@
-"""What every script shares: its order, its files, its log and its errors."""
+"""How a rule calls its script, and how a script ends.
 
-import contextlib
+A script gets its rule's files and settings as JSON. Snakemake's `script:` would do the same, but it fails
+if the path of Python holds a space, and reruns every job when a copy or a checkout touches the script.
+"""
+
 import gc
 import json
-import pickle
-import resource
+import os
+import shlex
 import sys
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TypeVar
 
 from qkdcore._errors import QkdcoreError
-from qkdcore._workflow.layout import ERRORS
+from qkdcore._workflow.digests import digest
 
+ERROR_LINE = "Error, with exit status"
 _INTERRUPTED = 130
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
 class Job:
-    order: Any
-    inputs: list[Path]
-    outputs: list[Path]
-    log: TextIO
+    input: dict[str, Any]
+    output: list[str]
+    settings: dict[str, Any]
+
+    @property
+    def results(self) -> Path:
+        """The folder above results/STAGE/STUDY/, which a module's prefix may have moved."""
+        return Path(self.output[0]).parents[2]
+
+
+def command_line(script: Path, job: Job) -> str:
+    # Snakemake's report shows the command as it is, so a label's markup must not appear in it.
+    text = json.dumps(vars(job)).replace("<", r"\u003c")
+    command = f"{shlex.join([sys.executable, str(script)])} <<< {shlex.quote(text)}"
+    if (checkout := script.parents[1]) == Path(__file__).resolve().parents[2]:
+        # The job must run the code that was digested, and not some installed copy of it.
+        path = os.pathsep.join(filter(None, (str(checkout), os.environ.get("PYTHONPATH"))))
+        return f"PYTHONPATH={shlex.quote(path)} {command}"
+    return command
+
+
+def require_unchanged(value: Value, planned: str, what: object) -> Value:
+    """A job reads the tables again, and a queued one the config too. They must still say the same."""
+    if digest(value) != planned:
+        raise QkdcoreError(f"The config or a table changed during the run ({what}). Run again.")
+    return value
 
 
 def run_job(work: Callable[[Job], None]) -> None:
-    """Run `work` for the command line ORDER LOG OUTPUT…, and end without a traceback if it fails."""
-    order_file, log_file, *outputs = map(Path, sys.argv[1:])
-    error_file = ERRORS / f"{order_file.stem}.json"
+    """Standard error is the job's log. Its last lines say what the job cost, or why it failed."""
     try:
-        error_file.unlink(missing_ok=True)
-        order, inputs = pickle.loads(order_file.read_bytes())
-        with log_file.open("w", encoding="utf-8", buffering=1) as log:
-            try:
-                work(Job(order, list(map(Path, inputs)), outputs, log))
-            except Exception:
-                traceback.print_exc(file=log)
-                raise
-            print(f"done in {time.process_time():.3f} s of CPU time, peak memory {_peak_mb()} MB", file=log)
-        gc.freeze()  # spares the interpreter a last collection, which is a tenth of a small job
+        work(Job(**json.load(sys.stdin)))
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
-    except QkdcoreError as error:
-        _fail(error_file, str(error), error.exit_status)
-    except OSError as error:
-        _fail(error_file, describe_os_error(error), 1)
-    except MemoryError:
-        _fail(error_file, f"There was not enough memory to make {outputs[0]}. Run fewer jobs at once.", 1)
+    except (QkdcoreError, OSError, MemoryError) as error:
+        message, exit_status = explained(error)
+        print(f"{ERROR_LINE} {exit_status}: {message}", file=sys.stderr)
+        sys.exit(exit_status)
+    print(f"done in {time.process_time():.3f} s of CPU time{_peak_memory()}", file=sys.stderr)
+    gc.freeze()  # spares the interpreter a last collection, which is a tenth of a small job
 
 
-def describe_os_error(error: OSError) -> str:
+def explained(error: QkdcoreError | OSError | MemoryError) -> tuple[str, int]:
+    if isinstance(error, QkdcoreError):
+        return str(error), error.exit_status
+    if isinstance(error, MemoryError):
+        return "There was not enough memory. Run fewer jobs at once.", 1
     place = f" ({error.filename})" if error.filename else ""
-    return f"{error.strerror or error}{place}. Mend that and run again: finished work is kept."
+    return f"{error.strerror or error}{place}. Mend that and run again: finished work is kept.", 1
 
 
-def _fail(error_file: Path, message: str, exit_status: int) -> None:
-    print(f"Error: {message}", file=sys.stderr)
-    with contextlib.suppress(OSError):  # the disk may be full
-        error_file.write_text(json.dumps([message, exit_status]))
-    sys.exit(exit_status)
-
-
-def _peak_mb() -> int:
-    with contextlib.suppress(OSError):  # on Linux, getrusage starts from the peak of the parent process
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 2**20
+def _peak_memory() -> str:
+    try:
+        kilobytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    except (OSError, IndexError):  # only Linux tells
+        return ""
+    return f", peak memory {kilobytes // 1024} MB"

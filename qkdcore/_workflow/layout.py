@@ -1,47 +1,22 @@
-"""Where files lie. Paths are relative to the folder of the run, and no label ever becomes part of one."""
+"""How files are named, and where the workflow's own files lie."""
 
+import re
+import unicodedata
 from pathlib import Path
 
 STAGES = ("povm", "minima", "observations", "bounds", "solve")
 STUDY_NAME = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"
-DIGEST = r"[0-9a-f]{20}"
-
 DEFAULT_CONFIG = Path("config/config.yaml")
-RESULTS = Path("results")
-KEY_RATES = "results/key_rates.csv"
-FINISHED = "results/.finished"
-LEDGER = RESULTS / ".generated.json"
-
-STATE = Path(".snakemake/qkdcore")
-ORDERS = STATE / "orders"
-ERRORS = STATE / "errors"
-SCHEDULE = STATE / "schedule.json"
-LOCK = STATE / "lock"
 
 
-def stage_file(stage: str, name: str) -> str:
-    return f"results/{stage}/{name}.h5"
-
-
-def certificate_file(point: str) -> str:
-    return f"results/certificates/{point}.h5"
-
-
-def study_files(study: str) -> dict[str, str]:
-    return {
-        "png": f"results/figures/{study}.png",
-        "pdf": f"results/figures/{study}.pdf",
-        "table": f"results/tables/{study}.csv",
-        "page": f"results/report/{study}.html",
-    }
-
-
-def log_file(kind: str, name: str) -> str:
-    return f"results/logs/{kind}/{name}.log"
-
-
-def benchmark_file(kind: str, name: str) -> str:
-    return f"results/logs/{kind}/{name}.tsv"
+def file_name(text: str) -> str:
+    """Any text in a-z, 0-9 and hyphens: "η₂ = 0.8" gives eta2-0-8."""
+    spelled = re.sub(
+        r"[α-ω]",
+        lambda letter: unicodedata.name(letter[0]).split()[-1].lower(),
+        unicodedata.normalize("NFKD", text).lower(),
+    )
+    return "-".join(re.findall(r"[a-z0-9]+", re.sub("[\u0300-\u036f']", "", spelled)))[:80]
 
 
 def workflow_folder() -> Path:

@@ -1,16 +1,28 @@
-"""Reading and writing the items of a numerical job, where one failed item must not cost the others."""
+"""Reading and writing the items of a stage's job, where one failed item must not cost the others."""
 
+import json
+import sys
 import time
 import traceback
-from collections.abc import Callable
-from typing import Any, Generic
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+from pydantic import TypeAdapter
 
 from qkdcore._errors import InputError, QkdcoreError
+from qkdcore._model.scenario import Scenario
 from qkdcore._store import Failure, read_stage, write_stage
 from qkdcore._store.stages import Item
-from qkdcore._workflow.digests import describe
-from qkdcore._workflow.job import Job
-from qkdcore._workflow.orders import Task
+from qkdcore._store.studies import read_parameters
+from qkdcore._workflow.archive import read_json
+from qkdcore._workflow.digests import describe, digest
+from qkdcore._workflow.job import Job, require_unchanged
+from qkdcore._workflow.points import load_point
+from qkdcore._workflow.study import Curve
+from qkdcore._workflow.tasks import Tasks
+
+Value = TypeVar("Value")
 
 
 class _EarlierFailureError(Exception):
@@ -18,43 +30,85 @@ class _EarlierFailureError(Exception):
         self.failure = failure
 
 
+def curve_settings(curve: Curve) -> dict[str, Any]:
+    """What `load_curve` needs, as JSON data."""
+    swept = [point.swept for point in curve.points]
+    return {"curve": vars(curve) | {"points": ()}, "swept": swept, "digest": digest(curve.scenarios)}
+
+
+def load_curve(job: Job) -> Curve:
+    """The job's points, at their best settings if the curve is optimized."""
+    curve = Curve(**job.settings["curve"])
+    curve = replace(curve, points=tuple(load_point(curve, swept) for swept in job.settings["swept"]))
+    require_unchanged(curve.scenarios, job.settings["digest"], job.output[0])
+    return at_optima(curve, read_json(job.input["optimized"])) if job.input.get("optimized") else curve
+
+
+def at_optima(curve: Curve, optima: dict[str, Any]) -> Curve:
+    """The curve at the settings that the optimize stage found, without the points whose search failed."""
+    starts = {name: digest(scenario) for name, scenario in curve.scenarios.items()}
+    require_unchanged({name: found["from"] for name, found in optima.items()}, digest(starts), curve.name)
+    read = TypeAdapter(Scenario).validate_python
+    best = {name: read(found["scenario"]) for name, found in optima.items() if "scenario" in found}
+    points = (replace(point, scenario=best[point.name]) for point in curve.points if point.name in best)
+    return replace(curve, points=tuple(points))
+
+
 class Inputs(Generic[Item]):
-    """The items of a job's inputs from one stage. Using a failed one fails the item that needs it."""
+    """The items of an earlier stage, which must have been computed from these very `tasks`."""
 
-    def __init__(self, job: Job, stage: str, item_type: type[Item]) -> None:
-        self._items: dict[str, Item | Failure] = {}
-        for file in job.inputs:
-            if file.parent.name == stage:
-                self._items |= read_stage(file, item_type)
+    def __init__(self, files: list[str], item_type: type[Item], tasks: Tasks) -> None:
+        self.items: dict[str, Item | Failure] = {}
+        self.origins: dict[str, Any] = {}
+        for file in files:
+            self.items |= read_stage(file, item_type)
+            self.origins |= {name: origin | {"file": file} for name, origin in read_parameters(file).items()}
+        stored, asked = {name: origin["from"] for name, origin in self.origins.items()}, describe(tasks)
+        require_unchanged(_in_order(stored), digest(_in_order(asked)), ", ".join(files))
+        self._names = {task: name for name, task in tasks.items()}
 
-    def __getitem__(self, name: str) -> Item:
-        item = self._items[name]
+    def __getitem__(self, task: object) -> Item:
+        """Using a failed item fails the item that needs it."""
+        item = self.items[self._names[task]]
         if isinstance(item, Failure):
             raise _EarlierFailureError(item)
         return item
 
 
-def _attempt_items(job: Job, compute: Callable[[str, Any], Item]) -> dict[str, Item | Failure]:
-    items: dict[str, Item | Failure] = {}
-    tasks: dict[str, Task] = job.order
+def _in_order(data: object) -> str:
+    return json.dumps(data, sort_keys=True)
+
+
+def attempt(name: str, compute: Callable[[Any], Value], task: object) -> Value | Failure:
+    started = time.process_time()
+    outcome: Value | Failure
+    try:
+        outcome = compute(task)
+    except (InputError, OSError, MemoryError):
+        raise  # no property of the item, so it must not be stored as one
+    except _EarlierFailureError as earlier:
+        outcome = earlier.failure
+    except QkdcoreError as error:
+        outcome = Failure(str(error), error.exit_status)
+    except Exception as error:
+        traceback.print_exc()
+        outcome = Failure(f"An internal error stopped this point ({type(error).__name__}: {error}).")
+    seconds = time.process_time() - started
+    print(f"{name} took {seconds:.3f} s: {getattr(outcome, 'reason', 'ok')}", file=sys.stderr)
+    return outcome
+
+
+def store_items(
+    job: Job,
+    item_type: type[Item],
+    tasks: Tasks,
+    compute: Callable[[Any], Item],
+    certificates: Mapping[str, str] | None = None,
+) -> None:
+    """Compute every task, and write the job's output. `compute` may add to `certificates`, by task digest."""
+    items = {name: attempt(name, compute, task) for name, task in tasks.items()}
+    origins = {name: {"from": task} for name, task in describe(tasks).items()}
     for name, task in tasks.items():
-        started = time.process_time()
-        try:
-            items[name] = compute(name, task)
-        except (InputError, OSError, MemoryError):
-            raise  # no property of the item, so it must not be stored as one
-        except _EarlierFailureError as earlier:
-            items[name] = earlier.failure
-        except QkdcoreError as error:
-            items[name] = Failure(str(error), error.exit_status)
-        except Exception as error:
-            traceback.print_exc(file=job.log)
-            items[name] = Failure(f"An internal error stopped this point ({type(error).__name__}: {error}).")
-        seconds = time.process_time() - started
-        print(f"{name} took {seconds:.3f} s: {getattr(items[name], 'reason', 'ok')}", file=job.log)
-    return items
-
-
-def store_items(job: Job, item_type: type[Item], compute: Callable[[str, Any], Item]) -> None:
-    """Compute every task of the job's order, and write the job's output."""
-    write_stage(job.outputs[0], item_type, _attempt_items(job, compute), describe(job.order))
+        if certificates and (certificate := certificates.get(digest(task))):
+            origins[name]["certificate"] = certificate
+    write_stage(job.output[0], item_type, items, origins)

@@ -1,8 +1,15 @@
 """A study as plain values: every point's scenario, and how to show them."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+from typing import Any
 
 from qkdcore._model.scenario import Scenario
+
+Sections = dict[str, dict[str, Any]]
+Axis = dict[str, list[float]]  # keys that move together, with their values
+
+_PATH = re.compile(r"[/\\]|\.[A-Za-z]\w+$")  # and no number or parameter
 
 
 @dataclass(frozen=True)
@@ -10,57 +17,91 @@ class Point:
     scenario: Scenario  # in a study of minima, only its receiver and analysis count
     parameters: dict[str, float]  # the named parameters that the scenario uses
     swept: dict[str, float]  # the first is the figure's horizontal axis
-    efficiency_file: str  # as the config names it, or ""
-    counts_file: str
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{key} = {value!r}" for key, value in self.swept.items()) or "the point"
 
 
 @dataclass(frozen=True)
 class Curve:
-    label: str
-    panel: str
-    points: tuple[Point, ...]
+    name: str  # of its files
+    label: str = ""
+    panel: str = ""
+    folder: str = ""  # that the paths in `sections` start from
+    sections: Sections = field(default_factory=dict)  # as written, with names in place of some numbers
+    parameters: dict[str, float] = field(default_factory=dict)
+    witness: tuple[str, int] | None = None  # in a study of minima, with its highest photon number
+    points: tuple[Point, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return ": ".join(filter(None, (self.panel, self.label)))
+
+    @property
+    def scenarios(self) -> dict[str, Scenario]:
+        return {point.name: point.scenario for point in self.points}
+
+    @property
+    def optimizes(self) -> bool:
+        return "optimize" in self.sections
+
+    def tables(self, key: str) -> list[str]:
+        """The paths under a key such as `counts.file`, as the config has them."""
+        section, _, name = key.partition(".")
+        written = self.sections.get(section, {}).get(name)
+        if isinstance(written, dict):  # each detector may have a file of its own
+            return [each for each in written.values() if isinstance(each, str) and _PATH.search(each)]
+        return [written] if isinstance(written, str) else []
+
+
+@dataclass(frozen=True)
+class Run:
+    """A measured run, and the plan that is to score it."""
+
+    name: str  # of its result's file
+    file: str
+    sha256: str
+    plan: str
+    plan_sha256: str
+    reading: dict[str, Any]  # how the table is written
+    leak: int | None
+    no_leak_reason: str = ""
 
 
 @dataclass(frozen=True)
 class Style:
-    x_label: str | None
-    x_scale: str
-    y_scale: str
-    squashing_line: bool
+    x_label: str | None = None
+    y_label: str | None = None
+    x_scale: str = "linear"
+    y_scale: str = "linear"
+    squashing_line: bool = False
 
 
 @dataclass(frozen=True)
 class Study:
     name: str
     title: str
-    curves: tuple[Curve, ...]
-    style: Style | None  # left out where a change of style must change nothing
-    witness: str | None = None  # set for a study of minima
-    max_photons: int = 0
-
-
-@dataclass(frozen=True)
-class Stored:
-    """An item of a stage file."""
-
-    file: str
-    item: str
-
-
-@dataclass(frozen=True)
-class SolvedStudy:
-    """A study, and per curve and point where the stages put its results."""
-
-    study: Study
-    results: tuple[tuple[Stored, ...], ...]
-    observations: tuple[tuple[Stored, ...], ...] = ()  # for the squashing line only
+    style: Style
+    curves: tuple[Curve, ...] = ()
+    axes: tuple[Axis, ...] = ()  # a curve's points are their product
+    is_map: bool = False  # whether the first two axes make a heat map
+    runs: tuple[Run, ...] | None = None  # set, in place of curves, for a study of measured runs
 
     @property
-    def files(self) -> list[str]:
-        return sorted({place.file for curve in (*self.results, *self.observations) for place in curve})
+    def witness(self) -> str | None:
+        return next((curve.witness[0] for curve in self.curves if curve.witness), None)
+
+    @property
+    def has_rates(self) -> bool:
+        return bool(self.curves) and not self.witness
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [point.scenario for curve in self.curves for point in curve.points]
 
 
 def describe_point(study: Study, curve: Curve, point: Point) -> str:
     where = [f"study {study.name}", f'panel "{curve.panel}"' * bool(curve.panel)]
-    where.append(f'curve "{curve.label}"' * bool(curve.label))
-    return ", ".join([*filter(None, where), *(f"{name} = {value!r}" for name, value in point.swept.items())])
+    where += [f'curve "{curve.label}"' * bool(curve.label), point.name * bool(point.swept)]
+    return ", ".join(filter(None, where))

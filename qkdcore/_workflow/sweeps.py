@@ -1,6 +1,8 @@
-"""The values that a sweep runs over."""
+"""The values that a sweep or a grid runs over."""
 
+from collections.abc import Sequence
 from decimal import Decimal
+from itertools import product
 from typing import Any, Self
 
 from pydantic import Field, RootModel, model_validator
@@ -8,6 +10,7 @@ from pydantic import Field, RootModel, model_validator
 from qkdcore._errors import InputError
 from qkdcore._input.schema import Number, Section, validate
 from qkdcore._input.text import printable
+from qkdcore._workflow.study import Axis
 
 MAX_POINTS = 100_000
 
@@ -35,15 +38,35 @@ class Values(RootModel[list[Number]]):
     pass
 
 
-def sweep_settings(sweep: dict[str, Any], source: str, at: str) -> list[dict[str, float]]:
-    """One setting for each point: the parameters of a sweep move together. No sweep is one point."""
-    columns = {name: _values(given, source, f"{at}.{printable(name, 60)}") for name, given in sweep.items()}
-    if len({len(values) for values in columns.values()}) > 1:
-        lengths = ", ".join(f"{printable(name, 60)} has {len(values)}" for name, values in columns.items())
+def read_axes(sweep: dict[str, Any], grid: dict[str, Any], source: str, at: str) -> tuple[Axis, ...]:
+    """The entries of a sweep move together, as one axis. Each entry of a grid is an axis of its own."""
+
+    def columns(entries: dict[str, Any], key: str) -> Axis:
+        return {
+            name: _values(given, source, f"{at}.{key}.{printable(name, 60)}")
+            for name, given in entries.items()
+        }
+
+    together = columns(sweep, "sweep")
+    if len({len(values) for values in together.values()}) > 1:
+        lengths = ", ".join(f"{printable(name, 60)} has {len(values)}" for name, values in together.items())
         raise InputError(
-            f"{source}: {at}: the parameters move together and need equally many values, but {lengths}"
+            f"{source}: {at}.sweep: the parameters move together and need equally many values, but {lengths}"
+            "; for every combination of them, write grid in place of sweep"
         )
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
+    return (*filter(None, [together]), *({name: values} for name, values in columns(grid, "grid").items()))
+
+
+def axis_length(axis: Axis) -> int:
+    return len(next(iter(axis.values())))
+
+
+def combinations(axes: Sequence[Axis]) -> list[dict[str, float]]:
+    """The swept values of each point, with the last axis moving fastest. No axis is one point."""
+    return [
+        {name: values[step] for axis, step in zip(axes, steps, strict=True) for name, values in axis.items()}
+        for steps in product(*(range(axis_length(axis)) for axis in axes))
+    ]
 
 
 def _values(given: object, source: str, at: str) -> list[float]:

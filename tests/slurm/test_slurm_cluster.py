@@ -37,10 +37,8 @@ def runs(tmp_path_factory: pytest.TempPathFactory):
     cancelled = next((job for job, state in queue("%i", "%T") if state == "RUNNING"), None)
     assert cancelled, finished(process).output
     subprocess.run(["scancel", cancelled], check=True)
-    remote.write("config/config.yaml", "an edit in progress: [")
     remote_run = finished(process)
     assert remote_run.status == 0, remote_run.output
-    remote.write_config(local.config())
     return local, local_run, remote, cancelled
 
 
@@ -61,7 +59,10 @@ def test_a_cancelled_job_is_retried_with_twice_the_memory(runs):
     assert retries == [f"{2 * int(memory.removesuffix('M'))}M"]
 
 
-def test_small_jobs_are_queued_in_batches(runs):
+def test_only_heavy_jobs_are_queued_and_a_failure_repeats_no_other(runs):
     _, local_run, _, _ = runs
     assert sum(local_run.jobs.values()) == 14
-    assert queue("%T").count(["COMPLETED"]) == 5
+    completed = [comment for state, comment in queue("%T", "%k") if state == "COMPLETED"]
+    assert sorted(completed) == [
+        f"rule_{rule}_wildcards_{study}_curve" for rule in ("find_minima", "solve") for study in "ab"
+    ]

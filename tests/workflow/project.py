@@ -14,8 +14,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pytest
+
+from qkdcore._pipeline.rate import run_scenario
+from qkdcore._store import read_certificate
+from qkdcore._workflow.expansion import list_scenarios
+
 REPOSITORY = Path(__file__).resolve().parents[2]
 PATIENCE_SECONDS = 600  # only so that a hang ends
+QUIETLY = ("qkdcore", "run")
+WITH_LOG = (*QUIETLY, "--full-log")
+STAGES_OF_A_CURVE = dict.fromkeys(
+    ("build_povm", "find_minima", "observe", "bound_photon_numbers", "solve"), 1
+)
+PRESENTING = {"present_study": 1, "tabulate": 1, "finish": 1}
 
 
 def active_table(eta2: float) -> str:
@@ -59,6 +71,7 @@ class Project:
         self.folder = folder
         self.code = folder / "code"
         self.results = folder / "results"
+        self.environment: dict[str, str] = {}
 
     @classmethod
     def create(cls, folder: Path, config: dict[str, Any], tables: dict[str, str] | None = None) -> "Project":
@@ -92,9 +105,9 @@ class Project:
         assert old in text
         (self.code / path).write_text(text.replace(old, new, 1) if old else text + new)
 
-    def start(self, *arguments: str, program: tuple[str, ...] = ("qkdcore", "run")) -> subprocess.Popen[str]:
+    def start(self, *arguments: str, program: tuple[str, ...] = WITH_LOG) -> subprocess.Popen[str]:
         """In a process group of its own, as a terminal would start it."""
-        environment = os.environ | {"PYTHONPATH": str(self.code)}
+        environment = os.environ | {"PYTHONPATH": str(self.code)} | self.environment
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling for every job is slow
         return subprocess.Popen(
             [sys.executable, "-m", *program, *(arguments or ("-j2",))],
@@ -106,7 +119,7 @@ class Project:
             start_new_session=True,
         )
 
-    def run(self, *arguments: str, status: int = 0, program: tuple[str, ...] = ("qkdcore", "run")) -> Run:
+    def run(self, *arguments: str, status: int = 0, program: tuple[str, ...] = WITH_LOG) -> Run:
         run = finished(self.start(*arguments, program=program))
         assert run.status == status, run.output
         return run
@@ -114,9 +127,16 @@ class Project:
     def snakemake(self, *arguments: str, status: int = 0) -> Run:
         return self.run("-s", str(self.code / "Snakefile"), *arguments, status=status, program=("snakemake",))
 
-    def rows(self) -> list[dict[str, str]]:
-        with (self.results / "key_rates.csv").open(encoding="utf-8", newline="") as file:
+    def rows(self, table: str = "key_rates.csv") -> list[dict[str, str]]:
+        with (self.results / table).open(encoding="utf-8", newline="") as file:
             return list(csv.DictReader(file))
+
+    def assert_current(self) -> None:
+        """Each row has the rate that the library gives for the config as it is now, and a proof of it."""
+        scenarios = list_scenarios(self.folder / "config/config.yaml")
+        for row, scenario in zip(self.rows(), scenarios, strict=True):
+            assert float(row["key_rate"]) == pytest.approx(run_scenario(scenario).result.key_rate, rel=1e-6)
+            assert read_certificate(self.folder / row["certificate"]).certificate.scenario == scenario
 
     def files(self, pattern: str = "**/*") -> list[Path]:
         return sorted(path for path in self.results.glob(pattern) if path.is_file())
@@ -127,17 +147,10 @@ class Project:
 
     def contents(self) -> dict[str, object]:
         """Every result. Logs hold times, so only their names count."""
-        from qkdcore._store.container import read_file
-
-        contents: dict[str, object] = {}
-        for path in self.files():
-            name = path.relative_to(self.results)
-            if path.suffix == ".h5":
-                record = read_file(path, name.parts[0].replace("certificates", "certificate"))
-                contents[str(name)] = record.checksum(), record.attributes.get("key_rate")
-            else:
-                contents[str(name)] = None if name.parts[0] == "logs" else path.read_bytes()
-        return contents
+        names = {path.relative_to(self.results): path for path in self.files()}
+        return {
+            str(name): None if name.parts[0] == "logs" else path.read_bytes() for name, path in names.items()
+        }
 
 
 def finished(process: subprocess.Popen[str]) -> Run:

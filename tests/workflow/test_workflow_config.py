@@ -5,10 +5,13 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
 from qkdcore import InputError
+from qkdcore._report.captions import readers_notes
 from qkdcore._workflow.commands import init_project, run_workflow
 from qkdcore._workflow.config import Config
+from qkdcore._workflow.config_files import written_config
 from qkdcore._workflow.expansion import list_scenarios, load_studies
 from tests.workflow.project import REPOSITORY
 
@@ -17,6 +20,8 @@ parameters: {eta1: 0.2, eta2: 0.18}
 receiver: {scheme: active, efficiency: {H/D: [eta1], V/A: [eta2]}}
 channel: {transmission: 0.5, depolarization: 0.05}
 """
+LASER = """{intensities: {signal: {mean_photons: 0.5, probability: 0.5},
+    "decoy 0.1": {mean_photons: {H: 0.1, V: 0.1, D: 0.1, A: 0.1}, probability: 0.5, makes_key: "false"}}}"""
 
 
 @pytest.fixture
@@ -49,10 +54,74 @@ def test_the_innermost_value_of_each_key_wins(config):
         ("channel.distance_km", [0, 50], lambda s: s.data.distance_km),
         ("channel.resend_photons", [2, 3], lambda s: s.data.resend_photons),
         ("analysis.photons", [1, 3], lambda s: s.analysis.photons),
+        ("channel.loss_db", [0, 20], lambda s: s.data.loss_db),
+        ("channel.misalignment_deg", [-2, 2], lambda s: s.data.misalignment_deg),
+        ("receiver.dark_count_tolerance", [0, 0.5], lambda s: s.receiver.dark_count_tolerance),
+        ("finite.rounds", [10**8, 10**10], lambda s: s.finite.rounds),
     ],
 )
 def test_any_number_can_be_swept(config, name, values, read):
     assert [read(s) for s in list_scenarios(config(f"{{s: {{sweep: {{{name}: {values}}}}}}}"))] == values
+
+
+def test_a_sweep_reaches_into_the_intensities(config):
+    keys = "source.intensities.signal.mean_photons: [0.4, 0.6], source.intensities.decoy 0.1.mean_photons.V"
+    sources = [
+        s.source for s in list_scenarios(config(f"{{s: {{source: {LASER}, sweep: {{{keys}: [0, 1]}}}}}}"))
+    ]
+    assert [[each.mean_photons[:2] for each in source.intensities] for source in sources] == [
+        [(0.4, 0.4), (0.1, 0)],
+        [(0.6, 0.6), (0.1, 1)],
+    ]
+    assert not sources[0].intensities[1].makes_key
+
+
+def test_a_grid_is_the_product_of_its_entries(config):
+    (study,) = load_studies(config("{s: {grid: {eta2: [0.1, 0.2], channel.distance_km: [0, 5, 10]}}}"))
+    points = [(s.receiver.modes[0][1], s.data.distance_km) for s in study.scenarios]
+    assert points == [(eta2, km) for eta2 in (0.1, 0.2) for km in (0, 5, 10)]
+    assert study.is_map
+
+
+def test_a_curve_can_switch_off_finite_and_optimize(config):
+    curves = "[{label: a}, {label: b, finite: false, optimize: false}]"
+    (study,) = load_studies(config(f"{{s: {{finite: {{rounds: 1e9}}, optimize: true, curves: {curves}}}}}"))
+    assert [(curve.optimizes, bool(curve.points[0].scenario.finite)) for curve in study.curves] == [
+        (True, True),
+        (False, False),
+    ]
+
+
+def test_labels_become_distinct_plain_file_names(config):
+    labels = ["η₂ = 0.8", "The paper's", "the papers", "../$(x)", "光", "é" * 200]
+    (study,) = load_studies(config(json.dumps({"s": {"curves": [{"label": text} for text in labels]}})))
+    assert [c.name for c in study.curves] == [
+        "eta2-0-8",
+        "the-papers",
+        "the-papers_3",
+        "x",
+        "curve",
+        "e" * 80,
+    ]
+
+
+@pytest.mark.parametrize("studies", ["", "{}"])
+def test_a_config_without_a_study_is_refused(config, studies):
+    with pytest.raises(InputError, match="there is no study"):
+        load_studies(config(studies))
+
+
+def test_snakemakes_config_gets_the_strict_reading_under_its_overrides(config):
+    file = config("{2024: {title: no, channel: {distance_km: 010}}}")
+    loose = yaml.safe_load(file.read_text())
+    loose["channel"]["depolarization"] = "0.01"
+    settings, _ = written_config(loose, [file])
+    assert settings["channel"] == {"transmission": 0.5, "depolarization": "0.01"}
+    assert settings["studies"] == {"2024": {"title": "no", "channel": {"distance_km": "010"}}}
+    file.write_text(file.read_text(), encoding="utf-16")
+    assert written_config({}, [file]).settings["studies"] == settings["studies"]
+    with pytest.raises(InputError, match="given twice"):
+        written_config({}, [config("{a: {}, a: {}}")])
 
 
 def test_a_range_gives_the_numbers_that_one_would_list(config):
@@ -96,11 +165,23 @@ def test_swept_parameters_move_together(config):
         ),
         ("{receiver: {dark_count: eta3}}", "neither a number nor a parameter"),
         ("{receiver: {efficiency: absent.csv}}", "absent.csv: no such file"),
-        ("{channel: {transmission: 1, distance_km: 1}}", "exactly one of transmission and distance_km"),
+        ("{channel: {transmission: 1, distance_km: 1}}", "exactly one of transmission, distance_km"),
         ("{curves: [{label: a}, {label: a}]}", "two curves have the label"),
         ('{title: "a\\e[31m"}', "printable characters"),
         ("{minima: {witness: double_click, max_photons: 3}, sweep: {eta2: [0.1]}}", "receiver alone"),
         ("{sweep: {eta2: [0.1]}, figure: {squashing_line: true}}", "detectors without mismatch"),
+        ("{grid: {eta_2: [0.1]}}", "studies.s.grid: no value in this study is written as eta_2"),
+        ("{sweep: {eta2: [0.1]}, grid: {eta2: [0.2]}}", "in both sweep and grid"),
+        ("{grid: {channel.loss_db: [1], channel.distance_km: [1]}}", "only one of"),
+        ("{sweep: {eta1: [1]}, grid: {eta2: {from: 0, to: 1, step: 0.02}}}", "more than 24 lines"),
+        ("{sweep: {source.intensities.signal.probability: [1]}}", "no section for it"),
+        (f"{{source: {LASER}, sweep: {{source.intensities.sgnal.probability: [1]}}}}", "the names there are"),
+        (f"{{source: {LASER}, sweep: {{source.intensities.signal.mean: [1]}}}}", '"mean_photons"?'),
+        ("{sweep: {finite.rounds: [1e9]}, curves: [{label: a, finite: false}]}", "also swept"),
+        ("{counts: {file: c.csv}, optimize: true}", "optimize needs a channel"),
+        ("{runs: {plan: p.h5, folder: ., leaks: l.csv}, finite: {rounds: 1}}", "drop finite"),
+        ("{runs: {plan: p.h5, folder: .}}", "runs.leaks: this key is required"),
+        ("{runs: {plan: p.h5, folder: ., leaks: l.csv}}", "Store a plan before its runs"),
         ("{sweep: {eta2: [0, 0.1]}, figure: {x_scale: log}}", "a log axis cannot show"),
     ],
 )
@@ -126,8 +207,10 @@ def test_names_that_differ_only_in_case_are_refused(config):
 def test_the_default_config_has_the_papers_figures():
     studies = {study.name: study for study in load_studies(REPOSITORY / "config/config.yaml")}
     witnesses = [study.witness for study in studies.values() if study.witness]
+    assert readers_notes(studies.values()) == []
     assert witnesses == ["double_click", "effective_error", "cross_click"]
-    assert min(len(c.points) for s in studies.values() if not s.witness for c in s.curves) >= 11
+    of_the_paper = [s for s in studies.values() if s.has_rates and s.scenarios[0].source.is_single_photon]
+    assert min(len(curve.points) for study in of_the_paper for curve in study.curves) >= 11
     for point in (point for curve in studies["trade_off"].curves for point in curve.points):
         assert point.scenario.data.transmission * point.scenario.receiver.modes[0][0] == pytest.approx(0.1)
     active = {(modes, method, 2) for modes in (1, 2) for method in ("cutoff", "flag_state")}
@@ -138,7 +221,8 @@ def test_the_default_config_has_the_papers_figures():
         for sweep in ("mismatch", "distance"):
             last = [curve.points[-1].scenario for curve in studies[f"{scheme}_{sweep}"].curves]
             assert {(len(s.receiver.modes), s.analysis.method, s.analysis.photons) for s in last} == kinds
-            assert {(s.receiver.scheme, s.analysis.bounds) for s in last} == {(scheme, "paper")}
+            assert {s.receiver.scheme for s in last} == {scheme}
+            assert {s.analysis.bounds for s in last if s.analysis.method != "cutoff"} == {"paper"}
             assert {s.data.distance_km for s in last} == {200 if sweep == "distance" else None}
 
 
@@ -167,9 +251,12 @@ def test_run_names_a_config_file_that_is_missing(tmp_path, monkeypatch, argument
         run_workflow(arguments)
 
 
-def test_the_manuals_example_is_valid(tmp_path):
-    example = re.findall(
-        r"```yaml\n(.*?)```", (REPOSITORY / "docs/workflow.md").read_text("utf-8"), re.DOTALL
-    )[0]
-    (tmp_path / "config.yaml").write_text(example, encoding="utf-8")
-    assert len(list_scenarios(tmp_path / "config.yaml")) == 12
+def test_the_manuals_examples_are_valid(tmp_path):
+    manual = (REPOSITORY / "docs/workflow.md").read_text("utf-8")
+    (tmp_path / "runs").mkdir()
+    for name, language in (("config.yaml", "yaml"), ("runs/leaks.csv", "csv"), ("plan.h5", "csv")):
+        (tmp_path / name).write_text("".join(re.findall(rf"```{language}\n(.*?)```", manual, re.S)), "utf-8")
+    (tmp_path / "runs/monday.csv").touch()
+    *rates, passes = load_studies(tmp_path / "config.yaml")
+    assert [len(study.scenarios) for study in rates] == [12, 9, 6, 2]
+    assert [run.leak for run in passes.runs] == [1_500_000]

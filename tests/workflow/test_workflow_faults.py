@@ -8,7 +8,9 @@ from contextlib import suppress
 import h5py
 import pytest
 
-from tests.workflow.project import Project, finished, wait_until
+from qkdcore import InputError
+from qkdcore._workflow.archive import archive_certificate
+from tests.workflow.project import PRESENTING, QUIETLY, Project, active_table, finished, wait_until
 
 # Python runs this file at start-up, so a job can be disturbed without a change to the code that is digested.
 DISTURB_SOLVES = """
@@ -21,16 +23,14 @@ if any(argument.endswith("scripts/solve.py") for argument in sys.orig_argv):
         while os.path.exists("hold"):
             time.sleep(0.05)
 """
-LEFT_TO_DO = {"solve": 1, "present_study": 1, "tabulate": 1, "finish": 1}
+LEFT_TO_DO = {"solve": 1} | PRESENTING
 
 
 @pytest.fixture
-def unfinished(built: Project, baseline: Project) -> Project:
+def unfinished(built: Project) -> Project:
     """Study a is built, and b is yet to be solved."""
-    for file in [*built.files("*/b.*"), *(built.folder / row["certificate"] for row in built.rows()[2:])]:
+    for file in [*built.files("solve/b/*"), *(built.folder / row["certificate"] for row in built.rows()[2:])]:
         file.unlink()
-    point = baseline.rows()[2]["certificate"].removesuffix(".h5").rpartition("/")[2]
-    next(file for file in built.files("solve/*.h5") if point.encode() in file.read_bytes()).unlink()
     built.write("code/sitecustomize.py", DISTURB_SOLVES)
     return built
 
@@ -52,14 +52,12 @@ def held(unfinished: Project):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
 def test_the_same_command_finishes_a_stopped_run(unfinished, held: subprocess.Popen[str], baseline, stop):
-    done = unfinished.stamps("*/*.h5")
+    done = unfinished.stamps("*/*/*.h5")
     os.killpg(held.pid, stop)
     assert finished(held).status != 0
     (unfinished.folder / "hold").unlink()
-    # What a job leaves if it is killed while it writes.
-    unfinished.write("results/figures/.b.png.0123abcd.partial", "half a figure")
     assert unfinished.run().jobs == LEFT_TO_DO
-    assert done.items() <= unfinished.stamps("*/*.h5").items()
+    assert done.items() <= unfinished.stamps("*/*/*.h5").items()
     assert unfinished.contents() == baseline.contents()
 
 
@@ -72,8 +70,7 @@ def test_a_job_that_outlives_its_killed_run_does_not_block_the_next(unfinished, 
 
 
 def test_a_second_live_run_is_refused(unfinished, held, baseline):
-    assert "cannot be locked" in unfinished.run(status=1).output
-    assert "Another run is at work" in unfinished.run("-j1", "--nolock", status=1).last_error
+    assert "Another run is at work" in unfinished.snakemake("-j1", status=1).last_error
     (unfinished.folder / "hold").unlink()
     run = finished(held)
     assert (run.status, run.jobs) == (0, LEFT_TO_DO)
@@ -81,13 +78,13 @@ def test_a_second_live_run_is_refused(unfinished, held, baseline):
 
 
 def test_a_write_that_fails_leaves_no_file_and_is_finished_later(unfinished, baseline):
-    done = unfinished.stamps("*/*.h5")
+    done = unfinished.stamps("*/*/*.h5")
     unfinished.write("disk is full", "")
     run = unfinished.run(status=1)
     assert "finished work is kept" in run.last_error
     assert "Traceback" not in run.output
-    assert unfinished.stamps("*/*.h5") == done
-    assert unfinished.files("*/*.partial") == []
+    assert unfinished.stamps("*/*/*.h5") == done
+    assert unfinished.files("**/*.partial") == []
     (unfinished.folder / "disk is full").unlink()
     assert unfinished.run().jobs == LEFT_TO_DO
     assert unfinished.contents() == baseline.contents()
@@ -116,19 +113,18 @@ def test_a_failed_point_is_marked_and_named_and_spares_its_sweep(built, baseline
     failed = built.rows()[2]
     assert (failed["status"], failed["certified"], failed["certificate"]) == ("failed", "false", "")
     assert "planted" in failed["reason"]
-    assert len(built.files("certificates/*")) == 3
     assert "no rate" in (built.results / "report/b.html").read_text().partition("<table>")[2]
 
 
-def test_damaged_and_newer_stage_files_get_messages_that_say_what_to_do(built, baseline):
-    damaged, newer = built.files("bounds/*.h5")
+def test_damaged_and_newer_files_get_messages_that_say_what_to_do(built, baseline):
+    damaged, newer = built.files("bounds/*/*.h5")
     damaged.write_bytes(damaged.read_bytes()[:2000])
     with h5py.File(newer, "r+") as file:
         file.attrs["format_version"] = 99
-    run = built.run("-j2", "--keep-going", status=2)
-    assert "Traceback" not in run.output
+    run = built.run("-j2", "--keep-going", status=2, program=QUIETLY)
+    assert len(run.output.splitlines()) < 8
     messages = {
-        file: next(line for line in run.output.splitlines()[-2:] if file.name in line)
+        file: next(line for line in run.output.splitlines()[-2:] if f"{file.parent.name}/{file.name}" in line)
         for file in (damaged, newer)
     }
     assert "is damaged" in messages[damaged]
@@ -137,5 +133,23 @@ def test_damaged_and_newer_stage_files_get_messages_that_say_what_to_do(built, b
     assert "Upgrade qkdcore" in messages[newer]
     damaged.unlink()
     newer.unlink()
+    for entry in built.files("cache/*"):  # a raised rate must not be believed
+        entry.write_text(entry.read_text().replace('"key_rate": 0.0', '"key_rate": 0.9'))
     built.run()
     assert built.contents() == baseline.contents()
+
+
+def test_a_table_that_is_edited_under_a_job_stops_it(unfinished, held):
+    unfinished.write("config/mismatch/b.csv", active_table(0.19))
+    (unfinished.folder / "hold").unlink()
+    run = finished(held)
+    assert (run.status, run.jobs) == (1, {})
+    assert "changed during the run" in run.last_error
+
+
+def test_a_damaged_certificate_is_neither_cited_nor_overwritten(tmp_path):
+    path = archive_certificate(tmp_path, lambda draft: draft.write_text("a proof"))
+    path.write_text("a prof")
+    with pytest.raises(InputError, match="is damaged"):
+        archive_certificate(tmp_path, lambda draft: draft.write_text("a proof"))
+    assert [file.read_text() for file in path.parent.iterdir()] == ["a prof"]

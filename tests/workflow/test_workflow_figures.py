@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from qkdcore._analysis.observations import observe
 from qkdcore._input import load_scenario
+from qkdcore._model.scenario import Analysis, Finite
+from qkdcore._report.charts import Chart, Series, rate_charts, runs_chart
+from qkdcore._report.figures import draw, save_figure
+from qkdcore._report.squashing import squashing_rate
 from qkdcore._store import Failure
-from qkdcore._workflow.charts import Chart, Series, rate_chart
-from qkdcore._workflow.figures import draw, save_figure
-from qkdcore._workflow.results import Rated
-from qkdcore._workflow.squashing import squashing_rate
-from qkdcore._workflow.study import Curve, Point, SolvedStudy, Study, Style
+from qkdcore._workflow.results import Rated, Scored
+from qkdcore._workflow.study import Curve, Point, Run, Study, Style
+from qkdcore._workflow.sweeps import combinations
 
 SCENARIO = load_scenario(
     {
@@ -27,12 +30,20 @@ def chart(values: list[float], label: str = "a", scale: str = "log") -> Chart:
     return Chart([Series(label, "", list(enumerate(values)))], "x", "y", "linear", scale, "no key")
 
 
+def drawn_study(axes, rates, scenario=SCENARIO, settings=None, is_map=False):
+    points = tuple(Point(scenario, {}, swept) for swept in combinations(axes))
+    study = Study("s", "s", Style(), (Curve("a", "a", points=points),), axes, is_map)
+    results = (Failure("no") if rate is None else SimpleNamespace(key_rate=rate) for rate in rates)
+    rated = [Rated(*pair, settings=settings or {}) for pair in zip(points, results, strict=True)]
+    return draw(rate_charts(study, [rated])).axes
+
+
 def legend(axes) -> list[str]:
     return [text.get_text() for text in axes.get_legend().get_texts()]
 
 
 def test_a_log_axis_marks_zero_and_failed_points_apart_from_the_rates():
-    (axes,) = draw(chart([1e-2, math.nan, 1e-4, 0])).axes
+    (axes,) = draw([chart([1e-2, math.nan, 1e-4, 0])]).axes
     curve, zero, failed = axes.lines
     assert [math.isnan(y) for y in curve.get_ydata()] == [False, True, False, True]
     assert (list(zero.get_xdata()), list(failed.get_xdata())) == ([3], [1])
@@ -41,9 +52,7 @@ def test_a_log_axis_marks_zero_and_failed_points_apart_from_the_rates():
 
 
 def test_a_failed_cut_off_point_has_no_value_and_its_curve_says_what_it_assumes():
-    point = Point(SCENARIO, {}, {"channel.distance_km": 5}, "", "")
-    study = Study("s", "s", (Curve("a", "", (point,)),), Style(None, "linear", "linear", False))
-    (axes,) = draw(rate_chart(SolvedStudy(study, ()), [[Rated(point, Failure("no"), "")]])).axes
+    (axes,) = drawn_study(({"channel.distance_km": [5]},), [None])
     assert math.isnan(axes.lines[0].get_ydata()[0])
     assert axes.lines[0].get_linestyle() == "--"
     assert legend(axes) == ["a (assumes ≤ 2 photons)", "failed: no rate"]
@@ -56,11 +65,50 @@ def test_a_failed_cut_off_point_has_no_value_and_its_curve_says_what_it_assumes(
 def test_odd_values_and_text_are_drawn_without_a_warning(tmp_path, values, swept):
     text = r"_$\broken{$ " + "long " * 30
     drawn = replace(chart(values, text), x_label=text if swept else None)
-    save_figure(drawn, tmp_path / "f.png", tmp_path / "f.pdf")
-    (axes,) = draw(drawn).axes
+    save_figure([drawn], tmp_path / "f.png", tmp_path / "f.pdf")
+    (axes,) = draw([drawn]).axes
     shown = legend(axes)[0] if swept else axes.get_yticklabels()[0].get_text()
     assert shown.split() == text.split()
 
 
 def test_the_squashing_formula():
     assert squashing_rate(SCENARIO, observe(SCENARIO)) == pytest.approx(0.007362, abs=1e-6)
+
+
+GRID = ({"channel.distance_km": [0, 50, 100]}, {"eta2": [0.1, 0.2]})
+
+
+def test_a_heat_map_puts_each_point_in_its_cell_and_colours_only_keys():
+    axes, _ = drawn_study(GRID, [3e-3, 4e-3, None, 2e-3, 0, 1e-3], is_map=True)
+    zeros, keys = (mesh.get_array() for mesh in axes.collections)
+    assert keys.tolist() == [[3e-3, None, None], [4e-3, 2e-3, 1e-3]]
+    assert zeros.tolist() == [[None, None, 0], [None, None, None]]
+    assert axes.lines[0].get_xydata().tolist() == [[1, 0]]
+    assert legend(axes) == ["no key", "failed: no rate"]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Distance (km)", "eta2")
+    assert "assumes ≤ 2 photons" in axes.get_title()
+
+
+def test_a_grid_beside_a_sweep_gives_a_line_for_each_value_and_forecasts_say_so():
+    planned = replace(SCENARIO, analysis=Analysis(), finite=Finite(10**9))
+    (axes,) = drawn_study(GRID, [1, 2, 3, 4, 5, 6], planned)
+    assert [list(line.get_ydata()) for line in axes.lines] == [[1, 3, 5], [2, 4, 6]]
+    assert legend(axes) == ["a, eta2 = 0.1 (forecast)", "a, eta2 = 0.2 (forecast)"]
+    assert axes.get_ylabel().startswith("Forecast")
+
+
+def test_the_best_settings_stand_beside_the_key_where_there_is_one():
+    settings = {"source.intensities.signal.mean_photons": 0.5}
+    _, beside = drawn_study(GRID[:1], [1e-3, 1e-4, 0], settings=settings)
+    assert beside.lines[0].get_xydata().tolist() == [[0, 0.5], [50, 0.5]]
+    assert legend(beside) == ["signal: mean photons"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("runs", [0, 2, 40])
+def test_a_refused_run_is_marked_however_many_runs_there_are(runs):
+    run = Run("r", "runs/r.csv", "", "", "", {}, 1)
+    results = [Failure("no"), *[SimpleNamespace(key_length=1000)] * 39][:runs]
+    (axes,) = draw([runs_chart([Scored(run, result, "") for result in results])]).axes
+    texts = legend(axes) if axes.get_legend() else [text.get_text() for text in axes.texts]
+    assert ("refused: no length" in texts) == bool(runs)

@@ -1,10 +1,13 @@
-"""The installed package does the main job, outside the checkout and in paths with spaces."""
+"""The installed package does the main job: outside the checkout, in paths with spaces, and on the lowest
+version of each dependency that it declares."""
 
 import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import venv
 from pathlib import Path
 
@@ -14,9 +17,20 @@ from tests.workflow.project import PATIENCE_SECONDS, REPOSITORY
 
 pytestmark = pytest.mark.install
 
+# What the starter project does not reach: CVXPY with Clarabel, xarray, and workbooks.
+SLICE = (
+    "tests/test_frank_wolfe.py",
+    "tests/test_minima_sdp.py",
+    "tests/test_store.py",
+    "tests/input/test_input_workbook.py",
+)
+
 
 def call(*command: str | Path, folder: Path) -> str:
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
+    # The pins of CI are the newest versions.
+    pins = environment.get("PIP_CONSTRAINT", "").replace(str(REPOSITORY / ".ci/constraints.txt"), "")
+    environment["PIP_CONSTRAINT"] = pins.strip()
     done = subprocess.run(
         command, cwd=folder, env=environment, capture_output=True, text=True, timeout=PATIENCE_SECONDS
     )
@@ -37,21 +51,34 @@ def folder(tmp_path_factory) -> Path:
     for step in (("init",), ("add", "."), (*author, "commit", "--no-gpg-sign", "-m", "snapshot")):
         call("git", *step, folder=folder / "source")
     venv.create(folder / "environment", symlinks=True)
+    declared = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    lowest = ["==".join(re.split(">=|,", requirement)[:2]) for requirement in declared]
+    pip(folder, "install", "--no-compile", *lowest, "pytest")
     return folder
+
+
+def pip(folder: Path, *arguments: str | Path) -> None:
+    call(
+        sys.executable, "-m", "pip", "--python", folder / "environment/bin/python", *arguments, folder=folder
+    )
+
+
+def test_a_slice_of_the_tests_passes_on_the_lowest_versions(folder):
+    output = call(folder / "environment/bin/python", "-m", "pytest", "-q", *SLICE, folder=folder / "source")
+    assert " passed" in output
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_init_and_run_after_installing(folder, origin):
     """The two cases share their dependencies, which take most of the time, and nothing of qkdcore."""
     programs = folder / "environment/bin"
-    pip = (sys.executable, "-m", "pip", "--python", programs / "python")
     requirement: str | Path = f"git+{(folder / 'source').as_uri()}"
     if origin == "wheel":
         call(sys.executable, "-m", "build", "--outdir", "dist", "source", folder=folder)
         (requirement,) = folder.glob("dist/*.whl")
-    call(*pip, "uninstall", "--yes", "qkdcore", folder=folder)
+    pip(folder, "uninstall", "--yes", "qkdcore")
     assert not (programs / "qkdcore").exists()
-    call(*pip, "install", "--no-compile", requirement, folder=folder)
+    pip(folder, "install", "--no-compile", requirement)
 
     project = folder / f"from {origin}"
     call(programs / "qkdcore", "init", project, folder=folder)

@@ -42,6 +42,7 @@ def lab(tmp_path_factory):
             "measured": {
                 "title": MARKUP,
                 "counts": {"file": "counts.csv"},
+                "receiver": {"detection_window_ns": 1},  # idle, which the reader notes
                 "curves": [
                     {"label": FORMULA, "receiver": {"efficiency_tolerance": 0.01}},
                     {"label": SHELL, "receiver": {"efficiency": "scan.csv"}},
@@ -78,6 +79,9 @@ def test_a_labs_project(lab):
     assert (contradicted["status"], contradicted["key_rate"]) == ("inconsistent", "")
     assert contradicted["assumes_cutoff"] == "true"
     assert f'study measured, curve "{MARKUP}": No quantum state' in run.last_error
+
+    assert "Note (measured): receiver.detection_window_ns has no effect" in run.output
+    assert all("detection_window_ns" in row["notes"] for row in project.rows())
 
     minima = (project.results / "tables/minima.csv").read_text().splitlines()[1:]
     assert [float(line.split(",")[5]) for line in minima] == pytest.approx([0, 0.146447, 1 / 8], abs=1e-6)

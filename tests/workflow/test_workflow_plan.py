@@ -1,50 +1,51 @@
 """Which jobs a config gives, and which code each depends on."""
 
-import json
 import subprocess
 import sys
+from itertools import compress
 from pathlib import Path
 
 import pytest
 
 from qkdcore import InputError
-from qkdcore._workflow import ledger
+from qkdcore._workflow import cost, tasks
 from qkdcore._workflow.code import reachable_files
+from qkdcore._workflow.digests import digest
 from qkdcore._workflow.expansion import load_studies
 from qkdcore._workflow.layout import STAGES
-from qkdcore._workflow.plan import CHUNK_POINTS, SCRIPTS, plan_run
-from tests.workflow.project import REPOSITORY
+from qkdcore._workflow.plan import PART_POINTS, plan_parts
+from tests.workflow.project import REPOSITORY, STAGES_OF_A_CURVE
 
 PACKAGE = REPOSITORY / "qkdcore"
+TASKS = (tasks.povm, tasks.minima, tasks.observations, tasks.bounds, tasks.scenarios)
 
 
-@pytest.fixture
-def plan(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def jobs(modes: int = 1, **study):
-        receiver = {"scheme": "passive", "efficiency": {name: [0.2] * modes for name in "HVDA"}}
-        config = {"receiver": receiver, "channel": {"transmission": 0.5}, "analysis": {"bounds": "paper"}}
-        Path("config.yaml").write_text(json.dumps(config | {"studies": {"s": study}}))
-        return plan_run(load_studies("config.yaml"), REPOSITORY / "scripts").jobs
-
-    return jobs
+def plan(modes: int = 1, **study):
+    receiver = {"scheme": "passive", "efficiency": {name: [0.2] * modes for name in "HVDA"}}
+    config = {"receiver": receiver, "channel": {"transmission": 0.5}, "analysis": {"bounds": "paper"}}
+    (loaded,) = load_studies("config.yaml", config | {"studies": {"s": study}})
+    return plan_parts(loaded)
 
 
-def reached_by(kind: str) -> set[Path]:
-    return reachable_files(REPOSITORY / "scripts" / SCRIPTS[kind])
+def reached_by(script: str) -> set[Path]:
+    return reachable_files(REPOSITORY / f"scripts/{script}.py")
 
 
-def test_a_longer_sweep_keeps_its_full_chunks(plan):
-    short, long = (plan(sweep={"channel.distance_km": list(range(n * CHUNK_POINTS))}) for n in (2, 3))
-    assert [len(long[stage]) for stage in STAGES] == [1, 1, 3, 3, 3]
-    assert all(short[stage].keys() <= long[stage].keys() for stage in STAGES)
+def test_a_longer_sweep_keeps_its_full_parts():
+    short, long = (plan(sweep={"channel.distance_km": list(range(n * PART_POINTS))}) for n in (2, 3))
+    assert list(long) == ["curve", "curve.2", "curve.3"]
+    assert short.items() <= long.items()
+
+
+def test_the_points_of_a_grid_share_their_receivers():
+    (part,) = plan(grid={"channel.distance_km": [0, 1, 2], "receiver.dark_count": [0, 1e-6]}).values()
+    assert [len(of(part)) for of in TASKS] == [1, 2, 6, 6, 6]
 
 
 @pytest.mark.parametrize(
     ("change", "rerun"),
     [
-        ({"source": {"key_basis_probability": 0.9}}, STAGES[4:]),
+        ({"source": {"key_basis_probability": 0.9}}, STAGES[2:]),
         ({"analysis": {"error_correction_efficiency": 1.2}}, STAGES[4:]),
         ({"analysis": {"solver": "frank_wolfe"}}, STAGES[4:]),
         ({"analysis": {"minima": "sdp"}}, ("minima", "bounds", "solve")),
@@ -54,18 +55,19 @@ def test_a_longer_sweep_keeps_its_full_chunks(plan):
         ({"curves": [{"label": "renamed"}]}, ()),
     ],
 )
-def test_a_parameter_renames_exactly_the_stages_that_it_affects(plan, change, rerun):
-    before, after = plan(), plan(**change)
-    assert tuple(stage for stage in STAGES if before[stage].keys() != after[stage].keys()) == rerun
+def test_a_parameter_changes_the_tasks_of_exactly_the_stages_that_it_affects(change, rerun):
+    (before,), (after,) = plan().values(), plan(**change).values()
+    changed = (digest(of(before)) != digest(of(after)) for of in TASKS)
+    assert tuple(compress(STAGES, changed)) == rerun
 
 
-def test_resources_and_the_number_of_jobs_follow_the_problems_size(plan):
-    sweep = {"channel.distance_km": list(range(10))}
-    (small,) = plan(sweep=sweep)["solve"].values()
-    large = list(plan(4, sweep=sweep, analysis={"photons": 4})["solve"].values())
-    assert len(large) > 1
-    assert large[0].mem_mb > small.mem_mb
-    assert large[0].minutes > small.minutes
+def test_resources_and_the_number_of_jobs_follow_the_problems_size():
+    sweep = {"channel.distance_km": list(range(40))}
+    (small,) = plan(sweep=sweep).values()
+    large, *others = plan(4, sweep=sweep, analysis={"photons": 4}).values()
+    assert others
+    assert cost.megabytes(large) > cost.megabytes(small)
+    assert cost.minutes(large) > cost.minutes(small)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +81,7 @@ def test_resources_and_the_number_of_jobs_follow_the_problems_size(plan):
         ({"minima": {"witness": "double_click", "max_photons": 3}}, "the passive scheme has the witnesses"),
     ],
 )
-def test_what_cannot_be_run_is_refused_before_any_job(plan, study, message):
+def test_what_cannot_be_run_is_refused_before_any_job(study, message):
     with pytest.raises(InputError, match=message):
         plan(4, **study)
 
@@ -96,21 +98,8 @@ def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_tr
     assert numerical - reached_by("solve") == {PACKAGE / "_pipeline/rate.py"}
 
 
-@pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.parametrize("stage", STAGES_OF_A_CURVE)
 def test_a_stage_depends_on_no_code_that_only_reads_or_shows(stage):
-    showing = {
-        PACKAGE / "_workflow" / f"{name}.py" for name in ("figures", "charts", "tables", "pages", "study")
-    }
-    assert showing <= reached_by("study")
+    showing = {PACKAGE / f"_report/{name}.py" for name in ("figures", "charts", "tables", "pages")}
+    assert showing <= reached_by("present_study")
     assert reached_by(stage).isdisjoint(showing | {PACKAGE / "_cli.py", PACKAGE / "_input/schema.py"})
-
-
-def test_an_altered_ledger_cannot_delete_outside_results(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("results/figures").mkdir(parents=True)
-    for name in ("mine.txt", "results/figures/old.png"):
-        Path(name).touch()
-    listed = ["mine.txt", "results/../mine.txt", str(tmp_path / "mine.txt"), "results/figures/old.png"]
-    ledger.record_plan(listed, {})
-    assert ledger.remove_stale([]) == ["results/figures/old.png"]
-    assert Path("mine.txt").exists()

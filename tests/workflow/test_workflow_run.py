@@ -1,5 +1,6 @@
 """Whole runs: what they write, and the ways to start one."""
 
+import hashlib
 import json
 import re
 from dataclasses import asdict
@@ -9,23 +10,14 @@ import xarray
 
 import qkdcore
 from qkdcore._workflow.layout import STAGES
-from tests.workflow.project import Project
-
-PER_STUDY = ("build_povm", "find_minima", "observe", "bound_photon_numbers", "solve", "present_study")
+from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project
 
 
 def test_a_first_run_has_a_job_for_each_stage_and_no_warning(first_run):
     _, run = first_run
-    assert run.jobs == dict.fromkeys(PER_STUDY, 2) | {"tabulate": 1, "finish": 1}
+    assert run.jobs == dict.fromkeys([*STAGES_OF_A_CURVE, "present_study"], 2) | {"tabulate": 1, "finish": 1}
     assert not re.search("warn|error|exception", run.output, re.IGNORECASE)
-
-
-def test_a_second_run_does_nothing_even_after_touching_the_inputs(built):
-    for file in (*built.folder.glob("config/**/*.*"), *built.code.glob("**/*.py")):
-        file.touch()
-    before = built.stamps("**/*")
-    assert "Nothing to be done" in built.snakemake("-j2", "all").output
-    assert built.stamps("**/*") == before
+    assert "4 points: 4 with key, 0 without\nResults are in results/" in run.output
 
 
 def test_rows_equal_the_library_and_name_certificates_that_verify(baseline):
@@ -42,17 +34,32 @@ def test_rows_equal_the_library_and_name_certificates_that_verify(baseline):
         for name in ("key_rate", "privacy_amplification", "leak", "error_rate"):
             assert float(row[name]) == pytest.approx(asdict(direct)[name], rel=1e-6)
         assert (row["status"], row["certified"], row["analysis"]) == ("key", "true", direct.analysis)
-        assert (row["regime"], row["assumes_cutoff"]) == ("asymptotic", "false")
-        assert qkdcore.verify(baseline.folder / row["certificate"]).key_rate == float(row["key_rate"])
+        assert (row["regime"], row["assumes_cutoff"], row["forecast"]) == ("asymptotic", "false", "false")
+        certificate = baseline.folder / row["certificate"]
+        assert qkdcore.verify(certificate).key_rate == float(row["key_rate"])
+        assert hashlib.sha256(certificate.read_bytes()).hexdigest().startswith(certificate.stem)
+
+
+def test_the_released_columns_keep_their_places(baseline):
+    released = (REPOSITORY / "tests/workflow/released_columns.txt").read_text().split()
+    assert list(baseline.rows()[0])[: len(released)] == released
 
 
 @pytest.mark.parametrize("stage", STAGES)
-def test_xarray_opens_each_stage(baseline, stage):
-    files = baseline.files(f"{stage}/*.h5")
-    assert len(files) == 2
-    with xarray.open_datatree(files[0], engine="h5netcdf") as tree:
+def test_a_row_leads_to_its_item_in_each_stage(baseline, stage):
+    row = baseline.rows()[3]
+    assert (row["stage_file"], row["point"]) == ("b/curve.h5", "channel.distance_km = 20.0")
+    with xarray.open_datatree(baseline.results / stage / row["stage_file"], engine="h5netcdf") as tree:
         assert tree.attrs["kind"] == stage
-        assert list(tree["item"].values) == list(json.loads(tree.attrs["parameters"]))
+        points = [name.partition(":")[0] for name in tree["item"].values]
+    assert points[-1] == ("every point" if stage in ("povm", "minima") else row["point"])
+
+
+def test_a_studys_rates_open_by_their_swept_keys(baseline):
+    with xarray.open_dataset(baseline.results / "tables/b.h5", engine="h5netcdf") as study:
+        point = study.sel({"curve": "curve", "channel.distance_km": 20})
+        assert point["key_rate"].item() == float(baseline.rows()[3]["key_rate"])
+        assert point["certificate"].item() == baseline.rows()[3]["certificate"]
 
 
 def test_figures_are_png_and_pdf(baseline):
@@ -61,24 +68,76 @@ def test_figures_are_png_and_pdf(baseline):
 
 
 def test_configfile_replaces_the_config_and_directory_holds_the_results(built):
-    (built.folder / "other").mkdir()
     config = built.config()
     del config["studies"]["b"]
     built.write("config/other.yaml", json.dumps(config))
+    built.write("other/config/config.yaml", json.dumps(built.config()))
+    built.write("not a folder", "")
+    built.environment = {"HOME": str(built.folder / "not a folder"), "XDG_CACHE_HOME": ""}
     before = built.stamps("**/*")
-    built.snakemake("-j2", "--configfile", "config/other.yaml", "--directory", "other")
+    arguments = "--configfile", "config/other.yaml", "--directory", "other", "--no-hooks"
+    assert "Traceback" not in built.run(*arguments, program=QUIETLY).output
     assert Project(built.folder / "other").rows() == built.rows()[:2]
     assert built.stamps("**/*") == before
-
-
-def test_config_overrides_single_keys(built):
-    output = built.run("-n", "--config", "channel={depolarization: 0.01}").output
-    assert re.search(r"^observe +2$", output, re.MULTILINE)
-    assert "build_povm" not in output
 
 
 def test_a_config_error_has_status_2_and_no_traceback(built):
     built.write_config(built.config() | {"chanel": {}})
     run = built.run(status=2)
     assert 'config/config.yaml: chanel: unknown key; did you mean "channel"?' in run.last_error
-    assert "Traceback" not in run.output
+    built.write("config/config.yaml", "studies: [")
+    broken = built.snakemake("-n", status=2)
+    assert "config/config.yaml, line 2, column 1: not valid YAML" in broken.last_error
+    assert "Traceback" not in run.output + broken.output
+
+
+def test_a_dry_run_leaves_the_lock_of_another_workflow(built):
+    built.write(".snakemake/locks/0.output.lock", "their/file.txt\n")
+    built.write(".snakemake/qkdcore.lock", "")
+    built.run("-n", program=QUIETLY)
+    assert (built.folder / ".snakemake/locks/0.output.lock").exists()
+
+
+def test_as_a_module_it_builds_the_modules_config_under_its_prefix(built, baseline):
+    config = built.config()
+    del config["studies"]["a"]
+    snakefile = built.run("--show-snakefile").output.strip()
+    built.write("config/theirs.yaml", json.dumps({"samples": [1, 2], "keys": config}))
+    built.write(
+        "Snakefile",
+        f"""configfile: "config/theirs.yaml"
+module qkd:
+    snakefile: {snakefile!r}
+    config: config["keys"]
+    prefix: "qkd"
+use rule * from qkd as qkd_*
+""",
+    )
+    run = built.run(program=("snakemake",))
+    assert run.jobs == {f"qkd_{rule}": 1 for rule in [*STAGES_OF_A_CURVE, *PRESENTING, "all"]}
+    rows = Project(built.folder / "qkd").rows()
+    assert [row["certificate"] for row in rows] == [
+        f"qkd/{row['certificate']}" for row in baseline.rows()[2:]
+    ]
+    assert "Nothing to be done" in built.run(program=("snakemake",)).output
+
+
+def test_under_include_it_takes_its_own_section_of_the_config(built):
+    built.write_config({"samples": [1, 2], "qkdcore": built.config()})
+    built.write(
+        "Snakefile",
+        """configfile: "config/config.yaml"
+include: "code/Snakefile"
+rule theirs:
+    input: "results/key_rates.csv"
+    output: "copy.csv"
+    shell: "cp {input} {output}"
+""",
+    )
+    assert built.run("-j1", "theirs", program=("snakemake",)).jobs == {"theirs": 1}
+
+
+def test_lint_asks_only_for_an_environment_for_each_rule(built):
+    """Jobs must run in the environment that planned them, so the rules name none."""
+    found = re.findall(r"^    \* (.*):$", built.snakemake("--lint", status=1).output, re.MULTILINE)
+    assert set(found) == {"Specify a conda environment or container for each rule."}

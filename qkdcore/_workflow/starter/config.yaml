@@ -33,6 +33,24 @@ studies:
   #   sweep:
   #     eta2: [0.1, 0.15, 0.2]
 
+  # A grid takes every combination, and two entries give a heat map:
+  # map:
+  #   grid:
+  #     channel.distance_km: [0, 50, 100]
+  #     receiver.efficiency_tolerance: [0, 0.02, 0.05]
+
+  # A decoy-state laser, and the forecast for a run of finite length:
+  # laser:
+  #   source:
+  #     intensities:
+  #       signal: {mean_photons: 0.5, probability: 0.7}
+  #       decoy: {mean_photons: 0.15, probability: 0.2}
+  #       vacuum: {mean_photons: 0, probability: 0.1}
+  #   channel: {distance_km: 25, depolarization: 0.02, resend_probability: 0}
+  #   sweep:
+  #     finite.rounds: [1e8, 1e10, 1e12]
+  #   figure: {x_scale: log}
+
   # To use measured counts in place of the channel:
   # measured:
   #   counts: {file: counts.csv}

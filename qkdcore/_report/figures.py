@@ -1,4 +1,4 @@
-"""Draws a chart. Users' text is always drawn as it is, never as mathtext."""
+"""Draws charts. Users' text is always drawn as it is, never as mathtext."""
 
 import math
 import textwrap
@@ -14,8 +14,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from qkdcore._report.charts import Chart, Series
+from qkdcore._report.heat_maps import draw_map
 from qkdcore._store.atomic import atomic_path
-from qkdcore._workflow.charts import Chart, Series
 
 # Okabe and Ito's colours, which stay apart under colour blindness; markers tell curves apart in grey too.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -45,10 +46,10 @@ _STRIP: dict[str, Any] = {"facecolor": "#eeeeee", "edgecolor": _GREY, "linewidth
 _FORMULA: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1}
 
 
-def save_figure(chart: Chart, png: Path, pdf: Path) -> None:
+def save_figure(charts: Sequence[Chart], png: Path, pdf: Path) -> None:
     matplotlib.rcdefaults()  # a user's own settings may send text through LaTeX
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type, unused-ignore]
-        figure = draw(chart)
+        figure = draw(charts)
         with atomic_path(png) as partial:
             figure.savefig(partial, format="png")
         figure.set_layout_engine("none")
@@ -56,19 +57,28 @@ def save_figure(chart: Chart, png: Path, pdf: Path) -> None:
             figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
 
 
-def draw(chart: Chart) -> Figure:
-    panels = list(dict.fromkeys(series.panel for series in chart.series))
+def draw(charts: Sequence[Chart]) -> Figure:
+    panels = [(chart, *panel) for chart in charts for panel in _panels(chart).items()]
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     figure = Figure(layout="constrained")
     heights = []
-    for index, panel in enumerate(panels):
+    for index, (chart, title, members) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1)
-        axes.set_title(textwrap.fill(panel, 60), parse_math=False)
-        members = [series for series in chart.series if series.panel == panel]
-        heights.append((_draw_curves if chart.x_label else _draw_values)(axes, chart, members))
+        axes.set_title(textwrap.fill(title, 60), parse_math=False)
+        kind = draw_map if chart.rows_label else _draw_curves if chart.x_label else _draw_values
+        heights.append(kind(axes, chart, members))
     figure.set_size_inches(columns * _PANEL_INCHES[0] + 0.6, rows * max(heights))
     return figure
+
+
+def _panels(chart: Chart) -> dict[str, list[Series]]:
+    """By title. Curves share a panel, and a heat map has its own."""
+    panels: dict[str, list[Series]] = {}
+    for series in chart.series:
+        title = ": ".join(filter(None, (series.panel, series.label))) if chart.rows_label else series.panel
+        panels.setdefault(title, []).append(series)
+    return panels
 
 
 def _draw_curves(axes: Axes, chart: Chart, members: Sequence[Series]) -> float:
@@ -77,7 +87,7 @@ def _draw_curves(axes: Axes, chart: Chart, members: Sequence[Series]) -> float:
     axes.set_xscale(chart.x_scale)
     axes.set_yscale("log" if log else "linear")
     axes.set_xlabel(textwrap.fill(chart.x_label or "", 70), parse_math=False)
-    axes.set_ylabel(chart.y_label)
+    axes.set_ylabel(textwrap.fill(chart.y_label, 45), parse_math=False)
     entries: list[tuple[Line2D, str]] = []
     keys: dict[str, dict[str, Any]] = {}
     marked_rows = 0
@@ -91,7 +101,7 @@ def _draw_curves(axes: Axes, chart: Chart, members: Sequence[Series]) -> float:
             keys["squashing formula (not certified)"] = _FORMULA
         gaps = [
             (chart.zero_label, _ZERO, [x for x, y in series.points if log and y <= 0]),
-            ("failed: no rate", _FAILED, [x for x, y in series.points if math.isnan(y)]),
+            (chart.failed_label, _FAILED, [x for x, y in series.points if math.isnan(y)]),
         ]
         marked_rows += any(places for _, _, places in gaps)
         for text, mark, places in gaps:
@@ -172,11 +182,12 @@ def _draw_values(axes: Axes, chart: Chart, members: Sequence[Series]) -> float:
             fill = {"facecolor": "white", "hatch": "///"} if series.assumed else {"facecolor": look["color"]}
             axes.barh(row, value, height=0.55, edgecolor=look["color"], **fill)
         else:
-            text = "failed: no rate" if math.isnan(value) else chart.zero_label
+            text = chart.failed_label if math.isnan(value) else chart.zero_label
             axes.text(0.02, row, text, transform=axes.get_yaxis_transform(), va="center", color=_GREY)
     labels = [textwrap.fill(series.label, 28) for series in members]
     axes.set_yticks(range(len(members)), labels, parse_math=False)
-    axes.set(ylim=(len(members) - 0.4, -0.6), xlabel=chart.y_label)
+    axes.set(ylim=(len(members) - 0.4, -0.6))
+    axes.set_xlabel(textwrap.fill(chart.y_label, 70), parse_math=False)
     if not positive:
         axes.set(xlim=(0, 1), xticks=[0])
     axes.grid(visible=False, axis="y")

@@ -1,0 +1,36 @@
+"""A study's rows as labelled arrays, for xarray."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qkdcore._report.captions import summary
+from qkdcore._report.csv_files import Row
+from qkdcore._store.studies import Columns, write_study
+from qkdcore._workflow.study import Study
+
+_OF_A_RATE = (
+    *("key_rate", "status", "forecast", "assumes_cutoff", "privacy_amplification", "leak", "error_rate"),
+    *("detection_probability", "certificate", "stage_file", "point"),
+)
+_IF_ANY = ("forecast_key_length", "renyi_order", "bits_per_second")
+_OF_A_RUN = ("key_length", "status", "key_rate", "rounds", "key_rounds", "leak", "certificate")
+
+
+def write_arrays(path: Path, study: Study, rows: Sequence[Row]) -> None:
+    def columns(names: Sequence[str]) -> dict[str, list[Any]]:
+        return {name: [row.get(name) for row in rows] for name in names}
+
+    axes: list[Columns] = [{"curve": [curve.title or curve.name for curve in study.curves]}]
+    if study.runs is not None:
+        axes, values = [columns(["run"])], columns(_OF_A_RUN)
+    elif study.witness:
+        axes.append({"photons": list(dict.fromkeys(row["photons"] for row in rows))})
+        values = columns(["minimum"])
+    else:
+        axes += study.axes
+        values = columns([*_OF_A_RATE, *(n for n in _IF_ANY if any(row.get(n) is not None for row in rows))])
+        best = [found if isinstance(found := row["optimized"], dict) else {} for row in rows]
+        for key in dict.fromkeys(key for found in best for key in found):
+            values[f"optimized.{key}"] = [found.get(key) for found in best]
+    write_study(path, axes, values, {"title": study.title, "summary": summary(study)})

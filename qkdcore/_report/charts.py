@@ -1,0 +1,177 @@
+"""What a study's figure shows, as plain values."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from qkdcore._analysis.observations import Observations
+from qkdcore._model.scenario import Counts
+from qkdcore._report.squashing import squashing_rate
+from qkdcore._store import Failure
+from qkdcore._workflow.results import Rated, Scored
+from qkdcore._workflow.study import Curve, Study
+
+_MOST_BARS = 16
+_RATE_LABELS = {  # by whether all points are finite, and whether any is
+    (False, False): "Asymptotic key rate (bits per round)",
+    (False, True): "Key per pulse (bits)",
+    (True, True): "Forecast key per pulse (bits)",
+}
+_AXIS_LABELS = {
+    "source.key_basis_probability": "Alice's key-basis probability",
+    "receiver.efficiency_tolerance": "Relative tolerance of the efficiencies",
+    "receiver.dark_count": "Dark-count probability (per round)",
+    "receiver.key_basis_probability": "Bob's key-basis probability",
+    "channel.transmission": "Transmission t",
+    "channel.distance_km": "Distance (km)",
+    "channel.loss_db_per_km": "Loss (dB/km)",
+    "channel.depolarization": "Depolarizing probability ω",
+    "channel.resend_probability": "Resend probability r",
+    "channel.resend_photons": "Resent photons m",
+    "channel.loss_db": "Channel loss (dB)",
+    "channel.misalignment_deg": "Misalignment (degrees)",
+    "receiver.dark_count_tolerance": "Relative tolerance of the dark counts",
+    "finite.rounds": "Pulses in a run",
+    "finite.test_fraction": "Test fraction",
+    "counts.failure_probability": "Failure probability of the confidence intervals",
+    "analysis.photons": "Photon-number threshold k",
+    "analysis.error_correction_efficiency": "Error-correction efficiency f",
+}
+_WITNESS_LABELS = {
+    "double_click": "Least double-click probability dₙ",
+    "effective_error": "Least effective-error probability eₙ",
+    "cross_click": "Least cross-click probability cₙ",
+    "triple_click": "Least probability of three or more clicks",
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    panel: str
+    points: list[tuple[float, float]]  # sorted by x, but for a heat map; y is NaN where the point failed
+    assumed: bool = False  # whether it rests on a cut-off
+    formula: tuple[tuple[float, float], ...] = ()  # the squashing line
+    rows: tuple[float, ...] = ()  # of a heat map: each point's place on the vertical axis
+
+
+@dataclass(frozen=True)
+class Chart:
+    series: list[Series]
+    x_label: str | None  # None where there is no sweep, and each series is one point
+    y_label: str
+    x_scale: str = "linear"
+    y_scale: str = "linear"
+    zero_label: str = "no key"
+    failed_label: str = "failed: no rate"
+    rows_label: str | None = None  # set for heat maps, whose colours show y
+    shares_scale: bool = True  # whether its heat maps show one quantity
+
+
+def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
+    """The key, and beside it the best settings of any optimized curve."""
+    style, keys = study.style, [next(iter(axis)) for axis in study.axes]
+    drawn, others = keys[: 1 + study.is_map], keys[1 + study.is_map :]
+
+    def series(label: str, panel: str, rated: Sequence[Rated], value: Callable[[Rated], float]) -> Series:
+        places = [[each.point.swept[key] for key in drawn] or [0.0] for each in rated]
+        points = [(place[0], value(each)) for place, each in zip(places, rated, strict=True)]
+        if study.is_map:
+            return Series(label, panel, points, rows=tuple(place[1] for place in places))
+        return Series(label, panel, sorted(points, key=lambda point: point[0]))
+
+    rates, settings = [], []
+    for curve, points in zip(study.curves, curves, strict=True):
+        for label, rated in _lines(curve, points, others):
+            observed = [each for each in rated if isinstance(each.observations, Observations)]
+            rates.append(
+                replace(
+                    series(label, curve.panel, rated, _rate),
+                    assumed=rated[0].point.scenario.analysis.method == "cutoff",
+                    formula=tuple(series("", "", observed, _squashing_rate).points),
+                )
+            )
+            with_key = [each for each in rated if _rate(each) > 0]  # without key, no setting is best
+            panel = "Best settings: " + ", ".join(filter(None, (curve.panel, label)))
+            for key in dict.fromkeys(key for each in with_key for key in each.settings):
+                found = [each for each in with_key if key in each.settings]
+                settings.append(series(_setting_label(key), panel, found, partial(_setting, key)))
+    finite = [bool(scenario.finite) for scenario in study.scenarios]
+    labels = [
+        given or _AXIS_LABELS.get(key, key)
+        for key, given in zip(drawn, (style.x_label, style.y_label), strict=False)
+    ]
+    chart = Chart(
+        rates,
+        labels[0] if labels else None,
+        _RATE_LABELS[all(finite), any(finite)],
+        style.x_scale,
+        style.y_scale,
+    )
+    if study.is_map:
+        chart = replace(chart, rows_label=labels[1])
+    elif style.y_label:
+        chart = replace(chart, y_label=style.y_label)
+    best = replace(
+        chart, series=settings, y_label="Best value", y_scale="linear", zero_label="zero", shares_scale=False
+    )
+    return [chart, best] if settings else [chart]
+
+
+def _rate(rated: Rated) -> float:
+    return math.nan if isinstance(rated.result, Failure) else rated.result.key_rate
+
+
+def _squashing_rate(rated: Rated) -> float:
+    assert isinstance(rated.observations, Observations)
+    return squashing_rate(rated.point.scenario, rated.observations)
+
+
+def _setting(key: str, rated: Rated) -> float:
+    return rated.settings[key]
+
+
+def _setting_label(key: str) -> str:
+    name, _, quantity = key.removeprefix("source.intensities.").rpartition(".")
+    return _AXIS_LABELS.get(key, f"{name}: {quantity.replace('_', ' ')}")
+
+
+def _lines(curve: Curve, points: Sequence[Rated], keys: Sequence[str]) -> Iterator[tuple[str, list[Rated]]]:
+    """A line for each value of the keys that no axis shows, under a label that says what it rests on."""
+    lines: dict[tuple[float, ...], list[Rated]] = {}
+    for rated in points:
+        lines.setdefault(tuple(rated.point.swept[key] for key in keys), []).append(rated)
+    for values, line in lines.items():
+        scenario = line[0].point.scenario
+        parts = [curve.label, *(f"{key} = {value:g}" for key, value in zip(keys, values, strict=True))]
+        label = ", ".join(filter(None, parts))
+        label = label or ("measured counts" if isinstance(scenario.data, Counts) else "simulated channel")
+        if scenario.analysis.method == "cutoff":
+            limits = {rated.point.scenario.analysis.photons for rated in line}
+            limit = limits.pop() if len(limits) == 1 else "k"
+            label += f" (assumes ≤ {limit} photon{'s' * (limit != 1)})"
+        yield label + " (forecast)" * bool(scenario.finite), line
+
+
+def minima_chart(study: Study, curves: Sequence[dict[int, float]]) -> Chart:
+    assert study.witness
+    series = [
+        Series(curve.label or "listed efficiencies", curve.panel, list(minima.items()))
+        for curve, minima in zip(study.curves, curves, strict=True)
+    ]
+    style = study.style
+    labels = style.x_label or "Photon number n", style.y_label or _WITNESS_LABELS[study.witness]
+    return Chart(series, *labels, style.x_scale, style.y_scale, "zero")
+
+
+def runs_chart(lengths: Sequence[Scored]) -> Chart:
+    """A bar for each run, or a line once they are many."""
+    bits = [getattr(each.result, "key_length", math.nan) for each in lengths]
+    chart = Chart([], None, "Certified key length (bits)", failed_label="refused: no length")
+    if len(lengths) > _MOST_BARS:
+        line = Series("measured runs", "", list(enumerate(bits, 1)))
+        return replace(chart, series=[line], x_label="Run, in the order of the files' names")
+    bars = [Series(Path(each.run.file).name, "", [(0, b)]) for each, b in zip(lengths, bits, strict=True)]
+    return replace(chart, series=bars or [Series("no runs yet", "", [(0, 0)])])

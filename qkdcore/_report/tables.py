@@ -1,0 +1,170 @@
+"""A study's results as rows, by column."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+
+from qkdcore._errors import InconsistentDataError, InputError
+from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Finite, Source
+from qkdcore._report.csv_files import Row
+from qkdcore._report.explain import assumptions
+from qkdcore._result import KeyLengthResult, KeyRateResult
+from qkdcore._store import Failure
+from qkdcore._workflow.results import Rated, Scored
+from qkdcore._workflow.study import Curve, Point, Study
+
+_MOST_LISTED_MODES = 16
+_RESULT_FIELDS = (
+    "analysis",
+    "privacy_amplification",
+    "privacy_amplification_upper",
+    "leak",
+    "error_rate",
+    "detection_probability",
+    "photon_number_bounds",
+    "limiting_modes",
+    "notes",
+)
+_LATER_FIELDS = ("renyi_order", "bits_per_second", "single_photon_yield", "single_photon_error_rate")
+_LENGTH_FIELDS = (
+    *("key_length", "certified", "key_rate", "bits_per_second", "rounds", "key_rounds"),
+    *("renyi_order", "secrecy", "correctness", "notes", "assumptions"),
+)
+_CHANNEL_KEYS = [f"channel.{field.name}" for field in fields(Channel)]
+# New columns go at the end, as users' spreadsheets count on the places of the others.
+RATE_COLUMNS = (
+    *("study", "panel", "curve", "sweep_parameter", "sweep_value"),
+    *("key_rate", "status", "certified", "regime", "assumes_cutoff", "reason", "certificate"),
+    *_RESULT_FIELDS,
+    "assumptions",
+    "source.key_basis_probability",
+    *("receiver.scheme", "receiver.modes", "receiver.efficiency", "receiver.efficiency_tolerance"),
+    *("receiver.dark_count", "receiver.key_basis_probability"),
+    *_CHANNEL_KEYS[:6],
+    *("counts.file", "counts.failure_probability"),
+    *(f"analysis.{field.name}" for field in fields(Analysis)),
+    *("forecast", "forecast_key_length", *_LATER_FIELDS, "optimized", "stage_file", "point"),
+    *("source.states", "source.clock_rate_hz", "receiver.dark_count_tolerance", "receiver.between_modes"),
+    *_CHANNEL_KEYS[6:],
+    *(f"finite.{field.name}" for field in fields(Finite)),
+)
+MINIMA_COLUMNS = ("study", "panel", "curve", "witness", "photons", "minimum")
+RUN_COLUMNS = (
+    *("study", "run", "key_length", "status", "reason", "leak", *_LENGTH_FIELDS),
+    *("certificate", "plan", "plan_sha256", "run_sha256"),
+)
+_FAILURES = {InputError.exit_status: "refused", InconsistentDataError.exit_status: "inconsistent"}
+
+
+def rate_rows(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Row]:
+    return [
+        {"study": study.name, "panel": curve.panel, "curve": curve.label}
+        | _result_cells(rated)
+        | _point_cells(curve, rated.point)
+        for curve, points in zip(study.curves, curves, strict=True)
+        for rated in points
+    ]
+
+
+def minima_rows(study: Study, curves: Sequence[dict[int, float]]) -> list[Row]:
+    return [
+        dict(zip(MINIMA_COLUMNS, (study.name, curve.panel, curve.label, study.witness, *entry), strict=True))
+        | _receiver_cells(curve, curve.points[0])
+        for curve, minima in zip(study.curves, curves, strict=True)
+        for entry in minima.items()
+    ]
+
+
+def run_rows(study: Study, lengths: Sequence[Scored]) -> list[Row]:
+    return [
+        {"study": study.name, "run": Path(each.run.file).name, "leak": each.run.leak}
+        | _status_cells(each.result, _LENGTH_FIELDS)
+        | {"certificate": each.plan, "plan": each.run.plan}
+        | {"plan_sha256": each.run.plan_sha256, "run_sha256": each.run.sha256}
+        for each in lengths
+    ]
+
+
+def _status_cells(result: KeyRateResult | KeyLengthResult | Failure, shown: Iterable[str]) -> Row:
+    if isinstance(result, Failure):
+        status = _FAILURES.get(result.exit_status, "failed")
+        return {"status": status, "certified": False, "reason": result.reason}
+    cells: Row = {"status": "key" if result.key_rate > 0 else "no_key", "reason": result.no_key_reason}
+    return cells | {name: getattr(result, name) for name in shown}
+
+
+def _result_cells(rated: Rated) -> Row:
+    result = rated.result
+    return _status_cells(result, ("key_rate", "certified", *_RESULT_FIELDS, *_LATER_FIELDS)) | {
+        "forecast_key_length": getattr(result, "key_length", None),
+        "notes": list(dict.fromkeys([*rated.point.scenario.notes, *getattr(result, "notes", ())])),
+        "certificate": rated.certificate,
+        "stage_file": rated.stage_file,
+        "optimized": rated.settings or None,
+    }
+
+
+def _point_cells(curve: Curve, point: Point) -> Row:
+    scenario, data = point.scenario, point.scenario.data
+    cells: Row = {
+        "sweep_parameter": next(iter(point.swept), None),
+        "sweep_value": next(iter(point.swept.values()), None),
+        "point": point.name,
+        "regime": "finite" if scenario.finite else "asymptotic",
+        "forecast": bool(scenario.finite),
+        "assumes_cutoff": scenario.analysis.method == "cutoff",
+        "assumptions": assumptions(scenario),
+    }
+    for name, section in (("analysis", scenario.analysis), ("finite", scenario.finite), ("channel", data)):
+        if isinstance(section, Analysis | Finite | Channel):
+            cells |= {f"{name}.{key}": value for key, value in asdict(section).items()}
+    if not isinstance(data, Channel):
+        cells["counts.file"] = curve.tables("counts.file")
+        cells["counts.failure_probability"] = data.failure_probability
+    elif data.signal_mode is not None:
+        cells["channel.signal_mode"] = scenario.receiver.label(data.signal_mode)
+    return cells | _source_cells(scenario.source) | _receiver_cells(curve, point)
+
+
+def _source_cells(source: Source) -> Row:
+    shared = (each.key_basis_probability for each in source.intensities if not each.has_own_basis)
+    cells: Row = {
+        "source.key_basis_probability": next(shared, None),
+        "source.states": dict(zip(source.states, source.angles, strict=True)),
+        "source.clock_rate_hz": source.clock_rate_hz,
+    }
+    for each in () if source.is_single_photon else source.intensities:
+        keys = {
+            "mean_photons": each.mean_photons and _one_or_each(source.states, each.mean_photons),
+            "photon_numbers": each.photon_numbers,
+            **{key: getattr(each, key) for key in ("probability", "key_basis_probability", "tolerance")},
+            "makes_key": each.makes_key,
+        }
+        cells |= {f"source.intensities.{each.name}.{k}": v for k, v in keys.items() if v is not None}
+    return cells
+
+
+def _receiver_cells(curve: Curve, point: Point) -> Row:
+    receiver, table = point.scenario.receiver, curve.tables("receiver.efficiency")
+    detectors = DETECTORS[receiver.scheme]
+    efficiency: object = table or "listed in the config"
+    if not table and len(receiver.modes) <= _MOST_LISTED_MODES:
+        efficiency = dict(zip(detectors, zip(*receiver.modes, strict=True), strict=True))
+    plain = (
+        "scheme",
+        "efficiency_tolerance",
+        "dark_count_tolerance",
+        "between_modes",
+        "key_basis_probability",
+    )
+    return {
+        **{f"receiver.{key}": getattr(receiver, key) for key in plain},
+        "receiver.modes": len(receiver.modes),
+        "receiver.efficiency": efficiency,
+        "receiver.dark_count": _one_or_each(detectors, receiver.dark_count),
+        **{f"parameters.{name}": value for name, value in point.parameters.items()},
+    }
+
+
+def _one_or_each(names: Sequence[str], values: Sequence[float]) -> float | dict[str, float]:
+    return values[0] if len(set(values)) == 1 else dict(zip(names, values, strict=True))

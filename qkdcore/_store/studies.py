@@ -1,0 +1,60 @@
+"""A study's results as one labelled array for each quantity, with its swept keys as coordinates."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from qkdcore._store.container import FilePath, Record, decoding, write_file
+
+Columns = Mapping[str, Sequence[Any]]
+
+
+def write_study(
+    path: FilePath, axes: Sequence[Columns], values: Columns, attributes: Mapping[str, str]
+) -> None:
+    """Each axis is named after its first column. `values` run over their product, the last axis fastest."""
+    record = Record(dict(attributes))
+    taken = set(values)
+
+    def add(name: str, dimensions: list[str], column: Sequence[Any], shape: list[int]) -> None:
+        dtype = str if any(isinstance(value, str) for value in column) else float
+        blank = "" if dtype is str else np.nan
+        cells = np.array([blank if value is None else value for value in column], dtype=object)
+        record.add(name, " ".join(dimensions), cells.reshape(shape), dtype)
+
+    dimensions, lengths, companions = [], [], []
+    for axis in axes:
+        names = [_unique(name, taken) for name in axis]
+        for name, column in zip(names, axis.values(), strict=True):
+            add(name, names[:1], column, [len(column)])
+        dimensions.append(names[0])
+        lengths.append(len(record.arrays[names[0]]))
+        companions += names[1:]
+    for name, column in values.items():
+        add(_legal(name), dimensions, column, lengths)
+    if companions:
+        record.attributes["coordinates"] = " ".join(companions)
+    write_file(path, "study", {}, record)
+
+
+def _legal(name: str) -> str:
+    return re.sub(r"[\s/]", "_", name)
+
+
+def _unique(name: str, taken: set[str]) -> str:
+    """A user's parameter may be called `leak` or `curve`."""
+    name = _legal(name)
+    while name in taken:
+        name = f"parameters.{name}"
+    taken.add(name)
+    return name
+
+
+def read_parameters(path: FilePath) -> dict[str, Any]:
+    """What a stage file's items were computed from, without reading the items."""
+    with decoding(path), h5py.File(path, "r", locking=False) as file:
+        return dict(json.loads(file.attrs["parameters"]))

@@ -1,0 +1,87 @@
+"""What each stage is to compute for a curve, by the name of the item, and from nothing more than it needs.
+
+The rules take digests of these as their params, so a stage reruns exactly when its own tasks change.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
+from qkdcore._model.cover import Optics, cover_receiver
+from qkdcore._model.scenario import Analysis, Channel, Scenario
+from qkdcore._workflow.study import Curve
+
+Tasks = dict[str, Any]
+
+_plan = lru_cache(4096)(plan_relaxations)
+
+
+def analyses(scenario: Scenario) -> tuple[Relaxation, ...]:
+    """They do not depend on the loss, so a sweep of it plans them once."""
+    if isinstance(data := scenario.data, Channel):
+        data = replace(data, transmission=1.0, distance_km=None, loss_db=None)
+    return _plan(replace(scenario, data=data))
+
+
+def optics_of(relaxation: Relaxation) -> tuple[Optics, int]:
+    return relaxation.optics, relaxation.povm_depth
+
+
+def method_of(scenario: Scenario) -> Analysis:
+    """The part of the analysis that minima depend on."""
+    if scenario.analysis.minima == "eigenvalue":
+        return Analysis()
+    return Analysis(minima=scenario.analysis.minima, sdp_solver=scenario.analysis.sdp_solver)
+
+
+def experiment_of(scenario: Scenario) -> Scenario:
+    """The part of the scenario that observations depend on."""
+    receiver = replace(scenario.receiver, mode_labels=())
+    return replace(scenario, receiver=receiver, analysis=Analysis(), free=(), notes=())
+
+
+def povm(curve: Curve) -> Tasks:
+    if witness := curve.witness:
+        return _shared(curve, lambda s: {"listed modes": (cover_receiver(s.receiver, "listed"), witness[1])})
+    return _shared(
+        curve, lambda s: {f"{r.cover} modes, to depth {r.povm_depth}": optics_of(r) for r in analyses(s)}
+    )
+
+
+def minima(curve: Curve) -> Tasks:
+    if witness := curve.witness:
+        (optics,) = povm(curve).values()
+        return _shared(
+            curve, lambda s: {witness[0]: (optics, s.receiver.dark_count, witness[0], method_of(s))}
+        )
+    return _shared(curve, lambda s: {r.name: (r, method_of(s)) for r in analyses(s)})
+
+
+def observations(curve: Curve) -> Tasks:
+    return {name: experiment_of(scenario) for name, scenario in curve.scenarios.items()}
+
+
+def bounds(curve: Curve) -> Tasks:
+    return {
+        f"{name}: {relaxation.name}": (relaxation, method_of(scenario), experiment_of(scenario))
+        for name, scenario in curve.scenarios.items()
+        for relaxation in analyses(scenario)
+    }
+
+
+def scenarios(curve: Curve) -> Tasks:
+    return curve.scenarios
+
+
+def _shared(curve: Curve, tasks_of: Callable[[Scenario], dict[str, Hashable]]) -> Tasks:
+    """Each task once, under the first point that asks for it. If all do, a longer sweep changes nothing."""
+    asked = {point: tasks_of(scenario) for point, scenario in curve.scenarios.items()}
+    names: dict[Hashable, str] = {}
+    for point, tasks in asked.items():
+        for detail, task in tasks.items():
+            if task not in names:
+                by_all = all(others.get(detail) == task for others in asked.values())
+                names[task] = f"{'every point' if by_all else point}: {detail}"
+    return {name: task for task, name in names.items()}

@@ -1,0 +1,19 @@
+rule optimize:
+    """The best settings for each point of a curve that asks for them."""
+    input:
+        efficiencies=tables("receiver.efficiency"),
+        params=params_as_file("optimize"),
+    output:
+        "results/optimize/{study}/{curve}.json",
+    log:
+        "results/logs/optimize/{study}/{curve}.log",
+    priority: 2
+    resources:
+        mem_mb=doubling(cost.megabytes),
+        runtime=doubling(cost.minutes),
+    params:
+        scenarios=digest_of(tasks.scenarios),
+        code=code_of("optimize.py"),
+        command=command("optimize.py", points, code=code_of("optimize.py")),
+    shell:
+        "{params.command} 2> {log:q}"

@@ -1,0 +1,21 @@
+rule score_run:
+    """The key length of one measured run, under a plan that was fixed before it."""
+    input:
+        plan=lambda wildcards: users_files(run_of(wildcards).plan),
+        counts=lambda wildcards: users_files(run_of(wildcards).file),
+        params=params_as_file("score_run", lost_certificates),
+    output:
+        "results/runs/{study}/{run}.json",
+    log:
+        "results/logs/runs/{study}/{run}.log",
+    resources:
+        mem_mb=lambda wildcards, attempt: 1000 * 2 ** (attempt - 1),
+        runtime=lambda wildcards, attempt: 10 * 2 ** (attempt - 1),
+    params:
+        files_and_leak=lambda wildcards: digest(run_of(wildcards)),
+        code=code_of("score_run.py"),
+        command=command(
+            "score_run.py", lambda wildcards: {"run": vars(run_of(wildcards))}
+        ),
+    shell:
+        "{params.command} 2> {log:q}"

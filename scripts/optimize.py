@@ -1,0 +1,36 @@
+"""The best settings for each point of a curve. The stages after it certify them."""
+
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from qkdcore._errors import InputError
+from qkdcore._model.scenario import Scenario
+from qkdcore._pipeline.optimize import best_settings
+from qkdcore._pipeline.threads import one_blas_thread
+from qkdcore._store import Failure
+from qkdcore._workflow.archive import cached, write_json
+from qkdcore._workflow.digests import digest
+from qkdcore._workflow.job import Job, run_job
+from qkdcore._workflow.stage import attempt, load_curve
+
+
+def search(start: Scenario) -> dict[str, Any]:
+    with one_blas_thread():
+        best, settings = best_settings(start)
+    return {"settings": settings, "scenario": asdict(best)}
+
+
+def main(job: Job) -> None:
+    optima = {}
+    for point in load_curve(job).points:
+        found = attempt(point.name, partial(cached, job, search), point.scenario)
+        entry = {"failure": asdict(found)} if isinstance(found, Failure) else found
+        if both := point.swept.keys() & entry.get("settings", {}).keys():
+            raise InputError(f"{min(both)} is both swept and optimized: list the free keys under optimize.")
+        optima[point.name] = {"from": digest(point.scenario), **entry}
+    write_json(job.output[0], optima)
+
+
+if __name__ == "__main__":
+    run_job(main)
