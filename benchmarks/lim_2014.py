@@ -1,7 +1,7 @@
 """The textbook key length: Lim, Curty, Walenta, Xu and Zbinden, Phys. Rev. A 89, 022307 (2014).
 
-Its Hoeffding bounds are replaced by the tighter multiplicative Chernoff bounds. It ignores mismatch, and so is
-given an active receiver without any.
+Its Hoeffding bounds are replaced by the tighter multiplicative Chernoff bounds. It ignores mismatch, and
+so is given an active receiver without any.
 """
 
 import numpy as np

@@ -30,10 +30,9 @@ from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
 from qkdcore._workflow.expansion import list_scenarios
 from tests.cases import LASER_REFERENCE, REFERENCE, ROOT
-from tests.solver_problems import counted, solve_first_analysis
+from tests.solver_problems import PLANS, counted, solve_first_analysis
 
 _REPEATS = 3
-_PLANS = ("finite-single-photons-1e5", "finite-single-photons-mismatch", "finite-active-no-mismatch-1e8")
 
 
 def _seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
@@ -89,9 +88,8 @@ def laser_cases() -> bool:
     """Decoy rates from counts, and plans at a given order, where QICS comes close to our value."""
     print(f"{'milliseconds':40}{'solve':>8}{'QICS':>8}  QICS's error")
     ratios = []
-    for case in LASER_REFERENCE:
-        if case["field"] == "key_length" and case["name"] not in _PLANS:
-            continue
+    rates = {case["name"]: case for case in LASER_REFERENCE if case["field"] == "key_rate"}
+    for name, case in (rates | PLANS).items():
         with TemporaryDirectory() as folder:
             scenario = case["scenario"] if "renyi_order" in case else counted(case["scenario"], Path(folder))
             solved = solve_first_analysis(scenario, case.get("renyi_order"))
@@ -99,7 +97,7 @@ def laser_cases() -> bool:
         tolerance, error, _ = qics_solver.solve_accurately(reduced, solved.soft_value)
         ours = min(_seconds(lambda r=reduced: dual_bound(r, solve_newton(r))) for _ in range(_REPEATS))
         theirs = qics_solver.solve(reduced, tolerance)[1]
-        print(f"{case['name']:40}{1e3 * ours:8.1f}{1e3 * theirs:8.1f}  {error:.0e}", flush=True)
+        print(f"{name:40}{1e3 * ours:8.1f}{1e3 * theirs:8.1f}  {error:.0e}", flush=True)
         if error < 1e-4:
             ratios.append(theirs / ours)
     print(

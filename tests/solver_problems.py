@@ -11,6 +11,15 @@ from qkdcore._pipeline.solve import prepare, solve_analysis
 from tests.cases import with_counts
 from tests.sampled_counts import draw_run, write_run
 
+# QICS's Rényi cone converges only for single photons, at a large order and without very rare records.
+_BRIGHT = {"scheme": "active", "efficiency": {"H/D": [0.8, 0.7], "V/A": [0.7, 0.8]}, "dark_count": 1e-2}
+_SHORT = {
+    "receiver": _BRIGHT,
+    "channel": {"transmission": 0.9, "depolarization": 0.02},
+    "finite": {"rounds": 1e5},
+}
+PLANS = {"a plan for single photons": {"scenario": _SHORT, "renyi_order": 1.15}}
+
 
 def counted(scenario, folder, rounds=1e10):
     """QICS has no use for rows that give way at 1e-9, so a laser's rate comes from intervals."""

@@ -8,9 +8,11 @@ import qics
 from scipy.linalg import qr
 
 import qkdcore
+from benchmarks import qics_solver
 from tests import fock
-from tests.cases import assert_just_below
+from tests.cases import assert_just_below, decoys, laser_scenario
 from tests.random_scenarios import DETECTORS, receiver_of
+from tests.solver_problems import PLANS, counted, solve_first_analysis
 
 WITNESSES = {"active": ("double_click", "effective_error"), "passive": ("cross_click",)}
 
@@ -93,3 +95,17 @@ def test_random_table(scheme, modes, method, photons, dark):
     assert_just_below(result.privacy_amplification, solve(blocks, probabilities, bounds, source_z))
     assert result.leak == pytest.approx(fock.leak(probabilities, source_z), rel=1e-10)
     assert result.photon_number_bounds == pytest.approx({str(j): b for j, b in bounds.items()}, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_plans_value_through_the_renyi_cone(name):
+    solved = solve_first_analysis(PLANS[name]["scenario"], PLANS[name]["renyi_order"])
+    assert solved.soft_value == pytest.approx(qics_solver.solve(solved.reduced, 1e-8)[0], rel=2e-6)
+
+
+def test_a_decoy_rate_with_ranges(tmp_path):
+    scenario = laser_scenario(modes=1, source=decoys(tolerance=0.02), receiver={"dark_count_tolerance": 0.5})
+    solved = solve_first_analysis(counted(scenario, tmp_path))
+    assert solved.prove()[2].privacy_amplification == pytest.approx(
+        qics_solver.solve(solved.reduced, 1e-8)[0], rel=1e-6
+    )

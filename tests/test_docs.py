@@ -12,7 +12,7 @@ import pytest
 from tests.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NUMBER = re.compile(r"\d\.\d{6,}")
+NUMBER = re.compile(r"[\d,]{9,}(?= bits)")
 
 
 def fenced(page, language):
@@ -32,16 +32,15 @@ def test_the_tutorial_and_the_python_examples(tmp_path):
     assert "Verified" in expected
     for line in expected.splitlines():
         assert NUMBER.sub("#", line) in NUMBER.sub("#", output)
-    # The last printed digit may differ between processors.
-    rates = [
-        list(map(float, re.findall(r"ate:? (?:is )?at least (\S+)", text))) for text in (output, expected)
-    ]
-    assert rates[0] == pytest.approx(rates[1], rel=1e-5)
+    # The last digits may differ between processors.
+    shown, stated = (
+        [int(bits.replace(",", "")) for bits in re.findall(r"(?:key of|length:) ([\d,]+) bits", text)]
+        for text in (output, expected)
+    )
+    assert shown[:3] == pytest.approx(stated, rel=1e-3)
 
     examples = "".join(fenced("interface.md", "python") + fenced("certificate.md", "python"))
-    printed = subprocess.check_output(
-        [sys.executable, "-c", examples], cwd=tmp_path / "my-receiver", text=True
-    )
+    printed = subprocess.check_output([sys.executable, "-c", examples], cwd=tmp_path / "my-link", text=True)
     computed, verified = printed.split()[:2]
     assert float(computed) == float(verified) > 0
     assert "(mode: 17, detector: 2)" in printed

@@ -29,6 +29,8 @@ KINDS = {
 }
 CASE = next(case for case in REFERENCE["rates"] if case["name"] == "active-2mode-eta0.18-flag_state2")
 CLAIMS = json.loads((STORED / "claims.json").read_text())
+LASERS = STORED.with_name("format_2")
+LASER_CLAIMS = json.loads((LASERS / "claims.json").read_text())
 
 
 def stored(kind):
@@ -40,6 +42,28 @@ def stored(kind):
 @pytest.mark.parametrize("name", CLAIMS)
 def test_stored_certificates_verify(name):
     assert qkdcore.verify(STORED / name).key_rate == CLAIMS[name] > 0
+
+
+@pytest.mark.parametrize("name", LASER_CLAIMS)
+def test_stored_lasers_and_plans_verify(name):
+    assert qkdcore.verify(LASERS / name).key_rate == LASER_CLAIMS[name] > 0
+    with xarray.open_dataset(LASERS / name) as root:
+        assert root.load().attrs["format_version"] == 2
+        assert not [dimension for dimension in root.dims if dimension.startswith("phony")]
+
+
+def test_a_stored_plan_still_gives_its_length():
+    assert qkdcore.key_length(LASERS / "plan_counts.h5", LASERS / "run.csv", 6e6).key_length == 40_337_482
+
+
+def test_stored_stages_of_a_laser_open_whole():
+    (povm,), (seen,), (result,) = (
+        read_stage(LASERS / f"{kind}.h5", KINDS[kind]).values() for kind in ("povm", "observations", "solve")
+    )
+    assert (povm.optics.lone_modes, povm.optics.shared_modes) == (48, 16)
+    assert seen.rows[:3] == ("signal Z", "signal X", "decoy Z")
+    assert (result.key_rate, result.regime) == (LASER_CLAIMS["plan_counts.h5"], "finite")
+    assert set(result.scores["signal"]) == {"key", *"HVDAZX"}
 
 
 def test_stored_stages_still_give_the_reference_rate():

@@ -73,7 +73,20 @@ class _Search:
     def climb(self, start: _Point) -> _Point:
         if start.rank[1] < _SAFE_RATIO:
             start = self._ascend(start, towards_key=True)
-        return self._ascend(start, towards_key=False) if start.merit.rate > 0 else start
+        return (
+            self._without_idle_sample(self._ascend(start, towards_key=False))
+            if start.merit.rate > 0
+            else start
+        )
+
+    def _without_idle_sample(self, point: _Point) -> _Point:
+        """A sample complicates the protocol, so it must earn something."""
+        least = point.coordinates.copy()
+        for index, setting in enumerate(self.space.settings):
+            if setting.name == "test_fraction":
+                least[index] = self.space.bounds[index][0]
+        plain = self.best_of([least], [point.analysis]) if (least != point.coordinates).any() else None
+        return plain if plain and plain.merit.rate > (1 - 3 * _FLAT) * point.merit.rate else point
 
     def _ascend(self, start: _Point, towards_key: bool) -> _Point:
         best, finite = start, self.space.start.finite

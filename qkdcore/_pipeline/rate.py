@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,9 @@ def rate_and_store(
             write_certificate(certificate, certified.certificate, certified.result, certified.observations)
         except OSError as error:
             raise InputError(f"{os.fspath(certificate)} cannot be written: {error.strerror}.") from error
+    if certified.certificate.scenario.free:
+        note = "The section `optimize` has no effect here: `qkdcore optimize` uses it."
+        return replace(certified.result, notes=[*certified.result.notes, note])
     return certified.result
 
 

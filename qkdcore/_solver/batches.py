@@ -64,5 +64,5 @@ def group_factors(batches: Sequence[Batch], factors: Sequence[Floats]) -> tuple[
         start = 0
         for group, blocks, rank in batch.members:
             rows = factor[start : (start := start + blocks), :rank]
-            found[group] = rows if rank == rows.shape[2] else np.linalg.qr(rows.mT, mode="r").mT
+            found[group] = rows if rank == rows.shape[2] else np.asarray(np.linalg.qr(rows.mT, mode="r")).mT
     return tuple(found[group] for group in sorted(found))
