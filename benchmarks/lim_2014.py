@@ -70,6 +70,7 @@ def best_length(scenario: dict) -> int:
     least = scenario["source"]["intensities"]["weakest"]["mean_photons"]
 
     def loss(x: np.ndarray) -> float:
+        x = np.clip(x, -9, 9)  # beyond, the formula divides rounding errors
         mu = 2 * expit(x[0]) + 3 * least
         nu = least + (mu - 2 * least) * expit(x[1])
         alice, bob = np.clip(expit(x[4:]), 0.01, 0.999)

@@ -95,6 +95,7 @@ class Iterate:
     iterations: int
     scalars: Floats = field(default_factory=_nothing)  # of the best state
     penalty: float = 0.0  # what the soft rows add to its objective
+    entropy: float | None = None  # of its blocks, if the method knows it
 
 
 @dataclass(frozen=True, eq=False)

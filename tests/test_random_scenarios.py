@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qkdcore
+from qkdcore._input import load_scenario
 from tests.cases import paper_receiver, rate
 from tests.random_scenarios import random_laser_scenario, random_scenario
 
@@ -35,7 +36,7 @@ def test_certified_close_to_the_upper_value(seed):
         <= upper - result.privacy_amplification
         <= 1e-6 * upper + 1e-10 * result.detection_probability + 1e-20
     )
-    assert result.notes == []
+    assert result.notes == list(load_scenario(scenario).notes)  # none from the solve
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from qkdcore._analysis.pulses import model_pulses
 from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
-from qkdcore._model.records import Table, key_round_chances, record_table
+from qkdcore._model.records import Table, key_round_chances, record_table, remainder_rows
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
 from qkdcore._model.witnesses import Style
@@ -125,11 +125,12 @@ def cell_map(scenario: Scenario, counts: Counts) -> Floats:
     return np.concatenate([disclosed.reshape(*hidden.shape, -1), sending * hidden[..., None]], axis=3)
 
 
-def _from_clicks(rows: Floats, table: Table) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """The records as rows + offsets, and which are a row's last. That one is written as all the rounds of its
-    row less the others, as its own digits would drown the few clicks."""
+def _from_clicks(
+    rows: Floats, table: Table, remainders: set[int]
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The records as rows + offsets, and which of them are written as the remainder of their row."""
     offsets, last = np.zeros(rows.shape[3]), np.zeros(rows.shape[3], dtype=bool)
-    for row, i, x, _ in table.parts():
+    for row, i, x, _ in (part for part in table.parts() if part.row in remainders):
         column = (row + 1) * len(table.events) - 1
         sending = rows[i, x, 0, column]  # outcome 0 is no click
         rows[i, x, :, column] -= sending
@@ -142,7 +143,9 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
     """min D(q ‖ P̃) ÷ β, where q are the records that the plan expects."""
     assert scenario.finite is not None
     table = record_table(scenario, plan.outcomes)
-    rows, offsets, last = _from_clicks(record_map(scenario, table), table)
+    rows, offsets, last = _from_clicks(
+        record_map(scenario, table), table, remainder_rows(table, plan.expected)
+    )
     ends = np.tensordot(plan.expected, rows, 3)
     key = float(ends[-len(rows) :].sum()) or 1e-30
     floor = _LEAST_COUNT * min(1 / scenario.finite.rounds, key / 100)
@@ -165,7 +168,7 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
 def fit_rows(scenario: Scenario, counts: Counts, nats: float) -> DataRows:
     """min D(frequencies ‖ P), scaled so that `unit` stands for a misfit of `nats` in the whole run."""
     table, rounds = cell_table(scenario, counts), sum(counts.sent)
-    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table)
+    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table, set(range(len(table.rows))))
     weights, possible = cell_counts(counts).astype(float) / rounds, rows.any(axis=(0, 1, 2))
     unit = max(float(weights[~last].sum()), 1 / rounds)
     return DataRows(

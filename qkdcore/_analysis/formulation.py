@@ -85,8 +85,8 @@ class Formulation:
 
 
 class _Rows(NamedTuple):
-    on_features: NDArray[np.floating]  # the first ones; the rest are zero
-    on_scalars: NDArray[np.floating]
+    on_features: NDArray[Any]  # the first ones; the rest are zero
+    on_scalars: NDArray[Any]
     lower: Floats
     upper: Floats
     nonnegative: NDArray[np.bool_]
@@ -101,15 +101,9 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
         tails = stray_tails(receiver, relaxation.photons)
         bounds = PhotonBounds(tails, (max(stray, 1e-100),) * len(tails))
 
-    parts = [_observed_rows(scenario, relaxation, pulses, data)]
-    parts += [_state_rows(scenario, relaxation, bounds, stray, parts[0]), *_pulse_rows(pulses)]
-    features = len(parts[1].on_features)
-    readout = np.hstack(
-        [np.pad(part.on_features, ((0, features - len(part.on_features)), (0, 0))) for part in parts]
-    )
-    _, on_scalars, lower, upper, nonnegative = (
-        None,
-        *(np.concatenate(e, axis=-1) for e in list(zip(*parts, strict=True))[1:]),
+    observed = _observed_rows(scenario, relaxation, pulses, data)
+    readout, on_scalars, lower, upper, nonnegative = _side_by_side(
+        observed, _state_rows(scenario, relaxation, bounds, stray, observed), *_pulse_rows(pulses)
     )
 
     # Secrecy: w(i, 1) × the blocks' entropy, and w(i, 0) × that of one bit for each kept empty pulse.
@@ -140,6 +134,15 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
         blocks.stacks, lower, upper, nonnegative, None if folded else readout, scalars, divergence, order
     )
     return Formulation(scenario, relaxation, bounds.tails, data, pulses, blocks, problem)
+
+
+def _side_by_side(*parts: _Rows) -> _Rows:
+    features = max(len(part.on_features) for part in parts)
+    padded = [
+        p._replace(on_features=np.pad(p.on_features, ((0, features - len(p.on_features)), (0, 0))))
+        for p in parts
+    ]
+    return _Rows(*(np.concatenate(each, axis=-1) for each in zip(*padded, strict=True)))
 
 
 def _observed_rows(scenario: Scenario, relaxation: Relaxation, pulses: Pulses, data: DataRows) -> _Rows:

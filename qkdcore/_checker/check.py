@@ -18,7 +18,7 @@ from qkdcore._model.balls import Balls, balls, round_down, round_up, to_array, t
 from qkdcore._model.dark_counts import least_dark_counts
 from qkdcore._model.evidence import Evidence, gather_evidence, kept_and_leak
 from qkdcore._model.operators import dark_response
-from qkdcore._model.records import Records, key_round_chances, record_table
+from qkdcore._model.records import Records, key_round_chances, record_table, remainder_rows
 from qkdcore._model.source import photon_number_range, secret_weights, sending_probabilities
 
 _BASE_BITS = 192  # too few bits can only make a true certificate fail
@@ -81,15 +81,16 @@ def _prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence) -> R
     if not all(gain > 0 for gain in gains.flat()):
         raise CertificationError("a score is not finite")
 
-    # Σ_c P(c) y(c). Each row's last record is what remains of it, so its y is paid in every round.
+    # Σ_c P(c) y(c). Any base may be paid in each of a row's rounds, and taken off each of its records.
     sending, hidden, members = (
         sending_probabilities(scenario.source),
         key_round_chances(scenario),
         balls(table.members),
     )
+    remainders = remainder_rows(table, plan.expected)
     prices, always = balls(np.zeros(hidden.shape)), arb(0)
     for row, i, x, _ in table.parts():
-        base = y.disclosed[row, -1]
+        base = y.disclosed[row, -1] if row in remainders else arb(0)
         disclosed = (y.disclosed[row] - base).dot(members[x])
         prices[i, x] = ((1 - hidden[i, x]) * disclosed + hidden[i, x] * (y.key[i] - base)) * sending[i, x]
         always += sending[i, x] * base

@@ -11,7 +11,7 @@ from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.channel import simulate
 from qkdcore._model.dark_counts import stray_probability
 from qkdcore._model.operators import dark_response
-from qkdcore._model.records import ANY_CLICK, Table
+from qkdcore._model.records import ANY_CLICK, KEY_ROWS, Table
 from qkdcore._model.scenario import OUTCOMES, Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
 from qkdcore._model.witnesses import STRAY, Style, witness_bias, witness_weights
@@ -83,9 +83,7 @@ def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style:
 
 def kept_pairs(table: Table, values: Balls, intensity: str) -> Balls:
     """[y, x]: P(Alice's bit is x, and Bob keeps y | this intensity, key basis), from values[row, event]."""
-    rows = [
-        row for row, (name, label) in enumerate(table.rows) if name == intensity and label in ("Z", "H", "V")
-    ]
+    rows = [row for row, (name, label) in enumerate(table.rows) if name == intensity and label in KEY_ROWS]
     if table.is_sifted or not rows:  # Bob's bit is right or wrong, whichever it is
         return values[rows, :2]
     return np.asarray(values[np.ix_(rows, [table.events.index(y) for y in ("H", "V", "HV")])].T / 2)

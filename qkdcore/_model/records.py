@@ -28,6 +28,8 @@ from qkdcore._model.source import sending_probabilities
 
 ANY_CLICK = "any"  # all of a table's other events together
 OTHER = "other"  # none of them; in a full table, no click
+KEY_ROWS = ("Z", *BASES["Z"])
+KEPT_EVENTS = (*SIFTED_CLICKS, "H", "V", "HV")  # in those rows
 
 
 class Part(NamedTuple):
@@ -107,6 +109,12 @@ def record_table(scenario: Scenario, outcomes: tuple[str, ...]) -> Table:
     return Table(scenario.receiver.scheme, scenario.source, (*outcomes, OTHER))
 
 
+def remainder_rows(table: Table, outcomes: Floats) -> set[int]:
+    """The rows whose last record is common under P(o | i, x). Its digits would drown the few clicks, so it is
+    written as all of the row's rounds less the other records, which changes no value."""
+    return {row for row, i, x, _ in table.parts() if table.members[x, -1] @ outcomes[i, x] > 1e-3}
+
+
 def key_round_chances(scenario: Scenario) -> Balls:
     """[i, x, o]: the probability that such a round is a key round, and so announces only its intensity."""
     assert scenario.finite is not None
@@ -131,12 +139,12 @@ def record_probabilities(scenario: Scenario, table: Table, outcomes: Balls) -> R
 def count_records(source: Source, counts: Counts) -> Records:
     """A table's rounds as whole numbers. Without a column of key rounds, its kept cells are those."""
     names = [intensity.name for intensity in source.intensities]
-    kept = [e for e, event in enumerate(counts.outcomes) if event in (*SIFTED_CLICKS, "H", "V", "HV")]
+    kept = [e for e, event in enumerate(counts.outcomes) if event in KEPT_EVENTS]
     disclosed, key = [], np.zeros(len(names), dtype=object)
     for row, (name, label) in enumerate(counts.rows):
         i, cells, hidden = names.index(name), list(counts.clicks[row]), counts.key[row] if counts.key else 0
         other = counts.sent[row] - sum(cells) - hidden
-        if counts.key is None and source.intensities[i].makes_key and label in ("Z", "H", "V"):
+        if counts.key is None and source.intensities[i].makes_key and label in KEY_ROWS:
             hidden = sum(cells[e] for e in kept)
             cells = [0 if e in kept else count for e, count in enumerate(cells)]
         disclosed.append([*cells, other])

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -17,7 +17,7 @@ from qkdcore._errors import InputError
 from qkdcore._input import read_run
 from qkdcore._input.sent_shares import share_notes
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
-from qkdcore._model.records import Records, count_records
+from qkdcore._model.records import KEPT_EVENTS, KEY_ROWS, Records, count_records
 from qkdcore._model.scenario import Counts, Scenario, click_outcomes
 from qkdcore._pipeline.diagnose import require_fit, require_sending
 from qkdcore._pipeline.planning import prove_for_table
@@ -72,35 +72,10 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     scored, scores = _scores_for(certificate, analyses, table.outcomes)
     counts, rounds = count_records(run.source, table), sum(table.sent)
     length, key_rounds = key_length(finite, plan.renyi_order, scores, counts, leak), int(counts.key.sum())
-    notes = [*share_notes(table, run.source), *doubts]
-    if rounds != finite.rounds:
-        notes.append(
-            f"The run has {rounds:,} rounds, and the plan was made for {finite.rounds:,}. The length holds "
-            "if that number was fixed before the run, and not chosen by looking at its counts."
-        )
-    if (
-        table.key is None
-        and leak
-        < (
-            least := rounds
-            * float(kept_and_leak(run, gather_evidence(run))[1])
-            / run.analysis.error_correction_efficiency
-        )
-        * 0.9
-    ):
-        notes.append(
-            f"The leak is below the {least:.3g} bits that the table's errors take to correct. Check it."
-        )
     reason = None
     if not length:
-        cause = explain.uncounted_witness(run, table.outcomes)
-        reason = (
-            f"The {key_rounds:,} key rounds hold {key_length(finite, plan.renyi_order, scores, counts, 0):,} "
-            f"provably secret bits, and the leak is {leak:.15g}"
-        )
-        reason += (
-            f": {cause}." if cause else ". A longer run, fewer errors or a plan made for such a run may help."
-        )
+        secret = key_length(finite, plan.renyi_order, scores, counts, leak=0)
+        reason = explain.no_length_reason(run, table.outcomes, key_rounds, secret, leak)
     return KeyLengthResult(
         key_length=length,
         key_rate=(rate := per_round(length, rounds)),
@@ -114,34 +89,37 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
         certified=True,
         assumptions=run_assumptions(planned, scored.cover, leak),
         no_key_reason=reason,
-        notes=notes,
+        notes=[*share_notes(table, run.source), *doubts, *_notes(run, table, leak)],
         bits_per_second=per_second(rate, run.source),
     )
+
+
+def _notes(run: Scenario, table: Counts, leak: float) -> Iterator[str]:
+    assert run.finite is not None
+    if (rounds := sum(table.sent)) != run.finite.rounds:
+        yield (
+            f"The run has {rounds:,} rounds, and the plan was made for {run.finite.rounds:,}. The length "
+            "holds if that number was fixed before the run, and not chosen by looking at its counts."
+        )
+    usual_leak = rounds * float(kept_and_leak(run, gather_evidence(run))[1])
+    if table.key is None and leak < 0.9 * (least := usual_leak / run.analysis.error_correction_efficiency):
+        yield f"The leak is below the {least:.3g} bits that the table's errors take to correct. Check it."
 
 
 def _require_new_run(planned: Scenario, table: Counts) -> None:
     """By totals that every form of a table shares."""
 
-    def totals(counts: Counts) -> list[tuple[int, int]]:
-        kept = [
-            event
-            for event, name in enumerate(counts.outcomes)
-            if name in ("H", "V", "HV", "correct", "error")
-        ]
-        rows = list(
-            zip(counts.rows, counts.clicks, counts.sent, counts.key or [0] * len(counts.rows), strict=True)
-        )
-        return [
-            (
-                sum(sent for (name, _), _, sent, _ in rows if name == intensity.name),
-                sum(
-                    key + sum(cells[e] for e in kept)
-                    for (name, label), cells, _, key in rows
-                    if name == intensity.name and label in "ZHV"
-                ),
-            )
-            for intensity in planned.source.intensities
-        ]
+    def totals(counts: Counts) -> dict[str, list[int]]:
+        """Per intensity: its rounds, and its key rounds together with their sample."""
+        kept = [event for event, name in enumerate(counts.outcomes) if name in KEPT_EVENTS]
+        found = {name: [0, 0] for name, _ in counts.rows}
+        for row, (name, label) in enumerate(counts.rows):
+            found[name][0] += counts.sent[row]
+            if label in KEY_ROWS:
+                found[name][1] += sum(counts.clicks[row][e] for e in kept) + (
+                    counts.key[row] if counts.key else 0
+                )
+        return found
 
     if isinstance(planned.data, Counts) and totals(planned.data) == totals(table):
         raise InputError(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from qkdcore._model.records import KEY_ROWS
 from qkdcore._model.scenario import BASES, IDEAL_ANGLES, Counts, Scenario
 
 _SIGMAS = 7.0  # chance gives this once in 1e11 comparisons
@@ -26,7 +27,7 @@ def sending_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
                 f"{path}.probability is {intensity.probability:g}, but `sent` gives it "
                 f"{total / sum(counts.sent):.6g}."
             )
-        in_key_basis = sum(own.get(label, 0) for label in ("Z", *BASES["Z"]))
+        in_key_basis = sum(own.get(label, 0) for label in KEY_ROWS)
         if _differs(in_key_basis, total, intensity.key_basis_probability):
             key = f"{path if intensity.has_own_basis else 'source'}.key_basis_probability"
             where = "" if source.is_single_photon else f" for {intensity.name}"

@@ -186,6 +186,19 @@ def no_key_reason(
     )
 
 
+def no_length_reason(
+    scenario: Scenario, outcomes: tuple[str, ...], key_rounds: int, secret: int, leak: float
+) -> str:
+    cause = (
+        uncounted_witness(scenario, outcomes)
+        or "a longer run, fewer errors or a plan for such a run may help"
+    )
+    return (
+        f"The {key_rounds:,} key rounds hold {secret:,} provably secret bits, and the leak is {leak:.15g}: "
+        f"{cause}."
+    )
+
+
 def too_few_rounds(rounds: int, needed: float) -> str:
     return (
         f"{rounds:.3g} rounds are too few: about {1.1 * max(needed, rounds):.2g} would be needed at these "

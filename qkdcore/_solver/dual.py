@@ -29,7 +29,7 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
     on_features, weight = problem.on_features(multipliers), problem.entropy_weight(multipliers)
     sizes = np.abs(multipliers) if problem.readout is None else np.abs(problem.readout) @ np.abs(multipliers)
 
-    shortfall, entropy = 0.0, 0.0
+    shortfall, entropy = 0.0, iterate.entropy or 0.0
     least_noise = abs(problem.dual_value(multipliers)) + 1e-30  # the checker needs every block strict
     for index, group in enumerate(reduced.groups):
         rank = group.kraus.shape[-1]
@@ -45,7 +45,8 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
             steepest = np.maximum(160, 3 * np.abs(gradient).max(axis=(1, 2)))
             noise += weight * steepest * np.einsum("bij,bij->b", kraus, kraus)
             state[group.stack][group.blocks, :, :rank] = group.basis @ iterate.state[index]
-            entropy += Tangent(group.kraus @ iterate.state[index][:, None], problem.order).value
+            if iterate.entropy is None:
+                entropy += Tangent(group.kraus @ iterate.state[index][:, None], problem.order).value
         room = _ROUNDING * caution * (noise + least_noise)
         shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
     if scalars := reduced.scalars:

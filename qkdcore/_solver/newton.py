@@ -27,7 +27,7 @@ _WILD_DRIFT = 10.0  # above this, only recentre
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
 _LOST = 7
 # Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
-_DECOY_SLACK = 200.0
+_DECOY_SLACK = 500.0
 
 
 class _Path:
@@ -54,7 +54,7 @@ class _Path:
 
         # An infeasible start must be larger than the solution, in the state and in the slack.
         steepest = max(float(np.square(group.kraus).sum(axis=(1, 2)).max()) for group in reduced.groups)
-        slack, weight = distance * (0.2 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
+        slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
         if self.readout is not None:
             slack *= _DECOY_SLACK
         self.batches = batch_groups(
@@ -96,7 +96,7 @@ class _Path:
         y, on_features, sides = self.multipliers, self._on_features(), self.sides
         values = np.sum([group.evaluate(on_features) for group in self.groups], axis=0)
         self.values = values if self.readout is None else values @ self.readout
-        self.objective = sum(group.tangent.value for group in self.groups)
+        self.objective = self.entropy = sum(group.tangent.value for group in self.groups)
         if self.orthant:
             self.values += self.orthant.evaluate(y)
             self.objective += float(self.orthant.costs @ self.orthant.point)
@@ -109,7 +109,9 @@ class _Path:
         self.misfit = float((violation * self.strength).max())
         self.primal = self.objective + self.penalty + float(np.abs(y) @ violation)
         self.dual = float(y[y != 0] @ np.where(y > 0, self.lower, self.upper)[y != 0]) - shortfall
-        self.dual_feasible = all(cone.is_dual_feasible() for cone in self.cones)
+        self.dual_feasible = (self.careful or self.misfit < 1e-2) and all(
+            cone.is_dual_feasible() for cone in self.cones
+        )
 
     def ray_value(self) -> float:
         """Positive if the multipliers prove that no state fits the rows."""
@@ -128,13 +130,14 @@ class _Path:
         blocks = np.concatenate([group.factorize() for group in self.groups])
         schur = Schur(blocks, self.readout, self.orthant.factorize() if self.orthant else None, softness)
         drift = max(group.drift() for group in self.groups) / mu
-        least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.07, 0.9)
+        least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.12, 0.93)
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)
         if recentre or (astray and self.misfit < 1e-6):
             self._recentred += 1
             lost = self._recentred > _LOST and drift > _CALM_DRIFT
             self.careful |= lost
-            move, longest = self._direction(schur, 3 * mu if lost else mu, correction=0.0)
+            target = 3 * mu if lost else mu if recentre or self.careful else 0.4 * mu
+            move, longest = self._direction(schur, target, correction=0.0)
         else:
             self._recentred = 0
             predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
@@ -166,7 +169,7 @@ class _Best:
         self.dual, self.multipliers, self.tangent = -np.inf, path.unmixed_multipliers(), path.factors()
         self.primal, self._primal_error = np.inf, np.inf
         self.state: tuple[Floats, ...] = ()
-        self.scalars, self.penalty = np.zeros(0), 0.0
+        self.scalars, self.entropy, self.penalty = np.zeros(0), 0.0, 0.0
 
     def consider(self, path: _Path) -> None:
         if path.dual_feasible and path.dual > self.dual:
@@ -178,7 +181,8 @@ class _Best:
         error = max(path.complementarity, abs(path.primal - path.dual))
         if path.misfit < _FITS and error < self._primal_error:
             self.primal, self._primal_error, self.state = path.primal, error, path.factors()
-            self.scalars, self.penalty = path.orthant.point if path.orthant else self.scalars, path.penalty
+            self.scalars = path.orthant.point if path.orthant else self.scalars
+            self.entropy, self.penalty = path.entropy * path.scale, path.penalty * path.scale
 
     def is_within(self, gap: float) -> bool:
         return bool(self.state) and abs(self.primal - self.dual) < gap * max(self.primal, 1e-3)
@@ -197,7 +201,7 @@ def _follow(path: _Path, gap: float) -> Iterator[None]:
             largest_dual, idle = path.dual, 0
         if idle > _PATIENCE:
             return
-        narrow = path.complementarity < 0.5 * gap * max(path.objective + path.penalty, 1e-3)
+        narrow = path.complementarity < 0.7 * gap * max(path.objective + path.penalty, 1e-3)
         try:
             path.step(recentre=narrow and path.misfit < _FITS and not path.dual_feasible)
         except (np.linalg.LinAlgError, FloatingPointError):
@@ -227,4 +231,4 @@ def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = 
     status: Literal["solved", "stuck"] = "solved" if best.state else "stuck"
     tangent = group_factors(path.batches, best.tangent)
     state = group_factors(path.batches, best.state) if best.state else ()
-    return Iterate(status, multipliers, tangent, state, iterations, best.scalars, best.penalty * path.scale)
+    return Iterate(status, multipliers, tangent, state, iterations, best.scalars, best.penalty, best.entropy)

@@ -20,10 +20,11 @@ class Blocks:
 
     def __init__(self, batch: Batch, order: float, weight: float, slack: float) -> None:
         kraus, operators = batch.kraus, batch.operators
-        self._spare_prices = None if batch.spare is None else batch.spare * (slack / weight)
+        self._flat_operators = operators.reshape(-1, operators.shape[2])
         count, rank = len(kraus), kraus.shape[-1]
         self.kraus, self.operators, self.order, self.packing = kraus, operators, order, packing(rank)
         self.eye = np.eye(rank)
+        self._spare_prices = None if batch.spare is None else batch.spare * self.eye * (slack / weight)
         self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1))
         self.slack: Floats = np.full((count, rank), slack)
 
@@ -33,20 +34,21 @@ class Blocks:
         The entropy h_α is itself a last feature, as the rows' discounts depend on it.
         """
         self.tangent = Tangent(self.kraus @ self.factor[:, None], self.order)
-        gradient = self.packing.pack(self.tangent.gradient)
-        self.scaled = congruence(self.factor.mT) @ self.operators
-        if self.order != 1:
-            self.scaled = np.concatenate([self.scaled, gradient[:, :, None]], axis=2)
-        self._entropy_weight = 1 - multipliers[-1] if self.order != 1 else 1
+        gradient = self.tangent.gradient
+        weight = 1 - multipliers[-1] if self.order != 1 else 1
+        self._entropy_weight = weight
+        prices = self.packing.unpack(self.operators @ multipliers[: self.operators.shape[2]])
         if self._spare_prices is not None:
-            gradient = gradient + self.packing.pack(self.factor.mT @ (self._spare_prices * self.factor))
+            prices -= self._spare_prices
         # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
-        self.true_slack = gradient - self.scaled @ multipliers
-        return np.asarray((self.packing.identity @ self.scaled).sum(axis=0))
+        self._slack_matrix = weight * gradient - self.factor.mT @ prices @ self.factor
+        self.true_slack = self.packing.pack(self._slack_matrix)
+        values = self.packing.pack(self.factor @ self.factor.mT).ravel() @ self._flat_operators
+        return values if self.order == 1 else np.append(values, self.tangent.value)
 
     def is_dual_feasible(self) -> bool:
         try:
-            np.linalg.cholesky(self.packing.unpack(self.true_slack))
+            np.linalg.cholesky(self._slack_matrix)
         except np.linalg.LinAlgError:
             return False
         return True
@@ -66,7 +68,11 @@ class Blocks:
         # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
         diagonal += self.scaling + 1e-14 * self.tangent.trace[:, None]
         self.inverse = _inverse_cholesky(system)
-        return (self.inverse @ self.scaled).reshape(-1, self.scaled.shape[-1])
+        whitened = self.inverse @ congruence(self.factor.mT) @ self.operators
+        if self.order != 1:
+            on_entropy = self.inverse @ self.packing.pack(self.tangent.gradient)[:, :, None]
+            whitened = np.concatenate([whitened, on_entropy], axis=2)
+        return whitened.reshape(-1, whitened.shape[-1])
 
     def drift(self) -> float:
         """The squared Newton decrement that the true slack's departure from its forecast causes."""

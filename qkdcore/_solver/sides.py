@@ -55,6 +55,8 @@ class Sides:
 
     def pull(self, values: Floats, target: float, correction: float) -> Floats:
         """Per row, the move of its multiplier that would reach complementarity `target` at a fixed value."""
+        if not len(self.rows):
+            return np.zeros(self._row_count)
         self._centring = target - self.excess * self.price - self.weights * self.multiplier
         self._centring -= correction * self.room_move * self.price_move
         self._offsets = self.offsets(values)
@@ -62,6 +64,8 @@ class Sides:
 
     def set_direction(self, value_moves: Floats) -> float:
         """Return the reciprocal of the longest step allowed."""
+        if not len(self.rows):
+            return 0.1
         self.room_move = self.signs * value_moves[self.rows] + self._offsets
         self.price_move = (self._centring - self.price * self.room_move) / self.room
         return -float(
