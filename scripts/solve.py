@@ -3,11 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
+from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._model.scenario import Scenario
-from qkdcore._pipeline.certify import Prepared, certify
+from qkdcore._pipeline.certify import certify
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
 from qkdcore._store import write_certificate

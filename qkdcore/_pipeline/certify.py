@@ -28,8 +28,6 @@ from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyRateResult
 from qkdcore._solver.newton import GAP
 
-__all__ = ["Certified", "Prepared", "certify"]
-
 _LOOSE = 1e-3  # a relative gap worth a note
 _SOFT_GAP = 5e-7  # where rows give way, more digits would mean nothing
 

@@ -30,6 +30,8 @@ from qkdcore._result import KeyRateResult, OptimizedResult
 _CUSTOMARY = ((0.5, 0.85), (0.5, 0.6), (0.1, 0.6), (0.01, 0.6))  # signal intensity and basis probability
 _MOST_EVALUATIONS = 60
 _FLAT = 1e-4  # a step that gains less, relatively, ends a climb
+_SAMPLES = (1e-3, 1e-2)
+_TELLING_DECOY = 2e6  # the weakest intensity times the key length, from which a second peak is sought
 _SAFE_RATIO = 0.1  # the logarithm of gain ÷ cost from which the key itself leads the climb
 
 
@@ -73,20 +75,34 @@ class _Search:
     def climb(self, start: _Point) -> _Point:
         if start.rank[1] < _SAFE_RATIO:
             start = self._ascend(start, towards_key=True)
+        if start.merit.rate <= 0:
+            return start
+        # A small sample has next to no gradient, so a few sizes are tried. It must earn its complication.
+        peak = self._ascend(start, towards_key=False)
+        plain = self._with_sample(peak, 0.0)
+        sampled = max(
+            [peak, *(self._with_sample(peak, size) for size in _SAMPLES)], key=lambda point: point.rank
+        )
+        if plain.merit.rate > (1 - 3 * _FLAT) * sampled.merit.rate:
+            return plain
+        return peak if sampled is peak else self._ascend(sampled, towards_key=False)
+
+    def _with_sample(self, point: _Point, fraction: float) -> _Point:
+        place = self.space.with_sample(point.coordinates, fraction)
         return (
-            self._without_idle_sample(self._ascend(start, towards_key=False))
-            if start.merit.rate > 0
-            else start
+            point if (place == point.coordinates).all() else self.best_of([place], [point.analysis]) or point
         )
 
-    def _without_idle_sample(self, point: _Point) -> _Point:
-        """A sample complicates the protocol, so it must earn something."""
-        least = point.coordinates.copy()
-        for index, setting in enumerate(self.space.settings):
-            if setting.name == "test_fraction":
-                least[index] = self.space.bounds[index][0]
-        plain = self.best_of([least], [point.analysis]) if (least != point.coordinates).any() else None
-        return plain if plain and plain.merit.rate > (1 - 3 * _FLAT) * point.merit.rate else point
+    def second_peak(self, point: _Point) -> _Point:
+        """In a very long run even a nearly empty intensity clicks often enough to serve as the decoy."""
+        scenario, finite = self.space.start, self.space.start.finite
+        weakest = min((min(i.mean_photons) for i in scenario.source.intensities if i.mean_photons), default=0)
+        length = point.merit.rate * finite.rounds if finite else 0
+        if finite is None or len(scenario.source.intensities) < 3 or weakest * length < _TELLING_DECOY:
+            return point
+        beta = max(LEAST_BETA, -math.log2(finite.secrecy) / (0.02 * length))
+        other = self.best_of([self.place(self.space.customary(0.8, 0.97, fall=30), beta)], [point.analysis])
+        return max(point, self.climb(other) if other else point, key=lambda each: each.rank)
 
     def _ascend(self, start: _Point, towards_key: bool) -> _Point:
         best, finite = start, self.space.start.finite
@@ -166,9 +182,9 @@ def _optimize(
         if point is None or point.merit.rate <= 0:
             places += [search.place(space.customary(*custom)) for custom in _CUSTOMARY[1:]]
             point = search.best_of(places, analyses)
-        for _ in range(2 if point else 0):
+        for attempt in range(2 if point else 0):
             assert point is not None
-            point = search.climb(point)
+            point = search.climb(point) if attempt else search.second_peak(search.climb(point))
             progress("certifying the best settings")
             best = space.scenario(point.coordinates[: len(space.free)], rounded=True)
             if (result := _certified(best)) is None:

@@ -18,7 +18,6 @@ _DEFAULT_RANGES = {
     "test_fraction": (0.0, 0.5),
 }
 _EDGE = 1e-6  # how close the search comes to 0 and 1, where records vanish and take their gradient along
-_SAMPLE_STEP = 0.03
 _DIGITS = 4
 
 
@@ -38,17 +37,13 @@ def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
 
 
 def _coordinate(name: str, value: float) -> float:
-    if name == "test_fraction":
-        return max(value, _EDGE) / _SAMPLE_STEP
-    if name == "mean_photons":
+    if name in ("mean_photons", "test_fraction"):
         return math.log(max(value, _EDGE))
     value = min(max(value, _EDGE), 1 - _EDGE)
     return math.log(value if name == "probability" else value / (1 - value))
 
 
 def _value(name: str, coordinate: float) -> float:
-    if name == "test_fraction":
-        return coordinate * _SAMPLE_STEP
     return 1 / (1 + math.exp(-coordinate)) if name == "key_basis_probability" else math.exp(coordinate)
 
 
@@ -76,8 +71,8 @@ class SearchSpace:
     def given(self) -> Floats:
         return self.coordinates([setting.read(self.start) for setting in self.settings])
 
-    def customary(self, signal: float, basis: float) -> Floats:
-        """A bright signal in most rounds, and each further intensity a fifth of the last."""
+    def customary(self, signal: float, basis: float, fall: float = 5.0) -> Floats:
+        """A bright signal in most rounds; each further intensity is dimmer and rarer by the factor `fall`."""
         intensities = self.start.source.intensities
         order = [
             i.name
@@ -86,9 +81,20 @@ class SearchSpace:
         values = []
         for setting in self.settings:
             rank = order.index(setting.intensity) if setting.intensity else 0
-            usual = {"mean_photons": signal / 5**rank, "probability": 0.75 / 4**rank, "test_fraction": 0.0}
+            usual = {
+                "mean_photons": signal / fall**rank,
+                "probability": (1 - 1 / fall) / fall**rank,
+                "test_fraction": 0.0,
+            }
             values.append(usual.get(setting.name, basis))
         return self.coordinates(values)
+
+    def with_sample(self, coordinates: Floats, fraction: float) -> Floats:
+        changed = coordinates.copy()
+        for index, (setting, (low, high)) in enumerate(zip(self.settings, self.bounds, strict=True)):
+            if setting.name == "test_fraction":
+                changed[index] = np.clip(_coordinate(setting.name, fraction), low, high)
+        return changed
 
     def scenario(self, coordinates: Floats, rounded: bool = False) -> Scenario:
         scenario, shares = self.start, {}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from qkdcore._report.explain import assumptions
+from qkdcore._report.assumptions import assumptions
 from qkdcore._workflow.study import Study
 
 _MOST_SENTENCES = 30  # a sweep over an assumed number has one for each point

@@ -18,9 +18,6 @@ from qkdcore._model.scenario import (
     Receiver,
     Scenario,
 )
-from qkdcore._report.assumptions import assumptions
-
-__all__ = ["assumptions"]
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 

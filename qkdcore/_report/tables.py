@@ -6,8 +6,8 @@ from pathlib import Path
 
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Finite, Source
+from qkdcore._report.assumptions import assumptions
 from qkdcore._report.csv_files import Row
-from qkdcore._report.explain import assumptions
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
 from qkdcore._workflow.results import Rated, Scored
