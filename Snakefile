@@ -35,7 +35,7 @@ rule all:
     default_target: True
     input:
         "results/summary.txt",
-        stage_files,
+        STAGE_FILES,  # they are results too, so a deleted one is rebuilt
 
 
 onstart:
@@ -44,9 +44,7 @@ onstart:
 
 onsuccess:
     hooks.cancel_timers()
-    logger.info(
-        hooks.last_words(Path("results/summary.txt")), extra={"summary": True}
-    )
+    logger.info(hooks.last_words(Path("results/summary.txt")), extra={"summary": True})
 
 
 onerror:

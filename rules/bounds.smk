@@ -1,8 +1,8 @@
 rule bound_photon_numbers:
     """The bounds b_k, from minima and observations."""
     input:
-        minima=["results/minima/{study}/{curve}.h5"],
-        observations=["results/observations/{study}/{curve}.h5"],
+        minima="results/minima/{study}/{curve}.h5",
+        observations="results/observations/{study}/{curve}.h5",
         optimized=best_settings,
         params=params_as_file("bound_photon_numbers"),
     output:

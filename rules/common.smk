@@ -23,103 +23,63 @@ SCRIPTS = layout.workflow_folder() / "scripts"
 with hooks.exit_on_error():
     SETTINGS, CONFIG_FILE = written_config(config, workflow.configfiles)
     STUDIES = {study.name: study for study in load_studies(CONFIG_FILE, SETTINGS)}
-    CURVES = {name: plan_parts(study) for name, study in STUDIES.items()}
-    RUNS = {
-        name: {run.name: run for run in study.runs or ()}
-        for name, study in STUDIES.items()
-    }
+    CURVES = {(study.name, part.name): part for study in STUDIES.values() for part in plan_parts(study)}
+    RUNS = {(study.name, run.name): run for study in STUDIES.values() for run in study.runs or ()}
+
+NAMES_IN_USE = [*STUDIES, *map("/".join, [*CURVES, *RUNS])]
+STUDIES_OF_RATES = [name for name, study in STUDIES.items() if study.has_rates]
+STUDIES_OF_RUNS = [name for name, study in STUDIES.items() if study.runs is not None]
+STAGE_FILES = [
+    f"results/{stage}/{study}/{name}.h5"
+    for (study, name), curve in CURVES.items()
+    for stage in (("povm", "minima") if curve.witness else layout.STAGES)
+]
 
 for note in readers_notes(STUDIES.values()):
     logger.warning(note)
 
 
-# Files that the config does not name have no rule, and so are left as they are.
-wildcard_constraints:
-    study="|".join(STUDIES),
-    curve=r"[\w.-]+",
-    run=r"[\w-]+",
-
-
 def curve_of(wildcards):
-    if wildcards.curve not in CURVES[wildcards.study]:
-        raise WorkflowError(
-            f"The curves of {wildcards.study} are {', '.join(CURVES[wildcards.study])}."
-        )
-    return CURVES[wildcards.study][wildcards.curve]
+    return CURVES[wildcards.study, wildcards.curve]
 
 
 def run_of(wildcards):
-    return RUNS[wildcards.study][wildcards.run]
+    return RUNS[wildcards.study, wildcards.run]
 
 
-# Inputs
+def output_of(rule_name, wildcards):
+    """With the prefix of a module, if there is one."""
+    return getattr(rules, rule_name).output[0].format(**wildcards)
 
 
 def users_files(*paths):
     """Snakemake would take {this} or <this> for a pattern, and an archived plan for an output that it may
-    delete. Such a file is left out here, and its content still counts, by its digest.
-    """
-    plain = (str(path) for path in paths if Path(path).is_file())
-    return [
-        local(path)
-        for path in plain
-        if not re.search("[{}<>]|results/certificates/", path)
-    ]
-
-
-def unless_archived(file):
-    def files(wildcards):
-        return (
-            []
-            if Path(rules.restore_certificate.output[0].format(**wildcards)).exists()
-            else file
-        )
-
-    return files
+    delete. Such a file is left out here, and its content still counts, by its digest."""
+    existing = (str(path) for path in paths if Path(path).is_file())
+    return [local(path) for path in existing if not re.search("[{}<>]|results/certificates/", path)]
 
 
 def tables(key):
     def paths(wildcards):
         curve = curve_of(wildcards)
-        return users_files(
-            *(table_path(path, Path(curve.folder)) for path in curve.tables(key))
-        )
+        return users_files(*(table_path(path, Path(curve.folder)) for path in curve.tables(key)))
 
     return paths
 
 
 def best_settings(wildcards):
-    return [f"results/optimize/{wildcards.study}/{wildcards.curve}.json"] * curve_of(
-        wildcards
-    ).optimizes
+    return "results/optimize/{study}/{curve}.json" if curve_of(wildcards).optimizes else []
 
 
-def curve_files(pattern, applies):
-    """The files of those of a study's curves for which `applies(study, curve)`."""
+def study_files(pattern, jobs, applies):
+    """A file for each of the study's curves, or runs, for which `applies(study, curve)`."""
 
     def files(wildcards):
-        study, curves = STUDIES[wildcards.study], CURVES[wildcards.study]
-        return expand(
-            pattern,
-            study=study.name,
-            curve=[n for n in curves if applies(study, curves[n])],
-        )
+        study = STUDIES[wildcards.study]
+        names = [name for (of, name), job in jobs.items() if of == study.name and applies(study, job)]
+        return expand(pattern, study=study.name, name=names)
 
     return files
-
-
-def studies_with(applies):
-    return [name for name, study in STUDIES.items() if applies(study)]
-
-
-def stage_files(wildcards):
-    """They are results too, so a deleted one is rebuilt."""
-    return [
-        f"results/{stage}/{study}/{name}.h5"
-        for study, curves in CURVES.items()
-        for name, curve in curves.items()
-        for stage in layout.STAGES[: 2 if curve.witness else None]
-    ]
 
 
 def params_as_file(rule_name, is_incomplete=lambda output: False):
@@ -127,26 +87,18 @@ def params_as_file(rule_name, is_incomplete=lambda output: False):
     and once its records are lost, and a rate must not be stale even then."""
 
     def path(wildcards):
-        own_rule = getattr(rules, rule_name)
-        tracked = [
-            p
-            for p in own_rule.params
-            if not callable(p) or "input" not in inspect.signature(p).parameters
-        ]
-        stamp = digest([p(wildcards) if callable(p) else p for p in tracked])
-        output = own_rule.output[0].format(**wildcards)
-        file = Path(".snakemake/params", re.sub(r"^/|\.\./", "", output), "digest")
+        params, output = getattr(rules, rule_name).params, output_of(rule_name, wildcards)
+        compared = [p for p in params if not (callable(p) and "input" in inspect.signature(p).parameters)]
+        stamp = digest([p(wildcards) if callable(p) else p for p in compared])
         if is_incomplete(output):
             stamp += secrets.token_hex()
+        file = Path(".snakemake/params", re.sub(r"^/|\.\./", "", output), "digest")
         if not (file.exists() and file.read_text().startswith(stamp)):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(stamp)
         return local(str(file))
 
     return path
-
-
-# Params
 
 
 def digest_of(tasks_of):
@@ -161,7 +113,8 @@ def command(script, settings=lambda wildcards: {}, **more):
     """Snakemake does not compare a param that takes `input`, so a moved project or Python reruns nothing."""
 
     def line(wildcards, input, output):
-        job = Job(dict(input.items()), list(output), settings(wildcards) | more)
+        files = {name: [each] if isinstance(each, str) else each for name, each in input.items()}
+        job = Job(files, list(output), settings(wildcards) | more)
         return command_line(SCRIPTS / script, job)
 
     return line
@@ -172,30 +125,12 @@ def points(wildcards):
 
 
 def study_settings(wildcards):
-    alone = SETTINGS | {
-        "studies": {wildcards.study: SETTINGS["studies"][wildcards.study]}
-    }
-    return {
-        "file": str(CONFIG_FILE),
-        "config": alone,
-        "digest": digest(STUDIES[wildcards.study]),
-    }
+    alone = SETTINGS | {"studies": {wildcards.study: SETTINGS["studies"][wildcards.study]}}
+    return {"file": str(CONFIG_FILE), "config": alone, "digest": digest(STUDIES[wildcards.study])}
 
 
-def names_in_use():
-    return [
-        *STUDIES,
-        *(
-            f"{study}/{name}"
-            for study in STUDIES
-            for name in (*CURVES[study], *RUNS[study])
-        ),
-    ]
-
-
-def list_leftovers(key_rates):
-    found = leftovers(Path(key_rates).parent, names_in_use())
-    return "".join(f"\n  {path}" for path in found) or "nothing."
+def listed_leftovers(wildcards, input):
+    return "".join(f"\n  {path}" for path in leftovers(Path(input.key_rates).parent, NAMES_IN_USE))
 
 
 def doubling(estimate):

@@ -1,7 +1,7 @@
 rule find_minima:
     """The least value of each witness per photon number, from POVMs."""
     input:
-        povm=["results/povm/{study}/{curve}.h5"],
+        povm="results/povm/{study}/{curve}.h5",
         optimized=best_settings,
         params=params_as_file("find_minima"),
     output:

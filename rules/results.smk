@@ -1,25 +1,15 @@
 rule present_study:
     """A study's figure, tables and page."""
     input:
-        solved=curve_files(
-            "results/solve/{study}/{curve}.h5", lambda study, curve: study.has_rates
+        solved=study_files("results/solve/{study}/{name}.h5", CURVES, lambda study, _: study.has_rates),
+        minima=study_files("results/minima/{study}/{name}.h5", CURVES, lambda study, _: study.witness),
+        optimized=study_files(
+            "results/optimize/{study}/{name}.json", CURVES, lambda _, curve: curve.optimizes
         ),
-        minima=curve_files(
-            "results/minima/{study}/{curve}.h5", lambda study, curve: study.witness
+        observations=study_files(
+            "results/observations/{study}/{name}.h5", CURVES, lambda study, _: study.style.squashing_line
         ),
-        optimized=curve_files(
-            "results/optimize/{study}/{curve}.json",
-            lambda study, curve: curve.optimizes,
-        ),
-        observations=curve_files(
-            "results/observations/{study}/{curve}.h5",
-            lambda study, curve: study.style.squashing_line,
-        ),
-        scored=lambda wildcards: expand(
-            "results/runs/{study}/{run}.json",
-            study=wildcards.study,
-            run=RUNS[wildcards.study],
-        ),
+        scored=study_files("results/runs/{study}/{name}.json", RUNS, lambda study, run: True),
         params=params_as_file("present_study"),
     output:
         png=report(
@@ -39,6 +29,8 @@ rule present_study:
         ),
     log:
         "results/logs/study/{study}.log",
+    wildcard_constraints:
+        study="|".join(STUDIES),  # other figures and tables are not ours to make
     localrule: True
     params:
         study=lambda wildcards: digest(STUDIES[wildcards.study]),
@@ -52,10 +44,7 @@ rule present_study:
 rule tabulate:
     """Every point with its parameters."""
     input:
-        tables=expand(
-            "results/tables/{study}.csv",
-            study=studies_with(lambda study: study.has_rates),
-        ),
+        tables=expand("results/tables/{study}.csv", study=STUDIES_OF_RATES),
         params=params_as_file("tabulate"),
     output:
         report(
@@ -68,7 +57,7 @@ rule tabulate:
         "results/logs/table/key_rates.log",
     localrule: True
     params:
-        studies=studies_with(lambda study: study.has_rates),
+        studies=STUDIES_OF_RATES,
         code=code_of("tabulate.py"),
         command=command("tabulate.py"),
     shell:
@@ -79,10 +68,7 @@ rule finish:
     """Sums up. It comes last, so that its error for a point without a rate loses nothing."""
     input:
         key_rates="results/key_rates.csv",
-        runs=expand(
-            "results/tables/{study}.csv",
-            study=studies_with(lambda study: study.runs is not None),
-        ),
+        runs=expand("results/tables/{study}.csv", study=STUDIES_OF_RUNS),
         pages=expand("results/report/{study}.html", study=STUDIES),
         params=params_as_file("finish"),
     output:
@@ -108,9 +94,9 @@ rule prune:
         "results/logs/prune/prune.log",
     localrule: True
     params:
-        listing=lambda wildcards, input: list_leftovers(input.key_rates),
-        command=command("prune.py", names=names_in_use()),
+        listing=listed_leftovers,
+        command=command("prune.py", names=NAMES_IN_USE),
     message:
-        "As things stand, prune removes {params.listing}"
+        "As things stand, prune removes:{params.listing}"
     shell:
         "{params.command} 2> {log:q}"

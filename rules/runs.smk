@@ -14,8 +14,6 @@ rule score_run:
     params:
         files_and_leak=lambda wildcards: digest(run_of(wildcards)),
         code=code_of("score_run.py"),
-        command=command(
-            "score_run.py", lambda wildcards: {"run": vars(run_of(wildcards))}
-        ),
+        command=command("score_run.py", lambda wildcards: {"run": vars(run_of(wildcards))}),
     shell:
         "{params.command} 2> {log:q}"

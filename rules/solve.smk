@@ -11,9 +11,9 @@ SOLVE_CODE = code_of(
 rule solve:
     """Key rates from POVMs, observations and bounds. Their certificates join results/certificates/."""
     input:
-        povm=["results/povm/{study}/{curve}.h5"],
-        observations=["results/observations/{study}/{curve}.h5"],
-        bounds=["results/bounds/{study}/{curve}.h5"],
+        povm="results/povm/{study}/{curve}.h5",
+        observations="results/observations/{study}/{curve}.h5",
+        bounds="results/bounds/{study}/{curve}.h5",
         optimized=best_settings,
         params=params_as_file("solve", lost_certificates),
     output:
@@ -35,7 +35,11 @@ rule solve:
 rule restore_certificate:
     """Lets a certificate be a target. One that was deleted is proven again by the solve that cites it."""
     input:
-        unless_archived("results/key_rates.csv"),
+        branch(
+            lambda wildcards: Path(output_of("restore_certificate", wildcards)).exists(),
+            then=[],
+            otherwise="results/key_rates.csv",
+        ),
     output:
         update("results/certificates/{name}.h5"),
     log:

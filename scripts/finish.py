@@ -9,7 +9,7 @@ from qkdcore._workflow.job import Job, run_job
 
 def main(job: Job) -> None:
     summary = Path(job.output[0])
-    points, runs = read_rows([job.input["key_rates"]]), read_rows(job.input["runs"])
+    points, runs = read_rows(job.input["key_rates"]), read_rows(job.input["runs"])
     summary.write_text(summarize(summary.parent, len(job.input["pages"]), points, runs) + "\n", "utf-8")
 
 

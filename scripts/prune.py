@@ -8,7 +8,7 @@ from qkdcore._workflow.leftovers import leftovers
 
 
 def main(job: Job) -> None:
-    found = leftovers(Path(job.input["key_rates"]).parent, job.settings["names"])
+    found = leftovers(Path(job.input["key_rates"][0]).parent, job.settings["names"])
     for path in found:
         path.unlink()
         print(f"Removed {path}")

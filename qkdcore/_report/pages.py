@@ -38,7 +38,7 @@ def write_page(path: Path, study: Study, png: Path, rows: Sequence[Row]) -> None
     if scored := [row for row in rows if "key_length" in row]:
         assumed = [
             *_texts(scored[0]["assumptions"]),
-            f"That leak is of {scored[0]['run']}; each run has its own.",
+            f"The leak above is that of {scored[0]['run']}.",
         ]
     page = [
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">',

@@ -12,6 +12,7 @@ import yaml
 
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
+from qkdcore._input.plain import plain_copy
 from qkdcore._input.text import PathLike
 from qkdcore._workflow.layout import DEFAULT_CONFIG
 
@@ -50,7 +51,7 @@ def written_config(config: Mapping[str, Any], files: Sequence[PathLike]) -> Writ
             f"There is no {DEFAULT_CONFIG} in {Path.cwd()}. "
             "Write one with `qkdcore init .`, or name one with --configfile."
         )
-    return Written(settings, [*homes, *paths, DEFAULT_CONFIG][0])
+    return Written(plain_copy(settings, "config"), [*homes, *paths, DEFAULT_CONFIG][0])
 
 
 def _respelled(value: Any, loose: Any, strict: Any) -> Any:

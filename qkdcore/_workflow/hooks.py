@@ -69,5 +69,6 @@ def exit_on_error() -> Iterator[None]:
 
 
 def _exit(message: str, exit_status: int) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
+    erase_progress_bar = "\r\033[K" * sys.stderr.isatty()
+    print(f"{erase_progress_bar}Error: {message}", file=sys.stderr)
     sys.exit(exit_status)

@@ -26,7 +26,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Job:
-    input: dict[str, Any]
+    input: dict[str, list[str]]
     output: list[str]
     settings: dict[str, Any]
 

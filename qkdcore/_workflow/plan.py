@@ -15,14 +15,13 @@ _PART_SECONDS = 60
 _MOST_WITNESS_WORK = 2e10
 
 
-def plan_parts(study: Study) -> dict[str, Curve]:
-    """By name: CURVE, then CURVE.2 and so on. Raises InputError for a problem past the size limits."""
-    parts = {}
-    for curve in study.curves:
-        for number, points in enumerate(_split(study, curve), 1):
-            name = curve.name + f".{number}" * (number > 1)
-            parts[name] = replace(curve, name=name, points=tuple(points))
-    return parts
+def plan_parts(study: Study) -> list[Curve]:
+    """Named CURVE, then CURVE.2 and so on. Raises InputError for a problem past the size limits."""
+    return [
+        replace(curve, name=curve.name + f".{number}" * (number > 1), points=tuple(points))
+        for curve in study.curves
+        for number, points in enumerate(_split(study, curve), 1)
+    ]
 
 
 def _split(study: Study, curve: Curve) -> Iterator[list[Point]]:

@@ -50,7 +50,7 @@ def _result_name(file: Path) -> str:
 
 def _only_leak(given: list[int | str], name: str, table: str) -> tuple[int | None, str]:
     if len(given) != 1:
-        return None, f"{table} has {len(given) or 'no'} rows for {quoted(name)}, and must have one."
+        return None, f"{table} has {len(given) or 'no'} rows for {quoted(name)}; give it exactly one."
     return (given[0], "") if isinstance(given[0], int) else (None, given[0])
 
 

@@ -12,7 +12,7 @@ from qkdcore._input import load_scenario
 from qkdcore._workflow.config import Runs
 from qkdcore._workflow.leftovers import leftovers
 from qkdcore._workflow.runs import list_runs
-from tests.workflow.project import PRESENTING, QUIETLY, STAGES_OF_A_CURVE, Project
+from tests.workflow.project import QUIETLY, STAGES_OF_A_CURVE, Project
 
 ROUNDS = 10**9
 LASER = {
@@ -116,14 +116,29 @@ def test_a_leak_is_never_guessed(tmp_path, rows, leak, reason):
     assert reason in run.no_leak_reason
 
 
-def test_each_point_is_certified_at_its_best_settings(tmp_path):
+FAIL_ONE_SEARCH = """
+def best_settings(scenario, search=best_settings):
+    return 1 / 0 if scenario.data.distance_km == 99 else search(scenario)
+"""
+
+
+def test_each_point_is_certified_at_its_best_settings_unless_its_search_fails(tmp_path):
     free = {FREE: [0.2, 1], "receiver.key_basis_probability": [0.3, 0.9]}
-    study = {"optimize": free, "sweep": {"channel.distance_km": [10, 40]}}
+    study = {"optimize": free, "sweep": {"channel.distance_km": [10, 40, 99]}}
     project = Project.create(tmp_path / "lab", LASER | {"studies": {"best": study}})
-    assert project.run().jobs == {"optimize": 1} | STAGES_OF_A_CURVE | PRESENTING
+    project.edit_code("qkdcore/_pipeline/optimize.py", new=FAIL_ONE_SEARCH)
+    project.edit_code("qkdcore/_workflow/plan.py", "PART_POINTS = 128", "PART_POINTS = 2")
+    run = project.run(status=1)
+    assert run.jobs == dict.fromkeys(["optimize", *STAGES_OF_A_CURVE], 2) | {
+        "present_study": 1,
+        "tabulate": 1,
+    }
+    *rows, failed = project.rows()
+    assert (failed["status"], failed["key_rate"], failed["optimized"]) == ("failed", "", "")
+    assert "channel.distance_km = 99.0: An internal error" in run.last_error
     with xarray.open_dataset(project.results / "tables/best.h5", engine="h5netcdf") as arrays:
-        found = arrays[f"optimized.{FREE}"].values[0]
-    for row, best in zip(project.rows(), found, strict=True):
+        found = arrays[f"optimized.{FREE}"].values[0, :2]
+    for row, best in zip(rows, found, strict=True):
         start = qkdcore.key_rate(LASER | {"channel": LASER["channel"] | {"distance_km": row["sweep_value"]}})
         proof = project.folder / row["certificate"]
         assert qkdcore.verify(proof).key_rate == float(row["key_rate"]) > 1.1 * start.key_rate

@@ -24,7 +24,7 @@ def plan(modes: int = 1, **study):
     receiver = {"scheme": "passive", "efficiency": {name: [0.2] * modes for name in "HVDA"}}
     config = {"receiver": receiver, "channel": {"transmission": 0.5}, "analysis": {"bounds": "paper"}}
     (loaded,) = load_studies("config.yaml", config | {"studies": {"s": study}})
-    return plan_parts(loaded)
+    return {part.name: part for part in plan_parts(loaded)}
 
 
 def reached_by(script: str) -> set[Path]:

@@ -130,11 +130,11 @@ def test_under_include_it_takes_its_own_section_of_the_config(built):
 include: "code/Snakefile"
 rule theirs:
     input: "results/key_rates.csv"
-    output: "copy.csv"
-    shell: "cp {input} {output}"
+    output: "{run}.copy"
+    shell: "cp {input} {output:q}"
 """,
     )
-    assert built.run("-j1", "theirs", program=("snakemake",)).jobs == {"theirs": 1}
+    assert built.run("-j1", "a b.copy", program=("snakemake",)).jobs == {"theirs": 1}
 
 
 def test_lint_asks_only_for_an_environment_for_each_rule(built):

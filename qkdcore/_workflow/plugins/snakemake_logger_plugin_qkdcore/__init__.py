@@ -50,6 +50,10 @@ class LogHandler(LogHandlerBase):
             if "summary" in details or not is_chatter:
                 self._say(record.getMessage())
 
+    def close(self) -> None:
+        print("\r\033[K" * bool(self._bar), end="", file=sys.stderr, flush=True)
+        super().close()
+
     def _show_cause(self, inputs: list[str], reason: str, message: str | None) -> None:
         self._has_started = True
         updated = reason.partition("Updated input files: ")[2].partition("; ")[0]
