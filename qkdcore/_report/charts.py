@@ -94,9 +94,10 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
                 )
             )
             with_key = [each for each in rated if _rate(each) > 0]  # without key, no setting is best
-            panel = "Best settings: " + ", ".join(filter(None, (curve.panel, label)))
+            title = ", ".join(filter(None, (curve.panel, label)))
             for key in dict.fromkeys(key for each in with_key for key in each.settings):
                 found = [each for each in with_key if key in each.settings]
+                panel = f"Best {'intensities' if key.endswith('mean_photons') else 'probabilities'}: {title}"
                 settings.append(series(_setting_label(key), panel, found, partial(_setting, key)))
     finite = [bool(scenario.finite) for scenario in study.scenarios]
     labels = [
@@ -115,7 +116,7 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
     elif style.y_label:
         chart = replace(chart, y_label=style.y_label)
     best = replace(
-        chart, series=settings, y_label="Best value", y_scale="linear", zero_label="zero", shares_scale=False
+        chart, series=settings, y_label="Best value", y_scale="log", zero_label="zero", shares_scale=False
     )
     return [chart, best] if settings else [chart]
 
