@@ -187,3 +187,10 @@ def test_random_plans_are_certified_and_verify(seed, tmp_path):
     result = qkdcore.key_rate(random_finite_scenario(seed), certificate=tmp_path / "plan.h5")
     assert qkdcore.verify(tmp_path / "plan.h5").key_length == result.key_length
     assert not [note for note in result.notes if "failed" in note or "stopped early" in note]
+
+
+def test_no_number_of_rounds_is_named_where_nothing_arrives():
+    dark = laser_scenario(receiver={"dark_count": 0}, finite={"rounds": 1e10}) | {
+        "channel": {"transmission": 0}
+    }
+    assert qkdcore.key_rate(dark).no_key_reason == "No round is kept: nothing is detected in the key basis."

@@ -128,7 +128,7 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
     certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
     assert certificate.plan is not None and proven.scores is not None
     order, reason = certificate.plan.renyi_order, explain.no_key_reason(scenario, observations, proven)
-    if reason:
+    if reason and explain.kept_probability(scenario, observations):
         with contextlib.suppress(*FAILURES):
             needed = planned.rounds_needed()
             reason = (

@@ -172,6 +172,8 @@ def no_key_reason(
                 f"up to {excess:.2g} of the rounds may hold more photons than the analysis follows, so that "
                 "a larger analysis.photons may help"
             )
+        elif scenario.analysis.photons == 1 and scenario.analysis.method != "cutoff":
+            causes.append("analysis.photons is 1, which gives Eve every pair of photons")
         if (observations.upper - observations.lower)[:, -1].max() > 0.05 * detected:
             causes.append("the counts are too few for narrow confidence intervals")
         causes.append(f"the error rate is {errors:.1%}")
