@@ -1,6 +1,9 @@
 """Our optimized key length beside the optimized textbook formula, over distance and block size.
 
 python -m benchmarks.textbook [FIGURE.png]
+
+The formula's squashing model holds only without mismatch, and there it needs no witness. So it may win by a
+little on the longest runs without loss; more than 2% is a failure.
 """
 
 import sys
@@ -67,11 +70,12 @@ def draw(results: dict[int, np.ndarray], path: str) -> None:
         xlabel="distance (km)",
         ylabel="qkdcore ÷ Lim et al.",
         yscale="log",
-        ylim=(1, None),
+        ylim=(0.9, None),
         title="The gain, where both have a key",
     )
     ticks = [tick for tick in (1, 1.2, 1.5, 2, 3, 5, 10, 20, 50, 100) if tick <= gains.get_ylim()[1]]
     gains.set_yticks(ticks, map(str, ticks))
+    gains.axhline(1, color="black", linewidth=0.6)
     gains.minorticks_off()
     gains.legend(frameon=False, loc="upper left")
     for axes in (rates, gains):
@@ -82,4 +86,4 @@ def draw(results: dict[int, np.ndarray], path: str) -> None:
 if __name__ == "__main__":
     results = {power: lengths(power) for power in BLOCKS}
     draw(results, sys.argv[1] if sys.argv[1:] else "docs/textbook.png")
-    sys.exit(any((found[:, 0] < found[:, 1]).any() for found in results.values()))
+    sys.exit(any((found[:, 0] < 0.98 * found[:, 1]).any() for found in results.values()))

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations_with_replacement, groupby, product
 from typing import Literal
 
@@ -49,14 +49,19 @@ class Optics:
             return _blocks(range(self.lone_modes), photons, self.vertices)
         return _blocks(range(self.lone_modes, len(self.modes)), photons, self.vertices)
 
-    def dimmest_modes(self) -> frozenset[int]:
-        """Modes that suffice to minimize an event which more efficient detectors make only more likely."""
-        return frozenset(
-            index
-            for index, column in enumerate(self.modes)
-            if not self.vertices
-            or not any(other != column and all(map(Fraction.__le__, other, column)) for other in self.modes)
-        )
+    def dimmest_modes(self, photons: int) -> tuple[int, ...]:
+        """The vertices that suffice to minimize an event which more efficient detectors only make likelier."""
+        first = self.lone_modes if photons > 1 else 0
+        return tuple(first + index for index in _dimmest(self.modes[first:]))
+
+
+@lru_cache(maxsize=8)
+def _dimmest(modes: tuple[ExactColumn, ...]) -> tuple[int, ...]:
+    return tuple(
+        index
+        for index, column in enumerate(modes)
+        if not any(other != column and all(map(Fraction.__le__, other, column)) for other in modes)
+    )
 
 
 @cache

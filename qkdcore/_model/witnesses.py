@@ -84,6 +84,6 @@ def witness_blocks(optics: Optics, witness: str, photons: int) -> tuple[Block, .
     """The blocks on which the witness can take its minimum."""
     if witness == NOT_MONOTONE or not optics.vertices:
         return optics.blocks(photons)
-    dimmest = sorted(optics.dimmest_modes())
+    dimmest = optics.dimmest_modes(photons)
     fewer = Optics(optics.scheme, tuple(optics.modes[m] for m in dimmest), 0.5, vertices=True)
     return tuple(tuple((dimmest[mode], count) for mode, count in block) for block in fewer.blocks(photons))
