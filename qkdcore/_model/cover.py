@@ -50,7 +50,7 @@ class Optics:
         return _blocks(range(self.lone_modes, len(self.modes)), photons, self.vertices)
 
     def dimmest_modes(self, photons: int) -> tuple[int, ...]:
-        """The vertices that suffice to minimize an event which more efficient detectors only make likelier."""
+        """The vertices that suffice to minimize an event which brighter detectors only make likelier."""
         first = self.lone_modes if photons > 1 else 0
         return tuple(first + index for index in _dimmest(self.modes[first:]))
 
