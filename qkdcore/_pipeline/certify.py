@@ -124,7 +124,7 @@ def _require_digits(solve: Solve, observations: Observations, upper: float, prov
 
 def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     assert scenario.finite is not None
-    planned = make_plan(scenario, analyses)
+    planned = make_plan(scenario, observations, analyses)
     certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
     assert certificate.plan is not None and proven.scores is not None
     order, reason = certificate.plan.renyi_order, explain.no_key_reason(scenario, observations, proven)

@@ -42,7 +42,9 @@ def length_of_file(
             f"{os.fspath(plan)} certifies an asymptotic rate, and is no plan. Add the section `finite` to "
             "its scenario, and store a plan with `qkdcore rate --certificate`."
         )
-    bits = float(leak) if float(leak) >= leak else math.nextafter(float(leak), math.inf)
+    bits = float(leak)
+    if bits < leak or bits >= 2**53:  # where a double may have lost digits of the number that was meant
+        bits = math.nextafter(bits, math.inf)
     with one_blas_thread():
         return length_of_run(certificate, read_run(run, certificate.scenario, options), bits)
 

@@ -9,7 +9,7 @@ from flint import ctx
 
 from qkdcore._analysis.attacks import Attack
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.observations import observe
+from qkdcore._analysis.observations import Observations
 from qkdcore._checker.certificate import Certificate, Example, Plan, Proven
 from qkdcore._checker.lengths import leak_per_key_round
 from qkdcore._errors import CertificationError
@@ -52,9 +52,9 @@ def order_search(
     return OrderSearch(scenario, prepared, outcomes or own, expected, leaks)
 
 
-def make_plan(scenario: Scenario, analyses: Iterable[Prepared]) -> Planned:
+def make_plan(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Planned:
     """Raises InconsistentDataError for counts that do not fit, and CertificationError without a proof."""
-    observations, failures = observe(scenario), list[str]()
+    failures: list[str] = []
     searches: list[OrderSearch] = []
     trials: list[Trial] = []
     fitted: dict[Prepared, Example] = {}
