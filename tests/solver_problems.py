@@ -18,7 +18,7 @@ _SHORT = {
     "channel": {"transmission": 0.9, "depolarization": 0.02},
     "finite": {"rounds": 1e5},
 }
-PLANS = {"a plan for single photons": {"scenario": _SHORT, "renyi_order": 1.15}}
+PLANS = {"a plan for single photons": {"scenario": _SHORT, "renyi_order": 1.4}}
 
 
 def counted(scenario, folder, rounds=1e10):

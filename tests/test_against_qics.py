@@ -99,8 +99,9 @@ def test_random_table(scheme, modes, method, photons, dark):
 
 @pytest.mark.parametrize("name", PLANS)
 def test_a_plans_value_through_the_renyi_cone(name):
+    """QICS's value lies about 100 times its infeasibility under ours, and that may stall at 5e-8."""
     solved = solve_first_analysis(PLANS[name]["scenario"], PLANS[name]["renyi_order"])
-    assert solved.soft_value == pytest.approx(qics_solver.solve(solved.reduced, 1e-8)[0], rel=2e-6)
+    assert solved.soft_value == pytest.approx(qics_solver.solve(solved.reduced, 1e-8)[0], rel=1e-5)
 
 
 def test_a_decoy_rate_with_ranges(tmp_path):
