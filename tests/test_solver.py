@@ -10,7 +10,9 @@ from qkdcore._solver.entropy import Tangent
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
 from qkdcore._solver.symmetric import packing
-from tests.cases import assert_just_below
+from tests.cases import CHANNEL, assert_just_below
+from tests.random_scenarios import receiver_of
+from tests.solver_problems import solve_first_analysis
 
 
 def objective(kraus, state):
@@ -65,3 +67,14 @@ def test_a_solve_that_cannot_win_stops_early():
     hopeless = solve_newton(reduced, useless_below=1.0)
     assert hopeless.status == "outdone"
     assert hopeless.iterations < solve_newton(reduced, useless_below=0.5).iterations
+
+
+def test_a_thin_feasible_set_needs_no_second_start():
+    """Dark counts under the paper's flags; lowering μ while recentring loses the path here."""
+    table = 0.2 * (1 - 0.1 * np.random.default_rng(14).random((4, 14)))
+    scenario = {
+        "receiver": receiver_of("passive", table, dark_count=1e-6),
+        "channel": CHANNEL,
+        "analysis": {"bounds": "paper"},
+    }
+    assert solve_first_analysis(scenario).iterate.iterations < 55

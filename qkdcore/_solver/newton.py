@@ -136,8 +136,7 @@ class _Path:
             self._recentred += 1
             lost = self._recentred > _LOST and drift > _CALM_DRIFT
             self.careful |= lost
-            target = 3 * mu if lost else mu if recentre or self.careful else 0.4 * mu
-            move, longest = self._direction(schur, target, correction=0.0)
+            move, longest = self._direction(schur, 3 * mu if lost else mu, correction=0.0)
         else:
             self._recentred = 0
             predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
