@@ -5,8 +5,8 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from qkdcore._workflow import hooks
-from qkdcore._workflow.config_files import needs_default_file
+from qkdcore._workflow.bookkeeping import hooks
+from qkdcore._workflow.studies.config_files import needs_default_file
 
 min_version("9.20")
 
@@ -24,6 +24,7 @@ include: "rules/minima.smk"
 include: "rules/observations.smk"
 include: "rules/bounds.smk"
 include: "rules/solve.smk"
+include: "rules/witnesses.smk"
 include: "rules/runs.smk"
 include: "rules/results.smk"
 
@@ -35,11 +36,12 @@ rule all:
     default_target: True
     input:
         "results/summary.txt",
-        STAGE_FILES,  # they are results too, so a deleted one is rebuilt
+        # The stages are results too, so a deleted one is rebuilt.
+        [f"results/{stage}/{s}/{name}.h5" for s, name in CURVES if s in STUDIES_OF_RATES for stage in STAGES],
 
 
 onstart:
-    hooks.start_run()
+    hooks.lock_folder()
 
 
 onsuccess:

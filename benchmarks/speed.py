@@ -28,7 +28,7 @@ from qkdcore._problem import Problem
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
-from qkdcore._workflow.expansion import list_scenarios
+from qkdcore._workflow.studies.expansion import list_scenarios
 from tests.cases import LASER_REFERENCE, REFERENCE, ROOT
 from tests.solver_problems import PLANS, counted, solve_first_analysis
 

@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 
 from qkdcore._input import read_yaml
-from qkdcore._workflow.layout import STAGES
-from qkdcore._workflow.sweeps import read_axes
+from qkdcore._workflow.planning.layout import STAGES
+from qkdcore._workflow.studies.sweeps import read_axes
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 

@@ -10,8 +10,10 @@ rule bound_photon_numbers:
     log:
         "results/logs/bounds/{study}/{curve}.log",
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
-        analyses=digest_of(tasks.bounds),
+        analyses_and_experiments=digest_of(tasks.bounds),
         code=code_of("bound_photon_numbers.py"),
         command=command("bound_photon_numbers.py", points),
     shell:

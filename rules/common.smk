@@ -1,42 +1,43 @@
 # The config's studies, and the functions that give the rules their inputs and params.
 
-import inspect
 import re
-import secrets
 from pathlib import Path
 
+from qkdcore._errors import QkdcoreError
 from qkdcore._input.tables import table_path
 from qkdcore._report.captions import caption, readers_notes
-from qkdcore._workflow import cost, hooks, layout, tasks
-from qkdcore._workflow.archive import lost_certificates
-from qkdcore._workflow.code import code_digest
-from qkdcore._workflow.config_files import written_config
-from qkdcore._workflow.digests import digest
-from qkdcore._workflow.expansion import load_studies
-from qkdcore._workflow.job import Job, command_line
-from qkdcore._workflow.leftovers import leftovers
-from qkdcore._workflow.plan import plan_parts
-from qkdcore._workflow.stage import curve_settings
+from qkdcore._workflow.bookkeeping import hooks
+from qkdcore._workflow.bookkeeping.leftovers import leftovers
+from qkdcore._workflow.bookkeeping.stamps import stamp_file
+from qkdcore._workflow.jobs.job import LAUNCHER, Job, command_line, explained
+from qkdcore._workflow.jobs.stage import curve_settings
+from qkdcore._workflow.planning import tasks
+from qkdcore._workflow.planning.code import code_digest
+from qkdcore._workflow.planning.digests import digest
+from qkdcore._workflow.planning.layout import STAGES, WORKFLOW
+from qkdcore._workflow.planning.parts import megabytes, minutes, parts
+from qkdcore._workflow.studies.config_files import written_config
+from qkdcore._workflow.studies.expansion import load_studies
 
-SCRIPTS = layout.workflow_folder() / "scripts"
-
-with hooks.exit_on_error():
+try:
     SETTINGS, CONFIG_FILE = written_config(config, workflow.configfiles)
     STUDIES = {study.name: study for study in load_studies(CONFIG_FILE, SETTINGS)}
-    CURVES = {(study.name, part.name): part for study in STUDIES.values() for part in plan_parts(study)}
-    RUNS = {(study.name, run.name): run for study in STUDIES.values() for run in study.runs or ()}
-
-NAMES_IN_USE = [*STUDIES, *map("/".join, [*CURVES, *RUNS])]
-STUDIES_OF_RATES = [name for name, study in STUDIES.items() if study.has_rates]
-STUDIES_OF_RUNS = [name for name, study in STUDIES.items() if study.runs is not None]
-STAGE_FILES = [
-    f"results/{stage}/{study}/{name}.h5"
-    for (study, name), curve in CURVES.items()
-    for stage in (("povm", "minima") if curve.witness else layout.STAGES)
-]
+except (QkdcoreError, OSError) as error:
+    hooks.fail(*explained(error))
 
 for note in readers_notes(STUDIES.values()):
     logger.warning(note)
+
+CURVES = {
+    (name, part.name): part
+    for name, study in STUDIES.items()
+    for curve in study.curves
+    for part in ([curve] if curve.witness else parts(curve))
+}
+RUNS = {(name, run.name): run for name, study in STUDIES.items() for run in study.runs or ()}
+NAMES_IN_USE = [*STUDIES, *map("/".join, [*CURVES, *RUNS])]
+STUDIES_OF_RATES = [name for name, study in STUDIES.items() if study.has_rates]
+STUDIES_OF_RUNS = [name for name, study in STUDIES.items() if study.runs is not None]
 
 
 def curve_of(wildcards):
@@ -47,11 +48,6 @@ def run_of(wildcards):
     return RUNS[wildcards.study, wildcards.run]
 
 
-def output_of(rule_name, wildcards):
-    """With the prefix of a module, if there is one."""
-    return getattr(rules, rule_name).output[0].format(**wildcards)
-
-
 def users_files(*paths):
     """Snakemake would take {this} or <this> for a pattern, and an archived plan for an output that it may
     delete. Such a file is left out here, and its content still counts, by its digest."""
@@ -60,43 +56,29 @@ def users_files(*paths):
 
 
 def tables(key):
-    def paths(wildcards):
-        curve = curve_of(wildcards)
-        return users_files(*(table_path(path, Path(curve.folder)) for path in curve.tables(key)))
-
-    return paths
+    return lambda w: users_files(*(table_path(path, CONFIG_FILE.parent) for path in curve_of(w).tables(key)))
 
 
 def best_settings(wildcards):
     return "results/optimize/{study}/{curve}.json" if curve_of(wildcards).optimizes else []
 
 
-def study_files(pattern, jobs, applies):
-    """A file for each of the study's curves, or runs, for which `applies(study, curve)`."""
+def for_each(jobs, pattern, where=lambda study, job: True):
+    """The pattern's file for each of the study's curves, or runs."""
 
     def files(wildcards):
         study = STUDIES[wildcards.study]
-        names = [name for (of, name), job in jobs.items() if of == study.name and applies(study, job)]
+        names = [name for (of, name), job in jobs.items() if of == study.name and where(study, job)]
         return expand(pattern, study=study.name, name=names)
 
     return files
 
 
-def params_as_file(rule_name, is_incomplete=lambda output: False):
-    """A file that changes when the job's params do. Snakemake ignores params under `--rerun-triggers mtime`
-    and once its records are lost, and a rate must not be stale even then."""
-
+def params_as_file(rule_name, cites_certificates=False):
     def path(wildcards):
-        params, output = getattr(rules, rule_name).params, output_of(rule_name, wildcards)
-        compared = [p for p in params if not (callable(p) and "input" in inspect.signature(p).parameters)]
-        stamp = digest([p(wildcards) if callable(p) else p for p in compared])
-        if is_incomplete(output):
-            stamp += secrets.token_hex()
-        file = Path(".snakemake/params", re.sub(r"^/|\.\./", "", output), "digest")
-        if not (file.exists() and file.read_text().startswith(stamp)):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(stamp)
-        return local(str(file))
+        own = getattr(rules, rule_name)
+        params = [p(wildcards) if callable(p) else p for name, p in own.params.items() if name != "command"]
+        return local(stamp_file(own.output[0].format(**wildcards), params, cites_certificates))
 
     return path
 
@@ -106,7 +88,7 @@ def digest_of(tasks_of):
 
 
 def code_of(*scripts):
-    return code_digest(*(SCRIPTS / script for script in scripts))
+    return code_digest(LAUNCHER, *(WORKFLOW / "scripts" / script for script in scripts))
 
 
 def command(script, settings=lambda wildcards: {}, **more):
@@ -114,8 +96,9 @@ def command(script, settings=lambda wildcards: {}, **more):
 
     def line(wildcards, input, output):
         files = {name: [each] if isinstance(each, str) else each for name, each in input.items()}
-        job = Job(files, list(output), settings(wildcards) | more)
-        return command_line(SCRIPTS / script, job)
+        return command_line(
+            WORKFLOW / "scripts" / script, Job(files, list(output), settings(wildcards) | more)
+        )
 
     return line
 

@@ -8,11 +8,13 @@ rule find_minima:
         "results/minima/{study}/{curve}.h5",
     log:
         "results/logs/minima/{study}/{curve}.log",
+    conda:
+        "envs/qkdcore.yaml"
     resources:
-        mem_mb=doubling(cost.megabytes),
-        runtime=doubling(cost.minutes),
+        mem_mb=doubling(megabytes),
+        runtime=doubling(minutes),
     params:
-        analyses=digest_of(tasks.minima),
+        analyses=digest_of(tasks.minima),  # the optics, the dark counts and the threshold
         code=code_of("find_minima.py"),
         command=command("find_minima.py", points),
     shell:

@@ -10,8 +10,10 @@ rule observe:
     log:
         "results/logs/observations/{study}/{curve}.log",
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
-        experiments=digest_of(tasks.observations),
+        experiments=digest_of(tasks.observations),  # the source, the receiver, and the channel or counts
         code=code_of("observe.py"),
         command=command("observe.py", points),
     shell:

@@ -8,9 +8,11 @@ rule optimize:
     log:
         "results/logs/optimize/{study}/{curve}.log",
     priority: 2
+    conda:
+        "envs/qkdcore.yaml"
     resources:
-        mem_mb=doubling(cost.megabytes),
-        runtime=doubling(cost.minutes),
+        mem_mb=doubling(megabytes),
+        runtime=doubling(minutes),
     params:
         scenarios=digest_of(tasks.scenarios),
         code=code_of("optimize.py"),

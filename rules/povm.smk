@@ -9,8 +9,10 @@ rule build_povm:
     log:
         "results/logs/povm/{study}/{curve}.log",
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
-        optics=digest_of(tasks.povm),
+        optics=digest_of(tasks.povm),  # the efficiencies with their tolerances, and Bob's basis probability
         code=code_of("build_povm.py"),
         command=command("build_povm.py", points),
     shell:

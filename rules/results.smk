@@ -1,15 +1,13 @@
 rule present_study:
     """A study's figure, tables and page."""
     input:
-        solved=study_files("results/solve/{study}/{name}.h5", CURVES, lambda study, _: study.has_rates),
-        minima=study_files("results/minima/{study}/{name}.h5", CURVES, lambda study, _: study.witness),
-        optimized=study_files(
-            "results/optimize/{study}/{name}.json", CURVES, lambda _, curve: curve.optimizes
+        solved=for_each(CURVES, "results/solve/{study}/{name}.h5", lambda study, _: study.has_rates),
+        optimized=for_each(CURVES, "results/optimize/{study}/{name}.json", lambda _, curve: curve.optimizes),
+        observations=for_each(
+            CURVES, "results/observations/{study}/{name}.h5", lambda study, _: study.style.squashing_line
         ),
-        observations=study_files(
-            "results/observations/{study}/{name}.h5", CURVES, lambda study, _: study.style.squashing_line
-        ),
-        scored=study_files("results/runs/{study}/{name}.json", RUNS, lambda study, run: True),
+        witnesses=for_each(CURVES, "results/witnesses/{study}/{name}.h5", lambda _, curve: curve.witness),
+        scored=for_each(RUNS, "results/runs/{study}/{name}.json"),
         params=params_as_file("present_study"),
     output:
         png=report(
@@ -32,10 +30,12 @@ rule present_study:
     wildcard_constraints:
         study="|".join(STUDIES),  # other figures and tables are not ours to make
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
         study=lambda wildcards: digest(STUDIES[wildcards.study]),
         code=code_of("present_study.py"),
-        caption=lambda wildcards, input: caption(STUDIES[wildcards.study]),
+        caption=lambda wildcards: caption(STUDIES[wildcards.study]),
         command=command("present_study.py", study_settings),
     shell:
         "{params.command} 2> {log:q}"
@@ -56,6 +56,8 @@ rule tabulate:
     log:
         "results/logs/table/key_rates.log",
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
         studies=STUDIES_OF_RATES,
         code=code_of("tabulate.py"),
@@ -77,6 +79,8 @@ rule finish:
         "results/logs/finish/finish.log",
     retries: 0
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
         studies=list(STUDIES),
         code=code_of("finish.py"),
@@ -93,6 +97,8 @@ rule prune:
     log:
         "results/logs/prune/prune.log",
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     params:
         listing=listed_leftovers,
         command=command("prune.py", names=NAMES_IN_USE),

@@ -3,11 +3,13 @@ rule score_run:
     input:
         plan=lambda wildcards: users_files(run_of(wildcards).plan),
         counts=lambda wildcards: users_files(run_of(wildcards).file),
-        params=params_as_file("score_run", lost_certificates),
+        params=params_as_file("score_run", cites_certificates=True),
     output:
         "results/runs/{study}/{run}.json",
     log:
         "results/logs/runs/{study}/{run}.log",
+    conda:
+        "envs/qkdcore.yaml"
     resources:
         mem_mb=lambda wildcards, attempt: 1000 * 2 ** (attempt - 1),
         runtime=lambda wildcards, attempt: 10 * 2 ** (attempt - 1),

@@ -15,15 +15,17 @@ rule solve:
         observations="results/observations/{study}/{curve}.h5",
         bounds="results/bounds/{study}/{curve}.h5",
         optimized=best_settings,
-        params=params_as_file("solve", lost_certificates),
+        params=params_as_file("solve", cites_certificates=True),
     output:
         "results/solve/{study}/{curve}.h5",
     log:
         "results/logs/solve/{study}/{curve}.log",
     priority: 1
+    conda:
+        "envs/qkdcore.yaml"
     resources:
-        mem_mb=doubling(cost.megabytes),
-        runtime=doubling(cost.minutes),
+        mem_mb=doubling(megabytes),
+        runtime=doubling(minutes),
     params:
         scenarios=digest_of(tasks.scenarios),
         code=SOLVE_CODE,
@@ -36,7 +38,7 @@ rule restore_certificate:
     """Lets a certificate be a target. One that was deleted is proven again by the solve that cites it."""
     input:
         branch(
-            lambda wildcards: Path(output_of("restore_certificate", wildcards)).exists(),
+            lambda wildcards: Path(rules.restore_certificate.output[0].format(**wildcards)).exists(),
             then=[],
             otherwise="results/key_rates.csv",
         ),
@@ -45,5 +47,7 @@ rule restore_certificate:
     log:
         "results/logs/certificate/{name}.log",
     localrule: True
+    conda:
+        "envs/qkdcore.yaml"
     shell:
         "ls {output:q} > {log:q} 2>&1"

@@ -5,9 +5,9 @@ from typing import Any
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds, bound_photon_numbers
-from qkdcore._workflow import tasks
-from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.stage import Inputs, load_curve, store_items
+from qkdcore._workflow.jobs.job import Job
+from qkdcore._workflow.jobs.stage import Inputs, load_curve, store_items
+from qkdcore._workflow.planning import tasks
 
 
 def main(job: Job) -> None:
@@ -20,7 +20,3 @@ def main(job: Job) -> None:
         return bound_photon_numbers(relaxation, minima[relaxation, method], observations[experiment])
 
     store_items(job, PhotonBounds, tasks.bounds(curve), bounds)
-
-
-if __name__ == "__main__":
-    run_job(main)

@@ -4,14 +4,10 @@ from pathlib import Path
 
 from qkdcore._report.csv_files import read_rows
 from qkdcore._report.summary import summarize
-from qkdcore._workflow.job import Job, run_job
+from qkdcore._workflow.jobs.job import Job
 
 
 def main(job: Job) -> None:
     summary = Path(job.output[0])
     points, runs = read_rows(job.input["key_rates"]), read_rows(job.input["runs"])
     summary.write_text(summarize(summary.parent, len(job.input["pages"]), points, runs) + "\n", "utf-8")
-
-
-if __name__ == "__main__":
-    run_job(main)

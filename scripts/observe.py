@@ -1,14 +1,10 @@
 """The observed probabilities of each point of a curve, simulated or from counts."""
 
 from qkdcore._analysis.observations import Observations, observe
-from qkdcore._workflow import tasks
-from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.stage import load_curve, store_items
+from qkdcore._workflow.jobs.job import Job
+from qkdcore._workflow.jobs.stage import load_curve, store_items
+from qkdcore._workflow.planning import tasks
 
 
 def main(job: Job) -> None:
     store_items(job, Observations, tasks.observations(load_curve(job)), observe)
-
-
-if __name__ == "__main__":
-    run_job(main)

@@ -9,10 +9,11 @@ from qkdcore._model.scenario import Scenario
 from qkdcore._pipeline.optimize import best_settings
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._store import Failure
-from qkdcore._workflow.archive import cached, write_json
-from qkdcore._workflow.digests import digest
-from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.stage import attempt, load_curve
+from qkdcore._store.json_files import write_json
+from qkdcore._workflow.bookkeeping.cache import cached
+from qkdcore._workflow.jobs.job import Job
+from qkdcore._workflow.jobs.stage import attempt, load_curve
+from qkdcore._workflow.planning.digests import digest
 
 
 def search(start: Scenario) -> dict[str, Any]:
@@ -30,7 +31,3 @@ def main(job: Job) -> None:
             raise InputError(f"{min(both)} is both swept and optimized: list the free keys under optimize.")
         optima[point.name] = {"from": digest(point.scenario), **entry}
     write_json(job.output[0], optima)
-
-
-if __name__ == "__main__":
-    run_job(main)

@@ -7,9 +7,10 @@ from qkdcore._report import charts, tables
 from qkdcore._report.arrays import write_arrays
 from qkdcore._report.csv_files import write_table
 from qkdcore._report.pages import write_page
-from qkdcore._workflow.expansion import load_studies
-from qkdcore._workflow.job import Job, require_unchanged, run_job
-from qkdcore._workflow.results import read_lengths, read_minima, read_rates
+from qkdcore._workflow.jobs.job import Job, require_unchanged
+from qkdcore._workflow.jobs.results import read_lengths, read_minima, read_rates
+from qkdcore._workflow.planning.digests import digest
+from qkdcore._workflow.studies.expansion import load_studies
 
 
 def main(job: Job) -> None:
@@ -18,7 +19,7 @@ def main(job: Job) -> None:
 
     png, pdf, table, arrays, page = map(Path, job.output)
     (study,) = load_studies(job.settings["file"], job.settings["config"])
-    require_unchanged(study, job.settings["digest"], f"study {study.name}")
+    require_unchanged(digest(study), job.settings["digest"], f"study {study.name}")
     columns: tuple[str, ...]
     if study.has_rates:
         rates = [read_rates(curve, job.input) for curve in study.curves]
@@ -36,7 +37,3 @@ def main(job: Job) -> None:
     write_table(table, columns, rows)
     write_arrays(arrays, study, rows)
     write_page(page, study, png, rows)
-
-
-if __name__ == "__main__":
-    run_job(main)

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.leftovers import leftovers
+from qkdcore._workflow.bookkeeping.leftovers import leftovers
+from qkdcore._workflow.jobs.job import Job
 
 
 def main(job: Job) -> None:
@@ -16,7 +16,3 @@ def main(job: Job) -> None:
         if not any(path.parent.iterdir()):
             path.parent.rmdir()
     print(f"Removed {len(found):,} file{'s' * (len(found) != 1)}.")
-
-
-if __name__ == "__main__":
-    run_job(main)

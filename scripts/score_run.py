@@ -8,11 +8,12 @@ from typing import Any
 from qkdcore._errors import InputError
 from qkdcore._pipeline.length import length_of_file
 from qkdcore._store import Failure
-from qkdcore._workflow.archive import archive_certificate, tie_run_to_plan, write_json
-from qkdcore._workflow.digests import digest, file_digest
-from qkdcore._workflow.job import Job, require_unchanged, run_job
-from qkdcore._workflow.stage import attempt
-from qkdcore._workflow.study import Run
+from qkdcore._store.archive import archive_certificate, file_digest, tie_run_to_plan
+from qkdcore._store.json_files import write_json
+from qkdcore._workflow.jobs.job import Job, require_unchanged
+from qkdcore._workflow.jobs.stage import attempt
+from qkdcore._workflow.planning.digests import digest
+from qkdcore._workflow.studies.study import Run
 
 
 def main(job: Job) -> None:
@@ -30,7 +31,7 @@ def main(job: Job) -> None:
 
     scored = attempt(Path(run.file).name, score, run)
     read = [file_digest(run.plan), file_digest(run.file)]
-    require_unchanged(read, digest([run.plan_sha256, run.sha256]), run.file)
+    require_unchanged(read, [run.plan_sha256, run.sha256], run.file)
     if isinstance(scored, Failure):
         scored = {"failure": asdict(scored)}
     else:
@@ -38,7 +39,3 @@ def main(job: Job) -> None:
             archive_certificate(job.results, lambda draft: shutil.copyfile(run.plan, draft))
         )
     write_json(job.output[0], {run.name: {"from": digest(run), **scored}})
-
-
-if __name__ == "__main__":
-    run_job(main)

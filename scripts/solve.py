@@ -12,11 +12,12 @@ from qkdcore._pipeline.certify import certify
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
 from qkdcore._store import write_certificate
-from qkdcore._workflow import tasks
-from qkdcore._workflow.archive import archive_certificate, cached, is_intact
-from qkdcore._workflow.digests import digest
-from qkdcore._workflow.job import Job, run_job
-from qkdcore._workflow.stage import Inputs, load_curve, store_items
+from qkdcore._store.archive import archive_certificate, is_intact
+from qkdcore._workflow.bookkeeping.cache import cached
+from qkdcore._workflow.jobs.job import Job
+from qkdcore._workflow.jobs.stage import Inputs, load_curve, store_items
+from qkdcore._workflow.planning import tasks
+from qkdcore._workflow.planning.digests import digest
 
 
 def main(job: Job) -> None:
@@ -46,7 +47,3 @@ def main(job: Job) -> None:
         return KeyRateResult(**solved["result"])
 
     store_items(job, KeyRateResult, tasks.scenarios(curve), rate, certificates)
-
-
-if __name__ == "__main__":
-    run_job(main)

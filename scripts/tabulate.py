@@ -4,12 +4,8 @@ from pathlib import Path
 
 from qkdcore._report.csv_files import read_rows, write_table
 from qkdcore._report.tables import RATE_COLUMNS
-from qkdcore._workflow.job import Job, run_job
+from qkdcore._workflow.jobs.job import Job
 
 
 def main(job: Job) -> None:
     write_table(Path(job.output[0]), RATE_COLUMNS, read_rows(job.input["tables"]))
-
-
-if __name__ == "__main__":
-    run_job(main)

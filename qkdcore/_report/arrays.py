@@ -7,7 +7,7 @@ from typing import Any
 from qkdcore._report.captions import summary
 from qkdcore._report.csv_files import Row
 from qkdcore._store.studies import Columns, write_study
-from qkdcore._workflow.study import Study
+from qkdcore._workflow.studies.study import Study
 
 _OF_A_RATE = (
     *("key_rate", "status", "forecast", "assumes_cutoff", "privacy_amplification", "leak", "error_rate"),

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from qkdcore._report.assumptions import assumptions
-from qkdcore._workflow.study import Study
+from qkdcore._workflow.studies.study import Study
 
 _MOST_SENTENCES = 30  # a sweep over an assumed number has one for each point
 _MOST_NOTES = 10

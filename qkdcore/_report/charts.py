@@ -10,8 +10,8 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._model.scenario import Counts
 from qkdcore._report.squashing import squashing_rate
 from qkdcore._store import Failure
-from qkdcore._workflow.results import Rated, Scored
-from qkdcore._workflow.study import Curve, Study
+from qkdcore._workflow.jobs.results import Rated, Scored
+from qkdcore._workflow.studies.study import Curve, Study
 
 _MOST_BARS = 16
 _RATE_LABELS = {  # by whether all points are finite, and whether any is

@@ -9,7 +9,7 @@ from qkdcore._report.captions import study_assumptions, summary
 from qkdcore._report.csv_files import Row
 from qkdcore._report.terminal import at_least
 from qkdcore._store.atomic import atomic_path
-from qkdcore._workflow.study import Study
+from qkdcore._workflow.studies.study import Study
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }

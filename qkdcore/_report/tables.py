@@ -10,8 +10,8 @@ from qkdcore._report.assumptions import assumptions
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
-from qkdcore._workflow.results import Rated, Scored
-from qkdcore._workflow.study import Curve, Point, Study
+from qkdcore._workflow.jobs.results import Rated, Scored
+from qkdcore._workflow.studies.study import Curve, Point, Study
 
 _MOST_LISTED_MODES = 16
 _RESULT_FIELDS = (

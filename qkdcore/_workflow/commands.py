@@ -14,8 +14,8 @@ from pathlib import Path
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._store.atomic import atomic_path
-from qkdcore._workflow.hooks import cancel_timers
-from qkdcore._workflow.layout import workflow_folder
+from qkdcore._workflow.bookkeeping.hooks import cancel_timers
+from qkdcore._workflow.planning.layout import WORKFLOW
 
 _STARTER = Path(__file__).with_name("starter")
 _SETS_PARALLELISM = re.compile(r"-[a-zA-Z]*[jc].*|--(jobs|cores|executor|profile|workflow-profile)(=.*)?")
@@ -48,7 +48,7 @@ def init_project(directory: Path) -> str:
 def run_workflow(arguments: Sequence[str]) -> int:
     """Snakemake runs in this very process, so that whatever stops the one stops the other."""
     options = list(takewhile(lambda argument: argument != "--", arguments))
-    snakefile = str(workflow_folder() / "Snakefile")
+    snakefile = str(WORKFLOW / "Snakefile")
     if _SHOW_SNAKEFILE in options:
         print(snakefile)
         return 0

@@ -19,7 +19,7 @@ import pytest
 
 from qkdcore._pipeline.rate import run_scenario
 from qkdcore._store import read_certificate
-from qkdcore._workflow.expansion import list_scenarios
+from qkdcore._workflow.studies.expansion import list_scenarios
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 PATIENCE_SECONDS = 600  # only so that a hang ends

@@ -10,9 +10,9 @@ import yaml
 from qkdcore import InputError
 from qkdcore._report.captions import readers_notes
 from qkdcore._workflow.commands import init_project, run_workflow
-from qkdcore._workflow.config import Config
-from qkdcore._workflow.config_files import written_config
-from qkdcore._workflow.expansion import list_scenarios, load_studies
+from qkdcore._workflow.studies.config import Config
+from qkdcore._workflow.studies.config_files import written_config
+from qkdcore._workflow.studies.expansion import list_scenarios, load_studies
 from tests.workflow.project import REPOSITORY
 
 DEFAULTS = """

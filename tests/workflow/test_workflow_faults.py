@@ -9,7 +9,7 @@ import h5py
 import pytest
 
 from qkdcore import InputError
-from qkdcore._workflow.archive import archive_certificate
+from qkdcore._store.archive import archive_certificate
 from tests.workflow.project import PRESENTING, QUIETLY, Project, active_table, finished, wait_until
 
 # Python runs this file at start-up, so a job can be disturbed without a change to the code that is digested.

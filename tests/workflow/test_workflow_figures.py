@@ -13,9 +13,9 @@ from qkdcore._report.charts import Chart, Series, rate_charts, runs_chart
 from qkdcore._report.figures import draw, save_figure
 from qkdcore._report.squashing import squashing_rate
 from qkdcore._store import Failure
-from qkdcore._workflow.results import Rated, Scored
-from qkdcore._workflow.study import Curve, Point, Run, Study, Style
-from qkdcore._workflow.sweeps import combinations
+from qkdcore._workflow.jobs.results import Rated, Scored
+from qkdcore._workflow.studies.study import Curve, Point, Run, Study, Style
+from qkdcore._workflow.studies.sweeps import combinations
 
 SCENARIO = load_scenario(
     {

@@ -9,9 +9,9 @@ import xarray
 import qkdcore
 from qkdcore._analysis.observations import observe
 from qkdcore._input import load_scenario
-from qkdcore._workflow.config import Runs
-from qkdcore._workflow.leftovers import leftovers
-from qkdcore._workflow.runs import list_runs
+from qkdcore._workflow.bookkeeping.leftovers import leftovers
+from qkdcore._workflow.studies.config import Runs
+from qkdcore._workflow.studies.runs import list_runs
 from tests.workflow.project import QUIETLY, STAGES_OF_A_CURVE, Project
 
 ROUNDS = 10**9
@@ -127,7 +127,7 @@ def test_each_point_is_certified_at_its_best_settings_unless_its_search_fails(tm
     study = {"optimize": free, "sweep": {"channel.distance_km": [10, 40, 99]}}
     project = Project.create(tmp_path / "lab", LASER | {"studies": {"best": study}})
     project.edit_code("qkdcore/_pipeline/optimize.py", new=FAIL_ONE_SEARCH)
-    project.edit_code("qkdcore/_workflow/plan.py", "PART_POINTS = 128", "PART_POINTS = 2")
+    project.edit_code("qkdcore/_workflow/planning/parts.py", "PART_POINTS = 128", "PART_POINTS = 2")
     run = project.run(status=1)
     assert run.jobs == dict.fromkeys(["optimize", *STAGES_OF_A_CURVE], 2) | {
         "present_study": 1,

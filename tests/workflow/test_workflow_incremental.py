@@ -5,7 +5,7 @@ import shutil
 import time
 
 import qkdcore
-from qkdcore._workflow.leftovers import leftovers
+from qkdcore._workflow.bookkeeping.leftovers import leftovers
 from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project, active_table
 
 FORMAT_1 = REPOSITORY / "tests/data/format_1"

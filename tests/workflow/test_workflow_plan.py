@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from qkdcore import InputError
-from qkdcore._workflow import cost, tasks
-from qkdcore._workflow.code import reachable_files
-from qkdcore._workflow.digests import digest
-from qkdcore._workflow.expansion import load_studies
-from qkdcore._workflow.layout import STAGES
-from qkdcore._workflow.plan import PART_POINTS, plan_parts
+from qkdcore._workflow.planning import tasks
+from qkdcore._workflow.planning.code import reachable_files
+from qkdcore._workflow.planning.digests import digest
+from qkdcore._workflow.planning.layout import STAGES
+from qkdcore._workflow.planning.parts import PART_POINTS, megabytes, minutes, parts
+from qkdcore._workflow.studies.expansion import load_studies
 from tests.workflow.project import REPOSITORY, STAGES_OF_A_CURVE
 
 PACKAGE = REPOSITORY / "qkdcore"
@@ -24,7 +24,7 @@ def plan(modes: int = 1, **study):
     receiver = {"scheme": "passive", "efficiency": {name: [0.2] * modes for name in "HVDA"}}
     config = {"receiver": receiver, "channel": {"transmission": 0.5}, "analysis": {"bounds": "paper"}}
     (loaded,) = load_studies("config.yaml", config | {"studies": {"s": study}})
-    return {part.name: part for part in plan_parts(loaded)}
+    return {part.name: part for part in parts(*loaded.curves)}
 
 
 def reached_by(script: str) -> set[Path]:
@@ -66,8 +66,8 @@ def test_resources_and_the_number_of_jobs_follow_the_problems_size():
     (small,) = plan(sweep=sweep).values()
     large, *others = plan(4, sweep=sweep, analysis={"photons": 4}).values()
     assert others
-    assert cost.megabytes(large) > cost.megabytes(small)
-    assert cost.minutes(large) > cost.minutes(small)
+    assert megabytes(large) > megabytes(small)
+    assert minutes(large) > minutes(small)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_resources_and_the_number_of_jobs_follow_the_problems_size():
     [
         (
             {"sweep": {"analysis.photons": [2, 9]}},
-            "study s, analysis.photons = 9.0: The problem is too large",
+            "studies.s, at analysis.photons = 9.0: The problem is too large",
         ),
         ({"minima": {"witness": "cross_click", "max_photons": 30}}, "reduce minima.max_photons"),
         ({"minima": {"witness": "double_click", "max_photons": 3}}, "the passive scheme has the witnesses"),
@@ -96,6 +96,20 @@ def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_tr
     # What the readers return is digested itself, and the scripts take the place of _pipeline/rate.py.
     numerical = {file for file in map(Path, loaded) if file.parent.name != "_input"}
     assert numerical - reached_by("solve") == {PACKAGE / "_pipeline/rate.py"}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import os, qkdcore._solver.newton as newton",
+        "from qkdcore._solver import newton",
+        "def late():\n    if True:\n        from qkdcore._solver.newton import anything",
+    ],
+)
+def test_each_form_of_import_is_followed(tmp_path, line):
+    (tmp_path / "script.py").write_text(line)
+    files = {PACKAGE / name for name in ("__init__.py", "_solver/__init__.py", "_solver/newton.py")}
+    assert files | {PACKAGE / "_problem.py"} <= reachable_files(tmp_path / "script.py")
 
 
 @pytest.mark.parametrize("stage", STAGES_OF_A_CURVE)

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import qkdcore
-from qkdcore._workflow.layout import STAGES
+from qkdcore._workflow.planning.layout import STAGES
 from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project
 
 
@@ -137,7 +137,5 @@ rule theirs:
     assert built.run("-j1", "a b.copy", program=("snakemake",)).jobs == {"theirs": 1}
 
 
-def test_lint_asks_only_for_an_environment_for_each_rule(built):
-    """Jobs must run in the environment that planned them, so the rules name none."""
-    found = re.findall(r"^    \* (.*):$", built.snakemake("--lint", status=1).output, re.MULTILINE)
-    assert set(found) == {"Specify a conda environment or container for each rule."}
+def test_lint_finds_nothing(baseline):
+    assert "good condition" in baseline.snakemake("--lint").output

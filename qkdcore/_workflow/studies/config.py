@@ -21,7 +21,6 @@ from qkdcore._input.schema import (
 )
 from qkdcore._input.text import quoted
 from qkdcore._input.values import TablePath
-from qkdcore._workflow.layout import STUDY_NAME
 
 SECTIONS: dict[str, type[Section]] = {
     "source": SourceSection,
@@ -163,7 +162,7 @@ class Config(Layer):
             return studies
         seen: dict[str, str] = {}
         for name in studies:
-            if not (isinstance(name, str) and re.fullmatch(STUDY_NAME, name)):
+            if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name)):
                 raise ValueError(
                     f"{quoted(name)} cannot name a study, as it names files: use up to 64 of a-z, A-Z, 0-9, "
                     "_ and -, starting with a letter or digit. Its title may be any text"

@@ -13,14 +13,14 @@ from pydantic import TypeAdapter
 from qkdcore._errors import InputError, QkdcoreError
 from qkdcore._model.scenario import Scenario
 from qkdcore._store import Failure, read_stage, write_stage
+from qkdcore._store.json_files import read_json
 from qkdcore._store.stages import Item
 from qkdcore._store.studies import read_parameters
-from qkdcore._workflow.archive import read_json
-from qkdcore._workflow.digests import describe, digest
-from qkdcore._workflow.job import Job, require_unchanged
-from qkdcore._workflow.points import load_point
-from qkdcore._workflow.study import Curve
-from qkdcore._workflow.tasks import Tasks
+from qkdcore._workflow.jobs.job import Job, require_unchanged
+from qkdcore._workflow.planning.digests import canonical_json, digest
+from qkdcore._workflow.planning.tasks import Tasks
+from qkdcore._workflow.studies.points import load_point
+from qkdcore._workflow.studies.study import Curve
 
 Value = TypeVar("Value")
 
@@ -40,14 +40,14 @@ def load_curve(job: Job) -> Curve:
     """The job's points, at their best settings if the curve is optimized."""
     curve = Curve(**job.settings["curve"])
     curve = replace(curve, points=tuple(load_point(curve, swept) for swept in job.settings["swept"]))
-    require_unchanged(curve.scenarios, job.settings["digest"], job.output[0])
+    require_unchanged(digest(curve.scenarios), job.settings["digest"], job.output[0])
     return at_optima(curve, read_json(job.input["optimized"])) if job.input.get("optimized") else curve
 
 
 def at_optima(curve: Curve, optima: dict[str, Any]) -> Curve:
     """The curve at the settings that the optimize stage found, without the points whose search failed."""
     starts = {name: digest(scenario) for name, scenario in curve.scenarios.items()}
-    require_unchanged({name: found["from"] for name, found in optima.items()}, digest(starts), curve.name)
+    require_unchanged({name: found["from"] for name, found in optima.items()}, starts, curve.name)
     read = TypeAdapter(Scenario).validate_python
     best = {name: read(found["scenario"]) for name, found in optima.items() if "scenario" in found}
     points = (replace(point, scenario=best[point.name]) for point in curve.points if point.name in best)
@@ -63,8 +63,8 @@ class Inputs(Generic[Item]):
         for file in files:
             self.items |= read_stage(file, item_type)
             self.origins |= {name: origin | {"file": file} for name, origin in read_parameters(file).items()}
-        stored, asked = {name: origin["from"] for name, origin in self.origins.items()}, describe(tasks)
-        require_unchanged(_in_order(stored), digest(_in_order(asked)), ", ".join(files))
+        stored = {name: origin["from"] for name, origin in self.origins.items()}
+        require_unchanged(stored, json.loads(canonical_json(tasks)), ", ".join(files))
         self._names = {task: name for name, task in tasks.items()}
 
     def __getitem__(self, task: object) -> Item:
@@ -73,10 +73,6 @@ class Inputs(Generic[Item]):
         if isinstance(item, Failure):
             raise _EarlierFailureError(item)
         return item
-
-
-def _in_order(data: object) -> str:
-    return json.dumps(data, sort_keys=True)
 
 
 def attempt(name: str, compute: Callable[[Any], Value], task: object) -> Value | Failure:
@@ -107,7 +103,7 @@ def store_items(
 ) -> None:
     """Compute every task, and write the job's output. `compute` may add to `certificates`, by task digest."""
     items = {name: attempt(name, compute, task) for name, task in tasks.items()}
-    origins = {name: {"from": task} for name, task in describe(tasks).items()}
+    origins = {name: {"from": task} for name, task in json.loads(canonical_json(tasks)).items()}
     for name, task in tasks.items():
         if certificates and (certificate := certificates.get(digest(task))):
             origins[name]["certificate"] = certificate

@@ -8,10 +8,9 @@ from qkdcore._input.cells import mark_roles, parse_count
 from qkdcore._input.delimited import read_delimited
 from qkdcore._input.tables import table_path
 from qkdcore._input.text import decode, quoted, read_bytes, shown_path
-from qkdcore._workflow.config import Runs
-from qkdcore._workflow.digests import file_digest
-from qkdcore._workflow.layout import file_name
-from qkdcore._workflow.study import Run
+from qkdcore._store.archive import file_digest
+from qkdcore._workflow.studies.config import Runs
+from qkdcore._workflow.studies.study import Run, file_name
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _MAX_MEGABYTES = 32

@@ -8,11 +8,12 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._errors import QkdcoreError
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
-from qkdcore._workflow import tasks
-from qkdcore._workflow.archive import read_json
-from qkdcore._workflow.job import require_unchanged
-from qkdcore._workflow.stage import Inputs, at_optima
-from qkdcore._workflow.study import Curve, Point, Run, Study, describe_point
+from qkdcore._store.json_files import read_json
+from qkdcore._workflow.jobs.job import require_unchanged
+from qkdcore._workflow.jobs.stage import Inputs, at_optima
+from qkdcore._workflow.planning import tasks
+from qkdcore._workflow.planning.digests import digest
+from qkdcore._workflow.studies.study import Curve, Point, Run, Study, describe_point
 
 Files = dict[str, list[str]]  # a rule's inputs, by name
 
@@ -63,7 +64,7 @@ def read_rates(curve: Curve, files: Files) -> list[Rated]:
 
 def read_minima(study: Study, curve: Curve, files: Files) -> dict[int, float]:
     """The minimum for each photon number."""
-    (minima,) = Inputs(_of_curve(files["minima"], curve), Minima, tasks.minima(curve)).items.values()
+    (minima,) = Inputs(_of_curve(files["witnesses"], curve), Minima, tasks.scenarios(curve)).items.values()
     if isinstance(minima, Failure):
         raise QkdcoreError(f"{describe_point(study, curve, curve.points[0])}: {minima.reason}")
     return {photons: value for (_, photons), value in sorted(minima.per_photon_number.items())}
@@ -73,7 +74,7 @@ def read_lengths(study: Study, files: Files) -> list[Scored]:
     entries, lengths = read_json(files["scored"]), []
     for run in study.runs or ():
         entry = entries[run.name]
-        require_unchanged(run, entry["from"], run.file)
+        require_unchanged(digest(run), entry["from"], run.file)
         result = KeyLengthResult(**entry["result"]) if "result" in entry else Failure(**entry["failure"])
         lengths.append(Scored(run, result, entry.get("certificate", "")))
     return lengths

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import Any
 
 from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
-from qkdcore._model.cover import Optics, cover_receiver
+from qkdcore._model.cover import Optics
 from qkdcore._model.scenario import Analysis, Channel, Scenario
-from qkdcore._workflow.study import Curve
+from qkdcore._workflow.studies.study import Curve
 
 Tasks = dict[str, Any]
 
@@ -43,20 +43,11 @@ def experiment_of(scenario: Scenario) -> Scenario:
 
 
 def povm(curve: Curve) -> Tasks:
-    if witness := curve.witness:
-        return _shared(curve, lambda s: {"listed modes": (cover_receiver(s.receiver, "listed"), witness[1])})
-    return _shared(
-        curve, lambda s: {f"{r.cover} modes, to depth {r.povm_depth}": optics_of(r) for r in analyses(s)}
-    )
+    return _shared(curve, lambda r, _: (f"{r.cover} modes, to depth {r.povm_depth}", optics_of(r)))
 
 
 def minima(curve: Curve) -> Tasks:
-    if witness := curve.witness:
-        (optics,) = povm(curve).values()
-        return _shared(
-            curve, lambda s: {witness[0]: (optics, s.receiver.dark_count, witness[0], method_of(s))}
-        )
-    return _shared(curve, lambda s: {r.name: (r, method_of(s)) for r in analyses(s)})
+    return _shared(curve, lambda r, scenario: (r.name, (r, method_of(scenario))))
 
 
 def observations(curve: Curve) -> Tasks:
@@ -75,13 +66,13 @@ def scenarios(curve: Curve) -> Tasks:
     return curve.scenarios
 
 
-def _shared(curve: Curve, tasks_of: Callable[[Scenario], dict[str, Hashable]]) -> Tasks:
+def _shared(curve: Curve, named_task: Callable[[Relaxation, Scenario], tuple[str, Hashable]]) -> Tasks:
     """Each task once, under the first point that asks for it. If all do, a longer sweep changes nothing."""
-    asked = {point: tasks_of(scenario) for point, scenario in curve.scenarios.items()}
-    names: dict[Hashable, str] = {}
-    for point, tasks in asked.items():
-        for detail, task in tasks.items():
-            if task not in names:
-                by_all = all(others.get(detail) == task for others in asked.values())
-                names[task] = f"{'every point' if by_all else point}: {detail}"
-    return {name: task for task, name in names.items()}
+    askers: dict[tuple[str, Hashable], dict[str, None]] = {}
+    for point, scenario in curve.scenarios.items():
+        for relaxation in analyses(scenario):
+            askers.setdefault(named_task(relaxation, scenario), {})[point] = None
+    return {
+        f"{'every point' if len(points) == len(curve.scenarios) else next(iter(points))}: {detail}": task
+        for (detail, task), points in askers.items()
+    }

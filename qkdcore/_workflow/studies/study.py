@@ -1,6 +1,7 @@
 """A study as plain values: every point's scenario, and how to show them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -105,3 +106,13 @@ def describe_point(study: Study, curve: Curve, point: Point) -> str:
     where = [f"study {study.name}", f'panel "{curve.panel}"' * bool(curve.panel)]
     where += [f'curve "{curve.label}"' * bool(curve.label), point.name * bool(point.swept)]
     return ", ".join(filter(None, where))
+
+
+def file_name(text: str) -> str:
+    """Any text in a-z, 0-9 and hyphens: "η₂ = 0.8" gives eta2-0-8."""
+    spelled = re.sub(
+        r"[α-ω]",
+        lambda letter: unicodedata.name(letter[0]).split()[-1].lower(),
+        unicodedata.normalize("NFKD", text).lower(),
+    )
+    return "-".join(re.findall(r"[a-z0-9]+", re.sub("[\u0300-\u036f']", "", spelled)))[:80]

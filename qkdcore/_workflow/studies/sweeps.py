@@ -10,7 +10,7 @@ from pydantic import Field, RootModel, model_validator
 from qkdcore._errors import InputError
 from qkdcore._input.schema import Number, Section, validate
 from qkdcore._input.text import printable
-from qkdcore._workflow.study import Axis
+from qkdcore._workflow.studies.study import Axis
 
 MAX_POINTS = 100_000
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from qkdcore._errors import InputError
 from qkdcore._report.csv_files import read_rows
 from qkdcore._store import read_certificate
-from qkdcore._workflow.layout import STAGES
+from qkdcore._workflow.planning.layout import STAGES
 
 _DIGEST = "[0-9a-f]{20}"
-_JOBS = "|".join((*STAGES, "optimize", "runs"))
+_JOBS = "|".join((*STAGES, "optimize", "witnesses", "runs"))
 _OF_A_JOB = re.compile(rf"(?:logs/)?(?:{_JOBS})/([\w-]+/[\w.-]+)\.(?:h5|json|log)")
 _OF_A_STUDY = re.compile(r"(?:figures|tables|report|logs/study)/([\w-]+)\.(?:png|pdf|csv|h5|html|log)")
 _UNFINISHED = re.compile(r".*/\..+\.[0-9a-f]{8}\.partial")

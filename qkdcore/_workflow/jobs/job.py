@@ -4,24 +4,20 @@ A script gets its rule's files and settings as JSON. Snakemake's `script:` would
 if the path of Python holds a space, and reruns every job when a copy or a checkout touches the script.
 """
 
-import gc
 import json
-import os
 import shlex
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from qkdcore._errors import QkdcoreError
-from qkdcore._workflow.digests import digest
 
-ERROR_LINE = "Error, with exit status"
+ERROR_LINE = r"(?ms)^Error, with exit status (\d): (.*)"  # how the log of a failed job ends
+LAUNCHER = Path(__file__).with_name("launcher.py")
 _INTERRUPTED = 130
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -39,19 +35,15 @@ class Job:
 def command_line(script: Path, job: Job) -> str:
     # Snakemake's report shows the command as it is, so a label's markup must not appear in it.
     text = json.dumps(vars(job)).replace("<", r"\u003c")
-    command = f"{shlex.join([sys.executable, str(script)])} <<< {shlex.quote(text)}"
-    if (checkout := script.parents[1]) == Path(__file__).resolve().parents[2]:
-        # The job must run the code that was digested, and not some installed copy of it.
-        path = os.pathsep.join(filter(None, (str(checkout), os.environ.get("PYTHONPATH"))))
-        return f"PYTHONPATH={shlex.quote(path)} {command}"
-    return command
+    # The rules' conda environment sets this variable, so that --sdm conda runs the job in its own Python.
+    python = f'python={shlex.quote(sys.executable)}; "${{QKDCORE_JOB_PYTHON:-$python}}"'
+    return f"{python} -P {shlex.join([str(LAUNCHER), str(script)])} <<< {shlex.quote(text)}"
 
 
-def require_unchanged(value: Value, planned: str, what: object) -> Value:
+def require_unchanged(found: object, planned: object, what: object) -> None:
     """A job reads the tables again, and a queued one the config too. They must still say the same."""
-    if digest(value) != planned:
+    if found != planned:
         raise QkdcoreError(f"The config or a table changed during the run ({what}). Run again.")
-    return value
 
 
 def run_job(work: Callable[[Job], None]) -> None:
@@ -62,10 +54,9 @@ def run_job(work: Callable[[Job], None]) -> None:
         sys.exit(_INTERRUPTED)
     except (QkdcoreError, OSError, MemoryError) as error:
         message, exit_status = explained(error)
-        print(f"{ERROR_LINE} {exit_status}: {message}", file=sys.stderr)
+        print(f"Error, with exit status {exit_status}: {message}", file=sys.stderr)
         sys.exit(exit_status)
     print(f"done in {time.process_time():.3f} s of CPU time{_peak_memory()}", file=sys.stderr)
-    gc.freeze()  # spares the interpreter a last collection, which is a tenth of a small job
 
 
 def explained(error: QkdcoreError | OSError | MemoryError) -> tuple[str, int]:

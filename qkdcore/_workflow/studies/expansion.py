@@ -6,19 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qkdcore._analysis.size import eigenvalue_work
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.text import PathLike, printable, quoted
-from qkdcore._model.scenario import IDEAL_ANGLES, Scenario
-from qkdcore._workflow import config
-from qkdcore._workflow.layout import file_name
-from qkdcore._workflow.points import load_point, nearest, overlay
-from qkdcore._workflow.runs import list_runs
-from qkdcore._workflow.study import Axis, Curve, Point, Study, Style
-from qkdcore._workflow.sweeps import MAX_POINTS, axis_length, combinations, read_axes
+from qkdcore._model.scenario import IDEAL_ANGLES, Receiver, Scenario
+from qkdcore._model.witnesses import WITNESSES
+from qkdcore._workflow.planning.tasks import analyses
+from qkdcore._workflow.studies import config
+from qkdcore._workflow.studies.points import load_point, nearest, overlay
+from qkdcore._workflow.studies.runs import list_runs
+from qkdcore._workflow.studies.study import Axis, Curve, Point, Study, Style, file_name
+from qkdcore._workflow.studies.sweeps import MAX_POINTS, axis_length, combinations, read_axes
 
 _MOST_PANELS = 24
+_MOST_WITNESS_WORK = 2e10
 _NO_NUMBERS = {*TEXT_KEYS, "efficiency", "efficiency_range", "between_modes", "intensities", "states"}
 _NUMERIC_KEYS = [
     f"{name}.{key}"
@@ -94,10 +97,27 @@ def _curves(
 
 def _point(curve: Curve, swept: dict[str, float], at: str) -> Point:
     try:
-        return load_point(curve, swept)
+        point = load_point(curve, swept)
+        if curve.witness:
+            _check_minima(point.scenario.receiver, *curve.witness)
+        else:
+            analyses(point.scenario)  # refuses a problem past the size limits
     except InputError as error:
         where = "".join(f", at {name} = {value!r}" for name, value in swept.items())
         raise InputError("\n".join(f"{at}{where}: {line}" for line in str(error).splitlines())) from None
+    return point
+
+
+def _check_minima(receiver: Receiver, witness: str, photons: int) -> None:
+    modes, witnesses = sum(map(any, receiver.modes)), WITNESSES[receiver.scheme]
+    if witness not in witnesses:
+        raise InputError(f"the {receiver.scheme} scheme has the witnesses {' and '.join(witnesses)}.")
+    if receiver.is_uncertain or receiver.dark_count_tolerance:
+        raise InputError("minima are shown for the listed values, so drop the receiver's tolerances.")
+    if not modes:
+        raise InputError("no detector responds in any mode.")
+    if eigenvalue_work(modes, photons, False) > _MOST_WITNESS_WORK:
+        raise InputError(f"{modes} modes with {photons} photons are too many: reduce minima.max_photons.")
 
 
 def _check_not_fixed(curve: config.Curve, swept: set[str], at: str) -> None:

@@ -14,8 +14,8 @@ from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.plain import plain_copy
 from qkdcore._input.text import PathLike
-from qkdcore._workflow.layout import DEFAULT_CONFIG
 
+DEFAULT_CONFIG = Path("config/config.yaml")
 _OWN_SECTION = "qkdcore"  # in the config of a larger workflow
 
 

@@ -1,0 +1,1 @@
+"""What is done already, what is stale, what is left over, and whether a run is alive."""

@@ -1,0 +1,1 @@
+"""The jobs of a study, and the params and resources of each."""

@@ -1,0 +1,39 @@
+"""A digest of the code that a script can reach, read off its imports, so that no module can be forgotten."""
+
+import ast
+from functools import cache
+from pathlib import Path
+
+from qkdcore._workflow.planning.digests import digest
+from qkdcore._workflow.planning.layout import PACKAGE
+
+# No job calls the root's entry points, and what the readers return is digested in their place.
+_NOT_FOLLOWED = {PACKAGE / "__init__.py", PACKAGE / "_workflow/studies/points.py"}
+
+
+def code_digest(*scripts: Path) -> str:
+    """Comments, docstrings and layout do not count."""
+    return digest(sorted(_scan(file)[0] for file in reachable_files(*scripts)))
+
+
+def reachable_files(*scripts: Path) -> set[Path]:
+    """The scripts and each module of qkdcore that they may import, late imports included."""
+    found = set(scripts)
+    while new := {module for file in found - _NOT_FOLLOWED for module in _scan(file)[1]} - found:
+        found |= new
+    return found
+
+
+@cache
+def _scan(file: Path) -> tuple[str, set[Path]]:
+    """The file's digest, and the files that its imports load. Lint allows no relative import."""
+    tree, names = ast.parse(file.read_bytes(), file), []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            names += [f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names]
+    paths = [Path(*name.split(".")) for name in names if name.partition(".")[0] == "qkdcore"]
+    modules = {PACKAGE.parent / each for path in paths for each in (path, *path.parents[:-1])}
+    files = (file for module in modules for file in (module / "__init__.py", module.with_suffix(".py")))
+    return digest(ast.dump(tree)), set(filter(Path.is_file, files))

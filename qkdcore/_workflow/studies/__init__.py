@@ -1,0 +1,1 @@
+"""From Snakemake's `config` and the user's tables to studies, as plain values."""
