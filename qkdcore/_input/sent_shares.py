@@ -4,11 +4,9 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+from qkdcore._analysis.shares import departs
 from qkdcore._input.text import printable, quoted
 from qkdcore._model.scenario import BASES, Counts, Intensity, Source
-
-# By Chernoff's bound, chance exceeds this with a probability below 1e-10.
-_SURPRISE_NATS = math.log(2e10)
 
 
 def with_basis_share_of(counts: Counts, source: Source) -> tuple[Source, list[str]]:
@@ -80,14 +78,5 @@ def _key_basis(counts: Counts, intensities: list[Intensity]) -> tuple[int, int]:
 
 
 def _misfit(part: int, whole: int, probability: float) -> float | None:
-    """The share, unless chance explains it. A probability need not be stated to more than six digits."""
-    if part in (0, whole) or not 0 < probability < 1:
-        return None
-    share = part / whole
-    gap = share - probability
-    if abs(gap) <= 1e-6 * min(1, 1e3 * probability):
-        return None
-    surprise = part * math.log(share / probability) + (whole - part) * math.log(
-        (whole - part) / whole / (1 - probability)
-    )
-    return share if surprise > _SURPRISE_NATS else None
+    """The share, unless chance explains it, or the table lists only one side of it."""
+    return part / whole if 0 < part < whole and departs(part, whole, probability) else None

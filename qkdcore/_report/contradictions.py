@@ -3,17 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from qkdcore._analysis.shares import departs
 from qkdcore._model.records import KEY_ROWS
 from qkdcore._model.scenario import BASES, IDEAL_ANGLES, Counts, Scenario
 
 _SIGMAS = 7.0  # chance gives this once in 1e11 comparisons
-_STATED_DIGITS = 2e-6  # relative
 _EVEN_ENOUGH = 2e-3  # relative: real modulators miss 50:50 by this much, which gets a note
-
-
-def _differs(count: int, total: int, share: float, leeway: float = _STATED_DIGITS) -> bool:
-    chance = _SIGMAS * math.sqrt(total * share * (1 - share)) + 25
-    return abs(count - total * share) > chance + leeway * total * share
 
 
 def sending_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
@@ -22,13 +17,13 @@ def sending_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
     for intensity in source.intensities:
         own = {label: rounds for (name, label), rounds in sent.items() if name == intensity.name}
         total, path = sum(own.values()), f"source.intensities.{intensity.name}"
-        if _differs(total, sum(counts.sent), min(1.0, intensity.probability)):
+        if departs(total, sum(counts.sent), min(1.0, intensity.probability)):
             yield (
                 f"{path}.probability is {intensity.probability:g}, but `sent` gives it "
                 f"{total / sum(counts.sent):.6g}."
             )
         in_key_basis = sum(own.get(label, 0) for label in KEY_ROWS)
-        if _differs(in_key_basis, total, intensity.key_basis_probability):
+        if departs(in_key_basis, total, intensity.key_basis_probability):
             key = f"{path if intensity.has_own_basis else 'source'}.key_basis_probability"
             where = "" if source.is_single_photon else f" for {intensity.name}"
             yield (
@@ -39,7 +34,7 @@ def sending_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
             if (
                 first in own
                 and second in own
-                and _differs(own[first], pair := own[first] + own[second], 0.5, _EVEN_ENOUGH)
+                and departs(own[first], pair := own[first] + own[second], 0.5, _EVEN_ENOUGH)
             ):
                 where = "" if source.is_single_photon else f" of {intensity.name}"
                 yield (
