@@ -7,6 +7,10 @@ from pathlib import Path
 from qkdcore._workflow.planning.digests import digest
 from qkdcore._workflow.planning.layout import PACKAGE
 
+_MODULES = {
+    ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): file
+    for file in PACKAGE.rglob("*.py")
+}
 # No job calls the root's entry points, and what the readers return is digested in their place.
 _NOT_FOLLOWED = {PACKAGE / "__init__.py", PACKAGE / "_workflow/studies/points.py"}
 
@@ -33,7 +37,5 @@ def _scan(file: Path) -> tuple[str, set[Path]]:
             node.value.value = ""
         elif isinstance(node, ast.Import | ast.ImportFrom):
             names += [f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names]
-    paths = [Path(*name.split(".")) for name in names if name.partition(".")[0] == "qkdcore"]
-    modules = {PACKAGE.parent / each for path in paths for each in (path, *path.parents[:-1])}
-    files = (file for module in modules for file in (module / "__init__.py", module.with_suffix(".py")))
-    return digest(ast.dump(tree)), set(filter(Path.is_file, files))
+    loaded = {name.rsplit(".", up)[0] for name in names for up in range(name.count(".") + 1)}
+    return digest(ast.dump(tree)), {_MODULES[name] for name in loaded & _MODULES.keys()}
