@@ -1,5 +1,7 @@
 """One rate for every receiver inside a tolerance, and for every mode of a scan."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,8 +9,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import qkdcore
+from qkdcore._checker.tails import check_tails
 from qkdcore._model.cover import cover_receiver
 from qkdcore._model.scenario import Receiver
+from qkdcore._model.witnesses import Tail
+from tests import fock
 from tests.cases import CHANNEL, REFERENCE, SCHEMES, paper_receiver, paper_table, rate
 from tests.random_scenarios import DETECTORS, random_scan, random_table, receiver_of
 from tests.sampled_counts import write_counts
@@ -156,6 +161,47 @@ def test_photon_number_bounds_count_the_photons_that_arrive(scheme, modes, toler
     )
     result = rate(receiver, {"transmission": 1, "resend_probability": 0.05}, photons=1)
     assert 0.5 * (modes == 1) <= result.photon_number_bounds["1"] <= 0.95
+
+
+def test_photon_number_bounds_cover_the_mixtures_that_the_rate_covers():
+    """A dead mode's mixture with a live one is as dim as Eve likes, and hides any number of photons."""
+
+    def result(*columns, **more):
+        receiver = receiver_of("active", np.transpose(columns), **more)
+        return rate(receiver, {"transmission": 0.5, "resend_probability": 0.02, "signal_mode": 1})
+
+    live, dead = (0.8, 0.75), (0, 0)
+    assert result(live, dead).photon_number_bounds["1"] > 0.9
+    assert result(live, between_modes=True).photon_number_bounds["1"] > 0.9
+    assert result(live, dead, between_modes=True).photon_number_bounds == {"1": 0, "2": 0}
+    scan = result(*((0.6 + 0.01 * step, 0.68 - 0.01 * step) for step in range(8)), dead)
+    assert any("Every mixture" in sentence for sentence in scan.assumptions)
+    assert scan.photon_number_bounds == {"1": 0, "2": 0}
+
+
+@pytest.mark.parametrize("cover", ["corners", "faces", "span", "boxed_corners", "boxed_faces"])
+@pytest.mark.parametrize(
+    ("witness", "above"), [("double_click", 1), ("effective_error", 1), ("double_click", 2)]
+)
+def test_a_tail_on_vertices_holds_on_every_block_and_not_only_the_dimmest(cover, witness, above):
+    """Against beam splitters, with each photon in a mode of its own."""
+    dark = (0.01, 0.2)
+    receiver = Receiver("active", ((0.9, 0.3), (0.4, 0.5)), dark, 0.1 * (cover == "span"))
+    optics = cover_receiver(receiver, cover)
+
+    def least(block):
+        table = np.array([optics.modes[mode] for mode, _ in block], dtype=float).T
+        terms = product("HVDA", fock.povm("active", table, (1,) * len(block), dark).items())
+        weighted = (fock.witness_weight(witness, x, o) * fock.conditional(x, m) for x, (o, m) in terms)
+        return np.linalg.eigvalsh(sum(weighted))[0]
+
+    def check(minimum):
+        check_tails(optics, dark, 0.5, (Tail(witness, above, minimum, above + 1),))
+
+    minimum = min(map(least, optics.blocks(above + 1)))
+    with pytest.raises(qkdcore.CertificationError, match="not proven"):
+        check(minimum * (1 + 1e-9))
+    check(minimum * (0.5 if witness == "effective_error" else 1 - 1e-9))  # its floor is half of it at least
 
 
 def test_modes_between_the_listed_ones_are_covered_only_as_mixtures():

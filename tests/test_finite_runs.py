@@ -231,3 +231,17 @@ def test_a_biased_raw_key_is_refused_though_its_records_look_right(form, fault, 
         del scenario["finite"]
         with pytest.raises(qkdcore.InconsistentDataError):
             qkdcore.key_rate(with_counts(scenario, tmp_path / "run.csv"))
+
+
+def test_a_record_that_the_protocol_never_announces_is_refused_without_the_test_of_fit(length, monkeypatch):
+    """No premise limits its score, so a plan may give it any."""
+    monkeypatch.setattr("qkdcore._pipeline.length.require_fit", lambda *_: None)
+    run = draw_run(ACTIVE, ROUNDS, seed=1)
+    whole = length(ACTIVE, run).key_length
+    for (_, state), cells in run.items():
+        kept = ("H", "V", "HV") if state in "HV" else ()
+        cells |= {"key": sum(cells[outcome] for outcome in kept)} | dict.fromkeys(kept, 0)
+    assert length(ACTIVE, run).key_length == whole
+    run["signal", "H"]["V"] = 1
+    with pytest.raises(qkdcore.CertificationError, match="disclosed key round without a sample"):
+        length(ACTIVE, run)

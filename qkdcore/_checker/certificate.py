@@ -51,7 +51,7 @@ class Plan:
 
     renyi_order: float
     outcomes: tuple[str, ...]  # the columns of the run's table, as in Counts
-    expected: Floats  # [i, x, o]: the P(o | i, x) that it was made for; only the forecast rests on it
+    expected: Floats  # [i, x, o]: the P(o | i, x) that it was made for; it sets the forecast and the bases
 
 
 @dataclass(frozen=True, eq=False)

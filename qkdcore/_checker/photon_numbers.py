@@ -12,15 +12,16 @@ from qkdcore._model.witnesses import Style, Tail, witness_bias, witness_dark_cou
 
 
 def prove_photon_numbers(
-    scenario: Scenario, cover: Cover, style: Style, tails: tuple[Tail, ...]
+    scenario: Scenario, cover: Cover, style: Style, tails: tuple[Tail, ...], for_mixtures: bool
 ) -> dict[int, float]:
     """j → a lower bound on the probability that at most j photons arrive in the modes that respond."""
     receiver = scenario.receiver
     bounds = dict.fromkeys(range(1, scenario.analysis.photons + 1), 0.0)
-    if not scenario.is_ideal:
+    # The covers drop a dead mode, but its mixtures with a live one respond, and are as dim as Eve likes.
+    if not scenario.is_ideal or (for_mixtures and not all(map(any, receiver.modes))):
         return bounds
     if tails:
-        if not keeps_photons(cover) or (receiver.is_uncertain and not has_vertices(cover)):
+        if not keeps_photons(cover) or ((for_mixtures or receiver.is_uncertain) and not has_vertices(cover)):
             raise CertificationError("the cover does not count the photons that arrive")
         optics = cover_receiver(receiver, cover)
         check_tails(optics, witness_dark_count(receiver, style), witness_bias(receiver, style), tails)

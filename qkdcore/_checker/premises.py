@@ -10,7 +10,7 @@ from qkdcore._checker.certificate import Certificate, Minorant, Plan, RenyiMinor
 from qkdcore._errors import CertificationError
 from qkdcore._model.cover import Cover, has_vertices
 from qkdcore._model.evidence import observed_table
-from qkdcore._model.records import record_table
+from qkdcore._model.records import KEPT_EVENTS, KEY_ROWS, record_table
 from qkdcore._model.scenario import (
     DETECTORS,
     MAX_INTENSITIES,
@@ -126,6 +126,23 @@ def require_counts(counts: Counts, scenario: Scenario) -> None:
             "the failure probability": _within([counts.failure_probability], _ABOVE_0, _BELOW_1),
         }
     )
+
+
+def require_announceable(counts: Counts, scenario: Scenario) -> None:
+    """A plan's premise puts no limit on the score of a record that the protocol never announces."""
+    assert scenario.finite is not None
+    making_key = {intensity.name for intensity in scenario.source.intensities if intensity.makes_key}
+    for row, hidden in enumerate(counts.key or ()):
+        name, label = counts.rows[row]
+        kept = sum(
+            n for n, event in zip(counts.clicks[row], counts.outcomes, strict=True) if event in KEPT_EVENTS
+        )
+        if name in making_key and label in KEY_ROWS:
+            _require(
+                {"a disclosed key round without a sample": scenario.finite.test_fraction > 0 or not kept}
+            )
+        else:
+            _require({"a key round in a row that makes no key": not hidden})
 
 
 def _require_scenario(scenario: Scenario) -> None:

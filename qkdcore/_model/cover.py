@@ -51,6 +51,7 @@ class Optics:
 
     def dimmest_modes(self, photons: int) -> tuple[int, ...]:
         """The vertices that suffice to minimize an event which brighter detectors only make likelier."""
+        # One photon takes both sets, as its minimum may have to hold for several photons too.
         first = self.lone_modes if photons > 1 else 0
         return tuple(first + index for index in _dimmest(self.modes[first:]))
 

@@ -159,15 +159,19 @@ def _refute(solve: Solve, observations: Observations) -> NoReturn:
     raise InconsistentDataError(describe_contradiction(solve, observations))
 
 
-def _photon_number_bounds(scenario: Scenario, analyses: list[Prepared]) -> dict[str, float]:
+def _photon_number_bounds(
+    scenario: Scenario, observations: Observations, analyses: list[Prepared], for_mixtures: bool
+) -> dict[str, float]:
     """From the first analysis that counts the photons as they arrive; without one, all are 0."""
     if scenario.analysis.method == "cutoff":
         return {}
-    counting = [each for each in analyses if keeps_photons(each.relaxation.cover)]
-    if not counting:
+    counting = next((each for each in analyses if keeps_photons(each.relaxation.cover)), None)
+    if counting is None or not scenario.is_ideal:
         return dict.fromkeys(map(str, range(1, scenario.analysis.photons + 1)), 0.0)
-    relaxation = counting[0].relaxation
-    bounds = prove_photon_numbers(scenario, relaxation.cover, relaxation.style, counting[0].bounds.tails)
+    if for_mixtures and not counting.relaxation.optics.vertices:  # they must cover what the rate does
+        counting = in_one_box(scenario, counting, observations)
+    cover, style = counting.relaxation.cover, counting.relaxation.style
+    bounds = prove_photon_numbers(scenario, cover, style, counting.bounds.tails, for_mixtures)
     return {str(photons): bound for photons, bound in bounds.items()}
 
 
@@ -203,7 +207,9 @@ def _result(
         privacy_amplification=proven.privacy_amplification,
         privacy_amplification_upper=upper,
         leak=proven.leak,
-        photon_number_bounds=_photon_number_bounds(scenario, analyses),
+        photon_number_bounds=_photon_number_bounds(
+            scenario, observations, analyses, relaxation.optics.vertices
+        ),
         certified=True,
         assumptions=assumptions(scenario, relaxation.cover),
         analysis=relaxation.name,

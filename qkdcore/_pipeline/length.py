@@ -12,7 +12,7 @@ from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.lengths import key_length, per_round, per_second, scores_by_outcome
-from qkdcore._checker.premises import require_counts
+from qkdcore._checker.premises import require_announceable, require_counts
 from qkdcore._errors import InputError
 from qkdcore._input import read_run
 from qkdcore._input.sent_shares import share_notes
@@ -70,6 +70,7 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     ]
     for prepared in analyses:
         require_fit(run, prepared)
+    require_announceable(table, run)  # after the fit, which explains such a table better
 
     scored, scores = _scores_for(certificate, analyses, table.outcomes)
     counts, rounds = count_records(run.source, table), sum(table.sent)

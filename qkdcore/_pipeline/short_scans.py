@@ -44,7 +44,7 @@ def cannot_win(scenario: Scenario, prepared: Prepared, rows: DataRows, to_beat: 
 
 
 def in_one_box(scenario: Scenario, listed: Prepared, observations: Observations) -> Prepared:
-    """The photon-number bounds of a scan that was not solved, which one box around it proves quickly."""
+    """The photon-number bounds of a scan and its mixtures, which one box around it proves quickly."""
     relaxation = relax(scenario.receiver, "span", "strict", listed.relaxation.photons)
     povm, furthest = (
         build_povm(relaxation.optics, 1),
