@@ -19,10 +19,11 @@ from pathlib import Path
 import numpy as np
 
 from qkdcore._input import read_yaml
-from qkdcore._workflow.planning.layout import STAGES
+from qkdcore._workflow.planning import layout
 from qkdcore._workflow.studies.sweeps import read_axes
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
+STAGES = (*layout.STAGES, "witnesses")
 
 
 def write_project(folder: Path, factor: int) -> None:

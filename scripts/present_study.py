@@ -5,6 +5,7 @@ from pathlib import Path
 
 from qkdcore._report import charts, tables
 from qkdcore._report.arrays import write_arrays
+from qkdcore._report.columns import MINIMA_COLUMNS, RATE_COLUMNS, RUN_COLUMNS
 from qkdcore._report.csv_files import write_table
 from qkdcore._report.pages import write_page
 from qkdcore._workflow.jobs.job import Job, require_unchanged
@@ -23,15 +24,15 @@ def main(job: Job) -> None:
     columns: tuple[str, ...]
     if study.has_rates:
         rates = [read_rates(curve, job.input) for curve in study.curves]
-        drawn, columns = charts.rate_charts(study, rates), tables.RATE_COLUMNS
+        drawn, columns = charts.rate_charts(study, rates), RATE_COLUMNS
         rows = tables.rate_rows(study, rates)
     elif study.witness:
         minima = [read_minima(study, curve, job.input) for curve in study.curves]
-        drawn, columns = [charts.minima_chart(study, minima)], tables.MINIMA_COLUMNS
+        drawn, columns = [charts.minima_chart(study, minima)], MINIMA_COLUMNS
         rows = tables.minima_rows(study, minima)
     else:
         lengths = read_lengths(study, job.input)
-        drawn, columns = [charts.runs_chart(lengths)], tables.RUN_COLUMNS
+        drawn, columns = [charts.runs_chart(lengths)], RUN_COLUMNS
         rows = tables.run_rows(study, lengths)
     save_figure(drawn, png, pdf)
     write_table(table, columns, rows)

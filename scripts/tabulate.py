@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from qkdcore._report.columns import RATE_COLUMNS
 from qkdcore._report.csv_files import read_rows, write_table
-from qkdcore._report.tables import RATE_COLUMNS
 from qkdcore._workflow.jobs.job import Job
 
 

@@ -90,7 +90,7 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", NUMBER, list("+-.012345
 
 
 def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -> None:
-    from qkdcore._store.atomic import atomic_path  # late, as the store loads HDF5
+    from qkdcore._atomic import atomic_path  # late, as the store loads HDF5
 
     try:
         if output.exists() and any(table.exists() and output.samefile(table) for table in tables.values()):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from qkdcore._store.atomic import atomic_path
+from qkdcore._atomic import atomic_path
 
 Row = dict[str, object]
 

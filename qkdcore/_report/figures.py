@@ -14,9 +14,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from qkdcore._atomic import atomic_path
 from qkdcore._report.charts import Chart, Series
 from qkdcore._report.heat_maps import draw_map
-from qkdcore._store.atomic import atomic_path
 
 # Okabe and Ito's colours, which stay apart under colour blindness; markers tell curves apart in grey too.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

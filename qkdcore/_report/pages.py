@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
+from qkdcore._atomic import atomic_path
 from qkdcore._report.captions import study_assumptions, summary
 from qkdcore._report.csv_files import Row
 from qkdcore._report.terminal import at_least
-from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.studies.study import Study
 
 _CSS = """

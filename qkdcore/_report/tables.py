@@ -1,12 +1,13 @@
 """A study's results as rows, by column."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Finite, Source
 from qkdcore._report.assumptions import assumptions
+from qkdcore._report.columns import LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS, RESULT_FIELDS
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
@@ -14,45 +15,6 @@ from qkdcore._workflow.jobs.results import Rated, Scored
 from qkdcore._workflow.studies.study import Curve, Point, Study
 
 _MOST_LISTED_MODES = 16
-_RESULT_FIELDS = (
-    "analysis",
-    "privacy_amplification",
-    "privacy_amplification_upper",
-    "leak",
-    "error_rate",
-    "detection_probability",
-    "photon_number_bounds",
-    "limiting_modes",
-    "notes",
-)
-_LATER_FIELDS = ("renyi_order", "bits_per_second", "single_photon_yield", "single_photon_error_rate")
-_LENGTH_FIELDS = (
-    *("key_length", "certified", "key_rate", "bits_per_second", "rounds", "key_rounds"),
-    *("renyi_order", "secrecy", "correctness", "notes", "assumptions"),
-)
-_CHANNEL_KEYS = [f"channel.{field.name}" for field in fields(Channel)]
-# New columns go at the end, as users' spreadsheets count on the places of the others.
-RATE_COLUMNS = (
-    *("study", "panel", "curve", "sweep_parameter", "sweep_value"),
-    *("key_rate", "status", "certified", "regime", "assumes_cutoff", "reason", "certificate"),
-    *_RESULT_FIELDS,
-    "assumptions",
-    "source.key_basis_probability",
-    *("receiver.scheme", "receiver.modes", "receiver.efficiency", "receiver.efficiency_tolerance"),
-    *("receiver.dark_count", "receiver.key_basis_probability"),
-    *_CHANNEL_KEYS[:6],
-    *("counts.file", "counts.failure_probability"),
-    *(f"analysis.{field.name}" for field in fields(Analysis)),
-    *("forecast", "forecast_key_length", *_LATER_FIELDS, "optimized", "stage_file", "point"),
-    *("source.states", "source.clock_rate_hz", "receiver.dark_count_tolerance", "receiver.between_modes"),
-    *_CHANNEL_KEYS[6:],
-    *(f"finite.{field.name}" for field in fields(Finite)),
-)
-MINIMA_COLUMNS = ("study", "panel", "curve", "witness", "photons", "minimum")
-RUN_COLUMNS = (
-    *("study", "run", "key_length", "status", "reason", "leak", *_LENGTH_FIELDS),
-    *("certificate", "plan", "plan_sha256", "run_sha256"),
-)
 _FAILURES = {InputError.exit_status: "refused", InconsistentDataError.exit_status: "inconsistent"}
 
 
@@ -78,7 +40,7 @@ def minima_rows(study: Study, curves: Sequence[dict[int, float]]) -> list[Row]:
 def run_rows(study: Study, lengths: Sequence[Scored]) -> list[Row]:
     return [
         {"study": study.name, "run": Path(each.run.file).name, "leak": each.run.leak}
-        | _status_cells(each.result, _LENGTH_FIELDS)
+        | _status_cells(each.result, LENGTH_FIELDS)
         | {"certificate": each.plan, "plan": each.run.plan}
         | {"plan_sha256": each.run.plan_sha256, "run_sha256": each.run.sha256}
         for each in lengths
@@ -95,7 +57,7 @@ def _status_cells(result: KeyRateResult | KeyLengthResult | Failure, shown: Iter
 
 def _result_cells(rated: Rated) -> Row:
     result = rated.result
-    return _status_cells(result, ("key_rate", "certified", *_RESULT_FIELDS, *_LATER_FIELDS)) | {
+    return _status_cells(result, ("key_rate", "certified", *RESULT_FIELDS, *LATER_FIELDS)) | {
         "forecast_key_length": getattr(result, "key_length", None),
         "notes": list(dict.fromkeys([*rated.point.scenario.notes, *getattr(result, "notes", ())])),
         "certificate": rated.certificate,

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qkdcore import __version__
+from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
-from qkdcore._store.atomic import atomic_path
 
 FORMAT_VERSION = 2
 _MAX_BYTES = 2**29

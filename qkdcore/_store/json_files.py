@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qkdcore._store.atomic import atomic_path
+from qkdcore._atomic import atomic_path
 from qkdcore._store.container import decoding
 
 

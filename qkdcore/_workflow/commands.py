@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager
 from itertools import pairwise, takewhile
 from pathlib import Path
 
+from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
-from qkdcore._store.atomic import atomic_path
 from qkdcore._workflow.bookkeeping.hooks import cancel_timers
 from qkdcore._workflow.planning.layout import WORKFLOW
 
