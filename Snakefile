@@ -36,8 +36,7 @@ rule all:
     default_target: True
     input:
         "results/summary.txt",
-        # The stages are results too, so a deleted one is rebuilt.
-        [f"results/{stage}/{s}/{name}.h5" for s, name in CURVES if s in STUDIES_OF_RATES for stage in STAGES],
+        expand("results/{job}.h5", job=CURVE_JOBS),  # stages are results too, so a deleted one is rebuilt
 
 
 onstart:

@@ -35,7 +35,13 @@ CURVES = {
     for part in ([curve] if curve.witness else parts(curve))
 }
 RUNS = {(name, run.name): run for name, study in STUDIES.items() for run in study.runs or ()}
-NAMES_IN_USE = [*STUDIES, *map("/".join, [*CURVES, *RUNS])]
+CURVE_JOBS = [
+    f"{stage}/{study}/{name}"
+    for (study, name), curve in CURVES.items()
+    for stage in (["witnesses"] if curve.witness else STAGES)
+]
+NAMES_IN_USE = [*STUDIES, *CURVE_JOBS, *(f"runs/{study}/{name}" for study, name in RUNS)]
+NAMES_IN_USE += [f"optimize/{study}/{name}" for (study, name), curve in CURVES.items() if curve.optimizes]
 STUDIES_OF_RATES = [name for name, study in STUDIES.items() if study.has_rates]
 STUDIES_OF_RUNS = [name for name, study in STUDIES.items() if study.runs is not None]
 

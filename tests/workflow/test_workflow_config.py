@@ -93,7 +93,7 @@ def test_a_curve_can_switch_off_finite_and_optimize(config):
 
 
 def test_labels_become_distinct_plain_file_names(config):
-    labels = ["η₂ = 0.8", "The paper's", "the papers", "../$(x)", "光", "é" * 200]
+    labels = ["η₂ = 0.8", "The paper's", "the papers", "../$(x)", "光", "é" * 200, "10¹² pulses"]
     (study,) = load_studies(config(json.dumps({"s": {"curves": [{"label": text} for text in labels]}})))
     assert [c.name for c in study.curves] == [
         "eta2-0-8",
@@ -102,6 +102,7 @@ def test_labels_become_distinct_plain_file_names(config):
         "x",
         "curve",
         "e" * 80,
+        "10-12-pulses",
     ]
 
 

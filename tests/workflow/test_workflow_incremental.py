@@ -73,7 +73,7 @@ def test_a_removed_study_stays_on_disk_until_prune_lists_it(built, baseline):
         "certificates/0123456789abcdef0123.h5",
         "solve/.mine.partial",
     )
-    for name in (*own, "figures/.a.png.0123abcd.partial"):
+    for name in (*own, "figures/.a.png.0123abcd.partial", "optimize/a/curve.json"):
         built.write(f"results/{name}", "mine")
     before = built.stamps("**/*").keys()
     config = built.config()
@@ -88,7 +88,7 @@ def test_a_removed_study_stays_on_disk_until_prune_lists_it(built, baseline):
     removed = before - built.stamps("**/*").keys()
     assert all(f"Removed results/{name}\n" in listed and f"results/{name}" in announced for name in removed)
     assert {row["certificate"].removeprefix("results/") for row in baseline.rows()[2:]} < removed
-    assert "figures/.a.png.0123abcd.partial" in removed
+    assert {"figures/.a.png.0123abcd.partial", "optimize/a/curve.json"} < removed
     for name in (*own, "logs/prune/prune.log"):
         (built.results / name).unlink()
     scratch = built.copy(built.folder.with_name("scratch"), results=False)
@@ -189,4 +189,4 @@ def test_a_folder_of_the_first_release_upgrades_without_snakemakes_records(built
     assert built.run().jobs == STAGES_OF_A_CURVE | PRESENTING
     built.assert_current()
     assert qkdcore.verify(built.results / "certificates" / name).key_rate > 0
-    assert built.results / "solve" / name in leftovers(built.results, ["a", "a/curve"])
+    assert built.results / "solve" / name in leftovers(built.results, ["a", "solve/a/curve"])

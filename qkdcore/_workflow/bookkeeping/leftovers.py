@@ -11,14 +11,14 @@ from qkdcore._workflow.planning.layout import STAGES
 
 _DIGEST = "[0-9a-f]{20}"
 _JOBS = "|".join((*STAGES, "optimize", "witnesses", "runs"))
-_OF_A_JOB = re.compile(rf"(?:logs/)?(?:{_JOBS})/([\w-]+/[\w.-]+)\.(?:h5|json|log)")
+_OF_A_JOB = re.compile(rf"(?:logs/)?((?:{_JOBS})/[\w-]+/[\w.-]+)\.(?:h5|json|log)")
 _OF_A_STUDY = re.compile(r"(?:figures|tables|report|logs/study)/([\w-]+)\.(?:png|pdf|csv|h5|html|log)")
 _UNFINISHED = re.compile(r".*/\..+\.[0-9a-f]{8}\.partial")
 _OF_VERSION_0_1 = re.compile(rf"(logs/)?({_JOBS}|certificate)/{_DIGEST}\.\w+|\.generated\.json|\.finished")
 
 
 def leftovers(results: Path, names: Collection[str]) -> list[Path]:
-    """`names` are those in use: of each STUDY, STUDY/CURVE and STUDY/RUN."""
+    """`names` are those in use: STUDY, STAGE/STUDY/CURVE and runs/STUDY/RUN."""
     names = set(names)
     tables = [table for name in names if (table := results / f"tables/{name}.csv").is_file()]
     cited = {Path(row.get("certificate", "")).stem for row in read_rows(tables)}

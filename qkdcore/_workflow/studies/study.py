@@ -110,6 +110,7 @@ def describe_point(study: Study, curve: Curve, point: Point) -> str:
 
 def file_name(text: str) -> str:
     """Any text in a-z, 0-9 and hyphens: "η₂ = 0.8" gives eta2-0-8."""
+    text = re.sub("[⁰¹²³⁴-⁹]+", r"^\g<0>", text)  # or 10¹² would be 1012
     spelled = re.sub(
         r"[α-ω]",
         lambda letter: unicodedata.name(letter[0]).split()[-1].lower(),
