@@ -9,6 +9,7 @@ import pytest
 import xarray
 
 import qkdcore
+from qkdcore import _atomic
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
@@ -17,7 +18,7 @@ from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._input import load_scenario
 from qkdcore._pipeline.certify import certify
-from qkdcore._store import Failure, atomic, read_stage, write_stage
+from qkdcore._store import Failure, read_stage, write_stage
 from tests.cases import REFERENCE, ROOT, assert_just_below
 
 STORED = ROOT / "tests" / "data" / "format_1"
@@ -129,7 +130,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "proof.h5").write_text("old")
-    monkeypatch.setattr(atomic.os, "fsync", disk_full)
+    monkeypatch.setattr(_atomic.os, "fsync", disk_full)
     with pytest.raises(qkdcore.InputError, match="No space left"):
         qkdcore.key_rate(CASE["scenario"], certificate=tmp_path / "proof.h5")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("proof.h5", "old")]

@@ -90,6 +90,7 @@ def test_init_and_run_after_installing(folder, origin):
     assert [row["status"] for row in rows] == ["key"] * 14
     assert (project / "results/figures/distance.pdf").is_file()
     assert "Verified" in call(programs / "qkdcore", "verify", rows[0]["certificate"], folder=project)
-    assert "Nothing to be done" in call(programs / "qkdcore", "run", "-j2", folder=project)
-    call(programs / "qkdcore", "run", "--report", "report.html", folder=project)
-    assert "Key rate against distance" in (project / "report.html").read_text()
+    if origin == "wheel":  # pip builds the same wheel from git
+        assert "Nothing to be done" in call(programs / "qkdcore", "run", "-j2", folder=project)
+        call(programs / "qkdcore", "run", "--report", "report.html", folder=project)
+        assert "Key rate against distance" in (project / "report.html").read_text()
