@@ -76,4 +76,5 @@ class LogHandler(LogHandlerBase):
 
     def _say(self, text: str) -> None:
         clear = "\r\033[K" * bool(self._bar)
-        print(f"{clear}{text.strip()}\n{self._bar}", end="", file=sys.stderr, flush=True)
+        stream = sys.stdout if self.common_settings.dryrun else sys.stderr  # as Snakemake does
+        print(f"{clear}{text.strip()}\n{self._bar}", end="", file=stream, flush=True)
