@@ -260,4 +260,4 @@ def test_the_manuals_examples_are_valid(tmp_path):
     (tmp_path / "runs/tuesday.csv").touch()
     *rates, passes = load_studies(tmp_path / "config.yaml")
     assert [len(study.scenarios) for study in rates] == [12, 9, 6, 2]
-    assert [run.leak for run in passes.runs] == [1_500_000]
+    assert [run.leak for run in passes.runs] == [12_000_000]
