@@ -27,3 +27,5 @@ def test_six_digits_are_enough_however_long_the_run(whole):
 def test_the_ends():
     assert not any(departs(*case) for case in ((0, 0, 0.5), (10**9, 10**9, 1.0), (0, 10**9, 0.0)))
     assert all(departs(*case) for case in ((1, 10, 0.0), (0, 100, 0.5), (50, 100, 1.0)))
+    assert departs(1, 10**18, 0.5)
+    assert departs(10**18 - 1, 10**18, 0.5)

@@ -20,4 +20,6 @@ def _nats(count: int, expected: float) -> float:
         return expected
     if expected <= 0:
         return math.inf
-    return count * math.log1p((count - expected) / expected) - (count - expected)
+    gap = count - expected
+    # Far below its expectation, gap ÷ expected may round to −1.
+    return count * (math.log1p(gap / expected) if 2 * count > expected else math.log(count / expected)) - gap
