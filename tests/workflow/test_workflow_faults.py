@@ -10,6 +10,7 @@ import pytest
 
 from qkdcore import InputError
 from qkdcore._store.archive import archive_certificate
+from qkdcore._workflow.bookkeeping.hooks import lock_folder
 from tests.workflow.project import PRESENTING, QUIETLY, Project, active_table, finished, wait_until
 
 # Python runs this file at start-up, so a job can be disturbed without a change to the code that is digested.
@@ -153,3 +154,11 @@ def test_a_damaged_certificate_is_neither_cited_nor_overwritten(tmp_path):
     with pytest.raises(InputError, match="is damaged"):
         archive_certificate(tmp_path, lambda draft: draft.write_text("a proof"))
     assert [file.read_text() for file in path.parent.iterdir()] == ["a prof"]
+
+
+def test_a_lock_that_cannot_be_opened_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / ".snakemake/qkdcore.lock").mkdir(parents=True)
+    with pytest.raises(SystemExit, match="1"):
+        lock_folder()
+    assert "Is a directory (.snakemake/qkdcore.lock)" in capsys.readouterr().err

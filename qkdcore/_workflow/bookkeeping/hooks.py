@@ -7,7 +7,7 @@ import threading
 from pathlib import Path
 from typing import NoReturn
 
-from qkdcore._workflow.jobs.job import ERROR_LINE
+from qkdcore._workflow.jobs.job import ERROR_LINE, explained
 
 _LOCK = Path(".snakemake/qkdcore.lock")
 
@@ -16,7 +16,10 @@ def lock_folder() -> None:
     """Until this process ends. Unlike Snakemake's lock, this one does not outlive kill -9."""
     import fcntl  # late, as Windows has none
 
-    descriptor = os.open(_LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        descriptor = os.open(_LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        fail(*explained(error))
     try:
         fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
