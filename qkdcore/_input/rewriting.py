@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
 from qkdcore._input.documents import NUMBER
 from qkdcore._input.lab_names import alphabet_of
@@ -90,8 +91,6 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", NUMBER, list("+-.012345
 
 
 def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -> None:
-    from qkdcore._atomic import atomic_path  # late, as the store loads HDF5
-
     try:
         if output.exists() and any(table.exists() and output.samefile(table) for table in tables.values()):
             raise InputError(f"{shown_path(output)}: this is one of the scenario's tables; name another file")

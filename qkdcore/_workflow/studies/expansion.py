@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qkdcore._analysis.relaxations import responding_modes
 from qkdcore._analysis.size import eigenvalue_work
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
@@ -109,7 +110,7 @@ def _point(curve: Curve, swept: dict[str, float], at: str) -> Point:
 
 
 def _check_minima(receiver: Receiver, witness: str, photons: int) -> None:
-    modes, witnesses = sum(map(any, receiver.modes)), WITNESSES[receiver.scheme]
+    modes, witnesses = responding_modes(receiver), WITNESSES[receiver.scheme]
     if witness not in witnesses:
         raise InputError(f"the {receiver.scheme} scheme has the witnesses {' and '.join(witnesses)}.")
     if receiver.is_uncertain or receiver.dark_count_tolerance:
