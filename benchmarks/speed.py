@@ -18,12 +18,12 @@ from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import formulate
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._analysis.solve import prepare
 from qkdcore._checker.tails import check_tails
 from qkdcore._input import load_scenario
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._pipeline.rate import run_scenario
-from qkdcore._pipeline.solve import prepare
 from qkdcore._problem import Problem
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton

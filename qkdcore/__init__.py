@@ -73,7 +73,7 @@ def optimize(
     It is never below that of the given settings. If `output` is a path, the best scenario is written there.
     Raises as `key_rate` does, and InputError for measured counts.
     """
-    from qkdcore._pipeline.optimize import optimize_and_store
+    from qkdcore._optimize.search import optimize_and_store
 
     return optimize_and_store(scenario, output)
 

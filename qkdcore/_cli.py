@@ -87,7 +87,7 @@ def length(
 def optimize(scenario: Path, as_json: bool, output: Path | None) -> None:
     """Find the settings that give SCENARIO the most key, and certify them."""
     with progress_line() as progress:
-        from qkdcore._pipeline.optimize import optimize_and_store
+        from qkdcore._optimize.search import optimize_and_store
 
         result = optimize_and_store(scenario, output, progress)
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_optimum(result))

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from qkdcore._errors import QkdcoreError
-from qkdcore._input.tables import table_path
+from qkdcore._input.tables.files import table_path
 from qkdcore._report.captions import caption, readers_notes
 from qkdcore._workflow.bookkeeping import hooks
 from qkdcore._workflow.bookkeeping.leftovers import leftovers

@@ -6,7 +6,7 @@ from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._model.scenario import Scenario
-from qkdcore._pipeline.optimize import best_settings
+from qkdcore._optimize.search import best_settings
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._store import Failure
 from qkdcore._store.json_files import write_json

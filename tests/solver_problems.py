@@ -3,11 +3,11 @@
 from qkdcore._analysis.data_rows import plan_rows, rate_rows
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._analysis.solve import prepare, solve_analysis
 from qkdcore._checker.certificate import Plan
+from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import click_outcomes
-from qkdcore._pipeline.evidence_of_fit import simulated_outcomes
-from qkdcore._pipeline.solve import prepare, solve_analysis
 from tests.cases import with_counts
 from tests.sampled_counts import draw_run, write_run
 

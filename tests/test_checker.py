@@ -14,11 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qkdcore
+from qkdcore._analysis import solve
 from qkdcore._analysis.observations import observe
 from qkdcore._checker.check import check
 from qkdcore._input import load_scenario
 from qkdcore._model.balls import balls, is_positive_definite, ratio, round_down, round_up
-from qkdcore._pipeline import solve
 from qkdcore._store import read_certificate, write_certificate
 from tests.cases import CHANNEL, ROOT, paper_receiver, rate
 from tests.forgeries import as_text, attribute, forge_file, parameter, replaced, scaled, shifted

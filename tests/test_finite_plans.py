@@ -11,10 +11,10 @@ from scipy.optimize import minimize_scalar
 import qkdcore
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._analysis.solve import prepare
+from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._input import load_scenario
-from qkdcore._pipeline.evidence_of_fit import simulated_outcomes
 from qkdcore._pipeline.planning import order_search
-from qkdcore._pipeline.solve import prepare
 from qkdcore._solver.entropy import Tangent
 from tests import fock
 from tests.cases import LASER_REFERENCE, SCHEMES, decoys, laser_scenario

@@ -78,7 +78,7 @@ def test_agrees_with_newton_on_counts_with_best_bounds(tmp_path):
 
 
 def test_does_not_call_newton(monkeypatch):
-    monkeypatch.setattr("qkdcore._pipeline.solve.solve_newton", None)
+    monkeypatch.setattr("qkdcore._analysis.solve.solve_newton", None)
     result = rate(SMALL["scenario"], solver="frank_wolfe")
     assert result.privacy_amplification == pytest.approx(SMALL["privacy_amplification"], rel=1e-4)
 

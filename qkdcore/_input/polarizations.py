@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import BeforeValidator
 
 from qkdcore._input import names
-from qkdcore._input.grid import Cell, Grid
+from qkdcore._input.tables.grid import Cell, Grid
 
 KeyPair = Literal["HV", "DA", "RL"]
 KeyPairName = Annotated[KeyPair, BeforeValidator(lambda value: tidy_pair(value))]

@@ -7,20 +7,22 @@ from typing import NoReturn
 
 import numpy as np
 
+from qkdcore._analysis import tallies
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.short_scans import cannot_win, in_one_box
+from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._fit.diagnose import describe_contradiction, require_fit
+from qkdcore._fit.doubts import find_doubts
+from qkdcore._fit.examples import require_example
 from qkdcore._model.cover import keeps_photons
 from qkdcore._model.scenario import Channel, Counts, Scenario
-from qkdcore._pipeline.diagnose import describe_contradiction, require_fit
-from qkdcore._pipeline.evidence_of_fit import require_example
 from qkdcore._pipeline.planning import make_plan
-from qkdcore._pipeline.short_scans import cannot_win, in_one_box
-from qkdcore._pipeline.solve import FAILURES, Solve, solve_analysis
 from qkdcore._problem import DualBound
 from qkdcore._report import explain
 from qkdcore._report.assumptions import assumptions
@@ -42,7 +44,7 @@ class Certified:
 def certify(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     """Raises InconsistentDataError if no state fits, and CertificationError if no analysis can be proven."""
     # An analysis that can only refute is worth its time only where there is cause for doubt.
-    doubted = bool(explain.doubts(scenario, observations))
+    doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
     return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
 
@@ -94,7 +96,7 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
             _refute(solve, observations)
         proofs.append((solve, bound, certificate, proven))
     if not proofs:
-        detected = explain.detection_probability(scenario, observations)
+        detected = tallies.detection_probability(scenario, observations)
         cause = f" A detection probability of {detected:.2g} is past what can be solved." * (
             0 < detected < 1e-12
         )
@@ -113,7 +115,7 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
 
 def _require_digits(solve: Solve, observations: Observations, upper: float, proven: Proven) -> None:
     """ "No key" would be blamed on the devices, where only the solve has failed."""
-    kept = explain.kept_probability(solve.formulation.scenario, observations)
+    kept = tallies.kept_probability(solve.formulation.scenario, observations)
     if (
         proven.key_rate == 0
         and upper > max(2 * kept, 1e-25) + proven.leak
@@ -128,7 +130,7 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
     certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
     assert certificate.plan is not None and proven.scores is not None
     order, reason = certificate.plan.renyi_order, explain.no_key_reason(scenario, observations, proven)
-    if reason and explain.kept_probability(scenario, observations):
+    if reason and tallies.kept_probability(scenario, observations):
         with contextlib.suppress(*FAILURES):
             needed = planned.rounds_needed()
             reason = (
@@ -186,7 +188,7 @@ def _result(
 ) -> KeyRateResult:
     scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
     notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
-    upper, detected = max(upper, 0.0), explain.detection_probability(scenario, observations)
+    upper, detected = max(upper, 0.0), tallies.detection_probability(scenario, observations)
     if not scenario.is_ideal:  # rows that gave way, or records that were added, may put it under the bound
         upper = max(upper, proven.privacy_amplification)
     gap = upper - proven.privacy_amplification
@@ -201,7 +203,7 @@ def _result(
         )
     one_photon: tuple[float | None, float | None] = None, None
     if not scenario.source.is_single_photon and solve.formulation.problem.scalars:
-        one_photon = explain.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
+        one_photon = tallies.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
     return KeyRateResult(
         key_rate=proven.key_rate,
         privacy_amplification=proven.privacy_amplification,
@@ -213,11 +215,11 @@ def _result(
         certified=True,
         assumptions=assumptions(scenario, relaxation.cover),
         analysis=relaxation.name,
-        error_rate=explain.error_rate(scenario, observations),
+        error_rate=tallies.error_rate(scenario, observations),
         detection_probability=detected,
         no_key_reason=no_key_reason,
         limiting_modes=explain.limiting_modes(scenario.receiver),
-        notes=[*scenario.notes, *notes, *explain.doubts(scenario, observations)],
+        notes=[*scenario.notes, *notes, *find_doubts(scenario, observations)],
         bits_per_second=per_second(proven.key_rate, scenario.source),
         single_photon_yield=one_photon[0],
         single_photon_error_rate=one_photon[1],

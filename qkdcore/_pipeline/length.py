@@ -10,18 +10,19 @@ from typing import Any
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._analysis.solve import prepare
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.lengths import key_length, per_round, per_second, scores_by_outcome
 from qkdcore._checker.premises import require_announceable, require_counts
 from qkdcore._errors import InputError
+from qkdcore._fit.diagnose import require_fit, require_sending
+from qkdcore._fit.doubts import find_doubts
 from qkdcore._input import read_run
-from qkdcore._input.sent_shares import share_notes
+from qkdcore._input.counts.sent_shares import share_notes
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
 from qkdcore._model.records import KEPT_EVENTS, KEY_ROWS, Records, count_records
 from qkdcore._model.scenario import Counts, Scenario, click_outcomes
-from qkdcore._pipeline.diagnose import require_fit, require_sending
 from qkdcore._pipeline.planning import prove_for_table
-from qkdcore._pipeline.solve import prepare
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._pipeline.verify import read_verified
 from qkdcore._report import explain
@@ -64,7 +65,7 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
         )
     require_sending(run, table)
     observations = observe(run)
-    doubts = explain.doubts(run, observations)
+    doubts = find_doubts(run, observations)
     analyses = [
         prepare(run, each, observations) for each in plan_relaxations(run) if doubts or not each.only_refutes
     ]

@@ -8,11 +8,11 @@ from typing import Any
 
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.relaxations import plan_relaxations
+from qkdcore._analysis.solve import prepare
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Scenario
 from qkdcore._pipeline.certify import Certified, Prepared, certify
-from qkdcore._pipeline.solve import prepare
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
 

@@ -18,8 +18,9 @@ from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.premises import require_premises
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._fit.doubts import find_doubts
+from qkdcore._fit.examples import require_example, require_expected
 from qkdcore._model.cover import cover_receiver
-from qkdcore._pipeline.evidence_of_fit import require_example, require_expected
 from qkdcore._report import explain
 from qkdcore._report.assumptions import assumptions
 from qkdcore._result import Verification
@@ -37,7 +38,7 @@ def verify_file(path: FilePath) -> Verification:
         scenario=explain.outline(scenario, observations),
         analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
         assumptions=assumptions(scenario, certificate.cover),
-        notes=explain.doubts(scenario, observations),
+        notes=find_doubts(scenario, observations),
         regime="finite" if certificate.plan else "asymptotic",
         key_length=proven.key_length,
         renyi_order=certificate.plan.renyi_order if certificate.plan else None,

@@ -1,18 +1,13 @@
 """A result in plain words: what was seen, what limits it, and why it may be zero."""
 
-import numpy as np
-
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.pulses import model_pulses
+from qkdcore._analysis.tallies import detection_probability, error_rate, kept_probability
 from qkdcore._checker.certificate import Proven
-from qkdcore._model.balls import Floats
 from qkdcore._model.cover import efficiency_ratios
-from qkdcore._model.evidence import observed_table
-from qkdcore._model.records import ANY_CLICK, Table
 from qkdcore._model.scenario import (
     DETECTORS,
     IDEAL_ANGLES,
-    OUTCOMES,
     SIFTED_CLICKS,
     Counts,
     Receiver,
@@ -20,47 +15,6 @@ from qkdcore._model.scenario import (
 )
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
-
-
-def _tally(scenario: Scenario, observations: Observations) -> list[float]:
-    """Per round: any click; a right and a wrong bit that the table shows; and an undisclosed key round."""
-    receiver, data, table = scenario.receiver, scenario.data, observed_table(scenario)
-    sending = model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability).sending
-    clicks = np.array([not event.startswith("none") and event != ANY_CLICK for event in table.events])
-    hidden = (
-        np.divide(data.key, data.sent) if isinstance(data, Counts) and data.key else np.zeros(len(table.rows))
-    )
-    bits = Table(table.scheme, table.source, SIFTED_CLICKS).members
-    totals = np.zeros(4)
-    for row, i, x, _ in table.parts():
-        seen = observations.estimate[row] * clicks
-        totals[0] += sending[i, x] * (seen.sum() + hidden[row])
-        if x < 2 and scenario.source.intensities[i].makes_key:
-            shown = seen[:2] if table.is_sifted else bits[x] @ table.members[x].T @ seen
-            totals[1:] += sending[i, x] * np.array([*shown, hidden[row]])
-    return totals.tolist()
-
-
-def detection_probability(scenario: Scenario, observations: Observations) -> float:
-    return _tally(scenario, observations)[0]
-
-
-def kept_probability(scenario: Scenario, observations: Observations) -> float:
-    """That a round is kept and its intensity makes key."""
-    return sum(_tally(scenario, observations)[1:])
-
-
-def error_rate(scenario: Scenario, observations: Observations) -> float:
-    _, right, wrong, _ = _tally(scenario, observations)
-    return wrong / (right + wrong) if wrong else 0.0
-
-
-def one_photon_figures(scenario: Scenario, outcomes: Floats) -> tuple[float, float]:
-    """The yield, and the error rate in the check basis, from P(o | x) of the pulses of one photon."""
-    members = Table(scenario.receiver.scheme, scenario.source, SIFTED_CLICKS).members
-    right, wrong = np.einsum("xeo,xo->e", members[2 : len(outcomes)], outcomes[2:])
-    clicks = [not name.startswith("none") for name in OUTCOMES[scenario.receiver.scheme]]
-    return float(outcomes[:2, clicks].sum() / 2), float(wrong / (right + wrong)) if wrong else 0.0
 
 
 def outline(scenario: Scenario, observations: Observations) -> str:
@@ -203,29 +157,3 @@ def too_few_rounds(rounds: int, needed: float) -> str:
         f"{rounds:.3g} rounds are too few: about {1.1 * max(needed, rounds):.2g} would be needed at these "
         "settings."
     )
-
-
-def doubts(scenario: Scenario, observations: Observations) -> list[str]:
-    """Signs of a wrong table that fall short of a contradiction."""
-    receiver, data = scenario.receiver, scenario.data
-    if not isinstance(data, Counts):
-        return []
-    peak = max(map(max, receiver.modes)) * (1 + receiver.efficiency_tolerance)
-    peak += max(map(max, receiver.efficiency_errors), default=0)
-    dark = sum(receiver.dark_count) * (1 + receiver.dark_count_tolerance)
-    for row, i, _, _ in observed_table(scenario).parts():
-        intensity, least = scenario.source.intensities[i], observations.lower[row, -1]
-        if scenario.finite:  # its frequencies come without intervals
-            least -= 7 * np.sqrt(least / data.sent[row]) + 25 / data.sent[row]
-        numbers = intensity.photon_numbers or ()
-        photons = max(intensity.mean_photons or [float(np.arange(len(numbers)) @ numbers)])
-        # Stray light adds to every row, which would show first in a nearly empty one.
-        if photons >= 0.05 and least > peak * photons * (1 + intensity.tolerance) + dark:
-            cause = (
-                "single photons" if scenario.source.is_single_photon else f"the pulses of {intensity.name}"
-            )
-            return [
-                f"Bob clicks in at least {least:.3g} of the rounds, more than {cause} can cause with "
-                "these efficiencies. Check the efficiency table."
-            ]
-    return []

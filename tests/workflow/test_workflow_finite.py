@@ -126,7 +126,7 @@ def test_each_point_is_certified_at_its_best_settings_unless_its_search_fails(tm
     free = {FREE: [0.2, 1], "receiver.key_basis_probability": [0.3, 0.9]}
     study = {"optimize": free, "sweep": {"channel.distance_km": [10, 40, 99]}}
     project = Project.create(tmp_path / "lab", LASER | {"studies": {"best": study}})
-    project.edit_code("qkdcore/_pipeline/optimize.py", new=FAIL_ONE_SEARCH)
+    project.edit_code("qkdcore/_optimize/search.py", new=FAIL_ONE_SEARCH)
     project.edit_code("qkdcore/_workflow/planning/parts.py", "PART_POINTS = 128", "PART_POINTS = 2")
     run = project.run(status=1)
     assert run.jobs == dict.fromkeys(["optimize", *STAGES_OF_A_CURVE], 2) | {

@@ -116,4 +116,6 @@ def test_each_form_of_import_is_followed(tmp_path, line):
 def test_a_stage_depends_on_no_code_that_only_reads_or_shows(stage):
     showing = {PACKAGE / f"_report/{name}.py" for name in ("figures", "charts", "tables", "pages")}
     assert showing <= reached_by("present_study")
-    assert reached_by(stage).isdisjoint(showing | {PACKAGE / "_cli.py", PACKAGE / "_input/schema.py"})
+    assert reached_by(stage).isdisjoint(
+        showing | {PACKAGE / "_cli.py", PACKAGE / "_input/scenario/schema.py"}
+    )

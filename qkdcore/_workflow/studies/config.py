@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
-from qkdcore._input.schema import (
+from qkdcore._input.scenario.schema import (
     AnalysisSection,
     AnyCase,
     ChannelSection,
@@ -19,8 +19,8 @@ from qkdcore._input.schema import (
     Section,
     SourceSection,
 )
+from qkdcore._input.scenario.values import TablePath
 from qkdcore._input.text import quoted
-from qkdcore._input.values import TablePath
 
 SECTIONS: dict[str, type[Section]] = {
     "source": SourceSection,

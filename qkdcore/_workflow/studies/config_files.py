@@ -12,7 +12,7 @@ import yaml
 
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
-from qkdcore._input.plain import plain_copy
+from qkdcore._input.scenario.plain import plain_copy
 from qkdcore._input.text import PathLike
 
 DEFAULT_CONFIG = Path("config/config.yaml")

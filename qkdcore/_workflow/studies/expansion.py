@@ -10,7 +10,7 @@ from qkdcore._analysis.relaxations import responding_modes
 from qkdcore._analysis.size import eigenvalue_work
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
-from qkdcore._input.schema import LOSS_KEYS, TEXT_KEYS, validate
+from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.text import PathLike, printable, quoted
 from qkdcore._model.scenario import IDEAL_ANGLES, Receiver, Scenario
 from qkdcore._model.witnesses import WITNESSES

@@ -7,7 +7,7 @@ from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
-from qkdcore._input.schema import LOSS_KEYS, TEXT_KEYS
+from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS
 from qkdcore._input.text import quoted
 from qkdcore._workflow.studies.study import Curve, Point, Sections
 

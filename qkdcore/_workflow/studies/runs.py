@@ -4,9 +4,9 @@ import hashlib
 from pathlib import Path
 
 from qkdcore._errors import InputError
-from qkdcore._input.cells import mark_roles, parse_count
-from qkdcore._input.delimited import read_delimited
-from qkdcore._input.tables import table_path
+from qkdcore._input.tables.cells import mark_roles, parse_count
+from qkdcore._input.tables.delimited import read_delimited
+from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import decode, quoted, read_bytes, shown_path
 from qkdcore._store.archive import file_digest
 from qkdcore._workflow.studies.config import Runs

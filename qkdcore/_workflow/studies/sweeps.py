@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, RootModel, model_validator
 
 from qkdcore._errors import InputError
-from qkdcore._input.schema import Number, Section, validate
+from qkdcore._input.scenario.schema import Number, Section, validate
 from qkdcore._input.text import printable
 from qkdcore._workflow.studies.study import Axis
 

@@ -1,0 +1,1 @@
+"""Do these counts fit these devices, and if not, what may be wrong?"""

@@ -1,0 +1,158 @@
+"""Which observations are at odds with the scenario, and which setting may be wrong."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
+from qkdcore._analysis.formulation import Formulation, Prepared
+from qkdcore._analysis.observations import Observations, observe, row_label
+from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
+from qkdcore._errors import InconsistentDataError
+from qkdcore._fit.best_fit import Fit, fit_counts
+from qkdcore._fit.remedies import MOST_BLOCKS, Remedy, find_remedies
+from qkdcore._fit.signs import brightness_faults, sending_faults
+from qkdcore._model.balls import Floats
+from qkdcore._model.records import ANY_CLICK
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._solver.newton import solve_newton
+from qkdcore._solver.reduction import reduce_problem
+
+_NAMED_OUTCOMES = 4
+_SEARCH_STEPS = 7
+
+
+def require_sending(scenario: Scenario, counts: Counts) -> None:
+    """The scores of a finite run rest on Alice's probabilities."""
+    if faults := list(sending_faults(scenario, counts.by_state or counts)):
+        headline = "Alice's probabilities do not give the rows' rounds, so there is no key length."
+        raise InconsistentDataError("\n  - ".join([headline, *faults]))
+
+
+def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:
+    """Where no attack explains the counts, scores would promise nonsense."""
+    fit = fit_counts(scenario, prepared)
+    if fit.nats <= fit.limit:
+        return fit
+    table, seen = cell_table(scenario, fit.counts), cell_counts(fit.counts)
+    rows = [row_label(scenario.source, row) for row in table.rows]
+    events = [*table.events[:-1], "any other outcome" if table.is_sifted else "no click"]
+    labels = [(event, row) for row in rows for event in events] + [("key rounds", row) for row in rows]
+    named = [
+        f"{' when Alice sent '.join(labels[cell])}: {seen[cell]:,} counted, against "
+        f"{fit.expected[cell]:,.1f} in the best fit"
+        for cell in _worst(fit.misfits)
+    ]
+    headline, causes = "No attack gives these counts with this source and receiver, so there is no key.", []
+    if not np.isinf(fit.nats):
+        headline += f" The best fit misses them by {fit.nats:,.0f} nats, where chance allows {fit.limit:.0f}."
+    elif fit.counts.key:
+        causes.append("Check finite.test_fraction and each makes_key against `key` and the kept cells.")
+    raise InconsistentDataError(_message(headline, named, scenario, causes, find_remedies(fit)))
+
+
+def describe_contradiction(solve: Solve, observations: Observations) -> str:
+    """For a solve whose multipliers prove that no state fits."""
+    formulation, ray = solve.formulation, solve.iterate.multipliers
+    scenario, scale, remedies = formulation.scenario, observations.upper, []
+    if isinstance(scenario.data, Counts):
+        scale = observations.upper - observations.lower
+        if formulation.relaxation.size.blocks <= MOST_BLOCKS:
+            ray = _sharpest_ray(formulation, ray)
+            with contextlib.suppress(*FAILURES):
+                remedies = find_remedies(fit_counts(scenario, solve.prepared), _meets_intervals)
+    pull = formulation.multipliers(ray).events * scale
+    pull[:, [event == ANY_CLICK for event in observations.events]] /= 2  # a single outcome says more
+
+    named = []
+    for flat in _worst(np.abs(pull).ravel()):
+        row, event = divmod(flat, pull.shape[1])
+        name = "any click" if observations.events[event] == ANY_CLICK else observations.events[event]
+        verdict = "too frequent" if pull[row, event] > 0 else "too rare"
+        named.append(
+            f"{name} when Alice sent {observations.rows[row]}: {verdict}, at "
+            f"{observations.estimate[row, event]:.3g}"
+        )
+    headline = "No quantum state gives these observations on this receiver, so there is no key rate."
+    return _message(headline, named, scenario, [], remedies)
+
+
+def _worst(sizes: Floats) -> list[int]:
+    order = np.argsort(-sizes, kind="stable")[:_NAMED_OUTCOMES]
+    return [int(index) for index in order if sizes[index] >= 0.1 * sizes.max()]
+
+
+def _meets_intervals(scenario: Scenario, prepared: Prepared) -> bool:
+    observations = observe(scenario)
+    prepared = prepare(scenario, prepared.relaxation, observations)
+    rows = rate_rows(scenario, prepared.relaxation.style, observations)
+    return solve_analysis(scenario, prepared, rows, useless_below=np.inf).iterate.status != "infeasible"
+
+
+def _sharpest_ray(formulation: Formulation, ray: Floats) -> Floats:
+    """Widen every error bar as far as the contradiction survives: what is left of it is its core."""
+    problem = formulation.problem
+    bounded = np.isfinite(problem.upper)
+    width = np.where(bounded, problem.upper, 0) - np.where(bounded, np.maximum(problem.lower, 0), 0)
+    survives, vanishes = 0.0, 24.0  # base-2 logarithms of the widening
+    for _ in range(_SEARCH_STEPS):
+        middle = (survives + vanishes) / 2
+        extra = width * (2**middle - 1) / 2
+        reduced = reduce_problem(replace(problem, lower=problem.lower - extra, upper=problem.upper + extra))
+        if reduced.ray is not None:
+            survives, ray = middle, reduced.ray
+        elif (iterate := solve_newton(reduced, useless_below=np.inf)).status == "infeasible":
+            survives, ray = middle, iterate.multipliers
+        else:
+            vanishes = middle
+    return ray
+
+
+def _message(
+    headline: str, named: list[str], scenario: Scenario, causes: list[str], remedies: list[Remedy]
+) -> str:
+    hints = []
+    if scenario.analysis.method == "cutoff":
+        hints.append(f"Raise the cut-off of {scenario.analysis.photons}, or use analysis.method: flag_state.")
+    if isinstance(scenario.data, Counts):
+        causes = [*causes, *brightness_faults(scenario, scenario.data)]
+        enough = [remedy for remedy in remedies if remedy.fits]
+        for remedy in enough or remedies[:1]:
+            verdict = (
+                "would fit"
+                if enough
+                else f"would come closer, to {remedy.nats:,.0f} nats, but still not fit,"
+            )
+            hints.append(
+                f"The counts {verdict} with {remedy.setting.key} at {remedy.value:.3g} in place of "
+                f"{remedy.stated:.3g}."
+            )
+        if remedies:
+            hints.append(
+                "Change a setting only once a measurement confirms it: a wrong value that fits can overstate "
+                "the key."
+            )
+        hints += causes
+        if not scenario.source.is_single_photon:
+            hints.append(
+                "Check each intensity's mean_photons; if it drifts or has an error bar, set its tolerance."
+            )
+        hints += [
+            "Check that `sent` counts all of Alice's pulses, and that her states are as stated "
+            "(source.states).",
+            "Check that the efficiency table is this receiver's, and that no detectors are swapped.",
+            "Check the dark counts (receiver.dark_count) and receiver.key_basis_probability.",
+            "If the efficiencies have error bars, set or raise receiver.efficiency_tolerance.",
+        ]
+    sections = {"The outcomes that disagree most:": named, "Hints:": hints}
+    return "\n".join(
+        [
+            headline,
+            *(
+                line
+                for title, items in sections.items()
+                for line in (title, *(f"  - {item}" for item in items))
+            ),
+        ]
+    )

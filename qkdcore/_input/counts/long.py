@@ -1,0 +1,118 @@
+"""A table of counts in long form: a row for each state and outcome."""
+
+from qkdcore._input import names
+from qkdcore._input.counts.entries import Entry, IntensityColumns
+from qkdcore._input.counts.wide import named, unknown_outcome
+from qkdcore._input.names import SENT, TOTAL
+from qkdcore._input.tables.cells import holds_number, is_index
+from qkdcore._input.tables.grid import Cell, Grid, Line
+from qkdcore._input.text import quoted
+from qkdcore._model.scenario import ALICE_STATES, BASES, Source
+
+_COUNT_WORDS = frozenset(["n", "number", "of", "count", "counts", "click", "clicks", "events", "value"])
+
+
+def find_long_columns(grid: Grid) -> tuple[int, int] | None:
+    """The columns of Alice's state and of Bob's outcome, if the table is in long form."""
+    found: dict[int, set[str]] = {}
+    for line in grid.lines:
+        if any(map(holds_number, line.cells)):
+            for column, cell in enumerate(line.cells):
+                found.setdefault(column, set()).update(named([cell]))
+    # Only Bob has double clicks and rounds without a click.
+    alices = [column for column in found if found[column] <= {*ALICE_STATES, TOTAL}]
+    bobs = [column for column in found if len(found[column]) > 3]
+    alice = max(alices, key=lambda column: len(found[column]), default=None)
+    if alice is None or len(found[alice]) < 3 or not (bobs := [bob for bob in bobs if bob != alice]):
+        return None
+    return alice, max(bobs, key=lambda column: len(found[column]))
+
+
+def read_long(grid: Grid, alice: int, bob: int, source: Source) -> list[Entry]:
+    rows = [line for line in grid.lines if named([line.cell(bob)]) and any(map(holds_number, line.cells))]
+    above = [
+        line for line in grid.lines if line.number < rows[0].number and line.cell(alice) and line.cell(bob)
+    ]
+    header = above[-1] if above else Line(rows[0].number, [])
+    intensities = IntensityColumns(header, rows, (alice, bob), source)
+    count, sent = _numeric_columns(grid, header, rows, [alice, bob, *intensities.columns])
+    basis = _bobs_basis(rows, alice, bob)
+    if basis is not None and sent is not None:
+        problem = "this may count a state's rounds in all, or in one of Bob's bases; give `none` rows instead"
+        raise grid.error(problem, header, sent)
+    entries: dict[tuple[str, ...], Entry] = {}
+    state = None
+    numbers = {line.number for line in rows}
+    for line in grid.lines:
+        if line.number not in numbers:
+            if not intensities.read_title(line) and holds_number(line.cell(count)) and line.cell(bob):
+                raise grid.error(unknown_outcome(line.cell(bob), sifted=False), line, bob)
+            continue
+        if line.cell(alice) or not state:
+            state = names.state_name(line.cell(alice))
+        if not state:
+            raise grid.error(f"{quoted(line.cell(alice))} is not one of Alice's states", line, alice)
+        cells = intensities.cells_of(line)
+        row = (state, *(names.folded(cell.text) for cell in cells))
+        entry = entries.setdefault(row, Entry(state, line.at(alice), cells))
+        outcome = _outcome(grid, line, bob, basis)
+        if outcome in entry.cells:
+            raise grid.error(f"the outcome {outcome} of state {state} is given twice", line, bob)
+        entry.cells[outcome] = line.at(count)
+        if sent is not None and line.cell(sent):
+            _add_sent(grid, entry, line.at(sent))
+    return list(entries.values())
+
+
+def _numeric_columns(grid: Grid, header: Line, rows: list[Line], taken: list[int]) -> tuple[int, int | None]:
+    """The column of counts, and any column `sent`."""
+    counts, sent = [], None
+    for column in range(max(len(line.cells) for line in rows)):
+        heading, cells = header.cell(column), [line.cell(column) for line in rows]
+        if column in taken or not any(map(holds_number, cells)):
+            continue
+        if names.outcome_name(heading) == SENT and sent is None:
+            sent = column
+        elif not (names.words(heading) in ((), ("index",)) and is_index(cells)):
+            counts.append(column)
+    if not counts and sent is not None:  # "rounds" heads the counts themselves
+        return sent, None
+    if len(counts) > 1:
+        odd = [column for column in counts if not _COUNT_WORDS.issuperset(names.words(header.cell(column)))]
+        column = (odd or counts)[-1]
+        problem = (
+            "a table with a row for each state and outcome has one column of counts, and may have `sent`"
+        )
+        hint = "" if header.cell(column) else "; is a thousands separator splitting a number?"
+        raise grid.error(f"a further column of numbers; {problem}{hint}", header, column)
+    if not counts:
+        raise grid.error("found states and outcomes, but no column of counts")
+    return counts[0], sent
+
+
+def _bobs_basis(rows: list[Line], alice: int, bob: int) -> int | None:
+    """A column of bases is Bob's if it changes while Alice's state stays."""
+    for column in range(len(rows[0].cells)):
+        bases = [names.basis_name(line.cell(column)) for line in rows]
+        pairs = {(line.cell(alice), basis) for line, basis in zip(rows, bases, strict=True) if basis}
+        if column != bob and len(pairs) > len({state for state, _ in pairs}):
+            return column
+    return None
+
+
+def _outcome(grid: Grid, line: Line, bob: int, basis_column: int | None) -> str:
+    (outcome,) = named([line.cell(bob)])
+    basis = None if basis_column is None else names.basis_name(line.cell(basis_column))
+    if basis and outcome == "none":
+        return f"none_{basis}"
+    if basis and outcome.isupper() and not set(outcome) <= set(BASES[basis]):
+        raise grid.error(f"{outcome} is no outcome of Bob's basis {basis}", line, bob)
+    return outcome
+
+
+def _add_sent(grid: Grid, entry: Entry, cell: Cell) -> None:
+    first = entry.cells.setdefault(SENT, cell)
+    if first.text != cell.text:
+        raise grid.error_at(
+            cell, f"state {entry.label}: sent is {quoted(cell.text)}, but was {quoted(first.text)}"
+        )

@@ -1,0 +1,59 @@
+"""Measured counts, read for a scenario or for the plan that was made from one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from qkdcore._errors import InputError
+from qkdcore._input.counts.table import CountsRequest, CountsTable, holds_counts, parse_counts_table
+from qkdcore._input.scenario.schema import ReadingOptions, validate
+from qkdcore._input.tables.files import read_table
+from qkdcore._input.text import PathLike, shown_path
+from qkdcore._model.scenario import Counts, Scenario, Scheme, Source
+
+_SINGLE_PHOTONS = Source()
+
+
+def read_counts_table(
+    path: PathLike,
+    scheme: Scheme,
+    failure_probability: float = 1e-10,
+    source: Source = _SINGLE_PHOTONS,
+    options: Mapping[str, Any] | None = None,
+) -> Counts:
+    """The counts of a CSV, TSV or xlsx table in any layout, with a row for all that `source` sends."""
+    table = read_counts(path, scheme, source, _validated(options), is_finite=True)
+    return replace(table.counts, failure_probability=failure_probability)
+
+
+def read_run(path: PathLike, scenario: Scenario, options: Mapping[str, Any] | None = None) -> Counts:
+    """The counts of a run under a plan. `options` may hold `key_pair` and `detector_order`."""
+    reading = _validated(options)
+    table = read_counts(path, scenario.receiver.scheme, scenario.source, reading, scenario.finite is not None)
+    # A scenario's result announces that H and V are taken for the key. A key length has no room for a guess.
+    if reading.key_pair is None and not table.alphabet.is_ours:
+        raise InputError(
+            f"{shown_path(path)}: the bases are H/V and R/L; name the one that makes the key, "
+            "with the option key_pair: HV or RL"
+        )
+    return table.counts
+
+
+def read_counts(
+    path: PathLike, scheme: Scheme, source: Source, options: ReadingOptions, is_finite: bool
+) -> CountsTable:
+    order = tuple(options.detector_order) if options.detector_order else None
+    request = CountsRequest(scheme, source, options.key_pair, order)
+    table = read_table(path, request, holds_counts, parse_counts_table)
+    if is_finite or table.counts.key is None:
+        return table
+    if any(table.counts.key):
+        raise InputError(
+            f'{shown_path(path)}: the column "key" counts undisclosed key rounds, which only a finite key '
+            "can use; add a `finite` section"
+        )
+    return table._replace(counts=replace(table.counts, key=None))
+
+
+def _validated(options: Mapping[str, Any] | None) -> ReadingOptions:
+    return validate(ReadingOptions, options or {})

@@ -1,0 +1,1 @@
+"""From a grid to the efficiency of each detector in each mode."""

@@ -1,0 +1,1 @@
+"""From a scenario's YAML or mapping to its values."""

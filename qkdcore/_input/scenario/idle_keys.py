@@ -1,0 +1,85 @@
+"""Keys that a scenario states, but that change nothing in it."""
+
+from collections.abc import Iterator
+
+from qkdcore._input.efficiency.table import EfficiencyTable
+from qkdcore._input.scenario.schema import ScenarioModel, Section
+from qkdcore._input.text import printable
+from qkdcore._model.scenario import Receiver
+
+Reasons = dict[str, str | bool | None]  # per key, why it has no effect, or something false if it has one
+
+
+def idle_key_notes(
+    model: ScenarioModel, receiver: Receiver, table: EfficiencyTable, has_patterns: bool, renames: bool
+) -> Iterator[str]:
+    same_names: Reasons = {"key_pair": not renames and "it changes the meaning of no name"}
+    sections: list[tuple[str, Section | None, Reasons]] = [
+        ("source", model.source, _source(model)),
+        ("receiver", model.receiver, _receiver(model, receiver, table) | same_names),
+        ("channel", model.channel, _channel(model, receiver)),
+        ("counts", model.counts, {"detector_order": not has_patterns and "the table has no bit strings"}),
+        ("analysis", model.analysis, _analysis(model)),
+    ]
+    for name, intensity in (model.source.intensities or {}).items():
+        means = intensity.mean_photons
+        lit = means.values() if isinstance(means, dict) else (intensity.photon_numbers or [0, means or 0])[1:]
+        reasons: Reasons = {"tolerance": not any(lit) and "it is relative, and this intensity is empty"}
+        sections.append((f"source.intensities.{printable(name)}", intensity, reasons))
+    for name, section, reasons in sections:
+        for key, reason in reasons.items():
+            if reason and section and key in section.model_fields_set and getattr(section, key) is not None:
+                yield f"{name}.{key} has no effect, as {reason}."
+
+
+def _source(model: ScenarioModel) -> Reasons:
+    own = [each.key_basis_probability is not None for each in (model.source.intensities or {}).values()]
+    return {"key_basis_probability": bool(own) and all(own) and "every intensity has its own"}
+
+
+def _receiver(model: ScenarioModel, receiver: Receiver, table: EfficiencyTable) -> Reasons:
+    section = model.receiver
+    one_mode = len(table.modes) == 1
+    return {
+        "efficiency_unit": table.all_marked and "the unit of every efficiency is written beside it",
+        "efficiency_range": not table.curves and "the efficiencies have no axis; all their modes are covered",
+        "error_bar_multiple": not table.bars and "the efficiencies have no error bars",
+        "between_modes": (one_mode and "there is only one mode")
+        or (
+            bool(table.curves)
+            and not section.between_modes
+            and "a curve always covers all between its points"
+        ),
+        "detection_window_ns": section.dark_count_hz is None
+        and "it only converts dark_count_hz; dark_count is per round",
+        "dark_count_tolerance": bool(section.dark_count_tolerance)
+        and not any(receiver.dark_count)
+        and "it is relative, and the dark count is 0",
+    }
+
+
+def _channel(model: ScenarioModel, receiver: Receiver) -> Reasons:
+    channel = model.channel
+    if channel is None:
+        return {}
+    return {
+        "transmission": channel.loss_db is not None and "loss_db gives the loss",
+        "loss_db_per_km": channel.distance_km is None
+        and "there is no distance_km; the whole loss in dB is channel.loss_db",
+        "resend_photons": not channel.resend_probability and "resend_probability is 0",
+        "misalignment_deg": bool(channel.misalignment_deg)
+        and channel.depolarization == 1
+        and "depolarization is 1",
+        "signal_mode": len(receiver.modes) == 1 and "there is only one mode",
+    }
+
+
+def _analysis(model: ScenarioModel) -> Reasons:
+    analysis = model.analysis
+    cut_off = analysis.method == "cutoff" and "method: cutoff needs no photon-number bounds"
+    uses_sdp = analysis.solver == "frank_wolfe" or (analysis.minima == "sdp" and not cut_off)
+    return {
+        "bounds": cut_off,
+        "minima": cut_off,
+        "sdp_solver": not uses_sdp and "only solver: frank_wolfe and minima: sdp use it",
+    }

@@ -1,0 +1,148 @@
+"""From a scenario file or mapping to a Scenario, with its tables read."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qkdcore._errors import InputError
+from qkdcore._input.counts.runs import read_counts
+from qkdcore._input.counts.sent_shares import share_notes, with_basis_share_of
+from qkdcore._input.efficiency.sources import receiver_efficiencies
+from qkdcore._input.efficiency.table import EfficiencyTable
+from qkdcore._input.polarizations import Alphabet
+from qkdcore._input.scenario.documents import read_yaml
+from qkdcore._input.scenario.idle_keys import idle_key_notes
+from qkdcore._input.scenario.lab_names import in_our_names
+from qkdcore._input.scenario.plain import plain_copy
+from qkdcore._input.scenario.schema import FiniteSection, ReceiverSection, ScenarioModel, validate
+from qkdcore._input.scenario.signal_mode import axis_value, find_signal_mode
+from qkdcore._input.tables.files import table_path
+from qkdcore._input.text import PathLike
+from qkdcore._model.scenario import (
+    MAX_ROUNDS,
+    Analysis,
+    Channel,
+    Counts,
+    Finite,
+    FreeKey,
+    Receiver,
+    Scenario,
+    Source,
+)
+
+_SUSPICIOUS_PERCENT = 0.01  # fractions that are taken for percent stay below this
+
+
+class _Observations(NamedTuple):
+    data: Channel | Counts
+    source: Source
+    notes: list[str]
+    has_patterns: bool = False
+
+
+def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
+    """Tables are looked for beside a scenario file, and in `base_dir` or the current folder for a mapping."""
+    document, model, folder = open_scenario(source, base_dir)
+    signal = axis_value(model.channel.signal_mode) if model.channel else None
+    table = receiver_efficiencies(model.receiver, document["receiver"]["efficiency"], folder, signal)
+    receiver = _receiver(model.receiver, table)
+    seen = _simulated(model, table) if model.channel else _measured(model, folder)
+    renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
+    idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
+    return Scenario(
+        receiver=receiver,
+        data=seen.data,
+        analysis=Analysis(**model.analysis.model_dump()),
+        source=seen.source,
+        finite=_finite(model.finite, seen.data) if model.finite else None,
+        free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
+        notes=(*_efficiency_notes(model.receiver, table), *seen.notes, *idle),
+    )
+
+
+def open_scenario(
+    source: Mapping[str, Any] | PathLike, base_dir: Path | None
+) -> tuple[dict[str, Any], ScenarioModel, Path]:
+    """A copy of the document, what it says, and the folder of its tables."""
+    if isinstance(source, str | os.PathLike):
+        document = read_yaml(source)
+        return document, validate(ScenarioModel, document, os.fspath(source)), Path(source).parent
+    if isinstance(source, Mapping):
+        document = plain_copy(source, "input")
+        return document, validate(ScenarioModel, document), Path(base_dir or "")
+    raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
+
+
+def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
+    errors = tuple(tuple(section.error_bar_multiple * bar for bar in mode) for mode in table.bars)
+    return Receiver(
+        scheme=section.scheme,
+        modes=table.modes,
+        dark_count=section.dark_counts(),
+        efficiency_tolerance=section.efficiency_tolerance,
+        key_basis_probability=section.key_basis_probability,
+        mode_labels=table.labels,
+        dark_count_tolerance=section.dark_count_tolerance,
+        efficiency_errors=errors if any(map(any, errors)) else (),
+        between_modes=len(table.modes) > 1 and (section.between_modes or bool(table.curves)),
+    )
+
+
+def _efficiency_notes(section: ReceiverSection, table: EfficiencyTable) -> Iterator[str]:
+    if table.bars:
+        yield (
+            f"Each efficiency may be off by {section.error_bar_multiple:g} times its error bar "
+            "(receiver.error_bar_multiple)."
+        )
+    if table.curves:
+        yield (
+            f"The efficiency curves are interpolated linearly from {table.labels[0]} to {table.labels[-1]}. "
+            "The receiver must pass nothing outside this range."
+        )
+    yield from _alphabet_notes("receiver", table.alphabet)
+    if (
+        section.efficiency_unit == "percent"
+        and (highest := max(map(max, table.modes))) <= _SUSPICIOUS_PERCENT
+    ):
+        yield f"With receiver.efficiency_unit: percent, the highest efficiency is only {100 * highest:.3g}%."
+
+
+def _alphabet_notes(section: str, alphabet: Alphabet) -> Iterator[str]:
+    if not alphabet.is_ours:
+        pair = " and ".join(alphabet.letters[:2].upper())
+        yield f"Under {section}, {alphabet}: {pair} make the key ({section}.key_pair)."
+
+
+def _simulated(model: ScenarioModel, table: EfficiencyTable) -> _Observations:
+    assert model.channel
+    settings, note = model.channel.model_dump(), None
+    if model.channel.loss_db is not None:
+        settings["transmission"] = None
+    if model.channel.signal_mode is not None:
+        settings["signal_mode"], note = find_signal_mode(model.channel.signal_mode, table)
+    return _Observations(Channel(**settings), model.source.as_source(), [note] if note else [])
+
+
+def _measured(model: ScenarioModel, folder: Path) -> _Observations:
+    assert model.counts
+    path, source = table_path(model.counts.file, folder), model.source.as_source()
+    table = read_counts(path, model.receiver.scheme, source, model.counts, is_finite=bool(model.finite))
+    counts = replace(table.counts, failure_probability=model.counts.failure_probability)
+    notes = list(_alphabet_notes("counts", table.alphabet))
+    # A finite key's probabilities are fixed before the run, so they are never taken from it.
+    if not model.finite and "key_basis_probability" not in model.source.model_fields_set:
+        source, inferred = with_basis_share_of(counts, source)
+        notes += inferred
+    return _Observations(counts, source, [*notes, *share_notes(counts, source)], table.has_patterns)
+
+
+def _finite(section: FiniteSection, data: Channel | Counts) -> Finite:
+    rounds = section.rounds
+    if rounds is None:
+        assert isinstance(data, Counts)
+        rounds = sum(data.sent)
+        if rounds > MAX_ROUNDS:
+            raise InputError("finite.rounds: the counts add up to more than the limit of 1e18")
+    return Finite(rounds, section.secrecy, section.correctness, section.test_fraction)

@@ -1,0 +1,113 @@
+"""A user's scenario with some settings changed, as an optimization hands it back."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from qkdcore._atomic import atomic_path
+from qkdcore._errors import InputError
+from qkdcore._input.names import state_name
+from qkdcore._input.scenario.documents import NUMBER
+from qkdcore._input.scenario.lab_names import alphabet_of
+from qkdcore._input.scenario.loading import open_scenario
+from qkdcore._input.scenario.schema import ScenarioModel, validate
+from qkdcore._input.tables.files import table_path
+from qkdcore._input.text import PathLike, printable, shown_path
+from qkdcore._model.scenario import ALICE_STATES
+
+_INTENSITIES = "source.intensities."
+
+
+def rewrite_scenario(
+    source: Mapping[str, Any] | PathLike,
+    settings: Mapping[str, float],
+    output: PathLike | None = None,
+    base_dir: Path | None = None,
+) -> dict[str, Any]:
+    """The document with each dotted key set, and absolute paths. The one in `output` has relative ones."""
+    document, model, folder = open_scenario(source, base_dir)
+    for key, value in settings.items():
+        _set(document, model, key, float(value))
+    validate(ScenarioModel, document)
+    tables = {text: table_path(text, folder).resolve() for text in model.table_paths()}
+    if output is not None:
+        _write(document, tables, Path(output))
+    return _with_paths(document, {text: str(path) for text, path in tables.items()})
+
+
+def _set(document: dict[str, Any], model: ScenarioModel, key: str, value: float) -> None:
+    if not key.startswith(_INTENSITIES):
+        section, name = key.split(".")
+        document[section] = (document.get(section) or {}) | {name: value}
+        return
+    name, _, setting = key.removeprefix(_INTENSITIES).rpartition(".")
+    state = None
+    if setting in ALICE_STATES:
+        name, setting, state = name.removesuffix(".mean_photons"), "mean_photons", setting
+    written = {str(name): each for name, each in document["source"]["intensities"].items()}[name]
+    if setting == "mean_photons" and (state or isinstance(written[setting], dict)):
+        written[setting] = _means(written[setting], model, name, state, value)
+    else:
+        written[setting] = value
+
+
+def _means(written: Any, model: ScenarioModel, name: str, state: str | None, value: float) -> dict[str, Any]:
+    """An intensity's means under the user's names for the states, with one set, or all scaled."""
+    key_pair = model.receiver.key_pair
+    if not isinstance(written, dict):
+        letters = (key_pair or "HV") + ("DA" if key_pair in (None, "HV") else "HV")
+        written = dict.fromkeys(letters[: len(model.source.states)], written)
+    alphabet = alphabet_of(written, state_name, key_pair)
+    ours = {key: state_name(alphabet.translated(key, state_name)) for key in written}
+    if state:
+        return {key: value if ours[key] == state else mean for key, mean in written.items()}
+    mean = math.fsum(map(float, written.values())) / len(written)
+    return {key: value * float(each) / mean if mean else value for key, each in written.items()}
+
+
+def _with_paths(document: dict[str, Any], paths: Mapping[str, str]) -> dict[str, Any]:
+    def moved(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: moved(item) for key, item in value.items()}
+        return paths.get(value, value) if isinstance(value, str) else value
+
+    changed = dict(document)
+    for section, key in (("receiver", "efficiency"), ("counts", "file")):
+        if document.get(section):
+            changed[section] = document[section] | {key: moved(document[section][key])}
+    return changed
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes a text such as 1e5, which PyYAML would leave bare and our reader would take for a number."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", NUMBER, list("+-.0123456789"))
+
+
+def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -> None:
+    try:
+        if output.exists() and any(table.exists() and output.samefile(table) for table in tables.values()):
+            raise InputError(f"{shown_path(output)}: this is one of the scenario's tables; name another file")
+        folder = output.parent.resolve()
+        moved = _with_paths(document, {text: _seen_from(folder, path) for text, path in tables.items()})
+        text = json.dumps(moved, indent=2, default=float) + "\n"
+        if output.suffix.lower() != ".json":
+            text = yaml.dump(
+                json.loads(text), None, _Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+            )
+        with atomic_path(output) as partial:
+            partial.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{shown_path(output)}: cannot be written: {printable(error.strerror)}") from None
+
+
+def _seen_from(folder: Path, table: Path) -> str:
+    """A relative path, so that a project can be moved, unless the two share only a root."""
+    shared = [parent for parent in table.parents if folder.is_relative_to(parent)]
+    return Path(os.path.relpath(table, folder)).as_posix() if len(shared) > 1 else str(table)

@@ -1,0 +1,178 @@
+"""A scenario as pydantic models. The workflow's config is made of the same sections."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from qkdcore._input.counts.patterns import as_detector_order
+from qkdcore._input.polarizations import KeyPairName
+from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
+from qkdcore._input.scenario.lab_names import in_our_names
+from qkdcore._input.scenario.receiver_section import ReceiverSection
+from qkdcore._input.scenario.source_section import IntensitySection, SourceSection
+from qkdcore._input.scenario.validation import Section, validate
+from qkdcore._input.scenario.values import (
+    Angle,
+    AnyCase,
+    BelowOne,
+    Integer,
+    NonNegative,
+    Number,
+    OpenProbability,
+    Probability,
+    TablePath,
+    as_number,
+    as_number_or_text,
+    as_whole,
+)
+from qkdcore._model.scenario import MAX_ROUNDS
+
+__all__ = [
+    "LOSS_KEYS",
+    "TEXT_KEYS",
+    "AnalysisSection",
+    "AnyCase",
+    "ChannelSection",
+    "CountsSection",
+    "FiniteSection",
+    "Integer",
+    "IntensitySection",
+    "Number",
+    "ReadingOptions",
+    "ReceiverSection",
+    "ScenarioModel",
+    "Section",
+    "SourceSection",
+    "validate",
+]
+
+LOSS_KEYS = ("transmission", "distance_km", "loss_db")
+# Their values are words or paths, and never the names of a workflow's parameters.
+TEXT_KEYS = frozenset(
+    [
+        "scheme",
+        "efficiency_unit",
+        "file",
+        "key_pair",
+        "detector_order",
+        "method",
+        "bounds",
+        "solver",
+        "minima",
+        "sdp_solver",
+    ]
+)
+
+
+class ChannelSection(Section):
+    transmission: Probability | None = None
+    distance_km: NonNegative | None = None
+    loss_db_per_km: NonNegative = 0.2
+    loss_db: NonNegative | None = None
+    misalignment_deg: Angle = 0.0
+    signal_mode: Annotated[float | str, BeforeValidator(as_number_or_text)] | None = None
+    depolarization: Probability = 0.0
+    resend_probability: Probability = 0.0
+    resend_photons: Annotated[int, Field(ge=1, le=10), BeforeValidator(as_whole)] = 2
+
+    @model_validator(mode="after")
+    def _one_loss(self) -> Self:
+        given = [key for key in LOSS_KEYS if getattr(self, key) is not None]
+        # Beside loss_db, a transmission of 1 reads the same whether it is replaced or multiplied.
+        if len(given) != 1 and (given, self.transmission) != (["transmission", "loss_db"], 1):
+            surplus = f", not {' and '.join(given)} together" if given else ""
+            raise ValueError(f"give exactly one of transmission, distance_km and loss_db{surplus}")
+        return self
+
+
+class ReadingOptions(Section):
+    """How a table of counts is written."""
+
+    key_pair: KeyPairName | None = None
+    detector_order: Annotated[list[str], BeforeValidator(as_detector_order)] | None = None
+
+
+class CountsSection(ReadingOptions):
+    file: TablePath
+    failure_probability: OpenProbability = 1e-10
+
+
+class AnalysisSection(Section):
+    method: Annotated[Literal["flag_state", "cutoff"], AnyCase] = "flag_state"
+    photons: Annotated[int, Field(ge=1), BeforeValidator(as_whole)] = 2
+    bounds: Annotated[Literal["best", "paper"], AnyCase] = "best"
+    solver: Annotated[Literal["newton", "frank_wolfe"], AnyCase] = "newton"
+    error_correction_efficiency: Annotated[float, Field(ge=1), BeforeValidator(as_number)] = 1.0
+    minima: Annotated[Literal["eigenvalue", "sdp"], AnyCase] = "eigenvalue"
+    sdp_solver: Annotated[Literal["clarabel", "mosek"], AnyCase] = "clarabel"
+
+
+class FiniteSection(Section):
+    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS), BeforeValidator(as_whole)] | None = None
+    secrecy: OpenProbability = 1e-10
+    correctness: OpenProbability = 1e-15
+    test_fraction: BelowOne = 0.0
+
+
+class ScenarioModel(Section):
+    source: SourceSection = Field(default_factory=SourceSection)
+    receiver: ReceiverSection
+    channel: ChannelSection | None = None
+    counts: CountsSection | None = None
+    analysis: AnalysisSection = Field(default_factory=AnalysisSection)
+    finite: FiniteSection | None = None
+    optimize: dict[str, FreeRange] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _use_our_names(cls, document: object) -> object:
+        return in_our_names(document) if isinstance(document, dict) else document
+
+    @field_validator("source", "analysis", "finite", "optimize", mode="before")
+    @classmethod
+    def _empty_is_default(cls, value: object) -> object:
+        return {} if value is None else value
+
+    @model_validator(mode="after")
+    def _one_kind_of_data(self) -> Self:
+        if (self.channel is None) == (self.counts is None):
+            raise ValueError("give exactly one of channel (simulated) and counts (measured)")
+        return self
+
+    @model_validator(mode="after")
+    def _rounds_are_known(self) -> Self:
+        if self.channel and self.finite and self.finite.rounds is None:
+            raise ValueError("finite.rounds: this key is required with a simulated channel")
+        return self
+
+    @model_validator(mode="after")
+    def _free_keys_exist(self) -> Self:
+        check_free_keys(self.optimize, self.source, self.finite is not None)
+        return self
+
+    @model_validator(mode="after")
+    def _window_fits_the_clock(self) -> Self:
+        window, clock = self.receiver.detection_window_ns, self.source.clock_rate_hz
+        if window and clock and self.receiver.dark_count_hz and window * clock > 1e9 * (1 + 1e-3):
+            raise ValueError(
+                f"receiver.detection_window_ns: {window:g} ns is longer than a round, which lasts "
+                f"{1e9 / clock:g} ns at source.clock_rate_hz; that would overstate the dark count"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _angles_start_at_the_key(self) -> Self:
+        pair = self.receiver.key_pair
+        if pair not in (None, "HV") and abs(math.remainder(self.source.states["H"], 180)) > 22.5:
+            raise ValueError(
+                f"source.states: angles count from Bob's first key detector, so with the key pair {pair} "
+                "the ideal key states are at 0 and 90, and the check states at 45 and 135"
+            )
+        return self
+
+    def table_paths(self) -> list[str]:
+        """As they are written."""
+        efficiency = self.receiver.efficiency
+        paths = [efficiency] if isinstance(efficiency, str) else list(efficiency.values())
+        return [path for path in (*paths, self.counts and self.counts.file) if isinstance(path, str)]

@@ -1,0 +1,114 @@
+"""The kinds of value that a scenario's keys take. A ValueError says what is wrong with one."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from qkdcore._input.scenario.documents import NUMBER
+from qkdcore._input.text import quoted
+
+
+def described(value: object) -> str:
+    if value is None:
+        return "nothing"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**30):
+        return str(value)
+    if isinstance(value, dict | list):
+        return "a list" if isinstance(value, list) else "a mapping"
+    return f"a value of type {type(value).__name__}"
+
+
+def as_number(value: object) -> float:
+    # Text is accepted because PyYAML, and so Snakemake, hand over 1e-10 as text.
+    if isinstance(value, str):
+        if not NUMBER.fullmatch(value.strip()):
+            hint = ""
+            if re.fullmatch(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)? ?%?", value):
+                hint = "; write a decimal point and no thousands separator"
+            elif re.fullmatch(r"[-+]?0[\d.]+", value):
+                hint = "; leave out the leading zero, which can mean octal"
+            raise ValueError(f"expected a number, got {quoted(value)}{hint}")
+    elif isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise ValueError(f"expected a number, got {described(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"expected a finite number, got {number}")
+    return number + 0.0  # -0.0 becomes 0.0
+
+
+def as_fraction(value: object) -> float:
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        digits = value.rstrip()[:-1].strip()
+        return float(Decimal(repr(as_number(digits))).scaleb(-2))
+    return as_number(value)
+
+
+def as_whole(value: object) -> int:
+    number = as_number(value)
+    if not number.is_integer():
+        raise ValueError(f"expected a whole number, got {number}")
+    return int(Decimal(value)) if isinstance(value, int | str) else int(number)
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"expected true or false, got {described(value)}")
+    return value
+
+
+def as_range(value: object, read: Callable[[object], float] = as_number) -> list[float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"expected two numbers, as [low, high], got {described(value)}")
+    low, high = map(read, value)
+    if low >= high:
+        raise ValueError(f"the first number must be below the second, got [{low}, {high}]")
+    return [low, high]
+
+
+def read_each(values: dict[str, object], read: Callable[[object], float]) -> dict[str, float]:
+    numbers = {}
+    for name, value in values.items():
+        try:
+            numbers[name] = read(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+    return numbers
+
+
+def as_number_or_text(value: object) -> float | str:
+    return value if isinstance(value, str) and not NUMBER.fullmatch(value.strip()) else as_number(value)
+
+
+def _choice(value: object) -> object:
+    return re.sub(r"[-\s]", "_", value.strip().lower()) if isinstance(value, str) else value
+
+
+def as_path(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"expected the path of a table, got {described(value)}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(as_number)]
+Integer = Annotated[int, BeforeValidator(as_whole)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_fraction)]
+OpenProbability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(as_fraction)]
+BelowOne = Annotated[float, Field(ge=0, lt=1), BeforeValidator(as_fraction)]
+TablePath = Annotated[str, BeforeValidator(as_path)]
+AnyCase = BeforeValidator(_choice)
+Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Angle = Annotated[float, Field(ge=-360, le=360), BeforeValidator(as_number)]

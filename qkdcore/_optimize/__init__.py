@@ -1,0 +1,1 @@
+"""Which settings give the most key?"""

@@ -1,0 +1,89 @@
+"""How good a simulated scenario's settings are, and the gradient of that, without any proof.
+
+By the envelope theorem the optimum changes with a setting as the Lagrangian does, at a fixed attack and fixed
+multipliers. So a gradient takes one solve, and for each setting one new formulation.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import ctx
+
+from qkdcore._analysis.data_rows import DataRows, plan_rows, rate_rows
+from qkdcore._analysis.formulation import Prepared, formulate
+from qkdcore._analysis.observations import observe
+from qkdcore._analysis.povm import build_povm
+from qkdcore._analysis.solve import prepare, solve_analysis
+from qkdcore._checker.certificate import Plan
+from qkdcore._checker.lengths import fixed_cost
+from qkdcore._fit.examples import simulated_outcomes
+from qkdcore._model.balls import Floats
+from qkdcore._model.evidence import gather_evidence, kept_and_leak
+from qkdcore._model.scenario import Scenario, click_outcomes
+
+_GAP = 1e-5
+_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Merit:
+    """The key per round is gain − cost. Each is a value, followed by its gradient if that was asked for."""
+
+    gain: Floats
+    cost: Floats
+
+    @property
+    def rate(self) -> float:
+        return float(self.gain[0] - self.cost[0])
+
+    def log_ratio(self) -> Floats:
+        """Without a key, the rate is highest for sending nothing. This leads towards a key instead."""
+        gain, cost = max(self.gain[0], 1e-9 * self.cost[0], 1e-300), max(self.cost[0], 1e-300)
+        return np.concatenate([[math.log(gain / cost)], self.gain[1:] / gain - self.cost[1:] / cost])
+
+
+Setup = Callable[[Floats], tuple[Scenario, float]]  # from coordinates to a scenario and its β
+
+
+def evaluate(setup: Setup, coordinates: Floats, analysis: Prepared, with_gradient: bool = True) -> Merit:
+    scenario, beta = setup(coordinates)
+    prepared, rows, cost = _pose(scenario, beta, analysis)
+    solve = solve_analysis(scenario, prepared, rows, gap=_GAP)
+    gains, costs = [solve.soft_value], [cost]
+    level = solve.lagrangian(solve.formulation) if with_gradient else 0.0
+    for step in _STEP * np.eye(len(coordinates)) if with_gradient else ():
+        for sign in (1, -1):  # the other way, should a nearly absent photon number just drop out
+            nearby, beta = setup(coordinates + sign * step)
+            moved, rows, moved_cost = _pose(nearby, beta, prepared)
+            formulation = formulate(nearby, moved, rows)
+            if formulation.pulses.totals.shape == solve.formulation.pulses.totals.shape:
+                break
+        gains.append(sign * (solve.lagrangian(formulation) - level) / _STEP)
+        costs.append(sign * (moved_cost - cost) / _STEP)
+    return Merit(np.array(gains), np.array(costs))
+
+
+def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared, DataRows, float]:
+    """The analysis for this scenario's receiver, its rows, and what a round pays for leak and finite size."""
+    observations, relaxation = observe(scenario), analysis.relaxation
+    basis = scenario.receiver.key_basis_probability
+    if scenario.is_ideal or basis != relaxation.optics.key_basis_probability:
+        optics = replace(relaxation.optics, key_basis_probability=basis)
+        bias = relaxation.witness_bias if relaxation.style == "paper" else basis
+        relaxation = replace(relaxation, optics=optics, witness_bias=bias)
+        if scenario.is_ideal or optics.scheme == "passive":
+            analysis = prepare(scenario, relaxation, observations)
+        else:  # these witnesses undo the basis probability, so their minima stay
+            analysis = Prepared(relaxation, build_povm(optics, relaxation.photons), analysis.bounds)
+    with ctx.workprec(128):
+        cost = float(kept_and_leak(scenario, gather_evidence(scenario))[1])
+    if scenario.finite is None:
+        return analysis, rate_rows(scenario, relaxation.style, observations), cost
+    plan = Plan(
+        1 / (1 - beta), click_outcomes(scenario.receiver.scheme), simulated_outcomes(scenario, observations)
+    )
+    with ctx.workprec(128):
+        cost += float(fixed_cost(scenario.finite, plan.renyi_order)) / scenario.finite.rounds
+    return analysis, plan_rows(scenario, plan), cost

@@ -1,0 +1,166 @@
+"""The free settings of an optimization, as coordinates in which equal steps matter about equally."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qkdcore._errors import InputError
+from qkdcore._model.balls import Floats
+from qkdcore._model.scenario import FreeKey, Scenario
+from qkdcore._optimize.settings import Setting
+
+_DEFAULT_RANGES = {
+    "mean_photons": (1e-4, 3.0),
+    "probability": (1e-4, 1.0),
+    "key_basis_probability": (0.01, 0.999),
+    "test_fraction": (0.0, 0.5),
+}
+_EDGE = 1e-6  # how close the search comes to 0 and 1, where records vanish and take their gradient along
+_DIGITS = 4
+
+
+def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
+    intensities = scenario.source.intensities
+    lasers = sorted((i for i in intensities if i.mean_photons), key=lambda i: sum(i.mean_photons or ()))
+    weakest = lasers[0] if lasers and len(intensities) > 1 else None
+    if weakest and len(lasers) == 1 and any(weakest.mean_photons or ()):
+        weakest = None
+    settings = [
+        Setting("source", "mean_photons", i.name) for i in intensities if i.mean_photons and i is not weakest
+    ]
+    settings += [Setting("source", "probability", i.name) for i in intensities if len(intensities) > 1]
+    settings += [Setting("source", "key_basis_probability"), Setting("finite", "test_fraction")]
+    settings += [Setting("receiver", "key_basis_probability")] * (scenario.receiver.scheme == "active")
+    return tuple(FreeKey(s.key, *_DEFAULT_RANGES[s.name]) for s in settings if s.applies_to(scenario))
+
+
+def _coordinate(name: str, value: float) -> float:
+    if name in ("mean_photons", "test_fraction"):
+        return math.log(max(value, _EDGE))
+    value = min(max(value, _EDGE), 1 - _EDGE)
+    return math.log(value if name == "probability" else value / (1 - value))
+
+
+def _value(name: str, coordinate: float) -> float:
+    return 1 / (1 + math.exp(-coordinate)) if name == "key_basis_probability" else math.exp(coordinate)
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    start: Scenario
+    free: tuple[FreeKey, ...]
+
+    @property
+    def settings(self) -> list[Setting]:
+        return [Setting.parse(free.key) for free in self.free]
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        pairs = zip(self.settings, self.free, strict=True)
+        return [(_coordinate(s.name, free.low), _coordinate(s.name, free.high)) for s, free in pairs]
+
+    def holds(self, scenario: Scenario) -> bool:
+        return all(f.low <= s.read(scenario) <= f.high for s, f in zip(self.settings, self.free, strict=True))
+
+    def coordinates(self, values: list[float]) -> Floats:
+        raw = [_coordinate(setting.name, value) for setting, value in zip(self.settings, values, strict=True)]
+        return np.clip(raw, *np.transpose(self.bounds))
+
+    def given(self) -> Floats:
+        return self.coordinates([setting.read(self.start) for setting in self.settings])
+
+    def customary(self, signal: float, basis: float, fall: float = 5.0) -> Floats:
+        """A bright signal in most rounds; each further intensity is dimmer and rarer by the factor `fall`."""
+        intensities = self.start.source.intensities
+        order = [
+            i.name
+            for i in sorted(intensities, key=lambda i: (not i.makes_key, -sum(i.mean_photons or (1e9,))))
+        ]
+        values = []
+        for setting in self.settings:
+            rank = order.index(setting.intensity) if setting.intensity else 0
+            usual = {
+                "mean_photons": signal / fall**rank,
+                "probability": (1 - 1 / fall) / fall**rank,
+                "test_fraction": 0.0,
+            }
+            values.append(usual.get(setting.name, basis))
+        return self.coordinates(values)
+
+    def with_sample(self, coordinates: Floats, fraction: float) -> Floats:
+        changed = coordinates.copy()
+        for index, (setting, (low, high)) in enumerate(zip(self.settings, self.bounds, strict=True)):
+            if setting.name == "test_fraction":
+                changed[index] = np.clip(_coordinate(setting.name, fraction), low, high)
+        return changed
+
+    def scenario(self, coordinates: Floats, rounded: bool = False) -> Scenario:
+        scenario, shares = self.start, {}
+        for setting, free, coordinate in zip(self.settings, self.free, coordinates.tolist(), strict=True):
+            value = _value(setting.name, coordinate)
+            if setting.name == "probability":
+                shares[setting] = value, max(free.low, _EDGE), free.high
+                continue
+            if rounded:
+                value = 0.0 if setting.name == "test_fraction" and value < 10 * _EDGE else _round(value)
+                value = min(max(value, free.low), free.high)
+            scenario = setting.write(scenario, value)
+        for setting, value in self._probabilities(shares, rounded).items():
+            scenario = setting.write(scenario, value)
+        return scenario
+
+    def _probabilities(
+        self, shares: dict[Setting, tuple[float, float, float]], rounded: bool
+    ) -> dict[Setting, float]:
+        """Free ones share what the others leave, within their ranges. To a lone one the others give way."""
+        everyone = [Setting("source", "probability", i.name) for i in self.start.source.intensities]
+        others = {setting: setting.read(self.start) for setting in everyone if setting not in shares}
+        if not shares or len(everyone) == 1:
+            return {}
+        weights, lows, highs = np.array(list(shares.values())).T
+        if len(shares) == 1:
+            value = float(
+                np.clip(_round(weights[0]) if rounded else weights[0], lows[0], min(highs[0], 1 - _EDGE))
+            )
+            return dict.fromkeys(shares, value) | {
+                s: p * (1 - value) / sum(others.values()) for s, p in others.items()
+            }
+        left = 1 - sum(others.values())
+        if not lows.sum() - 1e-9 <= left <= highs.sum() + 1e-9:
+            raise InputError(
+                f"optimize: the free probabilities must add up to {left:g}, which their ranges rule out."
+            )
+        left = float(np.clip(left, lows.sum(), highs.sum()))
+        scale = brentq(
+            lambda s: np.clip(weights * math.exp(s), lows, highs).sum() - left, -30, 30, xtol=1e-15
+        )
+        values = np.clip(weights * math.exp(scale), lows, highs)
+        if rounded:
+            tidy = np.array([_round(value) for value in values])
+            tidy[values.argmax()] = round(tidy[values.argmax()] + left - tidy.sum(), 12)
+            values = tidy if ((lows <= tidy) & (tidy <= highs)).all() else values
+        return dict(zip(shares, values.tolist(), strict=True))
+
+    def values(self, scenario: Scenario) -> dict[str, float]:
+        """Of every free key, and of the probabilities that gave way; uneven states have a key each."""
+        values: dict[str, float] = {}
+        gave_way = [Setting("source", "probability", i.name) for i in scenario.source.intensities]
+        for setting in dict.fromkeys(
+            self.settings + [s for s in gave_way if s.read(scenario) != s.read(self.start)]
+        ):
+            means = [i.mean_photons for i in scenario.source.intensities if i.name == setting.intensity]
+            if setting.name == "mean_photons" and len(set(means[0] or ())) > 1:
+                values |= {
+                    f"{setting.key}.{x}": m
+                    for x, m in zip(scenario.source.states, means[0] or (), strict=True)
+                }
+            else:
+                values[setting.key] = setting.read(scenario)
+        return values
+
+
+def _round(value: float) -> float:
+    """To digits that a lab can set; near 1, those of the distance from it."""
+    return round(1 - _round(1 - value), 12) if 0.9 < value < 1 else float(f"{value:.{_DIGITS}g}")
