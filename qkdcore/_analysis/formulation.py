@@ -108,7 +108,8 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
 
     # Secrecy: w(i, 1) × the blocks' entropy, and w(i, 0) × that of one bit for each kept empty pulse.
     order = data.plan.renyi_order if data.plan else 1.0
-    of_vacuum, of_one_photon = shares * pulses.least[:, :2, :2].min(axis=1).T * data.seeks_secrecy
+    evened = 2 * np.array(scenario.source.state_shares[:2], dtype=float)[:, None]
+    of_vacuum, of_one_photon = shares * (pulses.least[:, :2, :2] * evened).min(axis=1).T * data.seeks_secrecy
     bit = -np.expm1((1 - order) * np.log(2)) / ((order - 1) * np.log(2)) if data.plan else 1.0
     vacuum = np.zeros(len(on_scalars))
     if pulses.has_vacuum:

@@ -1,14 +1,22 @@
 """A scenario as plain immutable values, with every file already read, and the names of its outcomes."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
-Scheme = Literal["active", "passive"]
+from qkdcore._model import presets
+from qkdcore._model.layout import Layout, Output
+from qkdcore._model.polarization import Polarization
+
+Scheme = Literal["active", "passive", "time_bin", "custom"]
 Column = tuple[float, ...]
 Row = tuple[str, str]  # an intensity's name, and one of ALICE_STATES or of BASES
 
 MAX_MODES = 100_000
 MAX_INTENSITIES = 8
+MAX_STATES = 8
+MAX_MOMENTS = 10_000  # of a channel that changes in time
 MAX_SENT_PHOTONS = 12  # pulses of more photons are not told apart
 MAX_MEAN_PHOTONS = 100.0
 MAX_ROUNDS = 10**18
@@ -63,12 +71,41 @@ class Intensity:
 @dataclass(frozen=True)
 class Source:
     intensities: tuple[Intensity, ...] = (Intensity(),)  # with distinct names
-    angles: Column = IDEAL_ANGLES  # of H, V, D and, unless there are three states, A; in degrees
+    angles: Column = IDEAL_ANGLES  # of 3 to MAX_STATES states, in degrees; the first two make the key
     clock_rate_hz: float | None = None
+    names: tuple[str, ...] = ()  # of the states; none stands for H, V, D and, if there is a fourth, A
+    ellipticities: Column = ()  # of the states, in degrees; none stands for zeros
+    # Of each state among the two key states, or among the others; none stands for equal ones.
+    state_probabilities: Column = ()
+    state_tolerance_deg: float = 0.0
+    both_bases: bool = False  # whether the third and the fourth state make key too
 
     @property
     def states(self) -> tuple[str, ...]:
-        return ALICE_STATES[: len(self.angles)]
+        return self.names or ALICE_STATES[: len(self.angles)]
+
+    @property
+    def polarizations(self) -> tuple[Polarization, ...]:
+        return tuple(map(Polarization, self.angles, self.ellipticities or (0.0,) * len(self.angles)))
+
+    @property
+    def bases(self) -> dict[str, tuple[str, ...]]:
+        """The states of the key basis Z, and all others as the check basis X."""
+        return {"Z": self.states[:2], "X": self.states[2:]}
+
+    @property
+    def key_bases(self) -> tuple[str, ...]:
+        return ("Z", "X") if self.both_bases else ("Z",)
+
+    def basis_of(self, label: str) -> str:
+        """Of a row's label, which is a state or a basis."""
+        return "Z" if label in ("Z", *self.states[:2]) else "X"
+
+    @cached_property
+    def state_shares(self) -> tuple[Fraction, ...]:
+        """[x]: the exact probability of a state, given its basis."""
+        weights = [Fraction(p) for p in self.state_probabilities or (1.0,) * len(self.angles)]
+        return tuple(weight / sum(basis) for basis in (weights[:2], weights[2:]) for weight in basis)
 
     @property
     def is_single_photon(self) -> bool:
@@ -84,9 +121,9 @@ class Source:
         return tuple(
             (intensity.name, label)
             for intensity in self.intensities
-            for basis, states in BASES.items()
+            for basis, states in self.bases.items()
             if intensity.key_basis_probability != (0 if basis == "Z" else 1)
-            for label in ([basis] if sifted else [state for state in states if state in self.states])
+            for label in ([basis] if sifted else states)
         )
 
 
@@ -97,7 +134,7 @@ def single_photons(key_basis_probability: float = 0.5) -> Source:
 @dataclass(frozen=True)
 class Receiver:
     scheme: Scheme
-    modes: tuple[Column, ...]  # per mode, the efficiency of each detector in DETECTORS order
+    modes: tuple[Column, ...]  # per mode, the efficiency of each detector in the order of layout.detectors
     dark_count: Column  # per detector, in [0, 1)
     efficiency_tolerance: float = 0.0  # relative, in [0, 1)
     key_basis_probability: float = 0.5  # in (0, 1)
@@ -105,6 +142,29 @@ class Receiver:
     dark_count_tolerance: float = 0.0  # relative, in [0, 1]
     efficiency_errors: tuple[Column, ...] = ()  # like `modes`, or none: absolute, on top of the tolerance
     between_modes: bool = False  # whether every mixture of the listed modes must be covered too
+    optics: tuple[Polarization, ...] = presets.IDEAL_OPTICS  # active and passive: what H, V, D and A see
+    unknown_optics: bool = False  # active and passive; `optics` is then ideal, and serves only a simulation
+    monitor_share: float = 0.1  # time_bin
+    monitor_ports: int = 1  # time_bin: 1 or 2
+    outputs: tuple[Output, ...] = ()  # custom
+    settings: tuple[tuple[str, float], ...] = ()  # custom, if there are several: name and probability
+    hold_off_ns: float = 0.0  # above 0, it needs the source's clock rate
+    afterpulse_probability: float = 0.0  # in [0, 1)
+    detector_labels: tuple[str, ...] = field(default=(), compare=False)  # a lab's own names, or none
+
+    @cached_property
+    def layout(self) -> Layout:
+        if self.scheme == "custom":
+            return presets.custom(self.outputs, self.settings)
+        if self.scheme == "time_bin":
+            return presets.time_bin(self.monitor_share, self.monitor_ports)
+        preset = {"active": presets.active, "passive": presets.passive}[self.scheme]
+        return preset(self.key_basis_probability, self.optics)
+
+    @property
+    def detector_names(self) -> tuple[str, ...]:
+        """As results show them."""
+        return self.detector_labels or self.layout.detectors
 
     @property
     def is_uncertain(self) -> bool:
@@ -121,7 +181,7 @@ class Receiver:
 
 @dataclass(frozen=True)
 class Channel:
-    """Simulated observations. Exactly one of `transmission`, `distance_km` and `loss_db` is set."""
+    """Simulated observations. Exactly one of `transmission`, `distance_km`, `loss_db` and `curve` is set."""
 
     transmission: float | None = None
     distance_km: float | None = None
@@ -132,6 +192,7 @@ class Channel:
     loss_db: float | None = None
     misalignment_deg: float = 0.0
     signal_mode: int | None = None  # an index into the receiver's modes; None spreads the signal evenly
+    curve: tuple[tuple[float, float], ...] = ()  # in time: each moment's duration in seconds and transmission
 
 
 @dataclass(frozen=True)
@@ -159,6 +220,9 @@ class Finite:
     secrecy: float = 1e-10  # in (0, 1)
     correctness: float = 1e-15  # in (0, 1)
     test_fraction: float = 0.0  # in [0, 1)
+    max_rounds: int | None = None  # if set, a run may stop at any multiple of `frame_rounds` up to this
+    frame_rounds: int = 1
+    key_rounds: int | None = None  # if set, `rounds` is what gives this many on average
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from math import factorial
 import numpy as np
 from flint import arb
 
-from qkdcore._model.balls import Balls, balls
+from qkdcore._model.balls import Balls, balls, ratio
 from qkdcore._model.scenario import MAX_SENT_PHOTONS, Column, Intensity, Scenario, Source
 
 MORE = MAX_SENT_PHOTONS + 1  # the index of all pulses with more photons than are told apart
@@ -29,10 +29,10 @@ def state_projectors(source: Source, rotation: float = 0.0) -> Balls:
 
 
 def sending_probabilities(source: Source) -> Balls:
-    """[i, x]: π(i, x). The states of a basis share its probability evenly."""
+    """[i, x]: π(i, x)."""
     checks = len(source.states) - 2
     key = balls([intensity.key_basis_probability for intensity in source.intensities])
-    given_intensity = np.stack([key / 2] * 2 + [(1 - key) / checks] * checks, axis=1)
+    given_intensity = np.stack([key] * 2 + [1 - key] * checks, axis=1) * list(map(ratio, source.state_shares))
     return np.asarray(normalized(tuple(i.probability for i in source.intensities))[:, None] * given_intensity)
 
 
@@ -84,7 +84,6 @@ def key_shares(scenario: Scenario) -> Balls:
 
 def secret_weights(scenario: Scenario, least: Balls) -> Balls:
     """[i, m] for m = 0 and 1: w(i, m), the weight of the pulses in which H and V are equally likely."""
-    lesser = [
-        [h.min(v) for h, v in zip(per_state[0, :2], per_state[1, :2], strict=True)] for per_state in least
-    ]
+    zero, one = (2 * ratio(share) for share in scenario.source.state_shares[:2])
+    lesser = [[(h * zero).min(v * one) for h, v in per_state[:2, :2].T] for per_state in least]
     return np.asarray(key_shares(scenario)[:, None] * np.array(lesser))

@@ -22,7 +22,7 @@ from qkdcore._model.scenario import (
 )
 from qkdcore._store.container import Record, stated_fields
 
-_RECEIVER_TABLES = ("modes", "dark_count", "mode_labels", "efficiency_errors")
+_RECEIVER_TABLES = ("modes", "dark_count", "mode_labels", "efficiency_errors", "detector_labels")
 
 
 def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
         "analysis": asdict(scenario.analysis),
     }
     if scenario.finite:
-        parameters["finite"] = asdict(scenario.finite)
+        parameters["finite"] = stated_fields(scenario.finite, always=4)
     if isinstance(data, Channel):
         return parameters | {"channel": stated_fields(data, always=6)}
     record.add("outcome", "outcome", data.outcomes, str)
@@ -55,7 +55,7 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
 def _encode_source(source: Source) -> dict[str, Any]:
     if source == single_photons(basis := source.intensities[0].key_basis_probability):
         return {"key_basis_probability": basis}
-    described = asdict(source)
+    described = {k: v for k, v in asdict(source).items() if k in stated_fields(source, always=3)}
     for intensity in described["intensities"]:
         del intensity["has_own_basis"]
     return dict(json.loads(json.dumps(described)))

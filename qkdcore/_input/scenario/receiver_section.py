@@ -1,7 +1,7 @@
 """The `receiver` section of a scenario."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
@@ -31,7 +31,7 @@ from qkdcore._model.scenario import DETECTORS, MAX_MODES, Column, Scheme
 class ReceiverSection(Section):
     """After validation, values per detector are keyed by the detectors' own names, in their order."""
 
-    scheme: Annotated[Scheme, AnyCase]
+    scheme: Annotated[Literal["active", "passive"], AnyCase]
     key_pair: KeyPairName | None = None
     efficiency_unit: (
         Annotated[Unit, BeforeValidator(lambda value: "percent" if value == "%" else value), AnyCase] | None
