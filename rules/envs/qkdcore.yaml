@@ -11,6 +11,7 @@ dependencies:
       - cvxpy==1.9.4
       - defusedxml==0.7.1
       - h5py==3.16.0
+      - Jinja2==3.1.6
       - matplotlib==3.11.2
       - numpy==2.4.6
       - openpyxl==3.1.5
