@@ -1,10 +1,23 @@
 """What users get back."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 # Intensity → "key" → bits, and intensity → state (or basis) → outcome → bits.
 Scores = dict[str, dict[str, Any]]
+Topic = Literal["source", "receiver", "protocol", "observations"]
+
+
+class Assumption(TypedDict):
+    """One thing that a result rests on."""
+
+    name: str
+    """Stable across releases, such as `dead_time`."""
+    topic: Topic
+    brief: str
+    """A few words."""
+    text: str
+    """In full, as `assumptions` has it."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,7 @@ class KeyRateResult:
     limiting_modes: list[str]
     """The modes in which the detectors differ most, worst first."""
     notes: list[str]
-    """Warnings: an analysis that failed, a loose solve, or a table in doubt."""
+    """Remarks, such as how a table was read or that an analysis failed, and all `warnings`."""
     regime: Literal["asymptotic", "finite"] = "asymptotic"
     """Under `finite`, every rate and length above and below is a forecast for the planned run."""
     key_length: int | None = None
@@ -51,6 +64,10 @@ class KeyRateResult:
     """For a source with intensities: P(click | one photon was sent) in the worst case found. No bound."""
     single_photon_error_rate: float | None = None
     """The error rate of those pulses in the check basis, in the same worst case. No bound."""
+    named_assumptions: list[Assumption] = field(default_factory=list, kw_only=True)
+    """`assumptions`, each with its name."""
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+    """Those of `notes` that bear on the result."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +95,10 @@ class KeyLengthResult:
     notes: list[str]
     bits_per_second: float | None = None
     regime: Literal["finite"] = "finite"
+    named_assumptions: list[Assumption] = field(default_factory=list)
+    """`assumptions`, each with its name."""
+    warnings: list[str] = field(default_factory=list)
+    """Those of `notes` that bear on the result."""
 
 
 @dataclass(frozen=True)
@@ -109,3 +130,7 @@ class Verification:
     key_length: int | None = None
     """For a plan: its forecast. What is proven are its scores."""
     renyi_order: float | None = None
+    named_assumptions: list[Assumption] = field(default_factory=list)
+    """`assumptions`, each with its name."""
+    warnings: list[str] = field(default_factory=list)
+    """Those of `notes` that bear on the result."""

@@ -175,7 +175,7 @@ def test_photon_number_bounds_cover_the_mixtures_that_the_rate_covers():
     assert result(live, between_modes=True).photon_number_bounds["1"] > 0.9
     assert result(live, dead, between_modes=True).photon_number_bounds == {"1": 0, "2": 0}
     scan = result(*((0.6 + 0.01 * step, 0.68 - 0.01 * step) for step in range(8)), dead)
-    assert any("Every mixture" in sentence for sentence in scan.assumptions)
+    assert any("Every such mixture" in sentence for sentence in scan.assumptions)
     assert scan.photon_number_bounds == {"1": 0, "2": 0}
 
 
@@ -215,7 +215,7 @@ def test_modes_between_the_listed_ones_are_covered_only_as_mixtures():
 
     ends = (0.2, 0.17), (0.12, 0.13)
     mixed = rate_of(*ends, between_modes=True)
-    assert "Every mixture of the table's whole columns is covered" in " ".join(mixed.assumptions)
+    assert "Every such mixture of the modes is covered" in " ".join(mixed.assumptions)
     assert 0 < mixed.key_rate <= rate_of(ends[0], (0.16, 0.15), ends[1]).key_rate * (1 + 1e-6)
 
 

@@ -3,11 +3,18 @@
 import numpy as np
 
 from qkdcore._analysis.observations import Observations
+from qkdcore._input.counts.sent_shares import share_notes
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.scenario import (
     Counts,
     Scenario,
 )
+
+
+def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
+    """All that bears on a result for this scenario."""
+    shares = share_notes(scenario.data, scenario.source) if isinstance(scenario.data, Counts) else ()
+    return list(dict.fromkeys([*scenario.warnings, *shares, *find_doubts(scenario, observations)]))
 
 
 def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:

@@ -151,6 +151,7 @@ class Receiver:
     hold_off_ns: float = 0.0  # above 0, it needs the source's clock rate
     afterpulse_probability: float = 0.0  # in [0, 1)
     detector_labels: tuple[str, ...] = field(default=(), compare=False)  # a lab's own names, or none
+    efficiency_range: tuple[float, float] | None = None  # the window that curves were cut to, on their axis
 
     @cached_property
     def layout(self) -> Layout:
@@ -254,6 +255,7 @@ class Scenario:
     finite: Finite | None = None  # None asks for the asymptotic rate
     free: tuple[FreeKey, ...] = field(default=(), compare=False)  # none: the default ones
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the readers want the user to know
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # those of `notes` that bear on a result
 
     @property
     def is_ideal(self) -> bool:

@@ -18,14 +18,14 @@ from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._fit.diagnose import describe_contradiction, require_fit
-from qkdcore._fit.doubts import find_doubts
+from qkdcore._fit.doubts import find_doubts, find_warnings
 from qkdcore._fit.examples import require_example
 from qkdcore._model.cover import keeps_photons
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._pipeline.planning import make_plan
 from qkdcore._problem import DualBound
 from qkdcore._report import explain
-from qkdcore._report.assumptions import assumptions
+from qkdcore._report.assumptions import named_assumptions, sentences
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyRateResult
 from qkdcore._solver.newton import GAP
@@ -204,6 +204,7 @@ def _result(
     one_photon: tuple[float | None, float | None] = None, None
     if not scenario.source.is_single_photon and solve.formulation.problem.scalars:
         one_photon = tallies.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
+    assumed, warnings = named_assumptions(scenario, relaxation.cover), find_warnings(scenario, observations)
     return KeyRateResult(
         key_rate=proven.key_rate,
         privacy_amplification=proven.privacy_amplification,
@@ -213,13 +214,15 @@ def _result(
             scenario, observations, analyses, relaxation.optics.vertices
         ),
         certified=True,
-        assumptions=assumptions(scenario, relaxation.cover),
+        assumptions=sentences(assumed),
+        named_assumptions=assumed,
+        warnings=warnings,
         analysis=relaxation.name,
         error_rate=tallies.error_rate(scenario, observations),
         detection_probability=detected,
         no_key_reason=no_key_reason,
         limiting_modes=explain.limiting_modes(scenario.receiver),
-        notes=[*scenario.notes, *notes, *find_doubts(scenario, observations)],
+        notes=list(dict.fromkeys([*scenario.notes, *notes, *warnings])),
         bits_per_second=per_second(proven.key_rate, scenario.source),
         single_photon_yield=one_photon[0],
         single_photon_error_rate=one_photon[1],

@@ -26,7 +26,7 @@ from qkdcore._pipeline.planning import prove_for_table
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._pipeline.verify import read_verified
 from qkdcore._report import explain
-from qkdcore._report.assumptions import run_assumptions
+from qkdcore._report.assumptions import named_run_assumptions, sentences
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyLengthResult
 from qkdcore._store.container import FilePath
@@ -80,6 +80,8 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     if not length:
         secret = key_length(finite, plan.renyi_order, scores, counts, leak=0)
         reason = explain.no_length_reason(run, table.outcomes, key_rounds, secret, leak)
+    assumed = named_run_assumptions(planned, scored.cover, leak)
+    warnings = [*share_notes(table, run.source), *doubts, *_notes(run, table, leak)]
     return KeyLengthResult(
         key_length=length,
         key_rate=(rate := per_round(length, rounds)),
@@ -91,9 +93,11 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
         correctness=finite.correctness,
         scores=name_scores(run, table.outcomes, scores),
         certified=True,
-        assumptions=run_assumptions(planned, scored.cover, leak),
+        assumptions=sentences(assumed),
+        named_assumptions=assumed,
+        warnings=warnings,
         no_key_reason=reason,
-        notes=[*share_notes(table, run.source), *doubts, *_notes(run, table, leak)],
+        notes=list(warnings),
         bits_per_second=per_second(rate, run.source),
     )
 

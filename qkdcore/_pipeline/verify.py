@@ -18,11 +18,11 @@ from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.premises import require_premises
 from qkdcore._errors import CertificationError, InconsistentDataError
-from qkdcore._fit.doubts import find_doubts
+from qkdcore._fit.doubts import find_warnings
 from qkdcore._fit.examples import require_example, require_expected
 from qkdcore._model.cover import cover_receiver
 from qkdcore._report import explain
-from qkdcore._report.assumptions import assumptions
+from qkdcore._report.assumptions import named_assumptions, sentences
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
@@ -31,14 +31,17 @@ from qkdcore._store.container import FilePath, decoding
 def verify_file(path: FilePath) -> Verification:
     stored, proven, observations = read_verified(path)
     certificate, scenario = stored.certificate, stored.certificate.scenario
+    assumed, warnings = named_assumptions(scenario, certificate.cover), find_warnings(scenario, observations)
     return Verification(
         key_rate=stored.key_rate,
         privacy_amplification=proven.privacy_amplification,
         leak=proven.leak,
         scenario=explain.outline(scenario, observations),
         analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
-        assumptions=assumptions(scenario, certificate.cover),
-        notes=find_doubts(scenario, observations),
+        assumptions=sentences(assumed),
+        named_assumptions=assumed,
+        warnings=warnings,
+        notes=list(warnings),
         regime="finite" if certificate.plan else "asymptotic",
         key_length=proven.key_length,
         renyi_order=certificate.plan.renyi_order if certificate.plan else None,

@@ -1,152 +1,205 @@
-"""What a rate or a length rests on, in sentences."""
+"""What a rate or a length rests on: one list of named items, which every output shows."""
+
+from collections.abc import Iterable, Iterator
 
 from qkdcore._analysis.relaxations import covers_mixtures
 from qkdcore._model.cover import Cover, has_vertices
-from qkdcore._model.scenario import IDEAL_ANGLES, Channel, Finite, Intensity, Receiver, Scenario, Source
+from qkdcore._model.scenario import Channel, Finite, Scenario
+from qkdcore._report.device_assumptions import Item, receiver_items, source_items
+from qkdcore._result import Assumption, Topic
+
+
+def named_assumptions(scenario: Scenario, cover: Cover | None = None) -> list[Assumption]:
+    """Of a rate, or of a plan's forecast. Without `cover`, for whichever analysis the scenario gets."""
+    protocol = _finite_protocol(scenario, scenario.finite) if scenario.finite else _asymptotic_protocol()
+    return [
+        *_devices(scenario, cover),
+        *_named("protocol", protocol),
+        *_named("observations", _observations(scenario)),
+    ]
+
+
+def named_run_assumptions(scenario: Scenario, cover: Cover | None, leak: float | None) -> list[Assumption]:
+    """Of the key length of a run. Without `leak`, of several runs that each have their own."""
+    assert scenario.finite is not None
+    limit = "the bits given as that run's leak" if leak is None else f"{leak:.15g} bits"
+    leaked = Item(
+        "leak",
+        "error correction sends no more than the given leak",
+        f"All messages of error correction, in both directions, hold at most {limit}, a limit that was set "
+        "from public data alone.",
+    )
+    return [
+        *_devices(scenario, cover),
+        *_named("protocol", [*_finite_protocol(scenario, scenario.finite), leaked]),
+    ]
+
+
+def sentences(items: Iterable[Assumption]) -> list[str]:
+    return [item["text"] for item in items]
 
 
 def assumptions(scenario: Scenario, cover: Cover | None = None) -> list[str]:
-    """Of a rate, or of a plan's forecast. Without `cover`, for whichever analysis the scenario gets."""
-    data, analysis = scenario.data, scenario.analysis
-    regime = "The rate is asymptotic, for infinitely many rounds. It is not a finite-key length."
-    if finite := scenario.finite:
-        regime = (
-            f"The length is a FORECAST for {finite.rounds:.6g} rounds, and no security claim: only `qkdcore "
-            f"length`, on a run made after this plan, gives a length to hash to. {_security(finite)}"
-        )
-    sentences = [
-        *_devices(scenario, cover, regime),
-        f"Error correction discloses {analysis.error_correction_efficiency:g} times the Shannon limit, "
-        "counting both directions.",
-    ]
-    if isinstance(data, Channel):
-        sentences.append("The observations come from a simulated channel, not from a measurement.")
-        if data.signal_mode is not None:
-            sentences.append(f"The simulated signal is in {scenario.receiver.label(data.signal_mode)}.")
-        elif (modes := len(scenario.receiver.modes)) > 1:
-            sentences.append(
-                f"The simulated signal is spread evenly over all {modes:,} modes, dim and dead ones "
-                "included; channel.signal_mode puts it into one."
-            )
-    elif finite:
-        sentences.append("The planned run is expected to be like the attack that fits the given counts best.")
-    else:
-        sentences.append(
-            "The rounds are independent and alike, and the true probabilities lie in the counts' confidence "
-            f"intervals, which fails with probability at most {data.failure_probability:g}. "
-            "The rate is that of the worst state inside them."
-        )
-    return sentences
+    return sentences(named_assumptions(scenario, cover))
 
 
-def run_assumptions(scenario: Scenario, cover: Cover, leak: float) -> list[str]:
-    """Of the key length of a run."""
-    assert scenario.finite is not None
-    return [
-        *_devices(scenario, cover, _security(scenario.finite)),
-        "The plan, the number of rounds and the form of the table were fixed before the run, and the plan "
-        "was made without any of its rounds. Only this one plan is applied to it.",
-        "Alice's and Bob's choices are private, and drawn afresh in each round with the plan's "
-        "probabilities. A key round announces only that it is one, and its intensity.",
-        f"All messages of error correction, in both directions, hold at most {leak:.15g} bits, a limit that "
-        "was set from public data alone.",
-        "The keys are then compared by a two-universal hash of ⌈log₂(1 ÷ correctness)⌉ bits, which the "
-        "length pays for. Of the table, only the records are announced.",
-        "The key is made from Alice's bits by Toeplitz hashing with a fresh random seed.",
-        "The classical channel is authenticated.",
-        "The entropy accumulation theorem is imported. Its premise was proven for these scores.",
-    ]
+def _named(topic: Topic, items: Iterable[Item]) -> list[Assumption]:
+    return [Assumption(name=name, topic=topic, brief=brief, text=text) for name, brief, text in items]
 
 
-def _security(finite: Finite) -> str:
-    sample = f"a random {100 * finite.test_fraction:g}% of" if finite.test_fraction else "none of"
-    return (
-        f"Such a key has a secrecy of {finite.secrecy:g} and a correctness of {finite.correctness:g} against "
-        f"all attacks within these assumptions, if {sample} the would-be key rounds is disclosed."
-    )
-
-
-def _devices(scenario: Scenario, cover: Cover | None, regime: str) -> list[str]:
-    receiver, analysis = scenario.receiver, scenario.analysis
-    cutoff = (
-        f"This cut-off analysis ASSUMES that at most {analysis.photons} "
-        f"photon{'s reach' if analysis.photons > 1 else ' reaches'} Bob in a round"
-        f"{'' if scenario.source.is_single_photon else ' in which Alice sent one'}. Eve can send more."
-    )
+def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
     mixtures = has_vertices(cover) if cover else covers_mixtures(scenario)
     return [
-        *[cutoff] * (analysis.method == "cutoff"),
-        *_source(scenario.source),
-        regime,
-        _efficiencies(receiver),
-        "Every mixture of the table's whole columns is covered, and so a curve that is straight between its "
-        "points."
-        if mixtures
-        else "Only the listed modes are covered, and no mixture of them: see receiver.between_modes.",
-        "Modes do not interfere in the receiver, and its polarization optics and basis choice are as stated: "
-        f"the key basis has {receiver.key_basis_probability:g}.",
-        _dark_counts(receiver),
+        *_named("receiver", _cutoff(scenario)),
+        *_named("source", source_items(scenario.source)),
+        *_named("receiver", receiver_items(scenario.receiver, mixtures)),
     ]
 
 
-def _source(source: Source) -> list[str]:
-    angles = ", ".join(
-        f"{state} at {angle:g}°" for state, angle in zip(source.states, source.angles, strict=True)
+def _cutoff(scenario: Scenario) -> Iterator[Item]:
+    if scenario.analysis.method != "cutoff":
+        return
+    photons = scenario.analysis.photons
+    arrive = f"at most {photons} {'photons reach' if photons > 1 else 'photon reaches'} Bob in a round"
+    which = "" if scenario.source.is_single_photon else " in which Alice sent one"
+    yield Item(
+        "photon_cutoff",
+        f"the cut-off ASSUMES that {arrive}",
+        f"This cut-off analysis ASSUMES that {arrive}{which}. Eve can send more.",
     )
-    states = [] if source.angles == IDEAL_ANGLES else [f"Her states are exactly {angles}."]
-    evenly = "the states of a basis equally often"
-    if source.is_single_photon:
-        return [
-            f"Alice has an ideal single-photon {'source' if states else 'BB84 source'}.",
-            *states,
-            f"She picks the key basis with probability {source.intensities[0].key_basis_probability:.6g}, "
-            f"and {evenly}.",
-        ]
-    return [
-        "Alice's pulses are mixtures of photon numbers, as those of a laser with a random phase are. Their "
-        "photons show the state and nothing else, and no pulse depends on her choices for another.",
-        *(states or ["Her states are exactly H, V, D and A."]),
-        f"She sends {evenly}, and these intensities: {'; '.join(map(_intensity, source.intensities))}.",
-    ]
 
 
-def _intensity(intensity: Intensity) -> str:
-    if means := intensity.mean_photons:
-        photons = (
-            f"a mean of {'/'.join(f'{mean:g}' for mean in (means if len(set(means)) > 1 else means[:1]))} "
-            "photons"
+def _any_protocol() -> Iterator[Item]:
+    yield Item(
+        "private_choices",
+        "choices are private and random",
+        "Alice's and Bob's choices are private, and drawn afresh in each round with the stated "
+        "probabilities.",
+    )
+    yield Item("authentication", "messages are authenticated", "The classical channel is authenticated.")
+
+
+def _asymptotic_protocol() -> Iterator[Item]:
+    yield Item(
+        "asymptotic",
+        "the rate is asymptotic, and no finite-key length",
+        "The rate is asymptotic, for infinitely many rounds. It is not a finite-key length.",
+    )
+    yield from _any_protocol()
+
+
+def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
+    sample = f"a random {100 * finite.test_fraction:g}% of" if finite.test_fraction else "none of"
+    yield Item(
+        "security",
+        f"secrecy {finite.secrecy:g}, correctness {finite.correctness:g}",
+        f"A key of a certified length has a secrecy of {finite.secrecy:g} and a correctness of "
+        f"{finite.correctness:g} against all attacks within these assumptions, if {sample} the would-be key "
+        "rounds is disclosed.",
+    )
+    yield Item(
+        "plan_first",
+        "this one plan was fixed before the run",
+        "The plan and the form of the table were fixed before the run, and the plan was made without any of "
+        "its rounds. Only this one plan is applied to it, and each round is in one run only.",
+    )
+    yield _stop(finite)
+    yield from _any_protocol()
+    public = "its intensity and its basis" if scenario.source.both_bases else "its intensity"
+    yield Item(
+        "announcements",
+        "key rounds stay secret",
+        f"A key round announces only that it is one, and {public}. Alice announces her state in all other "
+        "rounds, and Bob holds the table. How the key rounds divide among states and detectors is not "
+        "announced.",
+    )
+    yield Item(
+        "hashing",
+        "the keys are compared, then Toeplitz hashed",
+        "After error correction the keys are compared by a two-universal hash of ⌈log₂(1 ÷ correctness)⌉ "
+        "bits, which the length pays for. The key is made from Alice's bits by Toeplitz hashing with a fresh "
+        "random seed.",
+    )
+    yield Item(
+        "entropy_accumulation",
+        "the entropy accumulation theorem holds",
+        "The entropy accumulation theorem is imported from the literature. Its premise was proven for this "
+        "plan's scores.",
+    )
+
+
+def _stop(finite: Finite) -> Item:
+    if finite.max_rounds is None:
+        return Item(
+            "stop",
+            "the number of rounds was fixed before the run",
+            "The number of rounds was fixed before the run. A run that stops on what it has counted needs "
+            "finite.max_rounds or finite.key_rounds.",
+        )
+    when = "any round" if finite.frame_rounds == 1 else f"any multiple of {finite.frame_rounds:,} rounds"
+    return Item(
+        "stop",
+        "the run stops on public counts only",
+        f"The run may stop after {when}, up to {finite.max_rounds:,}, by a rule that reads only what is "
+        "announced. The length pays for every possible stop. Rounds sent after the stop are discarded "
+        "whole, and do not start the next run.",
+    )
+
+
+def _observations(scenario: Scenario) -> Iterator[Item]:
+    data, efficiency = scenario.data, scenario.analysis.error_correction_efficiency
+    if finite := scenario.finite:
+        yield Item(
+            "forecast",
+            f"a FORECAST for {finite.rounds:.6g} rounds",
+            f"The length is a FORECAST for {finite.rounds:.6g} rounds, and no security claim: only `qkdcore "
+            "length`, on a run made after this plan, gives a length to hash to.",
+        )
+    yield Item(
+        "error_correction",
+        f"error correction at {efficiency:g} times the Shannon limit",
+        f"Error correction discloses {efficiency:g} times the Shannon limit, counting both directions.",
+    )
+    if isinstance(data, Channel):
+        yield from _simulation(scenario, data)
+    elif finite:
+        yield Item(
+            "expected_run",
+            "the run will be like the given counts",
+            "The planned run is expected to be like the attack that fits the given counts best.",
         )
     else:
-        photons = (
-            f"0, 1, … photons in {', '.join(f'{p:g}' for p in intensity.photon_numbers or ())} of the pulses"
+        yield Item(
+            "confidence",
+            f"independent rounds, whose statistics fail with at most {data.failure_probability:g}",
+            "The rounds are independent and alike, and the true probabilities lie in the counts' confidence "
+            f"intervals, which fails with probability at most {data.failure_probability:g}. "
+            "The rate is that of the worst state inside them.",
         )
-    accuracy = f"within {100 * intensity.tolerance:g}%" if intensity.tolerance else "exactly"
-    return (
-        f"{intensity.name}, with probability {intensity.probability:.6g}, {photons} ({accuracy}) and the key "
-        f"basis in {intensity.key_basis_probability:.6g}{'' if intensity.makes_key else ', all disclosed'}"
-    )
 
 
-def _efficiencies(receiver: Receiver) -> str:
-    margins = [f"{100 * receiver.efficiency_tolerance:g}%"] * bool(receiver.efficiency_tolerance)
-    margins += ["its error bar"] * bool(receiver.efficiency_errors)
-    accuracy = f"within {' plus '.join(margins)} of" if margins else "exactly"
-    return (
-        f"Every efficiency is {accuracy} its listed value, and no detector responds to a mode outside the "
-        "table."
-    )
-
-
-def _dark_counts(receiver: Receiver) -> str:
-    if not any(receiver.dark_count):
-        return "The detectors have no dark counts."
-    if receiver.has_dark_range:
-        return (
-            f"Dark counts are independent, stay within {100 * receiver.dark_count_tolerance:g}% of the "
-            "listed probabilities in every round, and are otherwise outside Eve's control."
+def _simulation(scenario: Scenario, channel: Channel) -> Iterator[Item]:
+    receiver = scenario.receiver
+    text = "The observations come from a simulated channel, not from a measurement."
+    if receiver.unknown_optics:
+        text += " The simulation gives Bob ideal optics."
+    yield Item("simulated_channel", "a simulated channel, not a measurement", text)
+    if channel.curve:
+        seconds = sum(duration for duration, _ in channel.curve)
+        yield Item(
+            "changing_channel",
+            f"the loss changes over {seconds:.6g} s",
+            f"The channel's loss changes in time. Each of {len(channel.curve):,} moments is simulated, and "
+            f"the counts are averaged over all {seconds:.6g} s. The devices' settings stay the same "
+            "throughout, and all rounds make one key.",
         )
-    return (
-        "Dark counts are independent, have exactly the listed probabilities, and are outside Eve's control. "
-        "Stating too many raises the rate, so a data sheet's maximum is not the safe side: give their range "
-        "with receiver.dark_count_tolerance."
-    )
+    if channel.signal_mode is not None:
+        where = f"is in {receiver.label(channel.signal_mode)}"
+        yield Item("signal_mode", f"the signal {where}", f"The simulated signal {where}.")
+    elif (modes := len(receiver.modes)) > 1:
+        yield Item(
+            "signal_mode",
+            f"the signal is spread over all {modes:,} modes",
+            f"The simulated signal is spread evenly over all {modes:,} modes, dim and dead ones included; "
+            "channel.signal_mode puts it into one.",
+        )

@@ -70,7 +70,9 @@ def stated_fields(value: Any, always: int = 0) -> dict[str, Any]:
     return {
         each.name: getattr(value, each.name)
         for position, each in enumerate(fields(value))
-        if position < always or getattr(value, each.name) != each.default
+        if position < always
+        or getattr(value, each.name)
+        != (each.default_factory() if callable(each.default_factory) else each.default)
     }
 
 

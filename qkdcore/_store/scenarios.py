@@ -80,6 +80,9 @@ def decode_scenario(record: Record) -> Scenario:
             raise ValueError(f"{name} is past the size limit")
         return tuple(map(tuple, array.tolist())) if array.ndim == 2 else tuple(array.tolist())
 
+    if window := parameters["receiver"].get("efficiency_range"):
+        start, end = window
+        parameters["receiver"]["efficiency_range"] = float(start), float(end)
     receiver = Receiver(
         modes=listed("efficiency"),
         dark_count=listed("dark_count"),

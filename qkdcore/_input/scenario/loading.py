@@ -77,6 +77,7 @@ def open_scenario(
 
 def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
     errors = tuple(tuple(section.error_bar_multiple * bar for bar in mode) for mode in table.bars)
+    window = section.efficiency_range
     return Receiver(
         scheme=section.scheme,
         modes=table.modes,
@@ -87,6 +88,7 @@ def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
         dark_count_tolerance=section.dark_count_tolerance,
         efficiency_errors=errors if any(map(any, errors)) else (),
         between_modes=len(table.modes) > 1 and (section.between_modes or bool(table.curves)),
+        efficiency_range=(window[0], window[1]) if window and table.curves else None,
     )
 
 
@@ -99,7 +101,7 @@ def _efficiency_notes(section: ReceiverSection, table: EfficiencyTable) -> Itera
     if table.curves:
         yield (
             f"The efficiency curves are interpolated linearly from {table.labels[0]} to {table.labels[-1]}. "
-            "The receiver must pass nothing outside this range."
+            "A physical gate or filter must block all light outside this range. Software cannot."
         )
     yield from _alphabet_notes("receiver", table.alphabet)
     if (

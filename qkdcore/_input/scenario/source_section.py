@@ -71,6 +71,7 @@ class SourceSection(Section):
     states: dict[str, Angle] = Field(
         default_factory=lambda: dict(zip(ALICE_STATES, IDEAL_ANGLES, strict=True))
     )
+    state_probabilities: dict[str, float] | None = None
     clock_rate_hz: Positive | None = None
     intensities: dict[str, IntensitySection] | None = None
 
@@ -93,6 +94,15 @@ class SourceSection(Section):
                 "so orthogonal states are 90 apart"
             )
         return angles
+
+    @field_validator("state_probabilities", mode="before")
+    @classmethod
+    def _name_probabilities(cls, value: object) -> object:
+        if value is None:
+            return None
+        if not isinstance(value, dict):
+            raise ValueError(f"expected probabilities, as {{H: 0.499, V: 0.501}}, got {described(value)}")
+        return read_each(_by_state(value), _state_probability)
 
     @field_validator("intensities", mode="before")
     @classmethod
@@ -118,6 +128,29 @@ class SourceSection(Section):
         return {str(name): intensity for name, intensity in value.items()}
 
     @model_validator(mode="after")
+    def _check_state_probabilities(self) -> Self:
+        given = self.state_probabilities or {}
+        if unsent := [state for state in given if state not in self.states]:
+            raise ValueError(f"state_probabilities has {', '.join(unsent)}, which is not among the states")
+        for basis in self._bases():
+            if missing := [state for state in basis if state not in given]:
+                if len(missing) < len(basis):
+                    raise ValueError(f"state_probabilities lacks {', '.join(missing)}: give a whole basis")
+            else:
+                what = f"state_probabilities are those within a basis, but {' and '.join(basis)}"
+                _require_sum_of_one([given[state] for state in basis], what)
+        return self
+
+    def _bases(self) -> tuple[list[str], list[str]]:
+        return list(self.states)[:2], list(self.states)[2:]
+
+    def _state_probabilities(self) -> tuple[float, ...]:
+        """None where all are even, so that stating the default changes nothing."""
+        given = self.state_probabilities or {}
+        bases = [[given.get(state, 1 / len(basis)) for state in basis] for basis in self._bases()]
+        return () if all(len(set(basis)) == 1 for basis in bases) else (*bases[0], *bases[1])
+
+    @model_validator(mode="after")
     def _check_intensities(self) -> Self:
         if self.intensities is None:
             return self
@@ -141,7 +174,12 @@ class SourceSection(Section):
         intensities = single_photons(self.key_basis_probability).intensities
         if self.intensities:
             intensities = tuple(self._intensity(*named) for named in self.intensities.items())
-        return Source(intensities, tuple(self.states.values()), self.clock_rate_hz)
+        return Source(
+            intensities,
+            tuple(self.states.values()),
+            self.clock_rate_hz,
+            state_probabilities=self._state_probabilities(),
+        )
 
     def _intensity(self, name: str, section: IntensitySection) -> Intensity:
         means, own_basis = section.mean_photons, section.key_basis_probability
@@ -169,6 +207,13 @@ def _by_state(values: dict[Any, object]) -> dict[str, object]:
             raise ValueError(f"the state {state} is given twice")
         found[state] = value
     return {state: found[state] for state in ALICE_STATES if state in found}
+
+
+def _state_probability(value: object) -> float:
+    probability = as_fraction(value)
+    if not 0 < probability <= 1:
+        raise ValueError(f"{described(value)} is outside (0, 1]")
+    return probability
 
 
 def _mean(value: object) -> float:
