@@ -10,7 +10,7 @@ from typing import Any
 from qkdcore._errors import CertificationError, InconsistentDataError, InputError, QkdcoreError
 from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Verification
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CertificationError",
     "InconsistentDataError",

@@ -129,8 +129,8 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     def disk_full(descriptor):
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "proof.h5").write_text("old")
+    old = shutil.copyfile(LASERS / "plan_counts.h5", tmp_path / "proof.h5").read_bytes()
     monkeypatch.setattr(_atomic.os, "fsync", disk_full)
     with pytest.raises(qkdcore.InputError, match="No space left"):
         qkdcore.key_rate(CASE["scenario"], certificate=tmp_path / "proof.h5")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("proof.h5", "old")]
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("proof.h5", old)]

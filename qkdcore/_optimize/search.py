@@ -19,6 +19,7 @@ from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import FAILURES, prepare
 from qkdcore._errors import CertificationError, InputError
 from qkdcore._input import load_scenario, rewrite_scenario
+from qkdcore._input.scenario.rewriting import holds_scenario
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._optimize.merit import Merit, evaluate
@@ -216,10 +217,13 @@ def optimize_and_store(
     output: str | os.PathLike[str] | None,
     progress: Progress = silent,
 ) -> OptimizedResult:
-    if output is not None and not Path(output).parent.is_dir():
-        raise InputError(f"{os.fspath(output)} cannot be written: there is no folder {Path(output).parent}.")
+    if output is not None:
+        holds_scenario(Path(output))  # before the search, so that a slip costs no work
     best, settings, result, start = _optimize(load_scenario(source), progress)
-    document = rewrite_scenario(source, settings, None if output is None else Path(output))
+    kept: list[Path] = []
+    document = rewrite_scenario(source, settings, output, on_keep=kept.append)
     if (written := load_scenario(document)) != best:  # the result must be that of the scenario as written
         result = run_scenario(written).result
+    notes = [f"{output} held an earlier scenario, which is kept as {path}." for path in kept]
+    result = replace(result, notes=[*result.notes, *notes])
     return OptimizedResult(**vars(result), scenario=document, settings=settings, start_key_rate=start)

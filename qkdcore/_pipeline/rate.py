@@ -14,6 +14,7 @@ from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Scenario
 from qkdcore._pipeline.certify import Certified, Prepared, certify
 from qkdcore._pipeline.threads import one_blas_thread
+from qkdcore._replacing import holds_something, not_ours, replace_file
 from qkdcore._result import KeyRateResult
 
 Progress = Callable[[str], None]
@@ -44,29 +45,50 @@ def rate_and_store(
     progress: Progress = silent,
 ) -> KeyRateResult:
     if certificate is not None:
-        _require_writable(Path(certificate))
+        _require_replaceable(Path(certificate))  # before the solve, so that a slip costs no work
     progress("reading the scenario")
     certified = run_scenario(load_scenario(source), progress)
-    if certificate is not None:
-        from qkdcore._store import write_certificate
-
-        try:
-            write_certificate(certificate, certified.certificate, certified.result, certified.observations)
-        except OSError as error:
-            raise InputError(f"{os.fspath(certificate)} cannot be written: {error.strerror}.") from error
+    notes = list(certified.result.notes)
+    if certificate is not None and (kept := _store(Path(certificate), certified)):
+        notes.append(
+            f"{os.fspath(certificate)} held an earlier plan, which is kept as {kept}. Runs that were "
+            "measured under that plan must be scored with it, and not with this one."
+        )
     if certified.certificate.scenario.free:
-        note = "The section `optimize` has no effect here: `qkdcore optimize` uses it."
-        return replace(certified.result, notes=[*certified.result.notes, note])
-    return certified.result
+        notes.append("The section `optimize` has no effect here: `qkdcore optimize` uses it.")
+    return replace(certified.result, notes=notes)
 
 
-def _require_writable(path: Path) -> None:
-    """Checked before the solve, so that a slip costs neither the work nor a table."""
-    import h5py
+def _store(path: Path, certified: Certified) -> Path | None:
+    """Returns the new name of the plan that was there."""
+    from qkdcore._store import write_certificate
 
-    if not path.parent.is_dir():
-        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
-    if path.exists() and not (
-        path.is_file() and (path.stat().st_size == 0 or path.suffix == ".h5" or h5py.is_hdf5(path))
-    ):
-        raise InputError(f"{path} exists and is no HDF5 file, so it is not replaced. Choose another name.")
+    holds_plan = _require_replaceable(path)
+    return replace_file(
+        path,
+        lambda draft: write_certificate(
+            draft, certified.certificate, certified.result, certified.observations
+        ),
+        keep_earlier=holds_plan,
+    )
+
+
+def _require_replaceable(path: Path) -> bool:
+    """Returns whether the file there is a plan."""
+    from qkdcore._store import read_certificate
+    from qkdcore._store.archive import is_intact
+
+    if not holds_something(path):
+        return False
+    try:
+        stored = read_certificate(path)
+    except InputError:
+        stored = None
+    if not (stored and stored.record.is_intact()):
+        raise not_ours(path, "intact certificate or plan of qkdcore")
+    if is_intact(path):
+        raise InputError(
+            f"{path} is named after its content, as the files of the workflow's archive are, so it is not "
+            "replaced. Choose another name."
+        )
+    return stored.certificate.plan is not None

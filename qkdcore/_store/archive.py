@@ -25,7 +25,8 @@ def archive_certificate(results: Path, write: Callable[[Path], object]) -> Path:
         if not target.exists():
             draft.replace(target)
         elif not is_intact(target):
-            raise damaged(target, "its content does not match its name")
+            remedy = "Move it out of that folder and run again, which puts an intact copy in its place."
+            raise damaged(target, "its content does not match its name", remedy)
     finally:
         draft.unlink(missing_ok=True)
     return target

@@ -17,10 +17,14 @@ from numpy.typing import ArrayLike, NDArray
 from qkdcore import __version__
 from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
+from qkdcore._store.bounded import BoundedReader, open_bounded
 
 FORMAT_VERSION = 2
-_MAX_BYTES = 2**29
-_REMEDY = "Delete it and run again to rebuild it, or restore it from a copy."
+REBUILD = "Delete it and run again to rebuild it, or restore it from a copy."
+RESTORE = (
+    "Restore it from a copy. If it is a plan, a new one cannot take its place for the runs that are already "
+    "measured, since a plan must be fixed before its runs."
+)
 # The claim is left out, as the checker alone decides on it: a lowered claim stays true.
 _NOT_IN_CHECKSUM = ("checksum", "key_rate")
 STAMPS = ("format_version", "kind", "package_version", "parameters", "checksum")
@@ -110,12 +114,12 @@ def _write_group(group: h5py.Group, record: Record) -> None:
         _write_group(group.create_group(name), child)
 
 
-def damaged(path: FilePath, cause: str) -> InputError:
-    return InputError(f"{os.fspath(path)} is damaged ({cause}). {_REMEDY}")
+def damaged(path: FilePath, cause: str, remedy: str = RESTORE) -> InputError:
+    return InputError(f"{os.fspath(path)} is damaged ({cause}). {remedy}")
 
 
 @contextmanager
-def decoding(path: FilePath) -> Iterator[None]:
+def decoding(path: FilePath, remedy: str = RESTORE) -> Iterator[None]:
     """Report whatever goes wrong while making sense of a file as damage to that file."""
     try:
         yield
@@ -131,40 +135,37 @@ def decoding(path: FilePath) -> Iterator[None]:
         ArithmeticError,
         MemoryError,
     ) as error:
-        raise damaged(path, str(error)) from error
+        raise damaged(path, str(error), remedy) from error
 
 
 def read_file(path: FilePath, kind: str) -> Record:
     """The whole file. The caller decides what a checksum that does not match means."""
-    name = os.fspath(path)
+    name, is_stage = os.fspath(path), kind != "certificate"
     if not Path(path).is_file():
         raise InputError(f"{name}: there is no such file.")
-    with decoding(path), h5py.File(path, "r", locking=False) as file:
-        if "format_version" not in file.attrs:
-            raise InputError(f"{name} was not written by qkdcore: it has no format_version. {_REMEDY}")
-        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+    with decoding(path, REBUILD if is_stage else RESTORE), open_bounded(path) as reader:
+        if "format_version" not in reader.root.attrs:
+            advice = "Move it away, and run again." if is_stage else "Check the file's name."
+            raise InputError(f"{name} was not written by qkdcore: it has no format_version. {advice}")
+        if (version := int(reader.attribute(reader.root, "format_version"))) > FORMAT_VERSION:
+            otherwise = ", or delete the file and run again to rebuild it" if is_stage else ""
             raise InputError(
                 f"{name} has format version {version}, and qkdcore {__version__} reads up to version "
-                f"{FORMAT_VERSION}. Upgrade qkdcore, or delete the file and run again to rebuild it."
+                f"{FORMAT_VERSION}. Upgrade qkdcore{otherwise}."
             )
-        if file.attrs["kind"] != kind:
-            raise InputError(f"{name} is a file of kind {file.attrs['kind']!r}, not {kind!r}.")
-        return _read_group(file, [_MAX_BYTES], depth=1)
+        if (found := reader.attribute(reader.root, "kind")) != kind:
+            raise InputError(f"{name} is a file of kind {found!r}, not {kind!r}.")
+        return _read_group(reader, reader.root, depth=1)
 
 
-def _read_group(group: h5py.Group, budget: list[int], depth: int) -> Record:
-    record = Record({key: v.item() if isinstance(v, np.generic) else v for key, v in group.attrs.items()})
+def _read_group(reader: BoundedReader, group: h5py.Group, depth: int) -> Record:
+    record = Record({key: reader.attribute(group, key) for key in group.attrs})
     for name in group:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            raise ValueError(f"{name} is a link")
-        member = group[name]
+        member = reader.member(group, name)
         if isinstance(member, h5py.Group) and depth:
-            record.groups[name] = _read_group(member, budget, depth - 1)
+            record.groups[name] = _read_group(reader, member, depth - 1)
             continue
-        budget[0] -= member.nbytes
-        if budget[0] < 0 or member.external or member.is_virtual:
-            raise ValueError(f"{name} is too large, or lies in another file")
         if foreign := set(member.attrs) - _ARRAY_ATTRIBUTES:
             raise ValueError(f"{name} has the attribute {min(foreign)}")
-        record.arrays[name] = (member.asstr() if member.dtype == object else member)[...]
+        record.arrays[name] = reader.array(member, name)
     return record

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qkdcore._atomic import atomic_path
-from qkdcore._store.container import decoding
+from qkdcore._store.container import REBUILD, decoding
 
 
 def write_json(path: str | Path, value: object) -> None:
@@ -15,10 +15,10 @@ def write_json(path: str | Path, value: object) -> None:
         partial.write_text(json.dumps(value, indent=1))
 
 
-def read_json(paths: Sequence[str | Path]) -> dict[str, Any]:
+def read_json(paths: Sequence[str | Path], remedy: str = REBUILD) -> dict[str, Any]:
     """The entries of all these files."""
     entries: dict[str, Any] = {}
     for path in paths:
-        with decoding(path):
+        with decoding(path, remedy):
             entries |= json.loads(Path(path).read_bytes())
     return entries

@@ -16,7 +16,16 @@ from qkdcore._model.cover import Optics
 from qkdcore._model.scenario import DETECTORS
 from qkdcore._model.witnesses import Tail
 from qkdcore._result import KeyRateResult
-from qkdcore._store.container import FilePath, Record, damaged, decoding, read_file, stated_fields, write_file
+from qkdcore._store.container import (
+    REBUILD,
+    FilePath,
+    Record,
+    damaged,
+    decoding,
+    read_file,
+    stated_fields,
+    write_file,
+)
 
 Item = TypeVar("Item", Povm, Minima, Observations, PhotonBounds, KeyRateResult)
 RATES = ("key_rate", "privacy_amplification", "privacy_amplification_upper", "leak")
@@ -172,9 +181,9 @@ def read_stage(path: FilePath, item_type: type[Item]) -> dict[str, Item | Failur
     """Raises InputError, with what to do, for a file that is damaged or of a newer format."""
     kind, _, decode = _CODECS[item_type]
     root = read_file(path, kind)
-    with decoding(path):
+    with decoding(path, REBUILD):
         if not root.is_intact():
-            raise damaged(path, "its checksum does not match")
+            raise damaged(path, "its checksum does not match", REBUILD)
         rows = zip(
             root.arrays["item"], root.arrays["exit_status"].tolist(), root.arrays["failure"], strict=True
         )

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import h5py
 import numpy as np
 
-from qkdcore._store.container import FilePath, Record, decoding, write_file
+from qkdcore._store.bounded import open_bounded
+from qkdcore._store.container import REBUILD, FilePath, Record, decoding, write_file
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -56,5 +56,5 @@ def _unique(name: str, taken: set[str]) -> str:
 
 def read_parameters(path: FilePath) -> dict[str, Any]:
     """What a stage file's items were computed from, without reading the items."""
-    with decoding(path), h5py.File(path, "r", locking=False) as file:
-        return dict(json.loads(file.attrs["parameters"]))
+    with decoding(path, REBUILD), open_bounded(path) as reader:
+        return dict(json.loads(reader.attribute(reader.root, "parameters")))

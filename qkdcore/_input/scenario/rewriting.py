@@ -3,22 +3,23 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
 from qkdcore._input.names import state_name
-from qkdcore._input.scenario.documents import NUMBER
+from qkdcore._input.scenario.documents import NUMBER, read_yaml
 from qkdcore._input.scenario.lab_names import alphabet_of
 from qkdcore._input.scenario.loading import open_scenario
 from qkdcore._input.scenario.schema import ScenarioModel, validate
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike, printable, shown_path
 from qkdcore._model.scenario import ALICE_STATES
+from qkdcore._replacing import holds_something, not_ours, replace_file
 
 _INTENSITIES = "source.intensities."
 
@@ -28,15 +29,19 @@ def rewrite_scenario(
     settings: Mapping[str, float],
     output: PathLike | None = None,
     base_dir: Path | None = None,
+    on_keep: Callable[[Path], object] = lambda kept: None,
 ) -> dict[str, Any]:
-    """The document with each dotted key set, and absolute paths. The one in `output` has relative ones."""
+    """The document with each dotted key set, and absolute paths. The one in `output` has relative ones.
+
+    An earlier scenario at `output` is kept under another name, which `on_keep` is told.
+    """
     document, model, folder = open_scenario(source, base_dir)
     for key, value in settings.items():
         _set(document, model, key, float(value))
     validate(ScenarioModel, document)
     tables = {text: table_path(text, folder).resolve() for text in model.table_paths()}
-    if output is not None:
-        _write(document, tables, Path(output))
+    if output is not None and (kept := _write(document, tables, Path(output))):
+        on_keep(kept)
     return _with_paths(document, {text: str(path) for text, path in tables.items()})
 
 
@@ -90,7 +95,17 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", NUMBER, list("+-.0123456789"))
 
 
-def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -> None:
+def holds_scenario(output: Path) -> bool:
+    """Raises InputError if the file holds anything else, which must not be replaced."""
+    if not holds_something(output):
+        return False
+    with suppress(InputError):
+        if output.is_file() and "receiver" in (keys := read_yaml(output)) and "studies" not in keys:
+            return True
+    raise not_ours(output, "scenario")
+
+
+def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -> Path | None:
     try:
         if output.exists() and any(table.exists() and output.samefile(table) for table in tables.values()):
             raise InputError(f"{shown_path(output)}: this is one of the scenario's tables; name another file")
@@ -101,8 +116,9 @@ def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -
             text = yaml.dump(
                 json.loads(text), None, _Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
             )
-        with atomic_path(output) as partial:
-            partial.write_text(text, encoding="utf-8")
+        return replace_file(
+            output, lambda draft: draft.write_text(text, "utf-8"), keep_earlier=holds_scenario(output)
+        )
     except OSError as error:
         raise InputError(f"{shown_path(output)}: cannot be written: {printable(error.strerror)}") from None
 
