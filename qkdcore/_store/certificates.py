@@ -57,7 +57,7 @@ class StoredCertificate:
         expected, parameters = _encode(self.certificate, observations)
         claims = (*_CLAIMS, _PLAN_CLAIM) if self.certificate.plan else _CLAIMS
         shown = {k: v for k, v in self.record.attributes.items() if k not in (*STAMPS, *claims)}
-        if json.loads(self.record.attributes["parameters"]) != parameters:
+        if json.loads(self.record.attributes["parameters"]) != json.loads(json.dumps(parameters)):
             return "its parameters"
         if shown != expected.attributes or self.record.groups:
             return "its attributes"
