@@ -23,6 +23,7 @@ __all__ = [
     "key_length",
     "key_rate",
     "optimize",
+    "report",
     "verify",
 ]
 
@@ -76,6 +77,24 @@ def optimize(
     from qkdcore._optimize.search import optimize_and_store
 
     return optimize_and_store(scenario, output)
+
+
+def report(
+    certificate: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    run: str | os.PathLike[str] | None = None,
+    leak: float | None = None,
+    reading: Mapping[str, Any] | None = None,
+) -> None:
+    """Recheck a certificate or a plan, and write one offline HTML page about it to `output`.
+
+    With `run` and `leak`, the page gives that run's key length; they and `reading` are as in `key_length`.
+    Raises as `verify` and `key_length` do, and InputError if `output` is a file that is no such page.
+    """
+    from qkdcore._pipeline.report import write_report
+
+    write_report(certificate, output, run, leak, reading)
 
 
 def verify(certificate: str | os.PathLike[str]) -> Verification:

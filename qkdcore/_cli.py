@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,25 @@ from qkdcore._report.terminal import (
 
 _PATH = click.Path(path_type=Path)
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary.")
+_LEAK = "The limit on error correction's messages, in both directions, as set from public data."
+_READING = (
+    click.option("--key-pair", metavar="HV|DA|RL", help="The table's pair of states that makes the key."),
+    click.option(
+        "--detector-order", metavar="H,V,D,A", help="For bit strings as outcomes: what each bit is."
+    ),
+)
+
+
+def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that say how to read a run's table."""
+    for option in reversed(_READING):
+        command = option(command)
+    return command
+
+
+def _reading(key_pair: str | None, detector_order: str | None) -> dict[str, Any]:
+    reading = {"key_pair": key_pair, "detector_order": detector_order and detector_order.split(",")}
+    return {key: value for key, value in reading.items() if value}
 
 
 class _Commands(click.Group):
@@ -59,24 +79,14 @@ def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
 @main.command()
 @click.argument("plan", type=_PATH, metavar="PLAN.h5")
 @click.argument("counts", type=_PATH, metavar="RUN.csv")
-@click.option(
-    "--leak",
-    type=float,
-    required=True,
-    metavar="BITS",
-    help="The limit on error correction's messages, in both directions, as set from public data.",
-)
-@click.option("--key-pair", metavar="HV|DA|RL", help="The table's pair of states that makes the key.")
-@click.option("--detector-order", metavar="H,V,D,A", help="For bit strings as outcomes: what each bit is.")
+@click.option("--leak", type=float, required=True, metavar="BITS", help=_LEAK)
+@_reading_options
 @_JSON
-def length(
-    plan: Path, counts: Path, leak: float, key_pair: str | None, detector_order: str | None, as_json: bool
-) -> None:
+def length(plan: Path, counts: Path, leak: float, as_json: bool, **options: Any) -> None:
     """Recheck a plan, and give the length that a later run's key may be hashed to."""
-    reading = {"key_pair": key_pair, "detector_order": detector_order and detector_order.split(",")}
     with progress_line() as progress:
         progress("checking the plan and the counts")
-        result = qkdcore.key_length(plan, counts, leak, reading={k: v for k, v in reading.items() if v})
+        result = qkdcore.key_length(plan, counts, leak, reading=_reading(**options))
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_length(result))
 
 
@@ -101,6 +111,27 @@ def verify(certificate: Path) -> None:
         progress("checking the certificate")
         verification = qkdcore.verify(certificate)
     click.echo(describe_verification(verification))
+
+
+@main.command()
+@click.argument("file", type=_PATH, metavar="FILE.h5")
+@click.option("--output", type=_PATH, required=True, metavar="PAGE.html", help="The page to write.")
+@click.option(
+    "--run", "counts", type=_PATH, metavar="RUN.csv", help="A later run's counts, to score by the plan."
+)
+@click.option("--leak", type=float, metavar="BITS", help=f"With --run. {_LEAK}")
+@_reading_options
+def report(file: Path, output: Path, counts: Path | None, leak: float | None, **options: Any) -> None:
+    """Recheck a certificate or a plan, and write one offline HTML page about it.
+
+    The page shows where the key goes, what each flaw costs, the devices, and all that the result rests on.
+    """
+    with progress_line() as progress:
+        from qkdcore._pipeline.report import write_report
+        from qkdcore._report.report_page import describe_report
+
+        findings = write_report(file, output, counts, leak, _reading(**options), progress)
+    click.echo(describe_report(findings, output))
 
 
 @main.command()

@@ -30,6 +30,10 @@ def outline(scenario: Scenario, observations: Observations) -> str:
 
 
 def limiting_modes(receiver: Receiver) -> list[str]:
+    return list(worst_modes(receiver).values())
+
+
+def worst_modes(receiver: Receiver) -> dict[int, str]:
     """For each pair of detectors, the mode in which the one is dimmest beside the other."""
     listed = Receiver(receiver.scheme, receiver.modes, receiver.dark_count)
     names = DETECTORS[receiver.scheme]
@@ -46,7 +50,7 @@ def limiting_modes(receiver: Receiver) -> list[str]:
                 mode,
                 f"{receiver.label(mode)}: {names[dim]} has {ratio:.1%} of the efficiency of {names[bright]}",
             )
-    return list(described.values())
+    return described
 
 
 def uncounted_witness(scenario: Scenario, outcomes: tuple[str, ...]) -> str | None:

@@ -1,6 +1,7 @@
 """What all HTML pages share. Every value that a template shows is escaped, so users' names stay text."""
 
 import base64
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -39,6 +40,8 @@ def render(template: str, **values: Any) -> str:
 
 def is_report(path: Path) -> bool:
     """Whether `qkdcore report` wrote this file."""
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
     with path.open("rb") as file:
         return file.read(2 * len(_SIGNATURE)).replace(b"\r\n", b"\n").startswith(_SIGNATURE)
 

@@ -1,0 +1,241 @@
+"""A scenario without one of its flaws, and the keys of a scenario file that make the same change."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qkdcore._model.polarization import NAMED, Polarization
+from qkdcore._model.scenario import MAX_ROUNDS, Channel, Counts, Scenario
+
+_MORE = 10  # times the rounds
+
+
+@dataclass(frozen=True)
+class Change:
+    name: str
+    scenario: Scenario
+    settings: dict[str, Any]  # by dotted key; None removes the key
+    # Other hardware would have counted otherwise, so such a change needs a simulated channel.
+    is_hardware: bool = False
+
+
+@dataclass(frozen=True)
+class Gain:
+    """What a change gives. Rates are in bits per round."""
+
+    change: Change
+    before: float
+    key_rate: float | None  # None if the changed scenario is refused
+    key_length: int | None = None
+    refusal: str = ""
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The relative gain; among those that start from no key, the rate."""
+        if self.key_rate is None:
+            return -np.inf, 0.0
+        if not self.before:
+            return (np.inf if self.key_rate else 0.0), self.key_rate
+        return self.key_rate / self.before - 1, self.key_rate
+
+
+def find_changes(scenario: Scenario) -> Iterator[Change]:
+    """One for each flaw that the scenario has."""
+    return filter(None, (remove(scenario) for remove in _REMOVALS))
+
+
+def rounded(value: float) -> float:
+    """Short enough to be copied from a page."""
+    return float(f"{value:.4g}")
+
+
+def with_fixed_rounds(scenario: Scenario) -> Change:
+    """A run that stops on a count would get shorter with each change, and hide its gain."""
+    finite = scenario.finite
+    if finite is None or finite.key_rounds is None:
+        return Change("fixed_rounds", scenario, {})
+    settings = {
+        "finite.key_rounds": None,
+        "finite.rounds": finite.rounds,
+        "finite.max_rounds": finite.max_rounds,
+    }
+    return Change("fixed_rounds", replace(scenario, finite=replace(finite, key_rounds=None)), settings)
+
+
+def _receiver(scenario: Scenario, **fields: Any) -> Scenario:
+    return replace(scenario, receiver=replace(scenario.receiver, **fields))
+
+
+def _source(scenario: Scenario, **fields: Any) -> Scenario:
+    return replace(scenario, source=replace(scenario.source, **fields))
+
+
+def _mismatch(scenario: Scenario) -> Change | None:
+    """Every detector gets the efficiency that the key detectors have for the signal, so no light is added."""
+    receiver, data, layout = scenario.receiver, scenario.data, scenario.receiver.layout
+    listed = np.array(receiver.modes)
+    if (listed == listed[:, :1]).all():
+        return None
+    mode = data.signal_mode if isinstance(data, Channel) else None
+    key_detectors = {d for d, output in zip(layout.detector_of, layout.outputs, strict=True) if output.key}
+    cells = np.ix_(range(len(listed)) if mode is None else [mode], sorted(key_detectors))
+    if not (efficiency := rounded(listed[cells].mean())):
+        return None
+    settings: dict[str, Any] = {"receiver.efficiency": dict.fromkeys(layout.detectors, efficiency)}
+    tolerance = receiver.efficiency_tolerance
+    if receiver.efficiency_errors:  # which go with the table, and stay as a tolerance
+        tolerance = rounded(
+            min(tolerance + np.array(receiver.efficiency_errors)[cells].mean() / efficiency, 0.99)
+        )
+        settings["receiver.efficiency_tolerance"] = tolerance
+    if receiver.efficiency_range:
+        settings["receiver.efficiency_range"] = None
+    if isinstance(data, Channel) and mode is not None:
+        settings["channel.signal_mode"], data = None, replace(data, signal_mode=None)
+    if receiver.between_modes:
+        settings["receiver.between_modes"] = False
+    matched = _receiver(
+        replace(scenario, data=data),
+        modes=((efficiency,) * len(layout.detectors),),
+        mode_labels=(),
+        efficiency_tolerance=tolerance,
+        efficiency_errors=(),
+        efficiency_range=None,
+        between_modes=False,
+    )
+    return Change("mismatch", matched, settings, is_hardware=True)
+
+
+def _efficiency_tolerance(scenario: Scenario) -> Change | None:
+    receiver = scenario.receiver
+    if not (receiver.efficiency_tolerance or receiver.efficiency_errors):
+        return None
+    name = "efficiency_errors" if receiver.efficiency_errors else "efficiency_tolerance"
+    exact = _receiver(scenario, efficiency_tolerance=0.0, efficiency_errors=())
+    return Change(name, exact, {"receiver.efficiency_tolerance": 0})
+
+
+def _intensity_tolerance(scenario: Scenario) -> Change | None:
+    intensities = scenario.source.intensities
+    settings = {f"source.intensities.{each.name}.tolerance": 0 for each in intensities if each.tolerance}
+    exact = _source(scenario, intensities=tuple(replace(each, tolerance=0.0) for each in intensities))
+    return Change("intensity_tolerance", exact, settings) if settings else None
+
+
+def _dark_count_tolerance(scenario: Scenario) -> Change | None:
+    if not scenario.receiver.has_dark_range:
+        return None
+    exact = _receiver(scenario, dark_count_tolerance=0.0)
+    return Change("dark_count_tolerance", exact, {"receiver.dark_count_tolerance": 0})
+
+
+def _state_tolerance(scenario: Scenario) -> Change | None:
+    if not scenario.source.state_tolerance_deg:
+        return None
+    exact = _source(scenario, state_tolerance_deg=0.0)
+    return Change("state_tolerance", exact, {"source.state_tolerance_deg": 0})
+
+
+def _unknown_optics(scenario: Scenario) -> Change | None:
+    if not scenario.receiver.unknown_optics:
+        return None
+    return Change("unknown_optics", _receiver(scenario, unknown_optics=False), {"receiver.optics": None})
+
+
+def _nearest_ideal(given: dict[str, Polarization]) -> dict[str, str]:
+    """The named polarization next to each. Empty if all are ideal already."""
+    ideal = {name: each.stokes().astype(float) for name, each in NAMED.items()}
+    stokes = {name: each.stokes().astype(float) for name, each in given.items()}
+    nearest = {name: max(ideal, key=lambda letter: ideal[letter] @ s) for name, s in stokes.items()}
+    is_ideal = all(
+        np.allclose(stokes[name], ideal[letter], rtol=0, atol=1e-9) for name, letter in nearest.items()
+    )
+    return {} if is_ideal else nearest
+
+
+def _tilted_optics(scenario: Scenario) -> Change | None:
+    receiver, outputs = scenario.receiver, scenario.receiver.layout.outputs
+    if not (nearest := _nearest_ideal({output.name: output.sees for output in outputs})):
+        return None
+    if receiver.outputs:
+        ideal = tuple(replace(output, sees=NAMED[nearest[output.name]]) for output in receiver.outputs)
+        settings = {f"receiver.outputs.{name}.sees": letter for name, letter in nearest.items()}
+        return Change("tilted_optics", _receiver(scenario, outputs=ideal), settings, is_hardware=True)
+    aligned = _receiver(scenario, optics=tuple(NAMED[letter] for letter in nearest.values()))
+    return Change("tilted_optics", aligned, {"receiver.optics": nearest}, is_hardware=True)
+
+
+def _tilted_states(scenario: Scenario) -> Change | None:
+    source = scenario.source
+    nearest = _nearest_ideal(dict(zip(source.states, source.polarizations, strict=True)))
+    if len(set(nearest.values())) < len(source.states):
+        return None
+    ideal = [NAMED[letter] for letter in nearest.values()]
+    ellipticities = tuple(each.ellipticity_deg for each in ideal)
+    aligned = _source(
+        scenario,
+        angles=tuple(each.angle_deg for each in ideal),
+        ellipticities=ellipticities if any(ellipticities) else (),
+    )
+    return Change("tilted_states", aligned, {"source.states": nearest}, is_hardware=True)
+
+
+def _afterpulses(scenario: Scenario) -> Change | None:
+    if not scenario.receiver.afterpulse_probability:
+        return None
+    clean = _receiver(scenario, afterpulse_probability=0.0)
+    return Change("afterpulses", clean, {"receiver.afterpulse_probability": 0}, is_hardware=True)
+
+
+def _hold_off(scenario: Scenario) -> Change | None:
+    if not scenario.receiver.hold_off_ns:
+        return None
+    fast = _receiver(scenario, hold_off_ns=0.0)
+    return Change("hold_off", fast, {"receiver.hold_off_ns": 0}, is_hardware=True)
+
+
+def _few_rounds(scenario: Scenario) -> Change | None:
+    finite, data = scenario.finite, scenario.data
+    if finite is None:
+        return _few_counts(scenario, data) if isinstance(data, Counts) else None
+    if _MORE * (finite.max_rounds or finite.rounds) > MAX_ROUNDS:
+        return None
+    longer = {"rounds": _MORE * finite.rounds}
+    if finite.max_rounds:
+        longer["max_rounds"] = _MORE * finite.max_rounds
+    settings = {f"finite.{key}": value for key, value in longer.items()}
+    return Change("rounds", replace(scenario, finite=replace(finite, **longer)), settings)
+
+
+def _few_counts(scenario: Scenario, counts: Counts) -> Change | None:
+    """An asymptotic rate from counts pays for their confidence intervals."""
+
+    def more(column: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(_MORE * count for count in column)
+
+    if _MORE * sum(counts.sent) > MAX_ROUNDS:
+        return None
+    longer = replace(
+        counts,
+        clicks=tuple(map(more, counts.clicks)),
+        sent=more(counts.sent),
+        key_basis_rounds=counts.key_basis_rounds and more(counts.key_basis_rounds),
+    )
+    return Change("counts", replace(scenario, data=longer), {})
+
+
+_REMOVALS: tuple[Callable[[Scenario], Change | None], ...] = (
+    _mismatch,
+    _efficiency_tolerance,
+    _intensity_tolerance,
+    _dark_count_tolerance,
+    _state_tolerance,
+    _unknown_optics,
+    _tilted_optics,
+    _tilted_states,
+    _afterpulses,
+    _hold_off,
+    _few_rounds,
+)

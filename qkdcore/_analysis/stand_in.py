@@ -1,0 +1,43 @@
+"""A simulated channel that stands in for a table of counts, to ask what other hardware would give."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qkdcore._analysis import tallies
+from qkdcore._analysis.flaws import Change, rounded
+from qkdcore._analysis.observations import observe
+from qkdcore._model.scenario import Channel, Scenario
+
+_STEPS = 20
+_CLOSE = 1e-4
+
+
+def stand_in(scenario: Scenario, detected: float, error_rate: float) -> Change:
+    """The loss and the noise that come closest to these two figures. The signal is put where a lab would
+    align it: in the mode whose weakest detector is best."""
+    receiver = scenario.receiver
+    mode = int(np.min(receiver.modes, axis=1).argmax())
+    one_mode = replace(receiver, modes=(receiver.modes[mode],), efficiency_errors=(), mode_labels=())
+    transmission, noise = min(detected, 1.0), min(2 * error_rate, 1.0)
+    for _ in range(_STEPS):
+        trial = replace(scenario, receiver=one_mode, data=Channel(transmission, depolarization=noise))
+        observations = observe(trial)
+        brighter = detected / (tallies.detection_probability(trial, observations) or 1.0)
+        noisier = 2 * (error_rate - tallies.error_rate(trial, observations))
+        transmission, noise = min(transmission * brighter, 1.0), float(np.clip(noise + noisier, 0, 1))
+        if abs(brighter - 1) < _CLOSE and (abs(noisier) < _CLOSE * error_rate or not noise):
+            break
+    signal_mode = mode if len(receiver.modes) > 1 else None
+    channel = Channel(rounded(transmission), depolarization=rounded(noise), signal_mode=signal_mode)
+    settings: dict[str, Any] = {
+        "counts": None,
+        "channel.transmission": channel.transmission,
+        "channel.depolarization": channel.depolarization,
+    }
+    if signal_mode is not None:
+        settings["channel.signal_mode"] = receiver.label(mode)
+    if scenario.finite:
+        settings["finite.rounds"] = scenario.finite.rounds
+    return Change("stand_in", replace(scenario, data=channel), settings)

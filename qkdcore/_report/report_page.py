@@ -1,0 +1,358 @@
+"""The page of `qkdcore report`: the findings, in words, tables and figures."""
+
+import json
+import math
+import shlex
+import textwrap
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qkdcore._analysis.budget import Budget, Cost
+from qkdcore._analysis.flaws import Gain
+from qkdcore._findings import BestFit, Findings
+from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._report import devices
+from qkdcore._report.devices import number
+from qkdcore._report.explain import worst_modes
+from qkdcore._report.html import Table, data_url, printable, render
+from qkdcore._report.not_covered import not_covered
+from qkdcore._report.report_figures import draw_budget, draw_detectors, draw_fit
+from qkdcore._report.terminal import at_least
+
+_WORST_CELLS = 5
+_TOPICS = {
+    "source": "The source",
+    "receiver": "The receiver",
+    "protocol": "The protocol",
+    "observations": "The observations",
+}
+_COSTS: dict[Cost, tuple[str, str]] = {
+    "several_photons": (
+        "Pulses of several photons",
+        "Key rounds that cannot be shown to come from a pulse of one photon or none. Eve may know them all.",
+    ),
+    "phase_errors": (
+        "Phase errors",
+        "What Eve may know of the rest, given the errors in the check basis and the flaws of the devices.",
+    ),
+    "error_correction": (
+        "Error correction",
+        "The bits that Alice and Bob disclose to make their keys agree.",
+    ),
+    "finite_size": ("Finite size", "What this run gives less than the same rounds would in an endless one."),
+}
+_CHANGES = {
+    "mismatch": "No mismatch between the detectors",
+    "efficiency_tolerance": "Efficiencies known exactly",
+    "efficiency_errors": "Efficiencies known exactly: the table without its error bars",
+    "intensity_tolerance": "Intensities known exactly",
+    "dark_count_tolerance": "Dark counts known exactly",
+    "state_tolerance": "Alice's states known exactly",
+    "unknown_optics": "Bob's optics known to be ideal",
+    "tilted_optics": "No tilt or leak in Bob's optics",
+    "tilted_states": "No tilt in Alice's states",
+    "afterpulses": "No afterpulses",
+    "hold_off": "No hold-off",
+    "rounds": "Ten times the rounds",
+    "counts": "Ten times the rounds: every count of the table times ten",
+}
+
+
+class Headline(NamedTuple):
+    kind: str  # certified, forecast or none
+    status: str
+    amount: str
+    meaning: str
+
+
+def headline(findings: Findings) -> Headline:
+    verification, budget, reason = findings.verification, findings.budget, findings.no_key_reason
+    if reason:
+        if budget and budget.costs.get("finite_size"):
+            reason += " An endless run with these statistics would give a key: this one is too short."
+        if findings.run:
+            return Headline("none", "Key length of this run", "No key", reason)
+        status = "Forecast, and no security claim" if findings.scenario.finite else "Asymptotic key rate"
+        return Headline("none", status, "No key", reason)
+    if findings.run:
+        return Headline(
+            "certified",
+            "Certified key length",
+            f"{findings.run.length.key_length:,} bits",
+            "The key of this run may be hashed to this length, if the assumptions on this page hold.",
+        )
+    if findings.scenario.finite:
+        return Headline(
+            "forecast",
+            "Forecast, and no security claim",
+            f"{verification.key_length:,} bits",
+            "This is what the planned run should give. The plan's proof holds, but only the counts of a run "
+            "made after the plan give a length to hash a key to.",
+        )
+    return Headline(
+        "certified",
+        "Certified asymptotic key rate",
+        f"at least {at_least(verification.key_rate)} bits per round",
+        "The rate holds for an endless run, if the assumptions on this page hold. It is no key length.",
+    )
+
+
+def warnings_of(findings: Findings) -> list[str]:
+    """A run's own, and then those of its plan."""
+    if findings.run is None:
+        return findings.verification.warnings
+    own = findings.run.length.warnings
+    return [*own, *(f"About the plan: {each}" for each in findings.verification.warnings if each not in own)]
+
+
+def describe_report(findings: Findings, page: Path) -> str:
+    """For the terminal."""
+    result = headline(findings)
+    lines = [f"{result.status}: {result.amount}", *(f"Warning: {each}" for each in warnings_of(findings))]
+    return "\n".join([*(textwrap.fill(str(printable(line)), 100) for line in lines), f"Wrote {page}."])
+
+
+def render_report(findings: Findings, page_name: str) -> str:
+    scenario, run = findings.scenario, findings.run
+    result = run.length if run else findings.verification
+    limiting = worst_modes(scenario.receiver) if len(scenario.receiver.modes) > 1 else {}
+    assumed = {
+        title: {item["name"]: item["text"] for item in result.named_assumptions if item["topic"] == topic}
+        for topic, title in _TOPICS.items()
+    }
+    subject = (
+        f"Key report: {run.file.name} under {findings.file.name}"
+        if run
+        else f"Key report: {findings.file.name}"
+    )
+    return render(
+        "report.html",
+        title=subject,
+        date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        findings=findings,
+        headline=headline(findings),
+        warnings=warnings_of(findings),
+        notes=[note for note in result.notes if note not in result.warnings],
+        main_figures=_main_figures(findings),
+        budget=findings.budget and _budget(findings.budget),
+        costs=_costs(findings),
+        detector_figure=data_url(draw_detectors(scenario.receiver, list(limiting)), "svg+xml"),
+        limiting=list(limiting.values()),
+        fit=findings.fit and _fit(findings.fit, scenario),
+        channel=isinstance(scenario.data, Channel) and _channel(scenario, scenario.data),
+        source_facts=devices.source_facts(scenario.source),
+        source_tables=devices.source_tables(scenario.source),
+        receiver_facts=devices.receiver_facts(scenario.receiver),
+        receiver_tables=devices.receiver_tables(scenario.receiver),
+        security=_security(findings),
+        assumed={title: items for title, items in assumed.items() if items},
+        not_covered=list(not_covered(scenario)),
+        commands=_commands(findings, page_name),
+    )
+
+
+def _main_figures(findings: Findings) -> dict[str, str]:
+    scenario, run, verification = findings.scenario, findings.run, findings.verification
+    rate, figures = (run.length if run else verification).key_rate, {}
+    if scenario.finite:
+        figures["Rounds"] = f"{run.length.rounds if run else scenario.finite.rounds:,}"
+        figures["Bits per round"] = at_least(rate, 4)
+    if clock := scenario.source.clock_rate_hz:
+        figures["Bits per second"] = f"{float(at_least(rate * clock, 4)):,.12g}"
+    figures["Detected per round"] = number(findings.detection_probability, 4)
+    if findings.error_rate:
+        figures["Error rate"] = f"{findings.error_rate:.2%}"
+    if run:
+        figures["The plan's forecast"] = f"{verification.key_length:,} bits"
+    return figures
+
+
+def _budget(budget: Budget) -> dict[str, Any]:
+    def row(name: str, meaning: str, bits: int, sign: str = "") -> list[str]:
+        return [name, meaning, f"{sign if bits else ''}{bits:,}"]
+
+    rows = [row("Key rounds", "Rounds whose bit is kept and not disclosed: the raw key.", budget.key_rounds)]
+    for cost, bits in budget.costs.items():
+        name, meaning = _COSTS[cost]
+        if cost == "error_correction" and bits < budget.leak:
+            meaning += f" It needs {budget.leak:,} bits, which is more than is left."
+        if cost == "finite_size" and bits and not budget.key:
+            meaning += " It takes all that is left."
+        rows.append(row(name, meaning, bits, "−"))
+    rows.append(row("Key", "", budget.key))
+    costs = {_COSTS[cost][0]: bits for cost, bits in budget.costs.items()}
+    drawn = draw_budget(("Key rounds", budget.key_rounds), costs, ("Key", budget.key))
+    table = Table(
+        ["Part", "What it is", f"Bits in {budget.rounds:,} rounds"], rows, (2,), totals=(0, len(rows) - 1)
+    )
+    return {"figure": data_url(drawn, "svg+xml"), "table": table}
+
+
+def _costs(findings: Findings) -> dict[str, Any]:
+    gains, common, stand_in = findings.costs
+    relative = [gain.rank[0] for gain in gains]
+    longest = max((each for each in relative if math.isfinite(each)), default=0.0)
+    rows = [
+        {
+            "name": _CHANGES[gain.change.name],
+            "settings": _settings(gain.change.settings),
+            "is_simulated": bool(stand_in) and gain.change.is_hardware,
+            "refusal": gain.refusal,
+            "length": "" if gain.key_length is None else f"{gain.key_length:,}",
+            "rate": "" if gain.key_rate is None else at_least(gain.key_rate),
+            "gain": _gain(gain),
+            "bar": round(100 * min(share / (longest or 1.0), 1), 1) if share > 0 else 0,
+        }
+        for gain, share in zip(gains, relative, strict=True)
+    ]
+    simulated = stand_in and {
+        "settings": _settings(stand_in.change.settings),
+        "refusal": stand_in.refusal,
+        "rate": at_least(stand_in.key_rate or 0.0),
+    }
+    as_stated = stand_in.before if stand_in else gains[0].before if gains else 0.0
+    return {
+        "rows": rows,
+        "common": _settings(common.settings),
+        "stand_in": simulated,
+        "before": at_least(as_stated),
+    }
+
+
+def _gain(gain: Gain) -> str:
+    if gain.key_rate is None:
+        return "no result"
+    if not gain.key_rate:
+        return "no key"
+    if not gain.before:
+        return "gives a key"
+    share = gain.rank[0]
+    if abs(share) < 5e-4:
+        return "under 0.1%"
+    return f"{share + 1:,.0f} times" if share >= 9 else f"{share:+.1%}".replace("-", "−")
+
+
+def _settings(settings: Mapping[str, Any]) -> list[str]:
+    """As a scenario file would have them."""
+    return [
+        f"without {key}" if value is None else f"{key}: {json.dumps(value, ensure_ascii=False)}"
+        for key, value in settings.items()
+    ]
+
+
+def _fit(fit: BestFit, scenario: Scenario) -> dict[str, Any]:
+    rows = [
+        [
+            cell.sent if scenario.source.is_single_photon else f"{cell.intensity} {cell.sent}",
+            cell.event,
+            f"{cell.counted:,}",
+            f"{cell.expected:,.1f}",
+            f"{math.copysign(math.sqrt(2 * max(cell.nats, 0)), cell.counted - cell.expected):+.1f}".replace(
+                "-", "−"
+            ),
+        ]
+        for cell in sorted(fit.cells, key=lambda cell: -cell.nats)[:_WORST_CELLS]
+    ]
+    headings = ["Alice sent", "Outcome", "Counted", "Best fit", "Standard deviations"]
+    return {
+        "figure": data_url(draw_fit(fit), "svg+xml"),
+        "table": Table(headings, rows, (2, 3, 4), caption="The cells that lie furthest from the fit"),
+        "nats": f"{fit.nats:,.1f}",
+        "limit": f"{fit.limit:,.0f}",
+    }
+
+
+def _channel(scenario: Scenario, channel: Channel) -> dict[str, str]:
+    if channel.curve:
+        durations, transmissions = zip(*channel.curve, strict=True)
+        loss = (
+            f"a transmission from {number(min(transmissions), 4)} to {number(max(transmissions), 4)}, in "
+            f"{len(durations):,} moments over {number(sum(durations))} s"
+        )
+    elif channel.distance_km is not None:
+        loss = f"{number(channel.distance_km)} km at {number(channel.loss_db_per_km)} dB/km"
+    elif channel.loss_db is not None:
+        loss = f"{number(channel.loss_db)} dB"
+    else:
+        loss = f"a transmission of {number(channel.transmission or 0.0)}"
+    facts = {
+        "Loss": loss,
+        "Depolarization": number(channel.depolarization),
+        "Misalignment": f"{number(channel.misalignment_deg)}°",
+    }
+    if channel.resend_probability:
+        facts["Intercepted and resent"] = (
+            f"{number(channel.resend_probability)} of the pulses, with {channel.resend_photons} photons"
+        )
+    if len(scenario.receiver.modes) > 1:
+        mode = channel.signal_mode
+        facts["The signal's mode"] = (
+            "spread evenly over all" if mode is None else scenario.receiver.label(mode)
+        )
+    return facts
+
+
+def _security(findings: Findings) -> dict[str, str]:
+    scenario, verification, facts = findings.scenario, findings.verification, {}
+    if finite := scenario.finite:
+        facts = {
+            "Secrecy": f"{number(finite.secrecy)}: the key's distance from one that Eve knows nothing of",
+            "Correctness": f"{number(finite.correctness)}: the chance that the keys differ unnoticed",
+            "Planned rounds": f"{finite.rounds:,}",
+            "Key rounds disclosed as a sample": f"{number(100 * finite.test_fraction)}%",
+            "Rényi order of the proof": f"1 + {number((verification.renyi_order or 1) - 1, 4)}",
+        }
+        if finite.key_rounds:
+            facts["Planned key rounds"] = f"{finite.key_rounds:,}"
+        if finite.max_rounds:
+            facts["Allowed stops"] = (
+                f"each multiple of {finite.frame_rounds:,} rounds, up to {finite.max_rounds:,}"
+            )
+    else:
+        facts["Regime"] = "asymptotic, so there is no secrecy or correctness parameter"
+        if not isinstance(scenario.data, Channel):
+            facts["Confidence intervals fail with"] = f"at most {number(scenario.data.failure_probability)}"
+    if findings.run:
+        facts["Leak of error correction"] = f"{findings.run.length.leak:,.15g} bits, as given"
+    else:
+        facts["Error correction"] = (
+            f"{number(scenario.analysis.error_correction_efficiency)} times the Shannon limit"
+        )
+    return facts | {"Analysis": verification.analysis}
+
+
+def _commands(findings: Findings, page_name: str) -> list[str]:
+    def path(name: str) -> str:
+        return f"./{name}" if name.startswith("-") else name
+
+    file, run = path(findings.file.name), findings.run
+    report = ["qkdcore", "report", file, "--output", path(page_name)]
+    if run is None:
+        return list(map(shlex.join, (["sha256sum", file], ["qkdcore", "verify", file], report)))
+    counts, options = (
+        path(run.file.name),
+        ["--leak", repr(run.length.leak).removesuffix(".0"), *_flags(run.reading)],
+    )
+    commands = (
+        ["sha256sum", file, counts],
+        ["qkdcore", "verify", file],
+        ["qkdcore", "length", file, counts, *options],
+        [*report, "--run", counts, *options],
+    )
+    return list(map(shlex.join, commands))
+
+
+def _flags(reading: Mapping[str, Any]) -> list[str]:
+    """The options of `qkdcore length` that read a run in the same way."""
+    flags = []
+    for key, given in reading.items():
+        if isinstance(given, Mapping):
+            values = [f"{heading}={meaning}" for heading, meaning in given.items()]
+        elif given:
+            values = [given if isinstance(given, str) else ",".join(given)]
+        else:
+            continue
+        flags += [f"--{key.replace('_', '-')}={value}" for value in values]
+    return flags
