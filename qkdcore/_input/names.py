@@ -4,7 +4,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from qkdcore._model.scenario import DETECTORS, POOLED_CROSS, Scheme
+from qkdcore._model import presets
+from qkdcore._model.layout import POOLED_CROSS
+
+MAX_HEADING = 300  # characters that are read
+# The schemes whose detectors and outputs are named by the letters H, V, D and A, in all their spellings.
+LETTERED_DETECTORS = {"active": presets.active(0.5).detectors, "passive": presets.passive(0.5).detectors}
+LETTERED_STATES = ("H", "V", "D", "A")
+OUTCOME_JOINER = re.compile("[+&]")
 
 SENT = "sent"
 TOTAL = "total"
@@ -22,15 +29,14 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_LETTERS = "hvda"
 _SPELT_OUT = {"horizontal": "h", "vertical": "v", "diagonal": "d", "antidiagonal": "a"}
 _ACTIVE_NAMES = {"hd": "H/D", "h d": "H/D", "d h": "H/D", "va": "V/A", "v a": "V/A", "a v": "V/A"}
 _EFFICIENCY = _set("eta η eff efficiency efficiencies detection qe pde sde de")
 _DETECTOR = _set("detector det apd spad snspd channel ch bob")
 _UNIT = _set("% percent pct in fraction")
-_AROUND_DETECTOR = _EFFICIENCY | _DETECTOR | _UNIT | _set("of or")
-_AROUND_STATE = _set("alice s state sent sends send prepared input")
-_AROUND_OUTCOME = _set("n count counts click clicks outcome bob detector det only and basis number of")
+AROUND_DETECTOR = _EFFICIENCY | _DETECTOR | _UNIT | _set("of or")
+AROUND_STATE = _set("alice s state sent sends send prepared input")
+AROUND_OUTCOME = _set("n count counts click clicks outcome bob detector det only and basis number of")
 _ROUNDS = _set("sent rounds pulses signals")
 _BASES = {
     **dict.fromkeys(_set("z zz hv key rectilinear"), "Z"),
@@ -44,12 +50,12 @@ _SIFTED_QUANTITIES = {
     **dict.fromkeys(_set("gain yield"), GAIN),
     CORRECT: CORRECT,
 }
-_CORNER = _AROUND_DETECTOR | _set("detectors mode modes name label")
+_CORNER = AROUND_DETECTOR | _set("detectors mode modes name label")
 _ERROR = _set(
     "± σ err error errors errorbar errorbars sigma std stdev stddev stderr sd sem unc uncert uncertainty "
     "uncertainties tol tolerance ci deviation variance fehler"
 )
-_AROUND_ERROR = _AROUND_DETECTOR | _set(
+_AROUND_ERROR = AROUND_DETECTOR | _set(
     "bar bars dev standard rel relative abs absolute stat sys upper lower k combined expanded measurement"
 )
 _COORDINATE = _set(
@@ -82,38 +88,60 @@ _PROPERTY = _set(
 @lru_cache(maxsize=4096)
 def words(heading: str) -> tuple[str, ...]:
     """Lower-case words, numbers, % and ±, whatever stands between them."""
-    text = unicodedata.normalize("NFKC", heading[:300]).casefold()
+    text = unicodedata.normalize("NFKC", heading[:MAX_HEADING]).casefold()
     text = re.sub(r"\+/?-|\\pm", "±", text)
     text = re.sub(r"anti[- ]diagonal", "antidiagonal", text)
-    text = re.sub(r"(?<![a-z])(eta|η|eff|det|detector|σ|δ)(hd|va|[hvdarl])(?![a-z])", r"\1 \2", text)
+    text = with_spaced_letters(text)
     return tuple(_SPELT_OUT.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|[%±]", text))
+
+
+def with_spaced_letters(text: str) -> str:
+    """Parts a polarization from the word before it, as in etaH."""
+    return re.sub(r"(?i)(?<![a-z])(eta|η|eff|det|detector|σ|δ)(hd|va|[hvdarl])(?![a-z])", r"\1 \2", text)
 
 
 def folded(name: str) -> str:
     """A user's own name, such as an intensity's, without what case, spaces and underscores add."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name[:300]).casefold())
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name[:MAX_HEADING]).casefold())
 
 
 def _without(heading: str, filler: frozenset[str]) -> list[str]:
     return [word for word in words(heading) if word not in filler]
 
 
+def words_around(heading: str, name: str) -> tuple[str, ...] | None:
+    """The other words of a heading, if it holds those of a name."""
+    found, own = words(heading), words(name)
+    for start in range(len(found) - len(own) + 1 if own else 0):
+        if found[start : start + len(own)] == own:
+            return found[:start] + found[start + len(own) :]
+    return None
+
+
+@lru_cache(maxsize=4096)
+def find_name(heading: str, known: tuple[str, ...], filler: frozenset[str]) -> str | None:
+    """The one of a user's own names that a heading holds, with nothing but `filler` around it."""
+    if exact := [name for name in known if folded(name) == folded(heading)]:
+        return exact[0]
+    around = {name: words_around(heading, name) for name in known}
+    fitting = [name for name, rest in around.items() if rest is not None and filler.issuperset(rest)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def polarization_name(text: str) -> str | None:
+    core = " ".join(_without(text, AROUND_STATE))
+    return core.upper() if core in _set("h v d a r l") else None
+
+
 def detector_name(heading: str) -> str | None:
     """The detector, of either scheme, that a heading names."""
-    core = " ".join(_without(heading, _AROUND_DETECTOR))
-    return core.upper() if core.upper() in DETECTORS["passive"] else _ACTIVE_NAMES.get(core)
-
-
-def foreign_detector(name: str, scheme: Scheme) -> str:
-    """Why a detector of the other scheme is refused."""
-    other = "passive" if scheme == "active" else "active"
-    own = ", ".join(DETECTORS[scheme])
-    return f"{name} is a detector of the {other} scheme, but the scheme is {scheme}, with detectors {own}"
+    core = " ".join(_without(heading, AROUND_DETECTOR))
+    return core.upper() if core.upper() in LETTERED_DETECTORS["passive"] else _ACTIVE_NAMES.get(core)
 
 
 def state_name(heading: str) -> str | None:
-    core = " ".join(_without(heading, _AROUND_STATE))
-    return core.upper() if len(core) == 1 and core in _LETTERS else None
+    name = polarization_name(heading)
+    return name if name in LETTERED_STATES else None
 
 
 def basis_name(heading: str) -> str | None:
@@ -123,7 +151,7 @@ def basis_name(heading: str) -> str | None:
 
 def sifted_name(heading: str) -> str | None:
     """The column of a sifted table that a heading names."""
-    if (shared := outcome_name(heading)) in (SENT, KEY, POOLED_CROSS):
+    if (shared := sum_name(heading)) in (SENT, KEY, POOLED_CROSS):
         return shared
     core = _without(heading, _set("n count counts click clicks number of total pulses events %"))
     if not core and {"click", "clicks"}.intersection(words(heading)):
@@ -137,9 +165,9 @@ def is_intensity_heading(heading: str) -> bool:
     return "".join(core) in _set("intensity intensities mu μ meanphotons meanphotonnumber")
 
 
-def outcome_name(heading: str) -> str | None:
-    """The outcome of either scheme, `cross`, `sent`, `key` or `total` that a heading names."""
-    core = _without(heading, _AROUND_OUTCOME)
+def sum_name(heading: str) -> str | None:
+    """`cross`, `sent`, `key` or `total`."""
+    core = _without(heading, AROUND_OUTCOME)
     joined = "".join(core)
     if joined in (POOLED_CROSS, "crossclick", "crossclicks"):
         return POOLED_CROSS
@@ -147,24 +175,43 @@ def outcome_name(heading: str) -> str | None:
         return TOTAL
     if joined in (KEY, "keyrounds"):
         return KEY
-    if _ROUNDS.intersection(core) and _ROUNDS.union([TOTAL]).issuperset(core):
-        return SENT
+    return SENT if _ROUNDS.intersection(core) and _ROUNDS.union([TOTAL]).issuperset(core) else None
+
+
+def silent_setting(heading: str) -> str | None:
+    """For a heading of rounds without a click, what it says of Bob's setting, which may be nothing."""
+    joined = "".join(_without(heading, AROUND_OUTCOME))
     silent = re.fullmatch(r"(.*?)(?:none|noclicks?|nodetection)(.*)", joined)
     if not silent and {"click", "clicks"}.intersection(words(heading)):
-        silent = re.fullmatch(r"([zx]?)no([zx]?)", joined)
-    if silent:
-        basis = silent[1] + silent[2]
-        return f"none_{_BASES[basis]}" if basis in _BASES else None if basis else "none"
+        silent = re.fullmatch(r"([xyz]?)no([xyz]?)", joined)
+    return silent[1] + silent[2] if silent else None
+
+
+def clicked_letters(heading: str, letters: str) -> list[str] | None:
+    """The outputs in a heading such as HV, if each is named by one of `letters`."""
+    joined = "".join(_without(heading, AROUND_OUTCOME))
     # "H/D" is one detector of the active scheme, and "H/V" a basis: neither is a double click.
     either = len(joined) > 1 and re.search(r"[/\\|]", unicodedata.normalize("NFKC", heading))
-    if joined and not either and sorted(joined, key=_LETTERS.find) == [x for x in _LETTERS if x in joined]:
-        return "".join(letter for letter in _LETTERS if letter in joined).upper()
-    return None
+    clicked = [letter for letter in letters if letter.lower() in joined]
+    return clicked if clicked and not either and len(clicked) == len(joined) else None
+
+
+def outcome_name(heading: str) -> str | None:
+    """The outcome of a lettered scheme, or the sum, that a heading names."""
+    if (basis := silent_setting(heading)) is not None:
+        return f"none_{_BASES[basis]}" if basis in _BASES else None if basis else "none"
+    return sum_name(heading) or "".join(clicked_letters(heading, "HVDA") or ()) or None
+
+
+def is_column_word(name: str) -> bool:
+    """Whether a table of counts has its own meaning for a heading, whatever the receiver."""
+    is_silent = silent_setting(name) is not None
+    return bool(is_silent or sum_name(name) or sifted_name(name) or is_intensity_heading(name))
 
 
 def states_percent(heading: str) -> bool:
     """Whether a text gives percent as a unit, as "H (%)" does and "50% splitter" does not."""
-    text = unicodedata.normalize("NFKC", heading[:300]).casefold()
+    text = unicodedata.normalize("NFKC", heading[:MAX_HEADING]).casefold()
     text = re.sub(r"mode[ _]*\d+", "mode", text)
     return bool(re.search(r"(?:^|[^\d\s])\s*(?:%|(?<![a-z])(?:per ?cent|pct|prozent))", text))
 
@@ -245,14 +292,11 @@ def axis_unit(heading: str) -> str | None:
     return next((word for word in spelt if word in _AXIS_UNITS), None)
 
 
-def axis_stem(heading: str) -> tuple[str, ...]:
-    """What "delay 1" and "delay H/D" have in common."""
-    return tuple(word for word in _without(heading, _set("h v d a hd va")) if not word.isdigit())
-
-
-def detector_within(heading: str) -> str | None:
-    """The detector that a longer heading, such as "delay H/D", names."""
-    return detector_name(" ".join(word for word in words(heading) if word in _set("h v d a hd va")))
+def split_off_letters(heading: str) -> tuple[str | None, str]:
+    """The lettered detector within a longer heading, such as "delay H/D", and the other words."""
+    letters = _set("h v d a hd va")
+    detector = detector_name(" ".join(word for word in words(heading) if word in letters))
+    return detector, " ".join(_without(heading, letters))
 
 
 def is_summary(heading: str) -> bool:

@@ -82,7 +82,7 @@ def in_our_letters(
     if alphabet.is_ours:
         return grid, alphabet
     texts = {(line.number, column): alphabet.translated(text, is_name) for text, line, column in cells}
-    return replace(grid.rewritten(texts), postscript=f" ({alphabet})"), alphabet
+    return replace(grid.rewritten(texts), postscript=f"{grid.postscript} ({alphabet})"), alphabet
 
 
 def tidy_pair(value: object) -> object:

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from qkdcore._errors import InputError
-from qkdcore._input import load_scenario, schema
+from qkdcore._input import load_scenario
+from qkdcore._input.scenario import schema
 from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario, single_photons
 
 MINIMAL = {
@@ -135,7 +136,7 @@ def test_ranges(key):
         ("receiver.analysis", {}, "indented too far"),
         ("source.xyz", 1, "known keys are key_basis_probability"),
         ("receiver", {"efficiency": {}}, "receiver.scheme: this key is required"),
-        ("receiver.scheme", "both", "'active' or 'passive'"),
+        ("receiver.scheme", "both", "'active', 'passive', 'time_bin' or 'custom'"),
         ("analysis", "best", "expected a section"),
         ("channel", None, "exactly one of channel"),
         ("counts", {"file": "a.csv"}, "exactly one of channel"),

@@ -70,8 +70,8 @@ def laser(intensities):
     ("text", "message"),
     [
         ("source: {states: {H: 0, V: 180, D: 45}}", "same polarization"),
-        ("source: {states: {H: 0, V: 90, A: 135}}", "missing state D"),
-        ("source: {states: {H: 0, V: 90, D: 45, Q: 1}}", 'unknown state "Q"'),
+        ("source: {states: {H: 0, V: 90}}", "states that check them, got 0"),
+        ("source: {states: {H: 0, V: 90, D: 45, X: 1}}", '"X" cannot name a state'),
         ("source: {clock_rate_hz: 0}", "greater than 0"),
         (laser(""), "1 to 8 intensities"),
         (laser(", ".join(f"i{n}: {{}}" for n in range(9))), "1 to 8 intensities"),
@@ -120,7 +120,10 @@ def laser(intensities):
         ("channel: {attenuation: 3}", "channel.loss_db"),
         ("source: {g2: 0.01}", "P2 = g2 n² / 2"),
         ("receiver: {dark_count_rate: 100}", "dark_count_hz"),
-        ("receiver: {dead_time_ns: 10}", "does not cover"),
+        (
+            "receiver: {dead_time_ns: 10}",
+            "one by one are not covered.*hold_off_ns.*must then stay in the table",
+        ),
     ],
 )
 def test_refused(load, text, message):

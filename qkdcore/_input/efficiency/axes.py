@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 
 from qkdcore._errors import InputError
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.layout import Layout, Series
 from qkdcore._input.tables.cells import holds_number, is_index, parse_coordinate
 from qkdcore._input.tables.grid import Grid, StoredNumber
@@ -31,14 +32,14 @@ def positions(grid: Grid, axis: Series, mark: str) -> Column:
     return tuple(found)
 
 
-def possible_axes(coordinates: list[Series]) -> list[Series]:
+def possible_axes(known: Detectors, coordinates: list[Series]) -> list[Series]:
     """Not a row index, a note, or a property such as the dark count."""
-    stems = Counter(names.axis_stem(each.heading.text) for each in coordinates)
+    stems = Counter(known.stem(each.heading.text) for each in coordinates)
 
     def may_be_axis(series: Series) -> bool:
         heading = series.heading.text
         if names.is_side_information(heading):
-            stem = names.axis_stem(heading)
+            stem = known.stem(heading)
             return stems[stem] > 1 and bool(_NUMBERING.intersection(stem)) and _is_monotonic(series)
         return bool(heading) or not is_index(series.texts)
 
@@ -50,17 +51,17 @@ def is_numeric(series: Series) -> bool:
     return holds_number(next(filter(None, series.texts), ""))
 
 
-def own_axes(grid: Grid, layout: Layout) -> list[Series] | None:
+def own_axes(grid: Grid, known: Detectors, layout: Layout) -> list[Series] | None:
     """Each detector's axis, or None if they share theirs."""
-    axes = possible_axes(layout.coordinates)
+    axes = possible_axes(known, layout.coordinates)
     groups: dict[tuple[str, ...], list[Series]] = defaultdict(list)
     for axis in axes:
-        groups[names.axis_stem(axis.heading.text)].append(axis)
+        groups[known.stem(axis.heading.text)].append(axis)
     for group in groups.values():
         other = next((axis for axis in group[1:] if not _same_values(axis, group[0])), None)
         if other is None:
             continue
-        owned = _by_name(group, layout.detectors) or _by_position(group, layout.detectors)
+        owned = _by_name(known, group, layout.detectors) or _by_position(group, layout.detectors)
         if owned and len(groups) == 1 and all(map(is_numeric, group)):
             return owned
         alike = names.words(other.heading.text) == names.words(group[0].heading.text) != ()
@@ -109,9 +110,9 @@ def _parts_detectors(axes: list[Series], detectors: list[Series]) -> bool:
     return any(min(places) < axis.position < max(places) for axis in axes)
 
 
-def _by_name(axes: list[Series], detectors: list[Series]) -> list[Series] | None:
-    named = {names.detector_within(axis.heading.text): axis for axis in axes}
-    owners = [names.detector_name(detector.heading.text) for detector in detectors]
+def _by_name(known: Detectors, axes: list[Series], detectors: list[Series]) -> list[Series] | None:
+    named = {known.split(axis.heading.text)[0]: axis for axis in axes}
+    owners = [known.named(detector.heading.text) for detector in detectors]
     return (
         [named[owner] for owner in owners] if len(named) == len(axes) and set(owners) == set(named) else None
     )

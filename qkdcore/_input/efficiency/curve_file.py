@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.curves import Curve, read_curve
 from qkdcore._input.efficiency.error_bars import detector_bars
-from qkdcore._input.efficiency.layout import Series, Unit, check_size, column_series, remarks
+from qkdcore._input.efficiency.layout import Series, check_size, column_series, remarks
 from qkdcore._input.efficiency.scan import MAX_SCAN_COLUMNS, is_units_row, refuse_odd_rows, split_off_notes
-from qkdcore._input.polarizations import KeyPair, in_our_letters
+from qkdcore._input.efficiency.table import EfficiencyRequest, in_our_names
+from qkdcore._input.renaming import Renames
 from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Grid, Line
 from qkdcore._input.text import quoted
@@ -17,8 +19,7 @@ _FORM = "a curve is two columns, the axis and then the efficiency"
 
 class CurveRequest(NamedTuple):
     detector: str
-    unit: Unit | None
-    key_pair: KeyPair | None
+    reading: EfficiencyRequest
 
 
 def holds_curve(grid: Grid, request: CurveRequest) -> bool:
@@ -32,7 +33,9 @@ def parse_curve_file(grid: Grid, request: CurveRequest) -> Curve:
         grid = grid.transposed()
     start = _first_point(grid)
     headings = (line.at(column) for line in grid.lines[:start] for column in range(len(line.cells)))
-    grid, _ = in_our_letters(grid, headings, names.is_of_detector, request.key_pair, "receiver.key_pair")
+    grid, _ = in_our_names(
+        grid, list(headings), request.reading._replace(renames=_worded(request.reading.renames))
+    )
     above, body = grid.lines[:start], grid.lines[start:]
     if any(any(line.cells[MAX_SCAN_COLUMNS:]) for line in body):
         raise grid.error(f"more than the limit of {MAX_SCAN_COLUMNS} columns; {_FORM}")
@@ -48,9 +51,14 @@ def parse_curve_file(grid: Grid, request: CurveRequest) -> Curve:
     ]
     if len(columns) > 2 and header.cells and not columns[0].heading.text and is_index(columns[0].texts):
         del columns[0]
-    axis, series, bars = _roles(grid, columns, request.detector)
+    axis, series, bars = _roles(grid, request.reading.detectors, columns, request.detector)
     refuse_odd_rows(grid, body, [axis.position])
-    return read_curve(grid, axis, series, bars, remarks(titles + notes), request.unit)
+    return read_curve(grid, axis, series, bars, remarks(titles + notes), request.reading.unit)
+
+
+def _worded(renames: Renames) -> Renames:
+    """In a file of one curve, a bare number is never a heading."""
+    return tuple(pair for pair in renames if not holds_number(pair[0]))
 
 
 def _is_point(line: Line) -> bool:
@@ -96,16 +104,18 @@ def _with_unit(header: Line, units: Line | None, column: int) -> str:
     return f"{header.cell(column)} ({unit})" if unit else header.cell(column)
 
 
-def _roles(grid: Grid, columns: list[Series], detector: str) -> tuple[Series, Series, Series | None]:
+def _roles(
+    grid: Grid, known: Detectors, columns: list[Series], detector: str
+) -> tuple[Series, Series, Series | None]:
     """The axis, the efficiency and any error bars."""
-    bars = [each for each in columns if names.is_error_bar(each.heading.text)]
-    rest = [each for each in columns if not names.is_error_bar(each.heading.text)]
+    bars = [each for each in columns if known.is_error_bar(each.heading.text)]
+    rest = [each for each in columns if not known.is_error_bar(each.heading.text)]
     if len(rest) != 2 and not all(each.heading.text for each in rest):
         raise grid.error(
             f"{len(columns)} columns, not all with a heading; {_FORM}, and further ones need headings"
         )
-    of_detectors = [each for each in rest if names.detector_name(each.heading.text)]
-    values = [each for each in of_detectors if names.detector_name(each.heading.text) == detector]
+    of_detectors = [each for each in rest if known.named(each.heading.text)]
+    values = [each for each in of_detectors if known.named(each.heading.text) == detector]
     if of_detectors and not values:
         heading = of_detectors[0].heading
         raise grid.error_at(
@@ -122,6 +132,6 @@ def _roles(grid: Grid, columns: list[Series], detector: str) -> tuple[Series, Se
         headings = ", ".join(quoted(each.heading.text) for each in rest[:8])
         raise grid.error(f'expected one axis and one column "efficiency", but the headings are {headings}')
     owners = of_detectors or values
-    matched = detector_bars(grid, owners, bars, axes)
+    matched = detector_bars(grid, known, owners, bars, axes)
     own = [bar for owner, bar in zip(owners, matched, strict=False) if owner is values[0]]
     return axes[0], values[0], own[0] if own else None

@@ -1,9 +1,11 @@
 """Error bars of efficiencies: which values they belong to, and how large they are."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.layout import Series, Unit
 from qkdcore._input.tables.cells import has_percent_sign, parse_efficiency
 from qkdcore._input.tables.grid import Cell, Grid
@@ -19,7 +21,11 @@ _CONCISE = re.compile(r"(\d+(?:[.,](\d+))?) ?\((\d{1,2})\) ?(%?)")
 
 
 def match_bars(
-    grid: Grid, bars: list[tuple[int, Cell]], owners: dict[int, str], others: list[int]
+    grid: Grid,
+    bars: list[tuple[int, Cell]],
+    owners: dict[int, str],
+    others: list[int],
+    subject_of: Callable[[str], str] = names.error_bar_subject,
 ) -> list[int]:
     """The position of each owner's error bars. `others` are the positions of all else that is filled.
 
@@ -32,13 +38,11 @@ def match_bars(
         if _NO_HALF_WIDTH.intersection(names.words(heading.text)):
             problem = f"{text} may not be the half-width of error bars; give that, {ADVICE}"
             raise grid.error_at(heading, problem)
-        subject = names.error_bar_subject(heading.text)
+        subject = subject_of(heading.text)
         before = max((other for other in (*owners, *others, *dict(bars)) if other < position), default=-1)
         if not subject and len(bars) == 1 and before == max(owners):
             return [position] * len(owners)
-        named = [
-            owner for owner, name in owners.items() if subject and names.error_bar_subject(name) == subject
-        ]
+        named = [owner for owner, name in owners.items() if subject and subject_of(name) == subject]
         owner = named[0] if named else None if subject else before
         if owner not in owners:
             problem = (
@@ -56,14 +60,13 @@ def match_bars(
 
 
 def detector_bars(
-    grid: Grid, detectors: list[Series], bars: list[Series], coordinates: list[Series]
+    grid: Grid, known: Detectors, detectors: list[Series], bars: list[Series], coordinates: list[Series]
 ) -> list[Series]:
     owners = {series.position: series.heading.text for series in detectors}
     headings = [(series.position, series.heading) for series in bars]
     by_position = {series.position: series for series in bars}
-    return [
-        by_position[p] for p in match_bars(grid, headings, owners, [each.position for each in coordinates])
-    ]
+    others = [each.position for each in coordinates]
+    return [by_position[p] for p in match_bars(grid, headings, owners, others, known.owner_of_bars)]
 
 
 def require_bars_for_all(grid: Grid, detectors: list[Series], sizes: list[Column]) -> None:

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.tables.grid import Cell, Grid, Line
 from qkdcore._input.text import printable, quoted
-from qkdcore._model.scenario import DETECTORS, MAX_MODES, Scheme
+from qkdcore._model.scenario import MAX_MODES
 
 Unit = Literal["percent", "fraction"]
 
@@ -45,34 +46,38 @@ def column_series(heading: Cell, body: list[Line], unit: Unit | None = None) -> 
 
 
 def sort_headings(
-    grid: Grid, scheme: Scheme, headings: Iterable[Cell]
+    grid: Grid, known: Detectors, headings: Iterable[Cell]
 ) -> tuple[list[Cell], list[Cell], list[Cell]]:
     """The detectors in their order, the error bars, and the labels."""
     found: dict[str, Cell] = {}
     others = []
     for heading in headings:
-        name = names.detector_name(heading.text)
+        name = known.named(heading.text)
         if name is None:
             others.append(heading)
-        elif name not in DETECTORS[scheme]:
-            raise grid.error_at(heading, names.foreign_detector(name, scheme))
+        elif name not in known.names:
+            raise grid.error_at(heading, known.foreign(name))
         elif name in found:
             raise grid.error_at(heading, f"detector {name} is given twice")
         else:
             found[name] = heading
-    if missing := [name for name in DETECTORS[scheme] if name not in found]:
+    if missing := [name for name in known.names if name not in found]:
         unknown = ", ".join(quoted(heading.text) for heading in others[:8])
         raise grid.error(
             f"missing detector {', '.join(missing)}"
-            + (f"; the other headings are {unknown}" if unknown else "")
+            + (
+                f"; the other headings are {unknown}. If some are detectors, {known.rename_advice}"
+                if unknown
+                else ""
+            )
         )
-    bars = [heading for heading in others if names.is_error_bar(heading.text)]
-    labels = [heading for heading in others if not names.is_error_bar(heading.text)]
+    bars = [heading for heading in others if known.is_error_bar(heading.text)]
+    labels = [heading for heading in others if not known.is_error_bar(heading.text)]
     for label in labels:
-        if names.mentions_detector(label.text):
+        if known.is_mentioned(label.text):
             advice = "remove it, or rename it if it is a label"
             raise grid.error_at(label, f"{quoted(label.text)} looks like a further detector; {advice}")
-    return [found[name] for name in DETECTORS[scheme]], bars, labels
+    return [found[name] for name in known.names], bars, labels
 
 
 def remarks(lines: Iterable[Line]) -> list[Cell]:

@@ -3,17 +3,17 @@
 import re
 
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.error_bars import ADVICE, detector_bars, match_bars
 from qkdcore._input.efficiency.layout import Layout, Series, Unit, check_size, remarks, sort_headings, unit_of
 from qkdcore._input.tables.cells import is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_CELLS, Cell, Grid, Line
 from qkdcore._input.text import quoted
-from qkdcore._model.scenario import DETECTORS, Scheme
 
 
-def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> Layout:
-    detector_lines = [line for line in grid.lines if names.detector_name(line.cell(name_column))]
-    if len(detector_lines) > len(DETECTORS[scheme]) and _is_title(detector_lines[0], name_column):
+def read_detector_rows(grid: Grid, known: Detectors, name_column: int) -> Layout:
+    detector_lines = [line for line in grid.lines if known.named(line.cell(name_column))]
+    if len(detector_lines) > len(known.names) and _is_title(detector_lines[0], name_column):
         del detector_lines[0]  # such as "Efficiency of H/D, V/A"
     columns = sorted(
         {index for line in detector_lines for index, cell in enumerate(line.cells) if cell} - {name_column}
@@ -29,20 +29,20 @@ def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> Layout:
         footer = line.number > detector_lines[-1].number and not any(map(looks_numeric, filled))
         if footer and (len(filled) < len(columns) or any(map(names.states_percent, line.cells))):
             filled = []
-        (table if filled or names.detector_name(line.cell(name_column)) else notes).append(line)
+        (table if filled or known.named(line.cell(name_column)) else notes).append(line)
     for line in notes[:start]:
-        if names.is_error_bar(line.cell(name_column)) and any(looks_numeric(line.cell(c)) for c in columns):
+        if known.is_error_bar(line.cell(name_column)) and any(looks_numeric(line.cell(c)) for c in columns):
             raise grid.error(
                 f"this row looks like error bars; put them right after their values, {ADVICE}", line
             )
     detectors, bar_rows, coordinates = sort_headings(
-        grid, scheme, (Cell(line.cell(name_column), line, name_column) for line in table)
+        grid, known, (Cell(line.cell(name_column), line, name_column) for line in table)
     )
     headers = [heading for heading in coordinates if heading.line.number < detector_lines[0].number]
     for text, line, column in coordinates[len(headers) :]:
         if not text:
             raise grid.error("this row has values but no name", line, column)
-    columns, bar_columns = _mode_columns(grid, headers, detector_lines, columns)
+    columns, bar_columns = _mode_columns(grid, known, headers, detector_lines, columns)
     check_size(grid, len(columns))
     corners = [header.text for header in headers if names.is_corner(header.text)]
     worded = {
@@ -59,7 +59,9 @@ def read_detector_rows(grid: Grid, scheme: Scheme, name_column: int) -> Layout:
 
     values = [series(detector, unit=unit_of(detector.text, *corners)) for detector in detectors]
     labels = list(map(series, coordinates))
-    bars = detector_bars(grid, values, [series(bar, unit=unit_of(bar.text)) for bar in bar_rows], labels)
+    bars = detector_bars(
+        grid, known, values, [series(bar, unit=unit_of(bar.text)) for bar in bar_rows], labels
+    )
     if bar_columns:
         if bars or len({names.error_bar_kind(bar.text) for bar in bar_columns}) > 1:
             raise grid.error_at(bar_columns[-1], f"error bars of different kinds; make them alike, {ADVICE}")
@@ -92,11 +94,11 @@ def _header_position(above: list[Line], name_column: int, columns: list[int]) ->
 
 
 def _mode_columns(
-    grid: Grid, headers: list[Cell], rows: list[Line], columns: list[int]
+    grid: Grid, known: Detectors, headers: list[Cell], rows: list[Line], columns: list[int]
 ) -> tuple[list[int], list[Cell]]:
     """The columns of modes, and the headings of error bars. Notes and a row index are skipped."""
     if not headers:
-        if columns[0] < max(i for i, cell in enumerate(rows[0].cells) if names.detector_name(cell)):
+        if columns[0] < max(i for i, cell in enumerate(rows[0].cells) if known.named(cell)):
             raise grid.error("this column stands before the names and has no heading", rows[0], columns[0])
         return columns, []
     _, header, name_column = next((h for h in headers if names.is_corner(h.text)), headers[-1])

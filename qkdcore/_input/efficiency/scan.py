@@ -3,6 +3,7 @@
 import re
 
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.error_bars import detector_bars
 from qkdcore._input.efficiency.layout import (
     Layout,
@@ -16,16 +17,15 @@ from qkdcore._input.efficiency.layout import (
 from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.tables.grid import Cell, Grid, Line
 from qkdcore._input.text import quoted
-from qkdcore._model.scenario import Scheme
 
 MAX_SCAN_COLUMNS = 100
 
 
-def read_scan(grid: Grid, scheme: Scheme, header: Line) -> Layout:
+def read_scan(grid: Grid, known: Detectors, header: Line) -> Layout:
     if any(any(line.cells[MAX_SCAN_COLUMNS:]) for line in grid.lines):
         raise grid.error(f"more than the limit of {MAX_SCAN_COLUMNS} columns for a table with a row per mode")
     headings = (Cell(cell, header, index) for index, cell in enumerate(header.cells) if cell)
-    detectors, bars, labels = sort_headings(grid, scheme, headings)
+    detectors, bars, labels = sort_headings(grid, known, headings)
     columns = [detector.column for detector in detectors]
     start = grid.lines.index(header)
     titles, body = grid.lines[:start], grid.lines[start + 1 :]
@@ -50,20 +50,20 @@ def read_scan(grid: Grid, scheme: Scheme, header: Line) -> Layout:
     unit_cells = [*(body[0].at(column) for column in label_columns), *labels]
     layout = Layout(
         values,
-        detector_bars(grid, values, list(map(series, bars)), coordinates),
+        detector_bars(grid, known, values, list(map(series, bars)), coordinates),
         coordinates,
         remarks(titles + notes) + [cell for cell in unit_cells if names.is_corner(cell.text)],
     )
-    _refuse_mixed_axis_units(grid, units, layout)
+    _refuse_mixed_axis_units(grid, known, units, layout)
     return layout
 
 
-def _refuse_mixed_axis_units(grid: Grid, units: Line, layout: Layout) -> None:
+def _refuse_mixed_axis_units(grid: Grid, known: Detectors, units: Line, layout: Layout) -> None:
     """A row of units may tell apart two axes that have one heading."""
     seen: dict[tuple[str, ...], str] = {}
     for axis in layout.coordinates:
         unit = units.cell(axis.position)
-        if seen.setdefault(names.axis_stem(axis.heading.text), unit) != unit:
+        if seen.setdefault(known.stem(axis.heading.text), unit) != unit:
             raise grid.error("axes of the same name differ in their unit", units, axis.position)
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from qkdcore._errors import InputError
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.curve_file import CurveRequest, holds_curve, parse_curve_file
 from qkdcore._input.efficiency.curves import Curve, Window, aligned, number_text
 from qkdcore._input.efficiency.table import (
@@ -14,30 +15,39 @@ from qkdcore._input.efficiency.table import (
     table_of,
 )
 from qkdcore._input.names import detector_name, is_corner
+from qkdcore._input.polarizations import Alphabet
+from qkdcore._input.renaming import renamed
 from qkdcore._input.scenario.lab_names import alphabet_of
 from qkdcore._input.scenario.receiver_section import ReceiverSection
 from qkdcore._input.tables.cells import has_percent_sign
 from qkdcore._input.tables.files import read_table, table_path
 from qkdcore._input.text import PathLike, printable, shown_path
-from qkdcore._model.scenario import Scheme
+from qkdcore._model.scenario import Receiver, Scheme
 
 
 def read_efficiency_table(path: PathLike, scheme: Scheme) -> EfficiencyTable:
     """The modes of a CSV, TSV or xlsx table in either orientation, and their labels."""
-    return _from_table(path, EfficiencyRequest(scheme), None, None)
+    return _from_table(
+        path, EfficiencyRequest(Detectors(scheme, Receiver(scheme, (), ()).layout.detectors)), None, None
+    )
 
 
 def receiver_efficiencies(
     section: ReceiverSection, raw: Any, folder: Path, wanted: float | None
 ) -> EfficiencyTable:
     """`raw` is `efficiency` before validation. Interpolated curves get a mode at `wanted` on their axis."""
-    unit, written = section.efficiency_unit, section.efficiency
+    written, renames = section.efficiency, tuple((section.rename or {}).items())
     window = (section.efficiency_range[0], section.efficiency_range[1]) if section.efficiency_range else None
+    request = EfficiencyRequest(
+        section.detectors, section.efficiency_unit, section.key_pair, renames, bool(window)
+    )
     if isinstance(written, str):
-        request = EfficiencyRequest(section.scheme, unit, section.key_pair, as_curves=bool(window))
         return _from_table(table_path(written, folder), request, window, wanted)
     paths = {name: table_path(path, folder) for name, path in written.items() if isinstance(path, str)}
-    alphabet = alphabet_of(raw, detector_name, section.key_pair)
+    alphabet = Alphabet()
+    if request.detectors.are_lettered:
+        keys = {renamed(str(key), renames): None for key in raw}
+        alphabet = alphabet_of(keys, detector_name, section.key_pair)
     if not paths:
         cells = (cell for row in raw.values() for cell in (row if isinstance(row, list) else [row]))
         marked = all(isinstance(cell, str) and has_percent_sign(cell) for cell in cells)
@@ -45,7 +55,7 @@ def receiver_efficiencies(
             tuple(zip(*written.values(), strict=True)), all_marked=marked, alphabet=alphabet
         )
     curves = tuple(
-        read_table(path, CurveRequest(name, unit, section.key_pair), holds_curve, parse_curve_file)
+        read_table(path, CurveRequest(name, request), holds_curve, parse_curve_file)
         for name, path in paths.items()
     )
     return _from_curves(curves, tuple(map(shown_path, paths.values())), window, wanted)._replace(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qkdcore._errors import InputError
 from qkdcore._input import names
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.axes import is_numeric, own_axes, possible_axes
 from qkdcore._input.efficiency.curves import Curve, read_curve
 from qkdcore._input.efficiency.error_bars import require_bars_for_all
@@ -14,23 +15,25 @@ from qkdcore._input.efficiency.rows import read_detector_rows
 from qkdcore._input.efficiency.scan import MAX_SCAN_COLUMNS, read_scan, refuse_short_rows
 from qkdcore._input.efficiency.values import Efficiencies, read_efficiencies
 from qkdcore._input.polarizations import Alphabet, KeyPair, in_our_letters
-from qkdcore._input.tables.cells import is_index, looks_numeric
+from qkdcore._input.renaming import Renames, with_renames
+from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid, Line
 from qkdcore._input.text import quoted
-from qkdcore._model.scenario import DETECTORS, Column, Scheme
+from qkdcore._model.scenario import Column
 
 
 class EfficiencyRequest(NamedTuple):
     """All that decides how an efficiency table is read."""
 
-    scheme: Scheme
+    detectors: Detectors
     unit: Unit | None = None
     key_pair: KeyPair | None = None
+    renames: Renames = ()
     as_curves: bool = False  # whether a shared axis is to be cut to a window
 
 
 class EfficiencyTable(NamedTuple):
-    modes: tuple[Column, ...]  # per mode, the efficiency of each detector in DETECTORS order
+    modes: tuple[Column, ...]  # per mode, the efficiency of each detector in their order
     labels: tuple[str, ...] = ()  # one per mode, or none
     bars: tuple[Column, ...] = ()  # like `modes`, or none
     axes: tuple[list[str], ...] = ()  # the numeric coordinates, with a text for each mode
@@ -50,26 +53,29 @@ def table_of(detectors: Sequence[Efficiencies], labels: tuple[str, ...]) -> Effi
 
 def holds_efficiencies(grid: Grid, request: EfficiencyRequest) -> bool:
     """Whether a sheet is meant as an efficiency table, faulty or not."""
-    scheme = request.scheme
+    known = request.detectors
     try:
-        grid, _ = _in_our_letters(grid, request)
+        grid, _ = in_our_names(grid, _top_cells(grid), request)
     except InputError:
         return True
-    headings = _detector_headings(grid)
+    headings = _detector_headings(grid, known)
     top = grid.lines[:MAX_HEADER_ROWS]
     outcomes = {names.outcome_name(cell) for line in top for cell in line.cells[:50] if cell[:1].isalpha()}
-    named = {names.detector_name(heading.text) for heading in headings}
-    enough = len(named) > 1 or (scheme == "active" and bool(named.intersection(DETECTORS[scheme])))
+    named = {known.named(heading.text) for heading in headings}
+    enough = len(named) > 1 or (len(known.names) < 3 and bool(named.intersection(known.names)))
     return enough and not {"HV", "DA"} <= outcomes and names.SENT not in outcomes
 
 
 def parse_efficiency_table(grid: Grid, request: EfficiencyRequest) -> EfficiencyTable:
     """A table of curves has no modes yet, as they depend on the window."""
-    grid, alphabet = _in_our_letters(grid, request)
-    layout = _layout(grid, request.scheme)
+    grid, alphabet = in_our_names(grid, _top_cells(grid), request)
+    known = request.detectors
+    layout = _layout(grid, known)
     bars: list[Series | None] = [*layout.bars] or [None] * len(layout.detectors)
-    numeric = [axis for axis in possible_axes(layout.coordinates) if is_numeric(axis)]
-    if axes := own_axes(grid, layout) or (request.as_curves and _window_axis(grid, numeric) * len(bars)):
+    numeric = [axis for axis in possible_axes(known, layout.coordinates) if is_numeric(axis)]
+    if axes := own_axes(grid, known, layout) or (
+        request.as_curves and _window_axis(grid, numeric) * len(bars)
+    ):
         parts = zip(axes, layout.detectors, bars, strict=True)
         curves = tuple(read_curve(grid, *part, layout.remarks, request.unit) for part in parts)
         return EfficiencyTable((), curves=curves, alphabet=alphabet)
@@ -97,42 +103,52 @@ def _window_axis(grid: Grid, numeric: list[Series]) -> list[Series]:
     return list(moving.values())
 
 
-def _in_our_letters(grid: Grid, request: EfficiencyRequest) -> tuple[Grid, Alphabet]:
-    cells = (line.at(index) for line in grid.lines[:MAX_HEADER_ROWS] for index, _ in _outer_cells(line))
-    return in_our_letters(grid, cells, names.is_of_detector, request.key_pair, "receiver.key_pair")
+def in_our_names(grid: Grid, cells: list[Cell], request: EfficiencyRequest) -> tuple[Grid, Alphabet]:
+    """The grid with the names among `cells` renamed, and then in our letters."""
+    grid = with_renames(grid, cells, request.renames, "receiver.rename")
+    if not request.detectors.are_lettered:
+        return grid, Alphabet()
+    return in_our_letters(grid, grid.at(cells), names.is_of_detector, request.key_pair, "receiver.key_pair")
 
 
-def _layout(grid: Grid, scheme: Scheme) -> Layout:
+def _top_cells(grid: Grid) -> list[Cell]:
+    return [line.at(index) for line in grid.lines[:MAX_HEADER_ROWS] for index, _ in _outer_cells(line)]
+
+
+def _layout(grid: Grid, known: Detectors) -> Layout:
     """Finds the detectors, and with them the orientation."""
     rows: dict[int, list[Cell]] = defaultdict(list)
     columns: dict[int, list[Cell]] = defaultdict(list)
-    for heading in _detector_headings(grid):
+    for heading in _detector_headings(grid, known):
         rows[heading.line.number].append(heading)
         columns[heading.column].append(heading)
     if not rows:
+        worded = dict.fromkeys(text for text, _, _ in _top_cells(grid) if text and not looks_numeric(text))
+        own = f". The headings are {', '.join(map(quoted, list(worded)[:12]))}" if worded else ""
         raise grid.error(
-            f"found no detector names; expected {', '.join(DETECTORS[scheme])} in one row or one column, "
-            "or a file for each detector, as efficiency: {NAME: FILE, ...}"
+            f"found no detector names; expected {known} in one row or one column, or a file for each "
+            f"detector, as efficiency: {{NAME: FILE, ...}}{own}. If the detectors have your own names, "
+            f"{known.rename_advice}"
         )
 
     def variety(headings: list[Cell]) -> int:
-        return len({names.detector_name(heading.text) for heading in headings})
+        return len({known.named(heading.text) for heading in headings})
 
     row, column = max(rows.values(), key=variety), max(columns.values(), key=variety)
     beside_numbers = any(map(looks_numeric, column[0].line.cells))
     if variety(row) == variety(column) > 1 and beside_numbers:
         raise grid.error("detectors are named along both a row and a column; is this a table of counts?")
     if variety(row) > variety(column) or (variety(row) == variety(column) and not beside_numbers):
-        return read_scan(grid, scheme, row[0].line)
-    return read_detector_rows(grid, scheme, column[0].column)
+        return read_scan(grid, known, row[0].line)
+    return read_detector_rows(grid, known, column[0].column)
 
 
-def _detector_headings(grid: Grid) -> list[Cell]:
+def _detector_headings(grid: Grid, known: Detectors) -> list[Cell]:
     return [
         Cell(cell, line, index)
         for line in grid.lines[:MAX_HEADER_ROWS]
         for index, cell in _outer_cells(line)
-        if cell and not cell[0].isdigit() and names.detector_name(cell)
+        if cell and not holds_number(cell) and known.named(cell)
     ]
 
 

@@ -10,7 +10,8 @@ _ADVICE = {
     ),
     "visibility|fringe_visibility": "a visibility V is channel.depolarization: 1 − V",
     "(polarization_)?extinction(_ratio)?(_db)?|per(_db)?": (
-        "an extinction ratio of R dB is channel.depolarization: 2 / (1 + 10^(R/10))"
+        "an analyser's extinction ratio is stated with it, as receiver.optics: {H: {extinction_db: 25}}; "
+        "that of the source or the link, of R dB, is channel.depolarization: 2 / (1 + 10^(R/10))"
     ),
     "misalignment(_angle)?(_rad)?": (
         "an angle is channel.misalignment_deg, in degrees; "
@@ -55,8 +56,15 @@ _ADVICE = {
     "p_?z|q_?z|basis_(probability|bias)|splitting_ratio": (
         "that is key_basis_probability, once under source for Alice and once under receiver for Bob"
     ),
-    "dead_?time(_[a-z]+)?|after_?puls(e|es|ing)(_[a-z]+)?": (
-        "dead time and afterpulses make a round depend on earlier ones, which the proof does not cover"
+    "(dead|recovery)_?time(_[a-z]+)?": (
+        "detectors that go dead one by one are not covered, even if software discards the clicks in between: "
+        "which one is dead tells Eve the last key bit. If any click switches ALL detectors off for a fixed "
+        "time, state that time as receiver.hold_off_ns. The held-off rounds must then stay in the table of "
+        "counts, as rounds without a click"
+    ),
+    "hold_?off(_time)?(_[pmuμ]?s)?": "that is receiver.hold_off_ns, in nanoseconds",
+    "after_?puls(e|es|ing)(_[a-z]+)?|p_?ap": (
+        "the probability that a click causes a later one is receiver.afterpulse_probability"
     ),
     "wavelength(_nm|_range)?|filter": (
         "the window of an efficiency curve that the receiver's filter passes is receiver.efficiency_range"

@@ -6,10 +6,11 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from qkdcore._input.scenario.receiver_section import SCHEMES_OF
 from qkdcore._input.scenario.source_section import SourceSection
 from qkdcore._input.scenario.values import as_fraction, as_range
 from qkdcore._input.text import printable
-from qkdcore._model.scenario import MAX_MEAN_PHOTONS
+from qkdcore._model.scenario import MAX_MEAN_PHOTONS, Scheme
 
 FreeRange = Annotated[list[float], BeforeValidator(lambda value: as_range(value, as_fraction))]
 
@@ -17,9 +18,11 @@ _SOURCE_BASIS = "source.key_basis_probability"
 _TEST_FRACTION = "finite.test_fraction"
 
 
-def check_free_keys(ranges: Mapping[str, list[float]], source: SourceSection, is_finite: bool) -> None:
+def check_free_keys(
+    ranges: Mapping[str, list[float]], source: SourceSection, scheme: Scheme, is_finite: bool
+) -> None:
     legal = _legal_ranges(source)
-    fixed = _fixed_keys(source, is_finite)
+    fixed = _fixed_keys(source, scheme, is_finite)
     for key, (low, high) in ranges.items():
         place = f"optimize: {printable(key)}"
         if key in fixed:
@@ -43,7 +46,8 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
     legal = {
         _SOURCE_BASIS: ("(", 1.0, ")"),
         "receiver.key_basis_probability": ("(", 1.0, ")"),
-        _TEST_FRACTION: ("[", 1.0, ")"),
+        "receiver.monitor_share": ("(", 1.0, ")"),
+        _TEST_FRACTION: ("(" if source.key_bases == "both" else "[", 1.0, ")"),
     }
     for name in source.intensities or ():
         legal[f"source.intensities.{name}.mean_photons"] = ("[", MAX_MEAN_PHOTONS, "]")
@@ -52,9 +56,12 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
     return legal
 
 
-def _fixed_keys(source: SourceSection, is_finite: bool) -> dict[str, str]:
+def _fixed_keys(source: SourceSection, scheme: Scheme, is_finite: bool) -> dict[str, str]:
     """The settings that this scenario cannot free, each with the reason."""
     fixed = {} if is_finite else {_TEST_FRACTION: "there is no `finite` section"}
+    for key in ("key_basis_probability", "monitor_share"):
+        if scheme not in SCHEMES_OF[key]:
+            fixed[f"receiver.{key}"] = f"the {scheme} scheme has none"
     intensities = source.intensities or {}
     if intensities and all(each.key_basis_probability is not None for each in intensities.values()):
         fixed[_SOURCE_BASIS] = "every intensity has its own"

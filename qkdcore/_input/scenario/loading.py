@@ -12,11 +12,18 @@ from qkdcore._input.counts.sent_shares import share_notes, with_basis_share_of
 from qkdcore._input.efficiency.sources import receiver_efficiencies
 from qkdcore._input.efficiency.table import EfficiencyTable
 from qkdcore._input.polarizations import Alphabet
+from qkdcore._input.scenario.device_checks import refuse_excess_light
 from qkdcore._input.scenario.documents import read_yaml
 from qkdcore._input.scenario.idle_keys import idle_key_notes
 from qkdcore._input.scenario.lab_names import in_our_names
 from qkdcore._input.scenario.plain import plain_copy
-from qkdcore._input.scenario.schema import FiniteSection, ReceiverSection, ScenarioModel, validate
+from qkdcore._input.scenario.schema import (
+    FiniteSection,
+    ReceiverSection,
+    ScenarioModel,
+    SourceSection,
+    validate,
+)
 from qkdcore._input.scenario.signal_mode import axis_value, find_signal_mode
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike
@@ -48,9 +55,11 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
     signal = axis_value(model.channel.signal_mode) if model.channel else None
     table = receiver_efficiencies(model.receiver, document["receiver"]["efficiency"], folder, signal)
     receiver = _receiver(model.receiver, table)
+    refuse_excess_light(receiver)
     seen = _simulated(model, table) if model.channel else _measured(model, folder)
     renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
     idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
+    warnings = tuple(_mixed_state_warnings(model.source))
     return Scenario(
         receiver=receiver,
         data=seen.data,
@@ -58,7 +67,8 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         source=seen.source,
         finite=_finite(model.finite, seen.data) if model.finite else None,
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
-        notes=(*_efficiency_notes(model.receiver, table), *seen.notes, *idle),
+        notes=(*warnings, *_efficiency_notes(model.receiver, table), *seen.notes, *idle),
+        warnings=warnings,
     )
 
 
@@ -78,18 +88,34 @@ def open_scenario(
 def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
     errors = tuple(tuple(section.error_bar_multiple * bar for bar in mode) for mode in table.bars)
     window = section.efficiency_range
-    return Receiver(
-        scheme=section.scheme,
+    return replace(
+        section.as_receiver(),
         modes=table.modes,
         dark_count=section.dark_counts(),
-        efficiency_tolerance=section.efficiency_tolerance,
-        key_basis_probability=section.key_basis_probability,
         mode_labels=table.labels,
-        dark_count_tolerance=section.dark_count_tolerance,
+        detector_labels=_detector_labels(section, table.alphabet),
         efficiency_errors=errors if any(map(any, errors)) else (),
         between_modes=len(table.modes) > 1 and (section.between_modes or bool(table.curves)),
         efficiency_range=(window[0], window[1]) if window and table.curves else None,
     )
+
+
+def _detector_labels(section: ReceiverSection, alphabet: Alphabet) -> tuple[str, ...]:
+    detectors = section.detectors
+    labels = {
+        detectors.named(alphabet.translated(meaning, detectors.named)): heading
+        for heading, meaning in reversed((section.rename or {}).items())
+    }
+    own = tuple(labels.get(name, name) for name in detectors.names)
+    return own if own != detectors.names and len(set(own)) == len(own) else ()
+
+
+def _mixed_state_warnings(source: SourceSection) -> Iterator[str]:
+    if mixed := [f"{name} {state.length:.3f}" for name, state in source.states.items() if state.is_mixed]:
+        yield (
+            f"Some Stokes vectors under source.states have a length below 1 ({', '.join(mixed)}). Only their "
+            "directions are used: the result is for pure states, and a mixed state is not covered."
+        )
 
 
 def _efficiency_notes(section: ReceiverSection, table: EfficiencyTable) -> Iterator[str]:

@@ -1,38 +1,79 @@
 """The `receiver` section of a scenario."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.layout import Unit
-from qkdcore._input.names import detector_name, foreign_detector, states_percent
+from qkdcore._input.names import LETTERED_DETECTORS, LETTERED_STATES, state_name, states_percent
 from qkdcore._input.polarizations import KeyPairName
+from qkdcore._input.renaming import RenameMapping
+from qkdcore._input.scenario.outputs_section import (
+    OutputSection,
+    Share,
+    as_outputs,
+    check_outputs,
+    named_outputs,
+    named_settings,
+)
+from qkdcore._input.scenario.polarization_section import AnalyserSection, with_own_direction
 from qkdcore._input.scenario.validation import Section
 from qkdcore._input.scenario.values import (
     AnyCase,
     BelowOne,
     Flag,
+    NonNegative,
     OpenProbability,
     Positive,
     Probability,
     as_fraction,
+    as_name,
     as_number,
     as_path,
     as_range,
+    as_whole,
     described,
     read_each,
+    require_sum_of_one,
+    tidy_choice,
 )
 from qkdcore._input.tables.cells import has_percent_sign, looks_numeric
 from qkdcore._input.text import quoted
-from qkdcore._model.scenario import DETECTORS, MAX_MODES, Column, Scheme
+from qkdcore._model.polarization import NAMED
+from qkdcore._model.scenario import MAX_MODES, Column, Receiver, Scheme
+
+UNKNOWN = "unknown"
+# The keys that only some schemes have.
+SCHEMES_OF = {
+    **dict.fromkeys(("key_basis_probability", "optics", "key_pair"), tuple(LETTERED_DETECTORS)),
+    **dict.fromkeys(("monitor_share", "monitor_ports"), ("time_bin",)),
+    **dict.fromkeys(("settings", "outputs"), ("custom",)),
+}
+_INSTEAD = {
+    ("time_bin", "key_basis_probability"): "; monitor_share is the share of the light that checks the key",
+    ("time_bin", "optics"): "; for other optics, write its outputs out under scheme: custom",
+    ("custom", "key_basis_probability"): "; use the outputs' shares, or the settings' probabilities",
+    ("custom", "optics"): "; each output says what it `sees`",
+}
+_ONE_DETECTOR = (
+    ". If one detector sees two outputs in two time slots, as is common with phase encoding, use scheme: "
+    "custom, and list the slots as two outputs with the same `detector`"
+)
 
 
 class ReceiverSection(Section):
     """After validation, values per detector are keyed by the detectors' own names, in their order."""
 
-    scheme: Annotated[Literal["active", "passive"], AnyCase]
+    scheme: Annotated[Scheme, AnyCase]
     key_pair: KeyPairName | None = None
+    rename: RenameMapping | None = None
+    optics: dict[str, AnalyserSection] | None = None  # after validation, none stated stands for unknown ones
+    monitor_share: OpenProbability = 0.1
+    monitor_ports: Annotated[int, Field(ge=1, le=2), BeforeValidator(as_whole)] = 1
+    settings: Annotated[dict[str, Share], BeforeValidator(named_settings)] | None = None
+    outputs: Annotated[dict[str, OutputSection], BeforeValidator(named_outputs)] | None = None
     efficiency_unit: (
         Annotated[Unit, BeforeValidator(lambda value: "percent" if value == "%" else value), AnyCase] | None
     ) = None
@@ -46,6 +87,64 @@ class ReceiverSection(Section):
     detection_window_ns: Positive | None = None
     dark_count_tolerance: Probability = 0.0
     key_basis_probability: OpenProbability = 0.5
+    hold_off_ns: NonNegative = 0.0
+    afterpulse_probability: BelowOne = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_of_the_scheme(cls, section: object) -> object:
+        if not isinstance(section, dict):
+            return section
+        scheme = tidy_choice(section.get("scheme"))
+        for key, schemes in SCHEMES_OF.items():
+            if section.get(key) is None or scheme in schemes or scheme not in get_args(Scheme):
+                continue
+            if key == "optics" and tidy_choice(section[key]) == UNKNOWN:
+                raise ValueError(
+                    f"optics: unknown is proved only for the active and passive schemes, not for {scheme}"
+                )
+            instead = _INSTEAD.get((str(scheme), key), "")
+            raise ValueError(f"{key} belongs to the scheme {' or '.join(schemes)}, not to {scheme}{instead}")
+        if scheme == "custom" and section.get("outputs") is None:
+            raise ValueError(
+                "scheme: custom needs `outputs`, each as `early: {sees: H, share: 0.9, key: true}`"
+            )
+        return section
+
+    @field_validator("optics", mode="before")
+    @classmethod
+    def _name_analysers(cls, value: object) -> object:
+        if tidy_choice(value) == UNKNOWN:
+            return {}
+        if value is None or value == {}:
+            return None
+        if not isinstance(value, dict):
+            raise ValueError(
+                f"expected unknown, or what H, V, D and A see, as {{V: 91}}, got {described(value)}"
+            )
+        found = {}
+        for key, sees in value.items():
+            name = state_name(str(key))
+            if name is None:
+                raise ValueError(f"unknown output {quoted(key)}; optics are stated for H, V, D and A")
+            if name in found:
+                raise ValueError(f"the output {name} is given twice")
+            found[name] = with_own_direction(name, sees)
+        return found
+
+    @field_validator("settings")
+    @classmethod
+    def _check_settings(cls, settings: dict[str, float] | None) -> object:
+        if settings:
+            require_sum_of_one(settings.values(), "the settings' probabilities")
+        return settings
+
+    @field_validator("outputs")
+    @classmethod
+    def _check_outputs(cls, outputs: dict[str, OutputSection] | None, info: ValidationInfo) -> object:
+        if outputs and "settings" in info.data:
+            check_outputs(as_outputs(outputs), info.data["settings"] or {})
+        return outputs
 
     @field_validator("efficiency", mode="before")
     @classmethod
@@ -56,9 +155,9 @@ class ReceiverSection(Section):
             raise ValueError(
                 f"expected a list or a file per detector, or the path of a table, got {described(value)}"
             )
-        if "scheme" not in info.data:
-            return {}  # the scheme's own error is reported
-        written = dict(_by_detector(value, info.data["scheme"]))
+        if (detectors := _detectors(info.data)) is None:
+            return {}
+        written = dict(_by_detector(value, detectors))
         files = [
             name for name, row in written.items() if isinstance(row, str) and row and not looks_numeric(row)
         ]
@@ -82,14 +181,13 @@ class ReceiverSection(Section):
         read = _dark_count if info.field_name == "dark_count" else _dark_rate
         if not isinstance(value, list | dict):
             return None if value is None and read is _dark_rate else read(value)
-        if "scheme" not in info.data:
+        if (detectors := _detectors(info.data)) is None:
             return 0.0
-        detectors = DETECTORS[info.data["scheme"]]
         if isinstance(value, list):
-            if len(value) != len(detectors):
-                raise ValueError(f"expected one value for each of {', '.join(detectors)}, got {len(value)}")
-            value = dict(zip(detectors, value, strict=True))
-        return read_each(dict(_by_detector(value, info.data["scheme"])), read)
+            if len(value) != len(detectors.names):
+                raise ValueError(f"expected one value for each of {detectors}, got {len(value)}")
+            value = dict(zip(detectors.names, value, strict=True))
+        return read_each(dict(_by_detector(value, detectors)), read)
 
     @model_validator(mode="after")
     def _check_dark_rate(self) -> Self:
@@ -112,28 +210,65 @@ class ReceiverSection(Section):
         return tuple(-math.expm1(-rate * window) for rate in self._per_detector(self.dark_count_hz))
 
     def _per_detector(self, value: float | dict[str, float]) -> Column:
-        return tuple(value.values()) if isinstance(value, dict) else (value,) * len(DETECTORS[self.scheme])
+        return tuple(value.values()) if isinstance(value, dict) else (value,) * len(self.detectors.names)
+
+    @property
+    def detectors(self) -> Detectors:
+        return Detectors(self.scheme, self.as_receiver().layout.detectors)
+
+    def as_receiver(self) -> Receiver:
+        """All but its efficiencies and dark counts."""
+        stated = {name: analyser.sees() for name, analyser in (self.optics or {}).items()}
+        return Receiver(
+            scheme=self.scheme,
+            modes=(),
+            dark_count=(),
+            efficiency_tolerance=self.efficiency_tolerance,
+            key_basis_probability=self.key_basis_probability,
+            dark_count_tolerance=self.dark_count_tolerance,
+            optics=tuple(stated.get(name, NAMED[name]) for name in LETTERED_STATES),
+            unknown_optics=self.optics == {},
+            monitor_share=self.monitor_share,
+            monitor_ports=self.monitor_ports,
+            outputs=as_outputs(self.outputs or {}),
+            settings=tuple((self.settings or {}).items()),
+            hold_off_ns=self.hold_off_ns,
+            afterpulse_probability=self.afterpulse_probability,
+        )
 
 
-def _by_detector(values: dict[Any, object], scheme: Scheme) -> list[tuple[str, object]]:
-    detectors = DETECTORS[scheme]
+def _detectors(validated: dict[str, Any]) -> Detectors | None:
+    """None if a key that they depend on has an error of its own to report."""
+    if not {"scheme", "monitor_ports", "outputs"} <= validated.keys():
+        return None
+    outputs = as_outputs(validated["outputs"] or {})
+    receiver = Receiver(
+        validated["scheme"], (), (), monitor_ports=validated["monitor_ports"], outputs=outputs
+    )
+    return Detectors(receiver.scheme, receiver.layout.detectors)
+
+
+def _by_detector(values: dict[Any, object], detectors: Detectors) -> list[tuple[str, object]]:
     found: dict[str, object] = {}
-    for key, value in values.items():
-        name = detector_name(key) if isinstance(key, str) else None
+    for written, value in values.items():
+        key = as_name(written)
+        name = detectors.named(key)
         if name is None:
+            slots = _ONE_DETECTOR if len(values) == 1 and detectors.are_lettered else ""
             raise ValueError(
-                f"unknown detector {quoted(key)}; the {scheme} scheme has {', '.join(detectors)}"
+                f"unknown detector {quoted(key)}; the {detectors.scheme} scheme has {detectors}. "
+                f"To keep your own names, {detectors.rename_advice}{slots}"
             )
-        if name not in detectors:
-            raise ValueError(foreign_detector(name, scheme))
+        if name not in detectors.names:
+            raise ValueError(detectors.foreign(name))
         if states_percent(key):
             raise ValueError(f"{quoted(key)}: put the percent sign on each value, not on the name")
         if name in found:
             raise ValueError(f"detector {name} is given twice")
         found[name] = value
-    if missing := [name for name in detectors if name not in found]:
+    if missing := [name for name in detectors.names if name not in found]:
         raise ValueError(f"missing detector {', '.join(missing)}")
-    return [(name, found[name]) for name in detectors]
+    return [(name, found[name]) for name in detectors.names]
 
 
 def _efficiencies(detector: str, row: object, percent: bool) -> list[float]:

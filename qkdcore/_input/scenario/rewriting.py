@@ -16,9 +16,9 @@ from qkdcore._input.scenario.documents import NUMBER, read_yaml
 from qkdcore._input.scenario.lab_names import alphabet_of
 from qkdcore._input.scenario.loading import open_scenario
 from qkdcore._input.scenario.schema import ScenarioModel, validate
+from qkdcore._input.scenario.source_section import state_key
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike, printable, shown_path
-from qkdcore._model.scenario import ALICE_STATES
 from qkdcore._replacing import holds_something, not_ours, replace_file
 
 _INTENSITIES = "source.intensities."
@@ -50,10 +50,7 @@ def _set(document: dict[str, Any], model: ScenarioModel, key: str, value: float)
         section, name = key.split(".")
         document[section] = (document.get(section) or {}) | {name: value}
         return
-    name, _, setting = key.removeprefix(_INTENSITIES).rpartition(".")
-    state = None
-    if setting in ALICE_STATES:
-        name, setting, state = name.removesuffix(".mean_photons"), "mean_photons", setting
+    name, setting, state = _intensity_setting(key.removeprefix(_INTENSITIES), model)
     written = {str(name): each for name, each in document["source"]["intensities"].items()}[name]
     if setting == "mean_photons" and (state or isinstance(written[setting], dict)):
         written[setting] = _means(written[setting], model, name, state, value)
@@ -61,14 +58,25 @@ def _set(document: dict[str, Any], model: ScenarioModel, key: str, value: float)
         written[setting] = value
 
 
+def _intensity_setting(path: str, model: ScenarioModel) -> tuple[str, str, str | None]:
+    """The intensity, its key, and the state if only one state's mean is meant. Names may hold dots."""
+    for state in model.source.states:
+        if (name := path.removesuffix(f".mean_photons.{state}")) != path:
+            return name, "mean_photons", state
+    name, _, setting = path.rpartition(".")
+    return name, setting, None
+
+
 def _means(written: Any, model: ScenarioModel, name: str, state: str | None, value: float) -> dict[str, Any]:
     """An intensity's means under the user's names for the states, with one set, or all scaled."""
-    key_pair = model.receiver.key_pair
+    key_pair, states = model.receiver.key_pair, list(model.source.states)
     if not isinstance(written, dict):
-        letters = (key_pair or "HV") + ("DA" if key_pair in (None, "HV") else "HV")
-        written = dict.fromkeys(letters[: len(model.source.states)], written)
-    alphabet = alphabet_of(written, state_name, key_pair)
-    ours = {key: state_name(alphabet.translated(key, state_name)) for key in written}
+        letters = dict(zip("HVDA", f"{key_pair}HV", strict=True)) if key_pair in ("DA", "RL") else {}
+        written = dict.fromkeys((letters.get(each, each) for each in states), written)
+    ours = {key: state_key(key) for key in written}
+    if key_pair in ("DA", "RL") or set(ours.values()) != set(states):
+        alphabet = alphabet_of(written, state_name, key_pair)
+        ours = {key: state_key(alphabet.translated(key, state_name)) for key in written}
     if state:
         return {key: value if ours[key] == state else mean for key, mean in written.items()}
     mean = math.fsum(map(float, written.values())) / len(written)

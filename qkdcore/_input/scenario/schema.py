@@ -7,8 +7,11 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input.counts.patterns import as_detector_order
 from qkdcore._input.polarizations import KeyPairName
+from qkdcore._input.renaming import RenameMapping
+from qkdcore._input.scenario.device_checks import check_both_bases
 from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
 from qkdcore._input.scenario.lab_names import in_our_names
+from qkdcore._input.scenario.polarization_section import alignment
 from qkdcore._input.scenario.receiver_section import ReceiverSection
 from qkdcore._input.scenario.source_section import IntensitySection, SourceSection
 from qkdcore._input.scenario.validation import Section, validate
@@ -55,6 +58,8 @@ TEXT_KEYS = frozenset(
         "efficiency_unit",
         "file",
         "key_pair",
+        "key_bases",
+        "rename",
         "detector_order",
         "method",
         "bounds",
@@ -91,6 +96,7 @@ class ReadingOptions(Section):
 
     key_pair: KeyPairName | None = None
     detector_order: Annotated[list[str], BeforeValidator(as_detector_order)] | None = None
+    rename: RenameMapping | None = None
 
 
 class CountsSection(ReadingOptions):
@@ -148,7 +154,7 @@ class ScenarioModel(Section):
 
     @model_validator(mode="after")
     def _free_keys_exist(self) -> Self:
-        check_free_keys(self.optimize, self.source, self.finite is not None)
+        check_free_keys(self.optimize, self.source, self.receiver.scheme, self.finite is not None)
         return self
 
     @model_validator(mode="after")
@@ -164,10 +170,27 @@ class ScenarioModel(Section):
     @model_validator(mode="after")
     def _angles_start_at_the_key(self) -> Self:
         pair = self.receiver.key_pair
-        if pair not in (None, "HV") and abs(math.remainder(self.source.states["H"], 180)) > 22.5:
+        sent, seen = self.source.states["H"].polarization(), self.receiver.as_receiver().optics[0]
+        if pair not in (None, "HV") and alignment(sent, seen) < seen.purity * math.cos(math.pi / 4):
             raise ValueError(
                 f"source.states: angles count from Bob's first key detector, so with the key pair {pair} "
                 "the ideal key states are at 0 and 90, and the check states at 45 and 135"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _proof_covers_the_devices(self) -> Self:
+        source, receiver = self.source.as_source(), self.receiver.as_receiver()
+        if source.both_bases:
+            check_both_bases(source, receiver.layout, self.finite.test_fraction if self.finite else None)
+        if receiver.unknown_optics and self.analysis.method == "cutoff":
+            raise ValueError(
+                "receiver.optics: unknown cannot go with analysis.method: cutoff, which needs to know what "
+                "each output sees; drop the method, or state the optics"
+            )
+        if receiver.hold_off_ns and source.clock_rate_hz is None:
+            raise ValueError(
+                "receiver.hold_off_ns needs source.clock_rate_hz, to count the rounds that it lasts"
             )
         return self
 

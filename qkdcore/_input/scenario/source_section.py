@@ -1,38 +1,46 @@
 """The `source` section of a scenario, and the Source that it describes."""
 
-import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from qkdcore._input.names import folded, state_name
+from qkdcore._input import names
+from qkdcore._input.scenario.device_checks import check_state_tolerance
+from qkdcore._input.scenario.outputs_section import distinct_names
+from qkdcore._input.scenario.polarization_section import StateSection, alignment, with_own_direction
 from qkdcore._input.scenario.validation import Section
 from qkdcore._input.scenario.values import (
-    Angle,
+    AnyCase,
     Flag,
+    NonNegative,
     OpenProbability,
     Positive,
     Probability,
     as_fraction,
+    as_name,
     as_number,
     described,
     read_each,
+    require_sum_of_one,
 )
+from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.text import quoted
+from qkdcore._model.polarization import NAMED
 from qkdcore._model.scenario import (
-    ALICE_STATES,
-    IDEAL_ANGLES,
     MAX_INTENSITIES,
     MAX_MEAN_PHOTONS,
     MAX_SENT_PHOTONS,
+    MAX_STATES,
     Intensity,
     Source,
     single_photons,
 )
 
-MAX_NAME_LENGTH = 60
-_SUM_SLACK = 1e-6 + 1e-15  # three times 0.333333 must pass, despite rounding
-_PARALLEL_DEGREES = 1e-6
+_PARALLEL = 1 - 1e-15  # of the product of two Stokes vectors
+_PHASE_ENCODING = (
+    "With phase encoding, a state's angle is half its phase: the phases 0, π, π/2 and 3π/2 are "
+    "{H: 0, V: 90, D: 45, A: 135}"
+)
 
 
 class IntensitySection(Section):
@@ -54,7 +62,7 @@ class IntensitySection(Section):
     @classmethod
     def _check_distribution(cls, weights: list[float] | None) -> list[float] | None:
         if weights is not None:
-            _require_sum_of_one(weights, "P(0), P(1), …")
+            require_sum_of_one(weights, "P(0), P(1), …")
         return weights
 
     @model_validator(mode="after")
@@ -65,13 +73,15 @@ class IntensitySection(Section):
 
 
 class SourceSection(Section):
-    """After validation, values per state are keyed by H, V, D and A, in that order."""
+    """After validation, values per state are keyed by the states' names, with the key states first."""
 
     key_basis_probability: OpenProbability = 0.5
-    states: dict[str, Angle] = Field(
-        default_factory=lambda: dict(zip(ALICE_STATES, IDEAL_ANGLES, strict=True))
+    states: dict[str, StateSection] = Field(
+        default_factory=lambda: {name: StateSection.model_validate(name) for name in names.LETTERED_STATES}
     )
     state_probabilities: dict[str, float] | None = None
+    state_tolerance_deg: NonNegative = 0.0
+    key_bases: Annotated[Literal["one", "both"], AnyCase] = "one"
     clock_rate_hz: Positive | None = None
     intensities: dict[str, IntensitySection] | None = None
 
@@ -80,20 +90,38 @@ class SourceSection(Section):
     def _name_states(cls, value: object) -> object:
         if not isinstance(value, dict):
             raise ValueError(f"expected angles, as {{H: 0, V: 90, D: 45, A: 135}}, got {described(value)}")
-        angles = _by_state(value)
-        if missing := [state for state in ALICE_STATES[:3] if state not in angles]:
-            raise ValueError(f"missing state {', '.join(missing)}; only A may be left out")
-        return angles
+        if not {"H", "V"} <= {names.state_name(str(name)) for name in value}:
+            raise ValueError(
+                "the two states that make the key must be named H and V, whatever carries the qubit. "
+                f"{_PHASE_ENCODING}. With time bins, H is the early bin and V the late one"
+            )
+        if not 3 <= len(value) <= MAX_STATES:
+            raise ValueError(
+                f"expected H, V and 1 to {MAX_STATES - 2} states that check them, got {len(value) - 2}"
+            )
+        states = _by_state(value)
+        for name in states.keys() - NAMED.keys():
+            _check_own_name(name)
+        return {name: with_own_direction(name, state) for name, state in states.items()}
 
     @field_validator("states")
     @classmethod
-    def _key_states_differ(cls, angles: dict[str, float]) -> dict[str, float]:
-        if abs(math.remainder(angles["V"] - angles["H"], 180)) < _PARALLEL_DEGREES:
+    def _key_states_differ(cls, states: dict[str, StateSection]) -> dict[str, StateSection]:
+        if unpolarized := [name for name, state in states.items() if not state.length]:
+            raise ValueError(f"the Stokes vector of {unpolarized[0]} has no direction")
+        if alignment(states["H"].polarization(), states["V"].polarization()) > _PARALLEL:
             raise ValueError(
                 "H and V are the same polarization; the angles are a polarizer's, in degrees, "
-                "so orthogonal states are 90 apart"
+                f"so orthogonal states are 90 apart. {_PHASE_ENCODING}"
             )
-        return angles
+        return states
+
+    @model_validator(mode="after")
+    def _tolerance_keeps_them_apart(self) -> Self:
+        check_state_tolerance(
+            tuple(self.states[name].polarization() for name in "HV"), self.state_tolerance_deg
+        )
+        return self
 
     @field_validator("state_probabilities", mode="before")
     @classmethod
@@ -116,16 +144,7 @@ class SourceSection(Section):
             raise ValueError(f"expected 1 to {MAX_INTENSITIES} intensities, got {len(value)}")
         if IntensitySection.model_fields.keys() & {k for k, v in value.items() if not isinstance(v, dict)}:
             raise ValueError("each intensity needs a name, as in `signal: {mean_photons: 0.5}`")
-        seen: dict[str, str] = {}
-        for name in map(str, value):
-            if not name.strip() or not name.isprintable() or len(name) > MAX_NAME_LENGTH:
-                raise ValueError(
-                    f"{quoted(name)} is no name: use 1 to {MAX_NAME_LENGTH} printable characters"
-                )
-            if folded(name) in seen:
-                raise ValueError(f"a table could not tell {quoted(seen[folded(name)])} from {quoted(name)}")
-            seen[folded(name)] = name
-        return {str(name): intensity for name, intensity in value.items()}
+        return dict(zip(distinct_names(value), value.values(), strict=True))
 
     @model_validator(mode="after")
     def _check_state_probabilities(self) -> Self:
@@ -138,7 +157,7 @@ class SourceSection(Section):
                     raise ValueError(f"state_probabilities lacks {', '.join(missing)}: give a whole basis")
             else:
                 what = f"state_probabilities are those within a basis, but {' and '.join(basis)}"
-                _require_sum_of_one([given[state] for state in basis], what)
+                require_sum_of_one([given[state] for state in basis], what)
         return self
 
     def _bases(self) -> tuple[list[str], list[str]]:
@@ -163,7 +182,7 @@ class SourceSection(Section):
                     f"but the states are {', '.join(self.states)}"
                 )
         intensities = self.as_source().intensities
-        _require_sum_of_one([each.probability for each in intensities], "the intensities' probabilities")
+        require_sum_of_one([each.probability for each in intensities], "the intensities' probabilities")
         if not any(each.makes_key and each.key_basis_probability for each in intensities):
             raise ValueError(
                 "no intensity can make key: one needs makes_key: true and a key_basis_probability above 0"
@@ -174,11 +193,17 @@ class SourceSection(Section):
         intensities = single_photons(self.key_basis_probability).intensities
         if self.intensities:
             intensities = tuple(self._intensity(*named) for named in self.intensities.items())
+        states = [state.polarization() for state in self.states.values()]
+        own_names, ellipticities = tuple(self.states), tuple(state.ellipticity_deg for state in states)
         return Source(
             intensities,
-            tuple(self.states.values()),
+            tuple(state.angle_deg for state in states),
             self.clock_rate_hz,
+            names=() if own_names == names.LETTERED_STATES[: len(states)] else own_names,
+            ellipticities=ellipticities if any(ellipticities) else (),
             state_probabilities=self._state_probabilities(),
+            state_tolerance_deg=self.state_tolerance_deg,
+            both_bases=self.key_bases == "both",
         )
 
     def _intensity(self, name: str, section: IntensitySection) -> Intensity:
@@ -189,7 +214,7 @@ class SourceSection(Section):
             name=name,
             probability=section.probability or 1.0,
             key_basis_probability=self.key_basis_probability if own_basis is None else own_basis,
-            mean_photons=tuple(means.values()) if means else None,
+            mean_photons=tuple(means[state] for state in self.states) if means else None,
             photon_numbers=tuple(section.photon_numbers) if section.photon_numbers else None,
             tolerance=section.tolerance,
             makes_key=section.makes_key,
@@ -197,16 +222,26 @@ class SourceSection(Section):
         )
 
 
+def state_key(written: object) -> str:
+    """The name under which a scenario's state is known."""
+    return names.polarization_name(as_name(written)) or as_name(written)
+
+
 def _by_state(values: dict[Any, object]) -> dict[str, object]:
+    """Those named by a polarization come first."""
     found: dict[str, object] = {}
     for key, value in values.items():
-        state = state_name(str(key))
-        if state not in ALICE_STATES:
-            raise ValueError(f"unknown state {quoted(key)}; H and V make the key, and D and A check it")
-        if state in found:
+        if (state := state_key(key)) in found:
             raise ValueError(f"the state {state} is given twice")
         found[state] = value
-    return {state: found[state] for state in ALICE_STATES if state in found}
+    return {state: found[state] for state in (*NAMED, *distinct_names(found)) if state in found}
+
+
+def _check_own_name(name: str) -> None:
+    if looks_numeric(name) or not any(map(str.isalpha, name)):
+        raise ValueError(f"a table could take the name {quoted(name)} for a number; use a word, as plus")
+    if names.basis_name(name) or names.is_column_word(name):
+        raise ValueError(f"{quoted(name)} cannot name a state, as it means a basis or a column in a table")
 
 
 def _state_probability(value: object) -> float:
@@ -221,9 +256,3 @@ def _mean(value: object) -> float:
     if not 0 <= mean <= MAX_MEAN_PHOTONS:
         raise ValueError(f"{described(value)} is outside [0, {MAX_MEAN_PHOTONS:g}] photons a pulse")
     return mean
-
-
-def _require_sum_of_one(probabilities: list[float], what: str) -> None:
-    total = math.fsum(probabilities)
-    if abs(total - 1) > _SUM_SLACK:
-        raise ValueError(f"{what} add up to {total:.9g}, and must add up to 1 within 1e-6")

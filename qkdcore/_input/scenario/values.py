@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Annotated
@@ -11,6 +11,9 @@ from pydantic import BeforeValidator, Field
 
 from qkdcore._input.scenario.documents import NUMBER
 from qkdcore._input.text import quoted
+
+MAX_NAME_LENGTH = 60
+_SUM_SLACK = 1e-6 + 1e-15  # three times 0.333333 must pass, despite rounding
 
 
 def described(value: object) -> str:
@@ -91,7 +94,7 @@ def as_number_or_text(value: object) -> float | str:
     return value if isinstance(value, str) and not NUMBER.fullmatch(value.strip()) else as_number(value)
 
 
-def _choice(value: object) -> object:
+def tidy_choice(value: object) -> object:
     return re.sub(r"[-\s]", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
@@ -101,6 +104,22 @@ def as_path(value: object) -> str:
     return value
 
 
+def as_name(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"expected a name, got {described(value)}")
+    name = value if isinstance(value, str) else described(value)
+    if not name.strip(" _") or not name.isprintable() or len(name) > MAX_NAME_LENGTH:
+        raise ValueError(f"{quoted(name)} is no name: use 1 to {MAX_NAME_LENGTH} printable characters")
+    return name
+
+
+def require_sum_of_one(probabilities: Iterable[float], what: str) -> None:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > _SUM_SLACK:
+        raise ValueError(f"{what} add up to {total:.9g}, and must add up to 1 within 1e-6")
+
+
+Name = Annotated[str, BeforeValidator(as_name)]
 Number = Annotated[float, BeforeValidator(as_number)]
 Integer = Annotated[int, BeforeValidator(as_whole)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(as_number)]
@@ -108,7 +127,7 @@ Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(as_fraction)]
 OpenProbability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(as_fraction)]
 BelowOne = Annotated[float, Field(ge=0, lt=1), BeforeValidator(as_fraction)]
 TablePath = Annotated[str, BeforeValidator(as_path)]
-AnyCase = BeforeValidator(_choice)
+AnyCase = BeforeValidator(tidy_choice)
 Positive = Annotated[float, Field(gt=0), BeforeValidator(as_number)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Angle = Annotated[float, Field(ge=-360, le=360), BeforeValidator(as_number)]

@@ -75,6 +75,11 @@ class Grid:
             lines[number].cells[index] = text
         return replace(self, lines=list(lines.values()))
 
+    def at(self, cells: Iterable[Cell]) -> list[Cell]:
+        """What this grid has in the places of another's cells."""
+        lines = {line.number: line for line in self.lines}
+        return [lines[cell.line.number].at(cell.column) for cell in cells]
+
     def transposed(self) -> "Grid":
         width = max(len(line.cells) for line in self.lines)
         if width * len(self.lines) > MAX_CELLS:
