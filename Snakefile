@@ -5,10 +5,13 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from qkdcore._workflow.bookkeeping import hooks
+from qkdcore._workflow.bookkeeping import embedding, hooks, short_log
 from qkdcore._workflow.studies.config_files import needs_default_file
 
 min_version("9.20")
+
+# Inside another workflow, the hooks, the log and the report's first page are the host's.
+IS_MAIN = len(workflow.included_stack) == 1
 
 if needs_default_file(config, workflow.configfiles):
     # common.smk reads the file again, and says better what is wrong with it.
@@ -29,25 +32,32 @@ include: "rules/runs.smk"
 include: "rules/results.smk"
 
 
-report: "rules/captions/workflow.rst"
-
-
 rule all:
+    name:
+        embedding.target_name(workflow)
     default_target: True
     input:
         "results/summary.txt",
         expand("results/{job}.h5", job=CURVE_JOBS),  # stages are results too, so a deleted one is rebuilt
 
 
-onstart:
-    hooks.lock_folder()
+if IS_MAIN:
+    short_log.apply(logger, workflow.output_settings)
+
+    report: "rules/captions/workflow.rst"
+
+    onstart:
+        hooks.lock_folder()
+        hooks.notice_interruptions()
+
+    onsuccess:
+        hooks.cancel_timers()
+        logger.info(hooks.last_words(Path("results/summary.txt")), extra={"summary": True})
+
+    onerror:
+        hooks.cancel_timers()
+        hooks.explain_failure(Path("results"))
 
 
-onsuccess:
-    hooks.cancel_timers()
-    logger.info(hooks.last_words(Path("results/summary.txt")), extra={"summary": True})
-
-
-onerror:
-    hooks.cancel_timers()
-    hooks.explain_failure(Path("results/logs"))
+if not IS_MAIN:
+    embedding.offer_default_target(workflow)

@@ -6,6 +6,7 @@ from pathlib import Path
 from qkdcore._errors import QkdcoreError
 from qkdcore._input.tables.files import table_path
 from qkdcore._report.captions import caption, readers_notes
+from qkdcore._store.studies import read_assumptions
 from qkdcore._workflow.bookkeeping import hooks
 from qkdcore._workflow.bookkeeping.leftovers import leftovers
 from qkdcore._workflow.bookkeeping.stamps import stamp_file
@@ -44,6 +45,7 @@ NAMES_IN_USE = [*STUDIES, *CURVE_JOBS, *(f"runs/{study}/{name}" for study, name 
 NAMES_IN_USE += [f"optimize/{study}/{name}" for (study, name), curve in CURVES.items() if curve.optimizes]
 STUDIES_OF_RATES = [name for name, study in STUDIES.items() if study.has_rates]
 STUDIES_OF_RUNS = [name for name, study in STUDIES.items() if study.runs is not None]
+NOTES_ON_RUNS = readers_notes(STUDIES[name] for name in STUDIES_OF_RUNS)
 
 
 def curve_of(wildcards):
@@ -69,21 +71,31 @@ def best_settings(wildcards):
     return "results/optimize/{study}/{curve}.json" if curve_of(wildcards).optimizes else []
 
 
-def for_each(jobs, pattern, where=lambda study, job: True):
-    """The pattern's file for each of the study's curves, or runs."""
-
+def for_each_curve(pattern, where):
     def files(wildcards):
         study = STUDIES[wildcards.study]
-        names = [name for (of, name), job in jobs.items() if of == study.name and where(study, job)]
+        names = [name for (of, name), curve in CURVES.items() if of == study.name and where(study, curve)]
         return expand(pattern, study=study.name, name=names)
 
     return files
 
 
+def scored_runs(wildcards):
+    """Those of every study, as a copy of a run must not earn its key in another."""
+    runs = RUNS if wildcards.study in STUDIES_OF_RUNS else ()
+    return [f"results/runs/{study}/{name}.json" for study, name in runs]
+
+
+def stored_caption(wildcards, input, output):
+    """Only the finished study knows the settings that were certified."""
+    return caption(STUDIES[wildcards.study], read_assumptions(output.arrays))
+
+
 def params_as_file(rule_name, cites_certificates=False):
     def path(wildcards):
         own = getattr(rules, rule_name)
-        params = [p(wildcards) if callable(p) else p for name, p in own.params.items() if name != "command"]
+        compared = [p for name, p in own.params.items() if name not in ("command", "caption")]
+        params = [p(wildcards) if callable(p) else p for p in compared]
         return local(stamp_file(own.output[0].format(**wildcards), params, cites_certificates))
 
     return path
@@ -97,14 +109,17 @@ def code_of(*scripts):
     return code_digest(LAUNCHER, *(WORKFLOW / "scripts" / script for script in scripts))
 
 
-def command(script, settings=lambda wildcards: {}, **more):
-    """Snakemake does not compare a param that takes `input`, so a moved project or Python reruns nothing."""
+def command(script, settings=lambda wildcards: {}, depth=2, **more):
+    """`depth` is the number of folders between results/ and the rule's first output.
+
+    Snakemake does not compare a param that takes `input`, so a moved project or Python reruns nothing.
+    """
 
     def line(wildcards, input, output):
         files = {name: [each] if isinstance(each, str) else each for name, each in input.items()}
-        return command_line(
-            WORKFLOW / "scripts" / script, Job(files, list(output), settings(wildcards) | more)
-        )
+        results = Path((output or input)[0]).parents[depth]
+        job = Job(files, list(output), settings(wildcards) | more, str(results))
+        return command_line(WORKFLOW / "scripts" / script, job)
 
     return line
 

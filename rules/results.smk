@@ -1,13 +1,13 @@
 rule present_study:
     """A study's figure, tables and page."""
     input:
-        solved=for_each(CURVES, "results/solve/{study}/{name}.h5", lambda study, _: study.has_rates),
-        optimized=for_each(CURVES, "results/optimize/{study}/{name}.json", lambda _, curve: curve.optimizes),
-        observations=for_each(
-            CURVES, "results/observations/{study}/{name}.h5", lambda study, _: study.style.squashing_line
+        solved=for_each_curve("results/solve/{study}/{name}.h5", lambda study, _: study.has_rates),
+        optimized=for_each_curve("results/optimize/{study}/{name}.json", lambda _, curve: curve.optimizes),
+        observations=for_each_curve(
+            "results/observations/{study}/{name}.h5", lambda study, _: study.style.squashing_line
         ),
-        witnesses=for_each(CURVES, "results/witnesses/{study}/{name}.h5", lambda _, curve: curve.witness),
-        scored=for_each(RUNS, "results/runs/{study}/{name}.json"),
+        witnesses=for_each_curve("results/witnesses/{study}/{name}.h5", lambda _, curve: curve.witness),
+        scored=scored_runs,
         params=params_as_file("present_study"),
     output:
         png=report(
@@ -35,8 +35,8 @@ rule present_study:
     params:
         study=lambda wildcards: digest(STUDIES[wildcards.study]),
         code=code_of("present_study.py"),
-        caption=lambda wildcards: caption(STUDIES[wildcards.study]),
-        command=command("present_study.py", study_settings),
+        caption=stored_caption,
+        command=command("present_study.py", study_settings, depth=1),
     shell:
         "{params.command} 2> {log:q}"
 
@@ -61,7 +61,7 @@ rule tabulate:
     params:
         studies=STUDIES_OF_RATES,
         code=code_of("tabulate.py"),
-        command=command("tabulate.py"),
+        command=command("tabulate.py", depth=0),
     shell:
         "{params.command} 2> {log:q}"
 
@@ -83,8 +83,9 @@ rule finish:
         "envs/qkdcore.yaml"
     params:
         studies=list(STUDIES),
+        notes=NOTES_ON_RUNS,
         code=code_of("finish.py"),
-        command=command("finish.py"),
+        command=command("finish.py", depth=0, notes=NOTES_ON_RUNS),
     shell:
         "{params.command} 2> {log:q}"
 
@@ -101,7 +102,7 @@ rule prune:
         "envs/qkdcore.yaml"
     params:
         listing=listed_leftovers,
-        command=command("prune.py", names=NAMES_IN_USE),
+        command=command("prune.py", depth=0, names=NAMES_IN_USE),
     message:
         "As things stand, prune removes:{params.listing}"
     shell:

@@ -8,6 +8,6 @@ from qkdcore._workflow.jobs.job import Job
 
 
 def main(job: Job) -> None:
-    summary = Path(job.output[0])
     points, runs = read_rows(job.input["key_rates"]), read_rows(job.input["runs"])
-    summary.write_text(summarize(summary.parent, len(job.input["pages"]), points, runs) + "\n", "utf-8")
+    summary = summarize(job.results, len(job.input["pages"]), points, runs, job.settings["notes"])
+    Path(job.output[0]).write_text(f"{summary}\n", "utf-8")

@@ -1,13 +1,14 @@
 """A study's rows as labelled arrays, for xarray."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from qkdcore._report.captions import summary
 from qkdcore._report.csv_files import Row
+from qkdcore._report.quantities import quantity, result_quantity
 from qkdcore._store.studies import Columns, write_study
-from qkdcore._workflow.studies.study import Study
+from qkdcore._study import Study
 
 _OF_A_RATE = (
     *("key_rate", "status", "forecast", "assumes_cutoff", "privacy_amplification", "leak", "error_rate"),
@@ -17,7 +18,7 @@ _IF_ANY = ("forecast_key_length", "renyi_order", "bits_per_second")
 _OF_A_RUN = ("key_length", "status", "key_rate", "rounds", "key_rounds", "leak", "certificate")
 
 
-def write_arrays(path: Path, study: Study, rows: Sequence[Row]) -> None:
+def write_arrays(path: Path, study: Study, rows: Sequence[Row], assumed: Mapping[str, str]) -> None:
     def columns(names: Sequence[str]) -> dict[str, list[Any]]:
         return {name: [row.get(name) for row in rows] for name in names}
 
@@ -33,4 +34,11 @@ def write_arrays(path: Path, study: Study, rows: Sequence[Row]) -> None:
         best = [found if isinstance(found := row["optimized"], dict) else {} for row in rows]
         for key in dict.fromkeys(key for found in best for key in found):
             values[f"optimized.{key}"] = [found.get(key) for found in best]
-    write_study(path, axes, values, {"title": study.title, "summary": summary(study)})
+    swept = {key for axis in study.axes for key in axis}
+
+    def labels(key: str) -> dict[str, str]:
+        words, unit = quantity(key) if key in swept and key not in values else result_quantity(key, study)
+        return {"long_name": words, "units": unit} if unit else {"long_name": words}
+
+    described = {"title": study.title, "summary": summary(study), "assumptions": "\n".join(assumed.values())}
+    write_study(path, axes, values, described, labels)

@@ -1,12 +1,16 @@
 """What a study shows and what it rests on, in words."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import starmap
+from pathlib import Path
 
-from qkdcore._report.assumptions import assumptions
-from qkdcore._workflow.studies.study import Study
+from qkdcore._report.quantities import stated
+from qkdcore._result import Assumption
+from qkdcore._store import Failure
+from qkdcore._study import Rated, Scored, Study
 
-_MOST_SENTENCES = 30  # a sweep over an assumed number has one for each point
+_MOST_VARIANTS = 6  # a sweep over an assumed number has one for each point
 _MOST_NOTES = 10
 
 
@@ -33,33 +37,79 @@ def summary(study: Study) -> str:
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
-def study_assumptions(study: Study) -> list[str]:
-    """Each assumption once, with the curves that make it unless all do."""
-    if study.witness:
-        return [
-            "The detectors have exactly the listed efficiencies and dark counts, and modes do not interfere."
+def minima_assumptions() -> dict[str, str]:
+    return {
+        "efficiencies": "The detectors have exactly the listed efficiencies and dark counts.",
+        "independent_modes": "Modes do not interfere in the receiver.",
+    }
+
+
+def rate_assumptions(study: Study, curves: Sequence[Sequence[Rated]]) -> dict[str, str]:
+    """Those of the scenarios that were certified, which an optimization has changed."""
+    return _together(
+        {
+            curve.title: {
+                ", ".join(starmap(stated, each.point.swept.items())): each.result.named_assumptions
+                for each in rated
+                if not isinstance(each.result, Failure)
+            }
+            for curve, rated in zip(study.curves, curves, strict=True)
+        }
+    )
+
+
+def run_assumptions(lengths: Sequence[Scored]) -> dict[str, str]:
+    runs = {
+        Path(each.run.file).name: each.result.named_assumptions
+        for each in lengths
+        if not isinstance(each.result, Failure)
+    }
+    assumed = _together({"": runs})
+    if len(runs) > 1:
+        assumed = {name: text for name, text in assumed.items() if name.partition(" ")[0] != "leak"}
+        assumed["leak"] = (
+            "In each run, all messages of error correction, in both directions, hold at most the leak that "
+            "the table gives for that run, a limit that was set from public data alone."
+        )
+    return assumed
+
+
+def _together(curves: Mapping[str, Mapping[str, Sequence[Assumption]]]) -> dict[str, str]:
+    """From the assumptions by curve and point: each once by its name, with who makes it unless all do."""
+    curves = {title: points for title, points in curves.items() if points}
+    made_by: dict[str, dict[str, dict[str, list[str]]]] = {}
+    for title, points in curves.items():
+        for point, items in points.items():
+            for item in items:
+                makers = made_by.setdefault(item["name"], {}).setdefault(item["text"], {})
+                makers.setdefault(title, []).append(point)
+
+    def only_for(makers: Mapping[str, list[str]]) -> str:
+        places = [
+            ": ".join(filter(None, (title, "" if len(points) == len(curves[title]) else _some(points))))
+            for title, points in makers.items()
         ]
-    if study.runs is not None:
-        return ["The plan was fixed before these runs were measured, and each leak covers all that was sent."]
-    made_by: dict[str, dict[str, None]] = {}
-    for curve in study.curves:
-        for point in curve.points:
-            for sentence in assumptions(point.scenario):
-                made_by.setdefault(sentence, {})[curve.title] = None
-    sentences = [
-        sentence if len(curves) == len(study.curves) else f"{sentence} (Only for {'; '.join(curves)}.)"
-        for sentence, curves in sorted(made_by.items(), key=lambda entry: "cut-off" not in entry[0])
-    ]
-    if len(sentences) > _MOST_SENTENCES:
-        sentences[_MOST_SENTENCES:] = ["There are more: key_rates.csv lists those of each point."]
-    return sentences
+        return "" if places == list(curves) else f" (Only for {_some(places)}.)"
+
+    assumed = {}
+    for name in sorted(made_by, key=lambda name: name != "photon_cutoff"):
+        texts = [text + only_for(makers) for text, makers in made_by[name].items()]
+        if len(texts) > _MOST_VARIANTS:
+            texts = [f"{texts[0]} For the other points' numbers, see the study's CSV table."]
+        assumed |= {name if len(texts) == 1 else f"{name} ({n})": text for n, text in enumerate(texts, 1)}
+    return assumed
+
+
+def _some(names: Sequence[str]) -> str:
+    listed = "; ".join(names[:_MOST_VARIANTS])
+    return f"{listed}; and {len(names) - _MOST_VARIANTS:,} more" if len(names) > _MOST_VARIANTS else listed
 
 
 def readers_notes(studies: Iterable[Study]) -> list[str]:
     """What the readers of the config and its tables want the user to know, each once."""
     noted_in: dict[str, dict[str, None]] = {}
     for study in studies:
-        for note in (note for scenario in study.scenarios for note in scenario.notes):
+        for note in (*study.notes, *(note for scenario in study.scenarios for note in scenario.notes)):
             noted_in.setdefault(note, {})[study.name] = None
     lines = [f"Note ({', '.join(names)}): {note}" for note, names in noted_in.items()]
     if len(lines) > _MOST_NOTES:
@@ -67,9 +117,9 @@ def readers_notes(studies: Iterable[Study]) -> list[str]:
     return lines
 
 
-def caption(study: Study) -> str:
+def caption(study: Study, assumed: Iterable[str]) -> str:
     """As reStructuredText, for Snakemake's report."""
-    bullets = "\n".join(f"- {_literal(sentence)}" for sentence in study_assumptions(study))
+    bullets = "\n".join(f"- {_literal(sentence)}" for sentence in assumed)
     return f"**{_literal(study.title)}**\n\n{_literal(summary(study))}\n\nAssumptions:\n\n{bullets}\n"
 
 

@@ -8,36 +8,16 @@ from pathlib import Path
 
 from qkdcore._analysis.observations import Observations
 from qkdcore._model.scenario import Counts
+from qkdcore._report.quantities import axis_label, stated
 from qkdcore._report.squashing import squashing_rate
 from qkdcore._store import Failure
-from qkdcore._workflow.jobs.results import Rated, Scored
-from qkdcore._workflow.studies.study import Curve, Study
+from qkdcore._study import Curve, Rated, Scored, Study
 
 _MOST_BARS = 16
 _RATE_LABELS = {  # by whether all points are finite, and whether any is
     (False, False): "Asymptotic key rate (bits per round)",
     (False, True): "Key per pulse (bits)",
     (True, True): "Forecast key per pulse (bits)",
-}
-_AXIS_LABELS = {
-    "source.key_basis_probability": "Alice's key-basis probability",
-    "receiver.efficiency_tolerance": "Relative tolerance of the efficiencies",
-    "receiver.dark_count": "Dark-count probability (per round)",
-    "receiver.key_basis_probability": "Bob's key-basis probability",
-    "channel.transmission": "Transmission t",
-    "channel.distance_km": "Distance (km)",
-    "channel.loss_db_per_km": "Loss (dB/km)",
-    "channel.depolarization": "Depolarizing probability ω",
-    "channel.resend_probability": "Resend probability r",
-    "channel.resend_photons": "Resent photons m",
-    "channel.loss_db": "Channel loss (dB)",
-    "channel.misalignment_deg": "Misalignment (degrees)",
-    "receiver.dark_count_tolerance": "Relative tolerance of the dark counts",
-    "finite.rounds": "Pulses in a run",
-    "finite.test_fraction": "Test fraction",
-    "counts.failure_probability": "Failure probability of the confidence intervals",
-    "analysis.photons": "Photon-number threshold k",
-    "analysis.error_correction_efficiency": "Error-correction efficiency f",
 }
 _WITNESS_LABELS = {
     "double_click": "Least double-click probability dₙ",
@@ -101,8 +81,7 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
                 settings.append(series(_setting_label(key), panel, found, partial(_setting, key)))
     finite = [bool(scenario.finite) for scenario in study.scenarios]
     labels = [
-        given or _AXIS_LABELS.get(key, key)
-        for key, given in zip(drawn, (style.x_label, style.y_label), strict=False)
+        given or axis_label(key) for key, given in zip(drawn, (style.x_label, style.y_label), strict=False)
     ]
     chart = Chart(
         rates,
@@ -135,8 +114,10 @@ def _setting(key: str, rated: Rated) -> float:
 
 
 def _setting_label(key: str) -> str:
+    if not key.startswith("source.intensities."):
+        return axis_label(key)
     name, _, quantity = key.removeprefix("source.intensities.").rpartition(".")
-    return _AXIS_LABELS.get(key, f"{name}: {quantity.replace('_', ' ')}")
+    return f"{name}: {quantity.replace('_', ' ')}"
 
 
 def _lines(curve: Curve, points: Sequence[Rated], keys: Sequence[str]) -> Iterator[tuple[str, list[Rated]]]:
@@ -146,14 +127,14 @@ def _lines(curve: Curve, points: Sequence[Rated], keys: Sequence[str]) -> Iterat
         lines.setdefault(tuple(rated.point.swept[key] for key in keys), []).append(rated)
     for values, line in lines.items():
         scenario = line[0].point.scenario
-        parts = [curve.label, *(f"{key} = {value:g}" for key, value in zip(keys, values, strict=True))]
+        parts = [curve.label, *(stated(key, value) for key, value in zip(keys, values, strict=True))]
         label = ", ".join(filter(None, parts))
         label = label or ("measured counts" if isinstance(scenario.data, Counts) else "simulated channel")
         if scenario.analysis.method == "cutoff":
             limits = {rated.point.scenario.analysis.photons for rated in line}
             limit = limits.pop() if len(limits) == 1 else "k"
-            label += f" (assumes ≤ {limit} photon{'s' * (limit != 1)})"
-        yield label + " (forecast)" * bool(scenario.finite), line
+            label += f" (assumes ≤ {limit} {'photon' if limit == 1 else 'photons'})"
+        yield f"{label} (forecast)" if scenario.finite else label, line
 
 
 def minima_chart(study: Study, curves: Sequence[dict[int, float]]) -> Chart:

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qkdcore._report.charts import Chart, Series
+from qkdcore._report.quantities import number
 
 _ZERO_COLOUR = "#d9d9d9"
 _MOST_TICKS = 8
@@ -51,5 +52,5 @@ def draw_map(axes: Axes, chart: Chart, members: Sequence[Series]) -> float:
 
 def _label(axis: Axis, values: Sequence[float], text: str | None) -> None:
     ticks = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
-    axis.set_ticks(ticks, [f"{values[tick]:g}" for tick in ticks])
+    axis.set_ticks(ticks, [number(values[tick]) for tick in ticks])
     axis.set_label_text(textwrap.fill(text or "", 50), parse_math=False)

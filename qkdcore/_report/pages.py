@@ -1,77 +1,121 @@
-"""A study as one offline HTML page: its figure, its assumptions and its table."""
+"""A study as one offline HTML page: its figure, its table, its assumptions and its devices."""
 
-import base64
-from collections.abc import Iterable, Sequence
-from html import escape
+import os
+import shlex
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from qkdcore._atomic import atomic_path
-from qkdcore._report.captions import study_assumptions, summary
+from qkdcore._report.captions import summary
 from qkdcore._report.csv_files import Row
+from qkdcore._report.html import Table, data_url, render
+from qkdcore._report.quantities import axis_label, number
 from qkdcore._report.terminal import at_least
-from qkdcore._workflow.studies.study import Study
+from qkdcore._store import Failure
+from qkdcore._study import Rated, Scored, Study
 
-_CSS = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
-img { max-width: 100%; max-height: 32rem }
-table { border-collapse: collapse; font-size: 13px }
-th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-top: 1px solid #ddd }
-td[colspan] { border: 0; padding-left: 2rem; color: #555 }
-"""
+_TEXT_COLUMNS = ("Panel", "Curve", "Run", "Status", "Certificate", "Plan")
 
 
-def write_page(path: Path, study: Study, png: Path, rows: Sequence[Row]) -> None:
-    if study.has_rates:
-        points = (point for curve in study.curves for point in curve.points)
-        table = [_rate_cells(row, point.swept) for row, point in zip(rows, points, strict=True)]
-    else:
-        table = [(_minimum_cells if study.witness else _run_cells)(row) for row in rows]
-    columns = list(dict.fromkeys(column for cells in table for column in cells))
-    columns = [column for column in columns if any(cells.get(column) for cells in table)]
-    body = (
-        f"<tr>{_tagged('td', (cells.get(name, '') for name in columns))}</tr>{_remarks(row, len(columns))}"
-        for cells, row in zip(table, rows, strict=True)
+@dataclass(frozen=True)
+class Parts:
+    """What differs between the pages of rates, of minima and of runs."""
+
+    heading: str
+    table: Table
+    warnings: Sequence[str] = ()  # those that bear on every row
+    certificate: str = ""  # the first
+    devices: Mapping[str, Sequence[Table]] = field(default_factory=dict)
+    limiting: Sequence[str] = ()
+
+
+def write_page(path: Path, study: Study, png: Path, assumptions: Mapping[str, str], parts: Parts) -> None:
+    # This variable is the custom for builds that must give the same bytes on another day.
+    built = time.gmtime(int(os.environ.get("SOURCE_DATE_EPOCH") or time.time()))
+    page = render(
+        "study.html",
+        title=study.title,
+        date=time.strftime("%Y-%m-%d", built),
+        figure=data_url(png.read_bytes()),
+        summary=summary(study),
+        notes=study.notes,
+        assumptions=assumptions,
+        folder=Path(parts.certificate).parent,
+        **vars(parts) | {"certificate": parts.certificate and shlex.quote(parts.certificate)},
     )
-    limiting = dict.fromkeys(mode for row in rows for mode in _texts(row.get("limiting_modes")))
-    one_receiver = len({repr(row.get("receiver.efficiency")) for row in rows}) == 1
-    assumed = study_assumptions(study)
-    if scored := [row for row in rows if "key_length" in row]:
-        assumed = [
-            *_texts(scored[0]["assumptions"]),
-            f"The leak above is that of {scored[0]['run']}.",
-        ]
-    page = [
-        '<!doctype html>\n<html lang="en"><meta charset="utf-8">',
-        f"<title>{escape(study.title)}</title><style>{_CSS}</style><h1>{escape(study.title)}</h1>",
-        f'<img alt="The figure of this study" src="data:image/png;base64,{_base64(png)}">',
-        f"<p>{escape(summary(study))}</p>",
-        f"<h2>Assumptions</h2><ul>{_tagged('li', assumed)}</ul>",
-        f"<h2>Modes that limit the rate</h2><ul>{_tagged('li', limiting)}</ul>"
-        * bool(limiting and one_receiver),
-        f"<h2>{'Points' if study.curves else 'Runs'}</h2><table><tr>{_tagged('th', columns)}</tr>",
-        *body,
-        "</table></html>\n",
-    ]
     with atomic_path(path) as partial:
-        partial.write_text("\n".join(page), encoding="utf-8")
+        partial.write_text(page, encoding="utf-8")
 
 
-def _rate_cells(row: Row, swept: dict[str, float]) -> dict[str, str]:
+def rate_parts(study: Study, curves: Sequence[Sequence[Rated]], rows: Sequence[Row]) -> Parts:
+    points = [rated for curve in curves for rated in curve]
+    cells = [_rate_cells(row, rated) for row, rated in zip(rows, points, strict=True)]
+    shared = _shared_warnings([[*p.point.scenario.warnings, *_warnings(p)] for p in points])
+    one_receiver = len({rated.point.scenario.receiver.modes for rated in points}) == 1
+    limiting = dict.fromkeys(mode for row in rows for mode in _texts(row.get("limiting_modes")))
+    return Parts(
+        "Points",
+        _table(cells, rows, shared),
+        shared,
+        next((rated.certificate for rated in points if rated.certificate), ""),
+        limiting=list(limiting) if one_receiver else (),
+    )
+
+
+def run_parts(lengths: Sequence[Scored], rows: Sequence[Row]) -> Parts:
+    shared = _shared_warnings([_warnings(each) for each in lengths])
+    plan = next((each.plan for each in lengths if each.plan), "")
+    return Parts("Runs", _table(list(map(_run_cells, rows)), rows, shared), shared, plan)
+
+
+def minima_parts(study: Study, rows: Sequence[Row]) -> Parts:
+    return Parts("Points", _table(list(map(_minimum_cells, rows)), rows, ()))
+
+
+def _warnings(each: Rated | Scored) -> list[str]:
+    return [] if isinstance(each.result, Failure) else each.result.warnings
+
+
+def _shared_warnings(of_each: Sequence[list[str]]) -> list[str]:
+    first = dict.fromkeys(of_each[0] if of_each else ())
+    return [warning for warning in first if all(warning in warnings for warnings in of_each)]
+
+
+def _table(cells: Sequence[dict[str, str]], rows: Sequence[Row], said: Sequence[str]) -> Table:
+    """Without its empty columns, and with each row's reason and notes under it."""
+    names = dict.fromkeys(name for row in cells for name in row)
+    shown = sorted((name for name in names if any(row.get(name) for row in cells)), key="Certificate".__eq__)
+    remarks = (
+        [str(row.get("reason") or ""), *(note for note in _texts(row.get("notes")) if note not in said)]
+        for row in rows
+    )
+    return Table(
+        shown,
+        [[row.get(name, "") for name in shown] for row in cells],
+        [index for index, name in enumerate(shown) if name not in _TEXT_COLUMNS],
+        {index: " ".join(sentences).strip() for index, sentences in enumerate(remarks)},
+    )
+
+
+def _rate_cells(row: Row, rated: Rated) -> dict[str, str]:
     rate, errors, length = row.get("key_rate"), row.get("error_rate"), row["forecast_key_length"]
-    status = str(row["status"]).replace("_", " ")
-    best = row["optimized"] if isinstance(row["optimized"], dict) else {}
+    status = [str(row["status"]).replace("_", " ")]
+    if row["forecast"]:
+        status.append("a forecast")
+    if row["assumes_cutoff"]:
+        status.append("assuming a cut-off")
     return {
         "Panel": str(row["panel"]),
         "Curve": str(row["curve"]),
-        **{key: str(value) for key, value in swept.items()},
-        "Key rate, at least": at_least(rate) if isinstance(rate, float) else "no rate",
-        "Key length, a forecast": "" if length is None else f"{length:,}",
-        "Status": status
-        + ", a forecast" * bool(row["forecast"])
-        + ", assuming a cut-off" * bool(row["assumes_cutoff"]),
+        **{axis_label(key): _unbroken(number(value, 15)) for key, value in rated.point.swept.items()},
+        "Key rate, at least (bits per round)": at_least(rate) if isinstance(rate, float) else "no rate",
+        "Key length, a forecast (bits)": "" if length is None else f"{length:,}",
+        "Status": ", ".join(status),
         "Error rate": f"{errors:.3%}" if isinstance(errors, float) else "",
-        "Analysis": str(row.get("analysis", "")),
-        **{f"best {key}": f"{value:.4g}" for key, value in best.items()},
+        **{f"Best: {axis_label(key)}": f"{value:.4g}" for key, value in rated.settings.items()},
+        "Certificate": Path(rated.certificate).name,
     }
 
 
@@ -85,7 +129,7 @@ def _run_cells(row: Row) -> dict[str, str]:
         "Status": str(row["status"]).replace("_", " "),
         "Key rounds": whole("key_rounds"),
         "Leak (bits)": whole("leak"),
-        "Plan": str(row["certificate"]),
+        "Plan": Path(str(row["certificate"])).name,
     }
 
 
@@ -94,22 +138,13 @@ def _minimum_cells(row: Row) -> dict[str, str]:
         "Panel": str(row["panel"]),
         "Curve": str(row["curve"]),
         "Photons": str(row["photons"]),
-        "Minimum": at_least(float(str(row["minimum"]))),
+        "Least probability": at_least(float(str(row["minimum"]))),
     }
 
 
-def _remarks(row: Row, columns: int) -> str:
-    text = " ".join([str(row.get("reason") or ""), *_texts(row.get("notes"))]).strip()
-    return f'<tr><td colspan="{columns}">{escape(text)}</td></tr>' if text else ""
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _texts(value: object) -> list[str]:
     return value if isinstance(value, list) else []
-
-
-def _tagged(tag: str, texts: Iterable[str]) -> str:
-    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
-
-
-def _base64(file: Path) -> str:
-    return base64.b64encode(file.read_bytes()).decode()

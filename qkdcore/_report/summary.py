@@ -13,7 +13,7 @@ _MOST_NAMED = 20
 _ERRORS = {"failed": CertificationError, "refused": InputError, "inconsistent": InconsistentDataError}
 
 
-def summarize(results: Path, studies: int, points: Rows, runs: Rows) -> str:
+def summarize(results: Path, studies: int, points: Rows, runs: Rows, notes: Sequence[str]) -> str:
     """Raises an error that names the gaps, if a point has no rate or a run has no length."""
     lines = [f"Built {studies} stud{'y' if studies == 1 else 'ies'}."]
     for rows, noun in ((points, "point"), (runs, "measured run")):
@@ -23,6 +23,7 @@ def summarize(results: Path, studies: int, points: Rows, runs: Rows) -> str:
     if forecasts := [row for row in points if row["forecast"] == "true"]:
         lines.append(f"  Forecasts, and no lengths to hash to: {_counted(forecasts, 'finite point')}")
     ending = [
+        *notes,
         *_listed([row for row in runs if row["notes"]], "run", "a note", "notes"),
         f"Results are in {results}/: key_rates.csv, figures/, tables/, report/ and certificates/.",
     ]
@@ -38,13 +39,17 @@ def summarize(results: Path, studies: int, points: Rows, runs: Rows) -> str:
 
 
 def _counted(rows: Rows, noun: str) -> str:
-    return f"{len(rows):,} {noun}{'s' * (len(rows) > 1)}"
+    return f"{len(rows):,} {noun}s" if len(rows) > 1 else f"1 {noun}"
 
 
 def _listed(rows: Rows, noun: str, what: str, column: str) -> list[str]:
-    lines = [f"{_counted(rows, noun)} {'have' if len(rows) > 1 else 'has'} {what}."] * bool(rows)
+    if not rows:
+        return []
+    lines = [f"{_counted(rows, noun)} {'have' if len(rows) > 1 else 'has'} {what}."]
     lines += [f"  {_place(row)}: {row[column]}" for row in rows[:_MOST_NAMED]]
-    return lines + [f"  and {len(rows) - _MOST_NAMED} more"] * (len(rows) > _MOST_NAMED)
+    if len(rows) > _MOST_NAMED:
+        lines.append(f"  and {len(rows) - _MOST_NAMED} more")
+    return lines
 
 
 def _place(row: dict[str, str]) -> str:

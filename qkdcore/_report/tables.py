@@ -11,8 +11,7 @@ from qkdcore._report.columns import LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS,
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
-from qkdcore._workflow.jobs.results import Rated, Scored
-from qkdcore._workflow.studies.study import Curve, Point, Study
+from qkdcore._study import Curve, Point, Rated, Scored, Study
 
 _MOST_LISTED_MODES = 16
 _FAILURES = {InputError.exit_status: "refused", InconsistentDataError.exit_status: "inconsistent"}
@@ -60,6 +59,7 @@ def _result_cells(rated: Rated) -> Row:
     return _status_cells(result, ("key_rate", "certified", *RESULT_FIELDS, *LATER_FIELDS)) | {
         "forecast_key_length": getattr(result, "key_length", None),
         "notes": list(dict.fromkeys([*rated.point.scenario.notes, *getattr(result, "notes", ())])),
+        "assumptions": getattr(result, "assumptions", None) or assumptions(rated.point.scenario),
         "certificate": rated.certificate,
         "stage_file": rated.stage_file,
         "optimized": rated.settings or None,
@@ -75,7 +75,6 @@ def _point_cells(curve: Curve, point: Point) -> Row:
         "regime": "finite" if scenario.finite else "asymptotic",
         "forecast": bool(scenario.finite),
         "assumes_cutoff": scenario.analysis.method == "cutoff",
-        "assumptions": assumptions(scenario),
     }
     for name, section in (("analysis", scenario.analysis), ("finite", scenario.finite), ("channel", data)):
         if isinstance(section, Analysis | Finite | Channel):

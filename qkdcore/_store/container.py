@@ -42,6 +42,7 @@ class Record:
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
     dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     groups: dict[str, "Record"] = field(default_factory=dict)
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # for a study: long_name and units
 
     def add(self, name: str, dimensions: str, values: ArrayLike, dtype: Any = float) -> None:
         """Add an array; `dimensions` are names apart by spaces. A new one gets the coordinate 0, 1, …"""
@@ -104,6 +105,8 @@ def _write_group(group: h5py.Group, record: Record) -> None:
         )
         for name, array in record.arrays.items()
     }
+    for name, labels in record.labels.items():
+        datasets[name].attrs.update(labels)
     coordinates = {name for name, dimensions in record.dimensions.items() if dimensions == (name,)}
     for name in sorted(coordinates):
         datasets[name].make_scale(name)

@@ -53,7 +53,7 @@ def run_workflow(arguments: Sequence[str]) -> int:
         print(snakefile)
         return 0
     _check_config_file(options)
-    defaults = []
+    defaults = ["--quiet", "host"]  # in place of the profile's, which hides what the log and the bar need
     if "SNAKEMAKE_PROFILE" not in os.environ and not any(map(_SETS_PARALLELISM.fullmatch, options)):
         defaults += ["--cores", "all"]
     if not any(map(_SETS_THE_LOG.fullmatch, options)):

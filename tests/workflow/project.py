@@ -108,7 +108,7 @@ class Project:
 
     def start(self, *arguments: str, program: tuple[str, ...] = WITH_LOG) -> subprocess.Popen[str]:
         """In a process group of its own, as a terminal would start it."""
-        environment = os.environ | {"PYTHONPATH": str(self.code)} | self.environment
+        environment = os.environ | {"PYTHONPATH": str(self.code), "SOURCE_DATE_EPOCH": "0"} | self.environment
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling for every job is slow
         return subprocess.Popen(
             [sys.executable, "-m", *program, *(arguments or ("-j2",))],

@@ -1,5 +1,6 @@
 """From a config to scenarios, and what a faulty config is told."""
 
+import copy
 import json
 import re
 from pathlib import Path
@@ -125,6 +126,59 @@ def test_snakemakes_config_gets_the_strict_reading_under_its_overrides(config):
         written_config({}, [config("{a: {}, a: {}}")])
 
 
+SECTION = "{studies: {no: {title: off, channel: {distance_km: 050}}}, channel: {loss_db_per_km: 010}}"
+STRICT = {
+    "studies": {"no": {"title": "off", "channel": {"distance_km": "050"}}},
+    "channel": {"loss_db_per_km": "010"},
+}
+
+
+@pytest.mark.parametrize(
+    "handed",
+    [
+        lambda host: host,
+        lambda host: host["qkdcore"],
+        lambda host: copy.deepcopy(host["qkdcore"]),
+        lambda host: {"studies": host["qkdcore"]["studies"], "channel": host["link"]},
+    ],
+    ids=["include", "module", "a copy", "in pieces"],
+)
+def test_a_larger_workflows_config_is_read_strictly_too(tmp_path, handed):
+    file = tmp_path / "host.yaml"
+    file.write_text(f"qkdcore: {SECTION}\nlink: {{loss_db_per_km: 010}}\nsamples: {{distance_km: 40}}")
+    assert written_config(handed(yaml.safe_load(file.read_text())), [file]).settings == STRICT
+    file.write_text(file.read_text().replace("title: off", "title: a, title: b"))
+    with pytest.raises(InputError, match="given twice"):
+        written_config(handed(yaml.safe_load(file.read_text())), [file])
+
+
+def test_a_file_of_overrides_is_read_strictly_and_a_doubt_is_refused(config, tmp_path):
+    file, other = config("{s: {}}"), tmp_path / "other.yaml"
+    other.write_text("channel: {resend_photons: 010}")
+    merged = yaml.safe_load(file.read_text())
+    merged["channel"]["resend_photons"] = 8
+    assert written_config(merged, [other, file]).settings["channel"]["resend_photons"] == "010"
+    other.write_text("a: {studies: {s: {title: 050}}}\nb: {studies: {s: {title: 40}}}")
+    with pytest.raises(InputError, match="written differently"):
+        written_config({"studies": {"s": {"title": 40}}}, [other])
+
+
+@pytest.mark.parametrize(
+    ("steps", "rounds"),
+    [
+        ("to: 1e12, factor: 100", [10**8, 10**10, 10**12]),
+        ("to: 9e9, factor: 10", [10**8, 10**9]),
+        ("to: 1e5, factor: 0.1", [10**8, 10**7, 10**6, 10**5]),
+        ("to: 1e9, points: 3, scale: log", [10**8, 316_228_000, 10**9]),
+        ("to: 1e1, points: 3, scale: log", [10**8, 31_623, 10]),
+    ],
+)
+def test_a_logarithmic_range_gets_a_logarithmic_axis(config, steps, rounds):
+    (study,) = load_studies(config(f"{{s: {{sweep: {{finite.rounds: {{from: 1e8, {steps}}}}}}}}}"))
+    assert [scenario.finite.rounds for scenario in study.scenarios] == rounds
+    assert study.style.x_scale == "log"
+
+
 def test_a_range_gives_the_numbers_that_one_would_list(config):
     scenarios = list_scenarios(config("{s: {sweep: {eta2: {from: 0.1, to: 0.35, step: 0.1}}}}"))
     assert [s.receiver.modes[0][1] for s in scenarios] == [0.1, 0.2, 0.3]
@@ -158,6 +212,10 @@ def test_swept_parameters_move_together(config):
         ("{sweep: {eta2: {from: 0, to: 1, step: 0}}}", "step must lead"),
         ("{sweep: {eta2: {from: 0, to: 1, stp: 1}}}", 'did you mean "step"?'),
         ("{sweep: {eta2: {from: 0, to: 1, step: 1e-9}}}", "more than the limit of 100,000 points"),
+        ("{sweep: {eta2: {from: 0, to: 1, factor: 2}}}", "needs numbers above 0"),
+        ("{sweep: {eta2: {from: 0.1, to: 1, factor: 1}}}", "factor must lead"),
+        ("{sweep: {eta2: {from: 0.1, to: 1, step: 0.1, scale: log}}}", "has a factor or points"),
+        ("{sweep: {eta2: {from: 0.1, to: 1}}}", "exactly one of step, factor and points"),
         ("{sweep: {eta1: [0.2], eta2: [0.1, 0.2]}}", "equally many values"),
         ("{sweep: {eta2: [0.1]}, curves: [{label: a, parameters: {eta2: 0.2}}]}", "is also swept"),
         (

@@ -11,7 +11,7 @@ import pytest
 from qkdcore import InputError
 from qkdcore._store.archive import archive_certificate
 from qkdcore._workflow.bookkeeping.hooks import lock_folder
-from tests.workflow.project import PRESENTING, QUIETLY, Project, active_table, finished, wait_until
+from tests.workflow.project import PRESENTING, QUIETLY, WITH_LOG, Project, active_table, finished, wait_until
 
 # Python runs this file at start-up, so a job can be disturbed without a change to the code that is digested.
 DISTURB_SOLVES = """
@@ -20,7 +20,9 @@ if any(argument.endswith("scripts/solve.py") for argument in sys.orig_argv):
     if os.path.exists("disk is full"):
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
     if os.path.exists("hold"):
-        open("held", "w").close()
+        with open("holding", "w") as file:
+            file.write(str(os.getpid()))
+        os.rename("holding", "held")
         while os.path.exists("hold"):
             time.sleep(0.05)
 """
@@ -37,10 +39,10 @@ def unfinished(built: Project) -> Project:
 
 
 @pytest.fixture
-def held(unfinished: Project):
+def held(unfinished: Project, request: pytest.FixtureRequest):
     """A live run, which waits inside its solve job."""
     unfinished.write("hold", "")
-    process = unfinished.start()
+    process = unfinished.start(program=getattr(request, "param", WITH_LOG))
     try:
         wait_until(lambda: (unfinished.folder / "held").exists() or process.poll() is not None)
         yield process
@@ -55,11 +57,33 @@ def held(unfinished: Project):
 def test_the_same_command_finishes_a_stopped_run(unfinished, held: subprocess.Popen[str], baseline, stop):
     done = unfinished.stamps("*/*/*.h5")
     os.killpg(held.pid, stop)
-    assert finished(held).status != 0
+    run = finished(held)
+    assert run.status != 0
+    assert not (unfinished.results / "summary.txt").exists()
+    if stop == signal.SIGINT:
+        assert run.last_error.startswith("The run was interrupted")
+        assert "Run the same command again" in run.last_error
     (unfinished.folder / "hold").unlink()
     assert unfinished.run().jobs == LEFT_TO_DO
     assert done.items() <= unfinished.stamps("*/*/*.h5").items()
     assert unfinished.contents() == baseline.contents()
+
+
+@pytest.mark.parametrize("held", [QUIETLY], indirect=True, ids=["quietly"])
+def test_ctrl_c_is_not_reported_as_a_failure(held):
+    os.killpg(held.pid, signal.SIGINT)
+    run = finished(held)
+    assert (run.status, "failed" in run.output) == (130, False)
+
+
+def test_a_killed_job_is_named_in_words_and_in_its_log(unfinished, held):
+    os.kill(int((unfinished.folder / "held").read_text()), signal.SIGKILL)
+    run = finished(held)
+    assert run.status == 1
+    assert run.last_error.startswith("The job solve/b/curve was killed")
+    assert "was killed" in (unfinished.results / "logs/solve/b/curve.log").read_text()
+    assert '"settings"' not in run.output
+    assert not (unfinished.results / "summary.txt").exists()
 
 
 def test_a_job_that_outlives_its_killed_run_does_not_block_the_next(unfinished, held, baseline):

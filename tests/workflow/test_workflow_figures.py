@@ -13,8 +13,7 @@ from qkdcore._report.charts import Chart, Series, rate_charts, runs_chart
 from qkdcore._report.figures import draw, save_figure
 from qkdcore._report.squashing import squashing_rate
 from qkdcore._store import Failure
-from qkdcore._workflow.jobs.results import Rated, Scored
-from qkdcore._workflow.studies.study import Curve, Point, Run, Study, Style
+from qkdcore._study import Curve, Point, Rated, Run, Scored, Study, Style
 from qkdcore._workflow.studies.sweeps import combinations
 
 SCENARIO = load_scenario(
@@ -95,6 +94,21 @@ def test_a_grid_beside_a_sweep_gives_a_line_for_each_value_and_forecasts_say_so(
     assert [list(line.get_ydata()) for line in axes.lines] == [[1, 3, 5], [2, 4, 6]]
     assert legend(axes) == ["a, eta2 = 0.1 (forecast)", "a, eta2 = 0.2 (forecast)"]
     assert axes.get_ylabel().startswith("Forecast")
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "label"),
+    [
+        ("finite.rounds", 1e9, "Pulses in a run = 10⁹"),
+        ("receiver.dark_count", 2.5e-7, "Dark-count probability = 2.5 × 10⁻⁷ per round"),
+        ("source.states.D", 40, "Angle of Alice's state D = 40 degrees"),
+        ("receiver.outputs.late.sees.extinction_db", 20, "Extinction of Bob's output late = 20 dB"),
+        ("source.intensities.d.1.mean_photons", 0.1, "Mean photon number of the intensity d.1 = 0.1"),
+    ],
+)
+def test_a_legend_has_words_and_units(key, value, label):
+    (axes,) = drawn_study((GRID[0], {key: [value]}), [1, 2, 3], replace(SCENARIO, analysis=Analysis()))
+    assert legend(axes) == [f"a, {label}"]
 
 
 def test_the_best_settings_stand_beside_the_key_where_there_is_one():

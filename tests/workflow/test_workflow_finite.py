@@ -84,6 +84,10 @@ def test_a_plan_from_a_study_scores_a_folder_of_runs(tmp_path):
     project.write("config/runs/later.csv", run_table(4))
     project.write("config/runs/leaks.csv", f"{leaks}later,1600000\n")
     assert project.run().jobs == {"score_run": 1, "present_study": 1, "finish": 1}
+    assert 'has a leak for "bright", "typo", but' in (project.results / "summary.txt").read_text()
+    page = (project.results / "report/passes.html").read_text()
+    assert "at most 1500000 bits" not in page  # as if it were every run's
+    assert all(text in page for text in ("1,500,000", "1,600,000", "the table gives for that run"))
 
     # Another plan may score a new run, and none that the first has scored.
     shutil.copy(project.folder / longer["certificate"], plan)
@@ -111,7 +115,7 @@ def test_a_leak_is_never_guessed(tmp_path, rows, leak, reason):
     for name in ("plan.h5", "a.csv", ".hidden.csv"):
         (tmp_path / name).write_text("x")
     (tmp_path / "leaks.csv").write_text(f"run,leak\n{rows}\n")
-    (run,) = list_runs(Runs(plan="plan.h5", folder=".", leaks="leaks.csv"), tmp_path)
+    (run,), _ = list_runs(Runs(plan="plan.h5", folder=".", leaks="leaks.csv"), tmp_path)
     assert run.leak == leak
     assert reason in run.no_leak_reason
 
@@ -144,3 +148,11 @@ def test_each_point_is_certified_at_its_best_settings_unless_its_search_fails(tm
         assert qkdcore.verify(proof).key_rate == float(row["key_rate"]) > 1.1 * start.key_rate
         assert float(row[FREE]) == best != 0.5
         assert float(row["receiver.key_basis_probability"]) > 0.5
+    page = (project.results / "report/best.html").read_text()
+    project.run("--report", "report.html", "--", "results/report/best.html")
+    starting = "a mean of 0.5 photons"
+    assert starting in " ".join(qkdcore.key_rate(LASER).assumptions)
+    for shown in (page, (project.folder / "report.html").read_text()):
+        assert all(f"a mean of {best:g} photons" in shown for best in found)
+        assert starting not in shown
+    assert all(row["certificate"].rpartition("/")[2] in page for row in rows)

@@ -94,8 +94,8 @@ def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_tr
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=REPOSITORY, text=True).splitlines()
     # What the readers return is digested itself, and the scripts take the place of _pipeline/rate.py.
-    numerical = {file for file in map(Path, loaded) if file.parent.name != "_input"}
-    assert numerical - reached_by("solve") == {PACKAGE / "_pipeline/rate.py"}
+    numerical = {file for file in map(Path, loaded) if PACKAGE / "_input" not in file.parents}
+    assert numerical - reached_by("solve") == {PACKAGE / "_pipeline/rate.py", PACKAGE / "_replacing.py"}
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,11 @@ def test_each_form_of_import_is_followed(tmp_path, line):
     (tmp_path / "script.py").write_text(line)
     files = {PACKAGE / name for name in ("__init__.py", "_solver/__init__.py", "_solver/newton.py")}
     assert files | {PACKAGE / "_problem.py"} <= reachable_files(tmp_path / "script.py")
+
+
+def test_what_shows_results_imports_nothing_of_the_workflow():
+    reached = reachable_files(*(PACKAGE / "_report").glob("*.py"))
+    assert [file for file in reached if "_workflow" in file.relative_to(PACKAGE).parts] == []
 
 
 @pytest.mark.parametrize("stage", STAGES_OF_A_CURVE)

@@ -10,7 +10,7 @@ import xarray
 
 import qkdcore
 from qkdcore._workflow.planning.layout import STAGES
-from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project
+from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project, active_table
 
 
 def test_a_first_run_has_a_job_for_each_stage_and_no_warning(first_run):
@@ -59,6 +59,8 @@ def test_a_studys_rates_open_by_their_swept_keys(baseline):
     with xarray.open_dataset(baseline.results / "tables/b.h5", engine="h5netcdf") as study:
         point = study.sel({"curve": "curve", "channel.distance_km": 20})
         assert point["key_rate"].item() == float(baseline.rows()[3]["key_rate"])
+        assert study["channel.distance_km"].attrs == {"long_name": "Distance", "units": "km"}
+        assert study["key_rate"].attrs == {"long_name": "Key rate", "units": "bits per round"}
         assert point["certificate"].item() == baseline.rows()[3]["certificate"]
 
 
@@ -102,7 +104,8 @@ def test_as_a_module_it_builds_the_modules_config_under_its_prefix(built, baseli
     config = built.config()
     del config["studies"]["a"]
     snakefile = built.run("--show-snakefile").output.strip()
-    built.write("config/theirs.yaml", json.dumps({"samples": [1, 2], "keys": config}))
+    written = json.dumps({"samples": [1, 2], "keys": config})
+    built.write("config/theirs.yaml", written.replace("[0, 20]", "[0, 020]"))  # which Snakemake reads as 16
     built.write(
         "Snakefile",
         f"""configfile: "config/theirs.yaml"
@@ -113,6 +116,8 @@ module qkd:
 use rule * from qkd as qkd_*
 """,
     )
+    assert "leading zero" in built.run(program=("snakemake",), status=2).output
+    built.write("config/theirs.yaml", written)
     run = built.run(program=("snakemake",))
     assert run.jobs == {f"qkd_{rule}": 1 for rule in [*STAGES_OF_A_CURVE, *PRESENTING, "all"]}
     rows = Project(built.folder / "qkd").rows()
@@ -135,6 +140,27 @@ rule theirs:
 """,
     )
     assert built.run("-j1", "a b.copy", program=("snakemake",)).jobs == {"theirs": 1}
+
+
+@pytest.mark.parametrize("first_rule", ["", 'rule all:\n    input: "results/summary.txt"\n'], ids=["", "all"])
+def test_under_include_a_bare_call_builds_and_the_host_keeps_its_hooks(built, first_rule):
+    (built.results / "summary.txt").unlink()
+    hooks = 'onstart:\n    print("their start")\nonsuccess:\n    print("their end")\n'
+    built.write(
+        "Snakefile", f'configfile: "config/config.yaml"\n{hooks}{first_rule}include: "code/Snakefile"\n'
+    )
+    run = built.run("-j1", program=("snakemake",))
+    assert run.jobs == {"finish": 1}
+    assert re.search("their start.*their end", run.output, re.DOTALL)
+
+
+def test_snakemake_prints_a_line_for_each_job_unless_it_is_asked_for_more(built):
+    built.write("config/mismatch/a.csv", active_table(0.17))
+    assert "config/mismatch/a.csv" in built.snakemake("-n").output
+    run = built.snakemake("-j2", "results/minima/a/curve.h5")
+    after_the_list = run.output.partition("\ntotal ")[2].splitlines()[2:]
+    assert run.jobs == {"build_povm": 1, "find_minima": 1}
+    assert [line.split()[0] for line in after_the_list[:3]] == ["Finished", "Finished", "The"]
 
 
 def test_lint_finds_nothing(baseline):

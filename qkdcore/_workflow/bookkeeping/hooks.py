@@ -2,14 +2,21 @@
 
 import os
 import re
+import signal
 import sys
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from types import FrameType
 from typing import NoReturn
 
-from qkdcore._workflow.jobs.job import ERROR_LINE, explained
+from qkdcore._workflow.jobs.job import DONE_LINE, ERROR_LINE, INTERRUPTED, explained
 
 _LOCK = Path(".snakemake/qkdcore.lock")
+_RESUME = "Run the same command again to resume: finished work is kept."
+
+interrupted = threading.Event()
 
 
 def lock_folder() -> None:
@@ -36,24 +43,62 @@ def cancel_timers() -> None:
             thread.cancel()
 
 
-def _of_this_run(file: Path) -> str:
-    """Its text, unless an earlier run wrote it, which may have had another config."""
-    is_new = file.exists() and file.stat().st_mtime >= _LOCK.stat().st_mtime
-    return file.read_text("utf-8", "replace").rstrip() if is_new else ""
+def _is_of_this_run(file: Path) -> bool:
+    """An earlier run may have had another config."""
+    return file.exists() and file.stat().st_mtime >= _LOCK.stat().st_mtime
 
 
 def last_words(summary: Path) -> str:
-    return _of_this_run(summary) or "The targets are built."
+    return summary.read_text("utf-8").rstrip() if _is_of_this_run(summary) else "The targets are built."
 
 
-def explain_failure(logs: Path) -> None:
+def notice_interruptions() -> None:
+    """Snakemake reports a job that Ctrl-C ended as it does one that failed."""
+
+    def noting(handler: Callable[[int, FrameType | None], object]) -> Callable[[int, FrameType | None], None]:
+        def handle(number: int, frame: FrameType | None) -> None:
+            interrupted.set()
+            handler(number, frame)
+
+        return handle
+
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(handler := signal.getsignal(number)):
+                signal.signal(number, noting(handler))
+
+
+def explain_failure(results: Path) -> None:
     """End with the failed jobs' own messages, and their exit status."""
-    texts = map(_of_this_run, sorted(logs.rglob("*.log")))
-    if errors := {error: int(status) for text in texts for status, error in re.findall(ERROR_LINE, text)}:
+    (results / "summary.txt").unlink(missing_ok=True)
+    if interrupted.is_set():
+        fail(f"The run was interrupted before it was finished. {_RESUME}", INTERRUPTED)
+    errors: dict[str, int] = {}
+    for log in filter(_is_of_this_run, sorted(results.glob("logs/**/*.log"))):
+        text = log.read_text("utf-8", "replace").rstrip()
+        if found := re.search(ERROR_LINE, text):
+            errors[found[2]] = int(found[1])
+        elif not re.search(DONE_LINE, text) and log.parent != results / "logs/certificate":
+            errors[_unfinished(log, text)] = 1
+    if errors:
         fail("\nError: ".join(errors), min(errors.values()))
+
+
+def _unfinished(log: Path, text: str) -> str:
+    if "Traceback" in text:
+        return f"An internal error stopped a job ({text.splitlines()[-1][:150]}). Its log is {log}."
+    job = log.with_suffix("").as_posix().partition("logs/")[2]
+    message = (
+        f"The job {job} was killed. The usual cause is a lack of memory, so try fewer jobs at once (-j), or "
+        f"a cluster's limit on time. {_RESUME}"
+    )
+    with suppress(OSError), log.open("a", encoding="utf-8") as file:
+        print(message, file=file)
+    return message
 
 
 def fail(message: str, exit_status: int) -> NoReturn:
     """For an exception, Snakemake would show a traceback, and end with status 1."""
-    print("\r\033[K" * sys.stderr.isatty() + f"Error: {message}", file=sys.stderr)  # over the progress bar
+    over_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
+    print(f"{over_progress_bar}Error: {message}", file=sys.stderr)
     sys.exit(exit_status)

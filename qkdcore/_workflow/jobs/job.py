@@ -1,9 +1,10 @@
 """How a rule calls its script, and how a script ends.
 
-A script gets its rule's files and settings as JSON. Snakemake's `script:` would do the same, but it fails
-if the path of Python holds a space, and reruns every job when a copy or a checkout touches the script.
+A script gets its rule's files and settings as a JSON file. Snakemake's `script:` would do the same, but it
+fails if the path of Python holds a space, and reruns every job when a copy or a checkout touches the script.
 """
 
+import hashlib
 import json
 import shlex
 import sys
@@ -17,7 +18,9 @@ from qkdcore._errors import QkdcoreError
 
 ERROR_LINE = r"(?ms)^Error, with exit status (\d): (.*)"  # how the log of a failed job ends
 LAUNCHER = Path(__file__).with_name("launcher.py")
-_INTERRUPTED = 130
+DONE_LINE = r"(?m)^done in "
+INTERRUPTED = 130
+_JOB_FILES = Path(".snakemake/job_settings")
 
 
 @dataclass(frozen=True)
@@ -25,19 +28,26 @@ class Job:
     input: dict[str, list[str]]
     output: list[str]
     settings: dict[str, Any]
+    results_folder: str  # which a module's prefix may have moved
 
     @property
     def results(self) -> Path:
-        """The folder above results/STAGE/STUDY/, which a module's prefix may have moved."""
-        return Path(self.output[0]).parents[2]
+        return Path(self.results_folder)
 
 
 def command_line(script: Path, job: Job) -> str:
-    # Snakemake's report shows the command as it is, so a label's markup must not appear in it.
-    text = json.dumps(vars(job)).replace("<", r"\u003c")
+    """Short, as Snakemake shows it for a failed job and in its report."""
+    text = json.dumps(vars(job))
+    # Named by its content, so that a dry run of another config cannot change a live run's jobs.
+    file = _JOB_FILES / f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
+    if not (file.is_file() and file.read_text() == text):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text)
+    # Once any result is about to change, the last run's summary no longer holds.
+    outdate = f"rm -f {shlex.quote(str(job.results / 'summary.txt'))}\n" if job.output else ""
     # The rules' conda environment sets this variable, so that --sdm conda runs the job in its own Python.
-    python = f'python={shlex.quote(sys.executable)}; "${{QKDCORE_JOB_PYTHON:-$python}}"'
-    return f"{python} -P {shlex.join([str(LAUNCHER), str(script)])} <<< {shlex.quote(text)}"
+    python = f'python={shlex.quote(sys.executable)}\n"${{QKDCORE_JOB_PYTHON:-$python}}"'
+    return f"{outdate}{python} -P {shlex.quote(str(LAUNCHER))} \\\n{shlex.quote(str(script))} < {file}"
 
 
 def require_unchanged(found: object, planned: object, what: object) -> None:
@@ -51,7 +61,8 @@ def run_job(work: Callable[[Job], None]) -> None:
     try:
         work(Job(**json.load(sys.stdin)))
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        print("Stopped by Ctrl-C.", file=sys.stderr)
+        sys.exit(INTERRUPTED)
     except (QkdcoreError, OSError, MemoryError) as error:
         message, exit_status = explained(error)
         print(f"Error, with exit status {exit_status}: {message}", file=sys.stderr)

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 if __name__ == "__main__":
+    print("Started. If this log ends without 'done' or an error, the job was killed.", file=sys.stderr)
     gc.disable()  # imports leave no garbage, and looking for it is a tenth of a small job
     spec = importlib.util.spec_from_file_location("qkdcore", Path(__file__).parents[2] / "__init__.py")
     assert spec and spec.loader

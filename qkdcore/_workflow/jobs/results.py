@@ -1,38 +1,22 @@
 """A study's points, or runs, joined with what the stages stored for them."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
-from qkdcore._errors import QkdcoreError
+from qkdcore._errors import InputError, QkdcoreError
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
 from qkdcore._store.json_files import read_json
+from qkdcore._store.ties import first_name
+from qkdcore._study import Curve, Rated, Scored, Study, describe_point
 from qkdcore._workflow.jobs.job import require_unchanged
 from qkdcore._workflow.jobs.stage import Inputs, at_optima
 from qkdcore._workflow.planning import tasks
 from qkdcore._workflow.planning.digests import digest
-from qkdcore._workflow.studies.study import Curve, Point, Run, Study, describe_point
 
 Files = dict[str, list[str]]  # a rule's inputs, by name
-
-
-@dataclass(frozen=True)
-class Rated:
-    point: Point  # at its best settings, if it was optimized
-    result: KeyRateResult | Failure
-    certificate: str = ""
-    stage_file: str = ""  # the same under each stage's folder
-    settings: dict[str, float] = field(default_factory=dict)
-    observations: Observations | Failure | None = None  # for the squashing line only
-
-
-@dataclass(frozen=True)
-class Scored:
-    run: Run
-    result: KeyLengthResult | Failure
-    plan: str  # the archived copy, or "" if the run has no length
 
 
 def _of_curve(files: list[str], curve: Curve) -> list[str]:
@@ -70,11 +54,38 @@ def read_minima(study: Study, curve: Curve, files: Files) -> dict[int, float]:
     return {photons: value for (_, photons), value in sorted(minima.per_photon_number.items())}
 
 
-def read_lengths(study: Study, files: Files) -> list[Scored]:
-    entries, lengths = read_json(files["scored"]), []
+def read_lengths(study: Study, files: Files, results: Path) -> list[Scored]:
+    """Of the runs that have the same counts, in whichever study, only one keeps its length."""
+    entries = {
+        (Path(file).parent.name, name): entry
+        for file in files["scored"]
+        for name, entry in read_json([file]).items()
+    }
+    alike: dict[str, list[str]] = {}
+    for (of_study, _), entry in entries.items():
+        if "result" in entry:
+            alike.setdefault(entry["counts"], []).append(_run_title(of_study, entry["file"]))
+    lengths = []
     for run in study.runs or ():
-        entry = entries[run.name]
+        entry = entries[study.name, run.name]
         require_unchanged(digest(run), entry["from"], run.file)
-        result = KeyLengthResult(**entry["result"]) if "result" in entry else Failure(**entry["failure"])
-        lengths.append(Scored(run, result, entry.get("certificate", "")))
+        if "failure" in entry:
+            lengths.append(Scored(run, Failure(**entry["failure"]), ""))
+            continue
+        names, own = alike[entry["counts"]], _run_title(study.name, run.file)
+        first = first_name(results, entry["counts"], names[0])
+        earner = first if first in names else names[0]
+        if earner != own:
+            reason = f"This run has the same counts as {earner}, and a run earns its key only once."
+            lengths.append(Scored(run, Failure(reason, InputError.exit_status), ""))
+            continue
+        result = KeyLengthResult(**entry["result"])
+        if first != own:
+            said = f"These counts were scored before as {first}. This is the same key, and no second one."
+            result = replace(result, notes=[said, *result.notes], warnings=[said, *result.warnings])
+        lengths.append(Scored(run, result, entry["certificate"]))
     return lengths
+
+
+def _run_title(study: str, file: str) -> str:
+    return f"{Path(file).name} in the study {study}"

@@ -16,11 +16,11 @@ from qkdcore._store import Failure, read_stage, write_stage
 from qkdcore._store.json_files import read_json
 from qkdcore._store.stages import Item
 from qkdcore._store.studies import read_parameters
+from qkdcore._study import Curve
 from qkdcore._workflow.jobs.job import Job, require_unchanged
 from qkdcore._workflow.planning.digests import canonical_json, digest
 from qkdcore._workflow.planning.tasks import Tasks
 from qkdcore._workflow.studies.points import load_point
-from qkdcore._workflow.studies.study import Curve
 
 Value = TypeVar("Value")
 

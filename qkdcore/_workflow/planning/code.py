@@ -17,7 +17,10 @@ _NOT_FOLLOWED = {PACKAGE / "__init__.py", PACKAGE / "_workflow/studies/points.py
 
 def code_digest(*scripts: Path) -> str:
     """Comments, docstrings and layout do not count."""
-    return digest(sorted(_scan(file)[0] for file in reachable_files(*scripts)))
+    files = reachable_files(*scripts)
+    templates = (PACKAGE / "_report/templates").glob("*.*") if PACKAGE / "_report/html.py" in files else ()
+    texts = [digest(template.read_text("utf-8")) for template in templates]
+    return digest(sorted([*texts, *(_scan(file)[0] for file in files)]))
 
 
 def reachable_files(*scripts: Path) -> set[Path]:

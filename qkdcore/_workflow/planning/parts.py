@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from qkdcore._analysis.minima import MOST_WORK
 from qkdcore._analysis.size import eigenvalue_work
+from qkdcore._study import Curve
 from qkdcore._workflow.planning.tasks import analyses
-from qkdcore._workflow.studies.study import Curve
 
 PART_POINTS = 128  # starting a part's jobs costs as much as about thirty small solves
 _PART_SECONDS = 60

@@ -11,7 +11,7 @@ from typing import Any
 from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
 from qkdcore._model.cover import Optics
 from qkdcore._model.scenario import Analysis, Channel, Scenario
-from qkdcore._workflow.studies.study import Curve
+from qkdcore._study import Curve
 
 Tasks = dict[str, Any]
 
@@ -39,7 +39,7 @@ def method_of(scenario: Scenario) -> Analysis:
 def experiment_of(scenario: Scenario) -> Scenario:
     """The part of the scenario that observations depend on."""
     receiver = replace(scenario.receiver, mode_labels=())
-    return replace(scenario, receiver=receiver, analysis=Analysis(), free=(), notes=())
+    return replace(scenario, receiver=receiver, analysis=Analysis(), free=(), notes=(), warnings=())
 
 
 def povm(curve: Curve) -> Tasks:

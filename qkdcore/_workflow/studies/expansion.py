@@ -14,12 +14,12 @@ from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.text import PathLike, printable, quoted
 from qkdcore._model.scenario import IDEAL_ANGLES, Receiver, Scenario
 from qkdcore._model.witnesses import WITNESSES
+from qkdcore._study import Axis, Curve, Point, Study, Style, file_name
 from qkdcore._workflow.planning.tasks import analyses
 from qkdcore._workflow.studies import config
 from qkdcore._workflow.studies.points import load_point, nearest, overlay
 from qkdcore._workflow.studies.runs import list_runs
-from qkdcore._workflow.studies.study import Axis, Curve, Point, Study, Style, file_name
-from qkdcore._workflow.studies.sweeps import MAX_POINTS, axis_length, combinations, read_axes
+from qkdcore._workflow.studies.sweeps import MAX_POINTS, axis_length, combinations, is_logarithmic, read_axes
 
 _MOST_PANELS = 24
 _MOST_WITNESS_WORK = 2e10
@@ -63,9 +63,14 @@ def _expand(
     name: str, whole: config.Config, study: config.Study, axes: tuple[Axis, ...], folder: Path
 ) -> Study:
     """Each line of an error goes on from the study's key path."""
-    shown = Study(name, study.title or name, Style(**study.figure.model_dump()))
+    style = Style(**study.figure.model_dump())
+    first = next(iter((study.sweep or study.grid).values()), None)
+    if is_logarithmic(first) and "x_scale" not in study.figure.model_fields_set:
+        style = replace(style, x_scale="log")
+    shown = Study(name, study.title or name, style)
     if study.runs:
-        return replace(shown, runs=list_runs(study.runs, folder))
+        runs, notes = list_runs(study.runs, folder)
+        return replace(shown, runs=runs, notes=notes)
     _check_swept_keys(study)
     curves = tuple(_curves(whole, study, combinations(axes), folder))
     expanded = replace(shown, curves=curves, axes=axes, is_map=len(axes) > 1 and not study.sweep)

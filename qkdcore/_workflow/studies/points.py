@@ -9,7 +9,7 @@ from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS
 from qkdcore._input.text import quoted
-from qkdcore._workflow.studies.study import Curve, Point, Sections
+from qkdcore._study import Curve, Point, Sections
 
 # Giving one of a group drops the others where they were only inherited.
 _GROUPS = (("channel", "counts"), LOSS_KEYS, ("dark_count", "dark_count_hz"))

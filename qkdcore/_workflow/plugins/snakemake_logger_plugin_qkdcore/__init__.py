@@ -12,6 +12,8 @@ from datetime import timedelta
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from qkdcore._workflow.bookkeeping.hooks import interrupted
+
 _BAR_WIDTH = 30
 _LINES_OFF_A_TERMINAL = 4
 _ROUTINE = re.compile(
@@ -40,7 +42,7 @@ class LogHandler(LogHandlerBase):
         elif event == LogEvent.JOB_INFO:
             self._show_cause(details["input"], str(details["reason"]), details["rule_msg"])
         elif event == LogEvent.JOB_ERROR:
-            if not details["rule_name"].endswith("finish"):  # its message follows
+            if not (details["rule_name"].endswith("finish") or interrupted.is_set()):  # a message follows
                 self._say(f"A job of {details['rule_name']} failed. Its log: {', '.join(details['log'])}")
         elif event == LogEvent.RUN_INFO and self.common_settings.dryrun and not self._has_started:
             self._has_started = True
@@ -51,7 +53,7 @@ class LogHandler(LogHandlerBase):
                 self._say(record.getMessage())
 
     def close(self) -> None:
-        print("\r\033[K" * bool(self._bar), end="", file=sys.stderr, flush=True)
+        print("\r\033[K" if self._bar else "", end="", file=sys.stderr, flush=True)
         super().close()
 
     def _show_cause(self, inputs: list[str], reason: str, message: str | None) -> None:
@@ -75,6 +77,6 @@ class LogHandler(LogHandlerBase):
             self._say(bar)
 
     def _say(self, text: str) -> None:
-        clear = "\r\033[K" * bool(self._bar)
+        clear = "\r\033[K" if self._bar else ""
         stream = sys.stdout if self.common_settings.dryrun else sys.stderr  # as Snakemake does
         print(f"{clear}{text.strip()}\n{self._bar}", end="", file=stream, flush=True)

@@ -1,11 +1,16 @@
-"""A study as plain values: every point's scenario, and how to show them."""
+"""A study as plain values: every point's scenario and result, and how to show them."""
 
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qkdcore._model.scenario import Scenario
+from qkdcore._result import KeyLengthResult, KeyRateResult
+
+if TYPE_CHECKING:
+    from qkdcore._analysis.observations import Observations
+    from qkdcore._store import Failure
 
 Sections = dict[str, dict[str, Any]]
 Axis = dict[str, list[float]]  # keys that move together, with their values
@@ -88,6 +93,7 @@ class Study:
     axes: tuple[Axis, ...] = ()  # a curve's points are their product
     is_map: bool = False  # whether the first two axes make a heat map
     runs: tuple[Run, ...] | None = None  # set, in place of curves, for a study of measured runs
+    notes: tuple[str, ...] = ()  # what its folder of runs and its table of leaks do not have in common
 
     @property
     def witness(self) -> str | None:
@@ -102,10 +108,27 @@ class Study:
         return [point.scenario for curve in self.curves for point in curve.points]
 
 
+@dataclass(frozen=True)
+class Rated:
+    point: Point  # at its best settings, if it was optimized
+    result: "KeyRateResult | Failure"
+    certificate: str = ""
+    stage_file: str = ""  # the same under each stage's folder
+    settings: dict[str, float] = field(default_factory=dict)
+    observations: "Observations | Failure | None" = None  # for the squashing line only
+
+
+@dataclass(frozen=True)
+class Scored:
+    run: Run
+    result: "KeyLengthResult | Failure"
+    plan: str  # the archived copy, or "" if the run has no length
+
+
 def describe_point(study: Study, curve: Curve, point: Point) -> str:
-    where = [f"study {study.name}", f'panel "{curve.panel}"' * bool(curve.panel)]
-    where += [f'curve "{curve.label}"' * bool(curve.label), point.name * bool(point.swept)]
-    return ", ".join(filter(None, where))
+    where = [f"study {study.name}"]
+    where += [f'{kind} "{name}"' for kind, name in (("panel", curve.panel), ("curve", curve.label)) if name]
+    return ", ".join([*where, point.name] if point.swept else where)
 
 
 def file_name(text: str) -> str:
