@@ -63,9 +63,9 @@ def receiver_facts(receiver: Receiver) -> dict[str, str]:
         "Afterpulses per click": f"at most {number(afterpulses)}" if afterpulses else "none",
     }
     if receiver.efficiency_range:
-        facts["Physical gate or filter"] = "passes only {} to {}".format(
-            *map(number, receiver.efficiency_range)
-        )
+        start, end = map(number, receiver.efficiency_range)
+        axis = receiver.label(0).rpartition("=")[0] or "the table's axis"
+        facts["Physical gate or filter"] = f"passes only {axis} from {start} to {end}"
     return facts
 
 

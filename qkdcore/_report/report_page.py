@@ -41,7 +41,10 @@ _COSTS: dict[Cost, tuple[str, str]] = {
         "Error correction",
         "The bits that Alice and Bob disclose to make their keys agree.",
     ),
-    "finite_size": ("Finite size", "What this run gives less than the same rounds would in an endless one."),
+    "finite_size": (
+        "Finite size",
+        "The price of a finite run: the same rounds would give this much more as part of an endless one.",
+    ),
 }
 _CHANGES = {
     "mismatch": "No mismatch between the detectors",
@@ -184,10 +187,8 @@ def _budget(budget: Budget) -> dict[str, Any]:
     rows.append(row("Key", "", budget.key))
     costs = {_COSTS[cost][0]: bits for cost, bits in budget.costs.items()}
     drawn = draw_budget(("Key rounds", budget.key_rounds), costs, ("Key", budget.key))
-    table = Table(
-        ["Part", "What it is", f"Bits in {budget.rounds:,} rounds"], rows, (2,), totals=(0, len(rows) - 1)
-    )
-    return {"figure": data_url(drawn, "svg+xml"), "table": table}
+    table = Table(["Part", "What it is", "Bits"], rows, (2,), totals=(0, len(rows) - 1))
+    return {"figure": data_url(drawn, "svg+xml"), "table": table, "rounds": f"{budget.rounds:,}"}
 
 
 def _costs(findings: Findings) -> dict[str, Any]:

@@ -1,0 +1,110 @@
+"""Each figure of "what each flaw costs" is what `qkdcore rate` gives with the change that the page prints."""
+
+import copy
+import html
+import re
+
+import pytest
+import yaml
+
+import qkdcore
+from qkdcore._report.terminal import at_least
+from tests.cases import laser_scenario, paper_receiver
+from tests.report_pages import report, rows, section, text
+from tests.sampled_counts import draw_run, write_run
+
+CHANNEL = {"loss_db": 6, "depolarization": 0.02}
+
+
+def changed(scenario, markup):
+    scenario = copy.deepcopy(scenario)
+    for line in map(html.unescape, re.findall("<code>(.*?)</code>", markup)):
+        key, _, value = line.removeprefix("without ").partition(": ")
+        *parents, last = key.split(".")
+        place = scenario
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        if value:
+            place[last] = yaml.safe_load(value)
+        else:
+            del place[last]
+    return scenario
+
+
+def check_costs(folder, scenario):
+    """Returns each change's gain as it is shown."""
+    result, page = report(folder, scenario)
+    costs, shown, gains = section(page, "costs"), {}, []
+    footnotes = {text(note)[0]: note for note in re.findall(r'<p class="aside">(.*?)</p>', costs, re.DOTALL)}
+    scenario = changed(scenario, footnotes.get("E", ""))  # "Every row keeps the planned rounds"
+    for change, *length, rate, gain, _ in rows(costs):
+        name, start, before = text(re.search("<strong>.*</strong>", change)[0]), scenario, result.key_rate
+        shown[name] = gain
+        if "†" in change:
+            start = changed(scenario, footnotes["†"])
+            before = qkdcore.key_rate(start).key_rate
+            assert at_least(before) in footnotes["†"]
+        if gain == "no result":
+            with pytest.raises(qkdcore.InconsistentDataError):
+                qkdcore.key_rate(changed(start, change))
+            continue
+        expected = qkdcore.key_rate(changed(start, change))
+        assert rate == at_least(expected.key_rate), name
+        assert length == ([f"{expected.key_length:,}"] if "finite" in scenario else []), name
+        if before:
+            gains.append(expected.key_rate / before - 1)
+            assert gain.replace("−", "-") == (f"{gains[-1]:+.1%}" if abs(gains[-1]) >= 5e-4 else "under 0.1%")
+    assert gains == sorted(gains, reverse=True)
+    return shown
+
+
+def counted(folder, scenario):
+    run = write_run(folder / "counts.csv", draw_run(scenario, 1e10, seed=3))
+    return {key: value for key, value in scenario.items() if key != "channel"} | {
+        "counts": {"file": str(run)}
+    }
+
+
+def test_a_rate_with_tolerances(tmp_path):
+    receiver = paper_receiver("active", efficiency_tolerance=0.02, dark_count=1e-4, dark_count_tolerance=0.5)
+    shown = check_costs(tmp_path, {"receiver": receiver, "channel": CHANNEL | {"signal_mode": 1}})
+    assert len(shown) == 3 and all(gain.startswith("+") for gain in shown.values())
+
+
+def test_a_change_that_gives_a_key_comes_first(tmp_path):
+    receiver = paper_receiver("active", eta2=0.002, dark_count=1e-6, dark_count_tolerance=0.1)
+    shown = check_costs(tmp_path, {"receiver": receiver, "channel": CHANNEL | {"depolarization": 0.1}})
+    assert list(shown.items()) == [
+        ("No mismatch between the detectors", "gives a key"),
+        ("Dark counts known exactly", "no key"),
+    ]
+
+
+def test_a_plan_from_counts_changes_hardware_on_a_channel_like_them(tmp_path):
+    true = {"receiver": paper_receiver("active", modes=1), "channel": CHANNEL, "finite": {"rounds": 1e10}}
+    shown = check_costs(tmp_path, counted(tmp_path, true))
+    assert shown.keys() == {"No mismatch between the detectors", "Ten times the rounds"}
+    found = dict(
+        re.findall(r"channel\.(\w+): ([\d.]+)", (tmp_path / "page.html").read_text(encoding="utf-8"))
+    )
+    assert float(found["transmission"]) == pytest.approx(10**-0.6, rel=2e-3)
+    assert float(found["depolarization"]) == pytest.approx(0.02, rel=1e-2)
+
+
+def test_a_tolerance_that_the_counts_need_has_no_figure(tmp_path):
+    scenario = counted(
+        tmp_path, {"receiver": paper_receiver("active", eta2=0.19, modes=1), "channel": CHANNEL}
+    )
+    scenario |= {
+        "receiver": paper_receiver("active", eta2=0.2, modes=1, efficiency_tolerance=0.05),
+        "finite": {},
+    }
+    assert check_costs(tmp_path, scenario)["Efficiencies known exactly"] == "no result"
+
+
+@pytest.mark.slow
+def test_a_laser_plan(tmp_path):
+    scenario = laser_scenario(finite={"rounds": 1e9})
+    scenario["source"]["intensities"]["decoy"]["tolerance"] = 0.03
+    scenario["source"]["states"] = {"H": 0, "V": 87, "D": 42, "A": 135}
+    assert len(check_costs(tmp_path, scenario)) == 4
