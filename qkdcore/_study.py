@@ -23,6 +23,9 @@ class Point:
     scenario: Scenario  # in a study of minima, only its receiver and analysis count
     parameters: dict[str, float]  # the named parameters that the scenario uses
     swept: dict[str, float]  # the first is the figure's horizontal axis
+    time_range: tuple[float, ...] | None = (
+        None  # of a channel's curve, of which the scenario keeps only durations
+    )
 
     @property
     def name(self) -> str:
@@ -57,8 +60,8 @@ class Curve:
         section, _, name = key.partition(".")
         written = self.sections.get(section, {}).get(name)
         if isinstance(written, dict):  # each detector may have a file of its own
-            return [each for each in written.values() if isinstance(each, str) and _PATH.search(each)]
-        return [written] if isinstance(written, str) else []
+            return [each for each in written.values() if is_path(each)]
+        return [written] if isinstance(written, str) and (section != "channel" or is_path(written)) else []
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,10 @@ def describe_point(study: Study, curve: Curve, point: Point) -> str:
     where = [f"study {study.name}"]
     where += [f'{kind} "{name}"' for kind, name in (("panel", curve.panel), ("curve", curve.label)) if name]
     return ", ".join([*where, point.name] if point.swept else where)
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str) and bool(_PATH.search(value))
 
 
 def file_name(text: str) -> str:

@@ -63,8 +63,12 @@ def users_files(*paths):
     return [local(path) for path in existing if not re.search("[{}<>]|results/certificates/", path)]
 
 
-def tables(key):
-    return lambda w: users_files(*(table_path(path, CONFIG_FILE.parent) for path in curve_of(w).tables(key)))
+def tables(*keys):
+    def files(wildcards):
+        written = (path for key in keys for path in curve_of(wildcards).tables(key))
+        return users_files(*(table_path(path, CONFIG_FILE.parent) for path in written))
+
+    return files
 
 
 def best_settings(wildcards):

@@ -2,6 +2,7 @@ rule observe:
     """Simulated probabilities, or confidence intervals from counts."""
     input:
         efficiencies=tables("receiver.efficiency"),
+        channel=tables("channel.transmission", "channel.loss_db"),
         counts=tables("counts.file"),
         optimized=best_settings,
         params=params_as_file("observe"),

@@ -2,6 +2,7 @@ rule optimize:
     """The best settings for each point of a curve that asks for them."""
     input:
         efficiencies=tables("receiver.efficiency"),
+        channel=tables("channel.transmission", "channel.loss_db"),
         params=params_as_file("optimize"),
     output:
         "results/optimize/{study}/{curve}.json",

@@ -91,7 +91,7 @@ def _together(curves: Mapping[str, Mapping[str, Sequence[Assumption]]]) -> dict[
         ]
         return "" if places == list(curves) else f" (Only for {_some(places)}.)"
 
-    assumed = {}
+    assumed: dict[str, str] = {}
     for name in sorted(made_by, key=lambda name: name != "photon_cutoff"):
         texts = [text + only_for(makers) for text, makers in made_by[name].items()]
         if len(texts) > _MOST_VARIANTS:

@@ -1,9 +1,5 @@
 """The columns of the workflow's tables."""
 
-from dataclasses import fields
-
-from qkdcore._model.scenario import Analysis, Channel, Finite
-
 RESULT_FIELDS = (
     "analysis",
     "privacy_amplification",
@@ -20,7 +16,6 @@ LENGTH_FIELDS = (
     *("key_length", "certified", "key_rate", "bits_per_second", "rounds", "key_rounds"),
     *("renyi_order", "secrecy", "correctness", "notes", "assumptions"),
 )
-CHANNEL_KEYS = [f"channel.{field.name}" for field in fields(Channel)]
 # New columns go at the end, as users' spreadsheets count on the places of the others.
 RATE_COLUMNS = (
     *("study", "panel", "curve", "sweep_parameter", "sweep_value"),
@@ -30,16 +25,23 @@ RATE_COLUMNS = (
     "source.key_basis_probability",
     *("receiver.scheme", "receiver.modes", "receiver.efficiency", "receiver.efficiency_tolerance"),
     *("receiver.dark_count", "receiver.key_basis_probability"),
-    *CHANNEL_KEYS[:6],
+    *("channel.transmission", "channel.distance_km", "channel.loss_db_per_km", "channel.depolarization"),
+    *("channel.resend_probability", "channel.resend_photons"),
     *("counts.file", "counts.failure_probability"),
-    *(f"analysis.{field.name}" for field in fields(Analysis)),
+    *("analysis.method", "analysis.photons", "analysis.bounds", "analysis.solver"),
+    *("analysis.error_correction_efficiency", "analysis.minima", "analysis.sdp_solver"),
     *("forecast", "forecast_key_length", *LATER_FIELDS, "optimized", "stage_file", "point"),
     *("source.states", "source.clock_rate_hz", "receiver.dark_count_tolerance", "receiver.between_modes"),
-    *CHANNEL_KEYS[6:],
-    *(f"finite.{field.name}" for field in fields(Finite)),
+    *("channel.loss_db", "channel.misalignment_deg", "channel.signal_mode"),
+    *("finite.rounds", "finite.secrecy", "finite.correctness", "finite.test_fraction"),
+    *("warnings", "source.state_probabilities", "source.state_tolerance_deg", "source.key_bases"),
+    *("receiver.optics", "receiver.monitor_share", "receiver.monitor_ports", "receiver.settings"),
+    *("receiver.outputs", "receiver.efficiency_range", "receiver.hold_off_ns"),
+    *("receiver.afterpulse_probability", "channel.file", "channel.time_range", "channel.duration_s"),
+    *("finite.max_rounds", "finite.frame_rounds", "finite.key_rounds"),
 )
 MINIMA_COLUMNS = ("study", "panel", "curve", "witness", "photons", "minimum")
 RUN_COLUMNS = (
     *("study", "run", "key_length", "status", "reason", "leak", *LENGTH_FIELDS),
-    *("certificate", "plan", "plan_sha256", "run_sha256"),
+    *("certificate", "plan", "plan_sha256", "run_sha256", "warnings"),
 )

@@ -5,15 +5,17 @@ import shlex
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import starmap
 from pathlib import Path
 
 from qkdcore._atomic import atomic_path
 from qkdcore._report.captions import summary
 from qkdcore._report.csv_files import Row
+from qkdcore._report.devices import device_tables, receiver_tables
 from qkdcore._report.html import Table, data_url, render
-from qkdcore._report.quantities import axis_label, number
+from qkdcore._report.quantities import axis_label, number, stated
 from qkdcore._report.terminal import at_least
-from qkdcore._store import Failure
+from qkdcore._store import Failure, read_certificate
 from qkdcore._study import Rated, Scored, Study
 
 _TEXT_COLUMNS = ("Panel", "Curve", "Run", "Status", "Certificate", "Plan")
@@ -60,18 +62,49 @@ def rate_parts(study: Study, curves: Sequence[Sequence[Rated]], rows: Sequence[R
         _table(cells, rows, shared),
         shared,
         next((rated.certificate for rated in points if rated.certificate), ""),
-        limiting=list(limiting) if one_receiver else (),
+        _devices(study, curves),
+        list(limiting) if one_receiver else (),
     )
 
 
 def run_parts(lengths: Sequence[Scored], rows: Sequence[Row]) -> Parts:
     shared = _shared_warnings([_warnings(each) for each in lengths])
     plan = next((each.plan for each in lengths if each.plan), "")
-    return Parts("Runs", _table(list(map(_run_cells, rows)), rows, shared), shared, plan)
+    devices = {"": device_tables(read_certificate(plan).certificate.scenario)} if plan else {}
+    return Parts("Runs", _table(list(map(_run_cells, rows)), rows, shared), shared, plan, devices)
 
 
 def minima_parts(study: Study, rows: Sequence[Row]) -> Parts:
-    return Parts("Points", _table(list(map(_minimum_cells, rows)), rows, ()))
+    devices = {curve.title: receiver_tables(curve.points[0].scenario.receiver) for curve in study.curves}
+    return Parts(
+        "Points", _table(list(map(_minimum_cells, rows)), rows, ()), devices=_without_repeats(devices)
+    )
+
+
+def _devices(study: Study, curves: Sequence[Sequence[Rated]]) -> dict[str, list[Table]]:
+    """Of each curve's first certified point."""
+    devices = {}
+    for curve, points in zip(study.curves, curves, strict=True):
+        certified = [rated.point for rated in points if rated.certificate]
+        if certified:
+            first, title = certified[0], curve.title
+            if len({(point.scenario.source, point.scenario.receiver) for point in certified}) > 1:
+                place = ", ".join(starmap(stated, first.swept.items()))
+                title = f"{title or 'The curve'} at its first point, {place}"
+            devices[title] = device_tables(first.scenario)
+    return _without_repeats(devices)
+
+
+def _without_repeats(devices: Mapping[str, list[Table]]) -> dict[str, list[Table]]:
+    """Each table once, under the titles of all that share it."""
+    sharing: dict[str, tuple[Table, list[str]]] = {}
+    for title, tables in devices.items():
+        for table in tables:
+            sharing.setdefault(repr(table), (table, []))[1].append(title)
+    merged: dict[str, list[Table]] = {}
+    for table, titles in sorted(sharing.values(), key=lambda entry: -len(entry[1])):
+        merged.setdefault("; ".join(titles), []).append(table)
+    return merged
 
 
 def _warnings(each: Rated | Scored) -> list[str]:

@@ -1,11 +1,13 @@
 """A study's results as rows, by column."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from qkdcore._errors import InconsistentDataError, InputError
-from qkdcore._model.scenario import DETECTORS, Analysis, Channel, Finite, Source
+from qkdcore._model.polarization import Polarization
+from qkdcore._model.presets import IDEAL_OPTICS
+from qkdcore._model.scenario import Analysis, Channel, Finite, Receiver, Source
 from qkdcore._report.assumptions import assumptions
 from qkdcore._report.columns import LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS, RESULT_FIELDS
 from qkdcore._report.csv_files import Row
@@ -39,7 +41,7 @@ def minima_rows(study: Study, curves: Sequence[dict[int, float]]) -> list[Row]:
 def run_rows(study: Study, lengths: Sequence[Scored]) -> list[Row]:
     return [
         {"study": study.name, "run": Path(each.run.file).name, "leak": each.run.leak}
-        | _status_cells(each.result, LENGTH_FIELDS)
+        | _status_cells(each.result, (*LENGTH_FIELDS, "warnings"))
         | {"certificate": each.plan, "plan": each.run.plan}
         | {"plan_sha256": each.run.plan_sha256, "run_sha256": each.run.sha256}
         for each in lengths
@@ -59,6 +61,7 @@ def _result_cells(rated: Rated) -> Row:
     return _status_cells(result, ("key_rate", "certified", *RESULT_FIELDS, *LATER_FIELDS)) | {
         "forecast_key_length": getattr(result, "key_length", None),
         "notes": list(dict.fromkeys([*rated.point.scenario.notes, *getattr(result, "notes", ())])),
+        "warnings": list(dict.fromkeys([*rated.point.scenario.warnings, *getattr(result, "warnings", ())])),
         "assumptions": getattr(result, "assumptions", None) or assumptions(rated.point.scenario),
         "certificate": rated.certificate,
         "stage_file": rated.stage_file,
@@ -78,20 +81,42 @@ def _point_cells(curve: Curve, point: Point) -> Row:
     }
     for name, section in (("analysis", scenario.analysis), ("finite", scenario.finite), ("channel", data)):
         if isinstance(section, Analysis | Finite | Channel):
-            cells |= {f"{name}.{key}": value for key, value in asdict(section).items()}
+            cells |= {f"{name}.{key}": value for key, value in vars(section).items() if key != "curve"}
     if not isinstance(data, Channel):
         cells["counts.file"] = curve.tables("counts.file")
         cells["counts.failure_probability"] = data.failure_probability
-    elif data.signal_mode is not None:
-        cells["channel.signal_mode"] = scenario.receiver.label(data.signal_mode)
+    else:
+        cells |= _channel_cells(curve, point, data)
     return cells | _source_cells(scenario.source) | _receiver_cells(curve, point)
+
+
+def _channel_cells(curve: Curve, point: Point, channel: Channel) -> Row:
+    cells: Row = {}
+    if channel.signal_mode is not None:
+        cells["channel.signal_mode"] = point.scenario.receiver.label(channel.signal_mode)
+    if channel.curve:
+        cells["channel.file"] = curve.tables("channel.transmission") + curve.tables("channel.loss_db")
+        cells["channel.time_range"] = point.time_range
+        cells["channel.duration_s"] = math.fsum(seconds for seconds, _ in channel.curve)
+    return cells
+
+
+def _polarization(polarization: Polarization) -> object:
+    """An angle alone, where that says it all."""
+    return (
+        polarization.angle_deg if polarization == Polarization(polarization.angle_deg) else vars(polarization)
+    )
 
 
 def _source_cells(source: Source) -> Row:
     shared = (each.key_basis_probability for each in source.intensities if not each.has_own_basis)
     cells: Row = {
         "source.key_basis_probability": next(shared, None),
-        "source.states": dict(zip(source.states, source.angles, strict=True)),
+        "source.states": dict(zip(source.states, map(_polarization, source.polarizations), strict=True)),
+        "source.state_probabilities": dict(zip(source.states, source.state_probabilities, strict=False))
+        or None,
+        "source.state_tolerance_deg": source.state_tolerance_deg,
+        "source.key_bases": "both" if source.both_bases else "one",
         "source.clock_rate_hz": source.clock_rate_hz,
     }
     for each in () if source.is_single_photon else source.intensities:
@@ -107,24 +132,37 @@ def _source_cells(source: Source) -> Row:
 
 def _receiver_cells(curve: Curve, point: Point) -> Row:
     receiver, table = point.scenario.receiver, curve.tables("receiver.efficiency")
-    detectors = DETECTORS[receiver.scheme]
+    detectors = receiver.detector_names
     efficiency: object = table or "listed in the config"
     if not table and len(receiver.modes) <= _MOST_LISTED_MODES:
         efficiency = dict(zip(detectors, zip(*receiver.modes, strict=True), strict=True))
-    plain = (
-        "scheme",
-        "efficiency_tolerance",
-        "dark_count_tolerance",
-        "between_modes",
-        "key_basis_probability",
-    )
+    plain = ("scheme", "efficiency_tolerance", "dark_count_tolerance", "between_modes", "efficiency_range")
+    timing = ("hold_off_ns", "afterpulse_probability")
     return {
-        **{f"receiver.{key}": getattr(receiver, key) for key in plain},
+        **{f"receiver.{key}": getattr(receiver, key) for key in (*plain, *timing)},
+        **{f"receiver.{key}": value for key, value in _layout_cells(receiver).items()},
         "receiver.modes": len(receiver.modes),
         "receiver.efficiency": efficiency,
         "receiver.dark_count": _one_or_each(detectors, receiver.dark_count),
         **{f"parameters.{name}": value for name, value in point.parameters.items()},
     }
+
+
+def _layout_cells(receiver: Receiver) -> Row:
+    """The keys that this receiver's scheme takes, as a scenario names them."""
+    if receiver.outputs:
+        outputs = {each.name: vars(each) | {"sees": _polarization(each.sees)} for each in receiver.outputs}
+        for output in outputs.values():
+            del output["name"]
+        return {"outputs": outputs, "settings": dict(receiver.settings) or None}
+    if receiver.scheme == "time_bin":
+        return {"monitor_share": receiver.monitor_share, "monitor_ports": receiver.monitor_ports}
+    cells: Row = {"key_basis_probability": receiver.key_basis_probability}
+    if receiver.unknown_optics:
+        cells["optics"] = "unknown"
+    elif receiver.optics != IDEAL_OPTICS:
+        cells["optics"] = {each.name: _polarization(each.sees) for each in receiver.layout.outputs}
+    return cells
 
 
 def _one_or_each(names: Sequence[str], values: Sequence[float]) -> float | dict[str, float]:

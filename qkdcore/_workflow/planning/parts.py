@@ -41,7 +41,7 @@ def megabytes(part: Curve) -> int:
 def _seconds(curve: Curve) -> Iterator[float]:
     """For all stages of each point. The factors say how much slower CVXPY, a laser and the rest are."""
     for scenario in curve.scenarios.values():
-        solving, work = 0.0, MOST_WORK * (scenario.receiver.scheme == "active")
+        solving, work = 0.0, MOST_WORK if len(scenario.receiver.layout.settings) > 1 else 0.0
         for r in analyses(scenario):
             solving += 0.05 + 2e-3 * r.size.blocks + 2e-6 * r.size.hessian_entries
             work += r.photons * eigenvalue_work(len(r.optics.modes), r.photons + 1, r.optics.vertices)

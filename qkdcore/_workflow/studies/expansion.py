@@ -12,25 +12,41 @@ from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.text import PathLike, printable, quoted
-from qkdcore._model.scenario import IDEAL_ANGLES, Receiver, Scenario
+from qkdcore._model.scenario import Receiver, Scenario, Source
 from qkdcore._model.witnesses import WITNESSES
 from qkdcore._study import Axis, Curve, Point, Study, Style, file_name
 from qkdcore._workflow.planning.tasks import analyses
 from qkdcore._workflow.studies import config
 from qkdcore._workflow.studies.points import load_point, nearest, overlay
 from qkdcore._workflow.studies.runs import list_runs
-from qkdcore._workflow.studies.sweeps import MAX_POINTS, axis_length, combinations, is_logarithmic, read_axes
+from qkdcore._workflow.studies.sweeps import (
+    MAX_POINTS,
+    WINDOW_KEYS,
+    axis_length,
+    combinations,
+    is_logarithmic,
+    read_axes,
+)
 
 _MOST_PANELS = 24
 _MOST_WITNESS_WORK = 2e10
-_NO_NUMBERS = {*TEXT_KEYS, "efficiency", "efficiency_range", "between_modes", "intensities", "states"}
+_NESTED_KEYS = (
+    *("source.intensities.", "source.states.", "source.state_probabilities."),
+    *("receiver.optics.", "receiver.outputs.", "receiver.settings."),
+    *("receiver.dark_count.", "receiver.dark_count_hz."),
+)
+_NO_NUMBERS = {
+    *TEXT_KEYS,
+    *("efficiency", "between_modes", "intensities", "states", "state_probabilities"),
+    *("optics", "outputs", "settings"),
+}
 _NUMERIC_KEYS = [
     f"{name}.{key}"
     for name, section in config.SECTIONS.items()
     for key in section.model_fields
     if key not in _NO_NUMBERS
 ]
-_NESTED_KEYS = ("source.intensities.", "source.states.", "receiver.dark_count.", "receiver.dark_count_hz.")
+_NUMERIC_KEYS += [f"{key}.{end}" for key in WINDOW_KEYS for end in ("from", "to")]
 _LOSS_KEYS = {f"channel.{key}" for key in LOSS_KEYS}
 
 
@@ -133,6 +149,7 @@ def _check_not_fixed(curve: config.Curve, swept: set[str], at: str) -> None:
         own |= _LOSS_KEYS
     if sections.get("finite") is False:
         own |= {key for key in swept if key.startswith("finite.")}
+    own |= {f"{key}.from" for key in own & set(WINDOW_KEYS) if f"{key}.to" in swept}
     if both := own & swept:
         raise InputError(f"{at}: {min(both)} is fixed here and is also swept")
 
@@ -175,11 +192,17 @@ def _check_figure(study: Study) -> None:
     ):
         raise InputError(
             ".figure.squashing_line: the formula needs a sweep, ideal single photons, an asymptotic rate, "
-            "and detectors without mismatch"
+            "ideal optics, and detectors without mismatch"
         )
 
 
 def _has_squashing_model(scenario: Scenario) -> bool:
     receiver, source = scenario.receiver, scenario.source
     matched = not receiver.is_uncertain and all(len(set(mode)) == 1 for mode in receiver.modes)
-    return matched and source.is_single_photon and source.angles == IDEAL_ANGLES and not scenario.finite
+    ideal = Receiver(receiver.scheme, receiver.modes, receiver.dark_count, 0, receiver.key_basis_probability)
+    is_textbook = (
+        source == Source(source.intensities, clock_rate_hz=source.clock_rate_hz)
+        and receiver.scheme in ("active", "passive")
+        and replace(receiver, dark_count_tolerance=0, efficiency_range=None) == ideal
+    )
+    return matched and source.is_single_photon and is_textbook and not scenario.finite

@@ -1,21 +1,36 @@
 """From layers of sections, named parameters and swept values to the scenario of one point."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
+from qkdcore._input.names import LETTERED_STATES, polarization_name
+from qkdcore._input.scenario.receiver_section import SCHEMES_OF
 from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS
+from qkdcore._input.scenario.values import tidy_choice
 from qkdcore._input.text import quoted
-from qkdcore._study import Curve, Point, Sections
+from qkdcore._model.polarization import NAMED
+from qkdcore._study import Curve, Point, Sections, is_path
+from qkdcore._workflow.studies.sweeps import WINDOW_KEYS
 
 # Giving one of a group drops the others where they were only inherited.
-_GROUPS = (("channel", "counts"), LOSS_KEYS, ("dark_count", "dark_count_hz"))
+_GROUPS = (("channel", "counts"), LOSS_KEYS, ("dark_count", "dark_count_hz"), ("rounds", "key_rounds"))
 _RIVALS = {key: set(group) - {key} for group in _GROUPS for key in group}
 _RIVALS["detection_window_ns"] = {"dark_count"}
 _FLAGS = {"true": True, "false": False}  # --config hands them over as text
+_NAMES = re.compile(r"receiver\.outputs\..+\.(detector|setting)")
+_POLARIZATION = re.compile(r"(source\.states|receiver\.optics)\..+|receiver\.outputs\..+\.sees")
+_PARTS_OF_ONE = ("angle_deg", "ellipticity_deg", "extinction_db")
+# What a sweep reaches into where the config does not write the key.
+_UNWRITTEN: dict[str, Any] = {
+    "source.states": {name: NAMED[name].angle_deg for name in LETTERED_STATES},
+    "source.state_probabilities": {},
+    "receiver.optics": {},
+}
 
 
 def overlay(layers: Iterable[dict[str, Any]]) -> Sections:
@@ -26,7 +41,7 @@ def overlay(layers: Iterable[dict[str, Any]]) -> Sections:
         for name, keys in layer.items():
             inherited = merged.pop(name, {})
             if keys is not False:
-                merged[name] = _without_rivals(inherited, keys) | keys
+                merged[name] = _still_applying(inherited, keys) | keys
     return merged
 
 
@@ -34,58 +49,106 @@ def _without_rivals(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str,
     return {key: value for key, value in inherited.items() if own.keys().isdisjoint(_RIVALS.get(key, ()))}
 
 
+def _still_applying(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys of another scheme, and without the window of a curve that a number has replaced."""
+    dropped = set()
+    if "scheme" in own:
+        dropped |= {key for key, schemes in SCHEMES_OF.items() if tidy_choice(own["scheme"]) not in schemes}
+    if any(key in own and not is_path(own[key]) for key in LOSS_KEYS):
+        dropped.add("time_range")
+    return {key: value for key, value in _without_rivals(inherited, own).items() if key not in dropped}
+
+
 def load_point(curve: Curve, swept: dict[str, float]) -> Point:
     known = curve.parameters | {name: value for name, value in swept.items() if "." not in name}
     used: dict[str, float] = {}
 
-    def filled(value: Any) -> Any:
+    def filled(value: Any, path: str) -> Any:
         if isinstance(value, dict):
-            return {key: filled(item) for key, item in value.items()}
+            return {key: filled(item, f"{path}.{key}") for key, item in value.items()}
         if isinstance(value, list):
-            return [filled(item) for item in value]
-        if not (isinstance(value, str) and value.isidentifier()):
+            return [filled(item, f"{path}[]") for item in value]
+        if not (isinstance(value, str) and (name := value.removeprefix("-")).isidentifier()):
+            return value
+        if _is_name(path) or (name not in known and _takes_words(path, value)):
             return value
         if value.lower() in _FLAGS:
             return _FLAGS[value.lower()]
-        if value not in known:
-            raise InputError(f"{quoted(value)} is neither a number nor a parameter{nearest(value, known)}")
-        return used.setdefault(value, known[value])
+        if name not in known:
+            raise InputError(f"{quoted(value)} is neither a number nor a parameter{nearest(name, known)}")
+        used[name] = known[name]
+        return known[name] if name == value else 0 - known[name]
 
     sections = curve.sections
     for path, number in swept.items():
         if "." in path:
             sections = _with_key(sections, path, number)
     scenario = {
-        name: {key: value if _is_text(key, value, known) else filled(value) for key, value in keys.items()}
+        name: {
+            key: value if key in TEXT_KEYS else filled(value, f"{name}.{key}") for key, value in keys.items()
+        }
         for name, keys in sections.items()
     }
-    return Point(load_scenario(scenario, Path(curve.folder)), used, swept)
+    loaded, window = (
+        load_scenario(scenario, Path(curve.folder)),
+        scenario.get("channel", {}).get("time_range"),
+    )
+    return Point(loaded, used, swept, tuple(window) if isinstance(window, list) else None)
 
 
-def _is_text(key: str, value: Any, known: dict[str, float]) -> bool:
-    if key in TEXT_KEYS or not isinstance(value, str):
-        return key in TEXT_KEYS
-    return key == "efficiency" or (key == "signal_mode" and value not in known)
+def _is_name(path: str) -> bool:
+    """Of a file or of a part of the receiver, and so never a parameter's."""
+    return path == "receiver.efficiency" or bool(_NAMES.fullmatch(path))
+
+
+def _takes_words(path: str, word: str) -> bool:
+    if _POLARIZATION.fullmatch(path):
+        return polarization_name(word) is not None
+    return path in ("channel.signal_mode", "receiver.optics")
 
 
 def _with_key(sections: Sections, path: str, number: float) -> Sections:
     name, key, *inner = path.split(".", 2)
     if rivals := _RIVALS.get(name, set()) & sections.keys():
         raise InputError(f"{path} is swept, but the observations come from {rivals.pop()}")
-    written = sections.get(name, {}).get(key)
-    return overlay([sections, {name: {key: _set(written, inner[0], number, path) if inner else number}}])
+    written = sections.get(name, {}).get(key, _UNWRITTEN.get(f"{name}.{key}"))
+    value: object = number
+    if f"{name}.{key}" in WINDOW_KEYS:
+        start, end = written if isinstance(written, list) and len(written) == 2 else (None, None)
+        value = [number if inner == ["from"] else start, number if inner == ["to"] else end]
+    elif inner:
+        value = _set(written, f"{name}.{key}", inner[0], number)
+    return overlay([sections, {name: {key: value}}])
 
 
-def _set(mapping: object, inner: str, number: float, path: str) -> dict[str, Any]:
-    """A copy with the number at the dotted path `inner`, in which a name may itself hold dots."""
-    if isinstance(mapping, dict):
-        if "." not in inner:
-            return mapping | {inner: number}
-        for name in sorted(mapping, key=len, reverse=True):
-            if inner.startswith(f"{name}."):
-                return mapping | {name: _set(mapping[name], inner[len(name) + 1 :], number, path)}
-        raise InputError(f"{path} is swept, but the names there are {', '.join(map(quoted, mapping))}")
-    raise InputError(f"{path} is swept, but the config has no section for it to stand in")
+def _set(mapping: object, outer: str, inner: str, number: float) -> dict[str, Any]:
+    """A copy of the mapping at `outer`, with the number at `inner`, in which a name may itself hold dots."""
+    path = f"{outer}.{inner}"
+    if not isinstance(mapping, dict):
+        raise InputError(f"{path} is swept, but the config has no section for it to stand in")
+    name, _, part = inner.rpartition(".")
+    if part not in _PARTS_OF_ONE:
+        name, part = inner, ""
+    is_known = name in mapping or (outer == "receiver.optics" and "." not in name)
+    if is_known and _POLARIZATION.fullmatch(f"{outer}.{name}"):
+        return mapping | {name: _turned(mapping.get(name, {}), part, number, path)}
+    if "." not in inner and outer != "source.states":
+        return mapping | {inner: number}
+    for name in sorted(mapping, key=len, reverse=True):
+        if inner.startswith(f"{name}."):
+            return mapping | {name: _set(mapping[name], f"{outer}.{name}", inner[len(name) + 1 :], number)}
+    raise InputError(f"{path} is swept, but the names there are {', '.join(map(quoted, mapping))}")
+
+
+def _turned(written: Any, part: str, number: float, path: str) -> object:
+    """A polarization with one of its numbers replaced, by default its angle. The others stay as written."""
+    if isinstance(written, str) and (name := polarization_name(written)):
+        written = {"angle_deg": NAMED[name].angle_deg, "ellipticity_deg": NAMED[name].ellipticity_deg}
+    if not isinstance(written, dict):
+        return {"angle_deg": written, part: number} if part else number
+    if "stokes" in written and part != "extinction_db":
+        raise InputError(f"{path} is swept, but a Stokes vector is written there; write angle_deg instead")
+    return written | {part or "angle_deg": number}
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
