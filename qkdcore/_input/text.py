@@ -18,6 +18,10 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+class TooLargeError(InputError):
+    """A file is past a limit on its size. Whoever asked for it may know what to do instead."""
+
+
 def printable(text: object, limit: int = 200) -> str:
     """One short line without control characters."""
     line = str(text)
@@ -49,7 +53,7 @@ def read_bytes(path: PathLike, max_megabytes: int) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{shown_path(path)}: cannot be read: {printable(reason)}") from None
     if len(content) > limit:
-        raise InputError(f"{shown_path(path)}: larger than the limit of {max_megabytes} MB")
+        raise TooLargeError(f"{shown_path(path)}: larger than the limit of {max_megabytes} MB")
     return content
 
 

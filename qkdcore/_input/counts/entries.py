@@ -8,11 +8,17 @@ from qkdcore._input import names
 from qkdcore._input.tables.cells import holds_number, parse_coordinate
 from qkdcore._input.tables.grid import Cell, Grid, Line
 from qkdcore._input.text import printable, quoted
-from qkdcore._model.scenario import BASES, Intensity, Source
+from qkdcore._model.scenario import Intensity, Source
 
 SIFTED_FORM = (
     "If only the rounds with equal bases were kept, give a sifted table: the header "
     "`basis,sent,detected,errors`, a row for Z and one for X, and for a laser a first column `intensity`"
+)
+CLICK_LIST = (
+    "If this is a list of single clicks, such as a time tagger writes, add it up first: give each click its "
+    "round, join the clicks of one round into one outcome, and count the rounds for each of Alice's "
+    "intensities and states and each outcome. The column `sent` must come from Alice's own record, as such a "
+    "list lacks the rounds without a click"
 )
 
 
@@ -97,5 +103,7 @@ def _has_mean(intensity: Intensity, text: str, label: str, source: Source) -> bo
     except ValueError:
         return False
     means = dict(zip(source.states, intensity.mean_photons or (), strict=False))
-    own = [means[state] for state in BASES.get(label, [label]) if state in means] or list(means.values())
+    own = [means[state] for state in source.bases.get(label, [label]) if state in means] or list(
+        means.values()
+    )
     return bool(own) and all(math.isclose(mean, written, rel_tol=1e-9) for mean in own)

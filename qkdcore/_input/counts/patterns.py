@@ -7,8 +7,8 @@ from qkdcore._input import names
 from qkdcore._input.scenario.values import described
 from qkdcore._input.tables.cells import holds_number
 from qkdcore._input.tables.grid import Grid, Line
-from qkdcore._model.scenario import BASES, DETECTORS
 
+_ACTIVE = names.LETTERED_DETECTORS["active"]
 _FEWEST_PATTERNS = 6  # the clicks within one basis
 _AROUND_BITS = frozenset(["n", "b", "p", "c", "count", "counts", "click", "clicks", "pattern", "basis"])
 
@@ -24,7 +24,7 @@ def as_detector_order(value: object) -> list[str]:
     listed = re.findall(r"\w/\w|\w", text) if isinstance(text, str) else value
     if isinstance(listed, list) and all(isinstance(name, str) for name in listed):
         order = [names.detector_name(name) or name.strip().upper() for name in listed]
-        if sorted(order) in (sorted(each) for each in ("HVDA", "HVRL", "DARL", DETECTORS["active"])):
+        if sorted(order) in (sorted(each) for each in ("HVDA", "HVRL", "DARL", _ACTIVE)):
             return order
     raise ValueError(
         f'expected the detector of each bit from left to right, as HVDA or "H/D, V/A", got {described(value)}'
@@ -78,5 +78,5 @@ def _outcome(pattern: _Pattern, order: tuple[str, ...]) -> str:
     clicked = [detector for detector, bit in zip(order, bits, strict=True) if bit == "1"]
     if pattern.basis is None:
         return "".join(clicked) or "none"
-    states = dict(zip(DETECTORS["active"], BASES[pattern.basis], strict=True))
+    states = dict(zip(_ACTIVE, "HV" if pattern.basis == "Z" else "DA", strict=True))
     return "".join(states[detector] for detector in clicked) or f"none_{pattern.basis}"

@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from qkdcore._errors import InputError
+from qkdcore._input.counts.entries import CLICK_LIST
 from qkdcore._input.counts.table import CountsRequest, CountsTable, holds_counts, parse_counts_table
+from qkdcore._input.counts.vocabulary import Vocabulary
 from qkdcore._input.scenario.schema import ReadingOptions, validate
 from qkdcore._input.tables.files import read_table
-from qkdcore._input.text import PathLike, shown_path
-from qkdcore._model.scenario import Counts, Scenario, Scheme, Source
+from qkdcore._input.text import PathLike, TooLargeError, shown_path
+from qkdcore._model.scenario import Counts, Receiver, Scenario, Scheme, Source
 
 _SINGLE_PHOTONS = Source()
 
@@ -22,14 +24,14 @@ def read_counts_table(
     options: Mapping[str, Any] | None = None,
 ) -> Counts:
     """The counts of a CSV, TSV or xlsx table in any layout, with a row for all that `source` sends."""
-    table = read_counts(path, scheme, source, _validated(options), is_finite=True)
+    table = read_counts(path, Receiver(scheme, (), ()), source, _validated(options), is_finite=True)
     return replace(table.counts, failure_probability=failure_probability)
 
 
 def read_run(path: PathLike, scenario: Scenario, options: Mapping[str, Any] | None = None) -> Counts:
-    """The counts of a run under a plan. `options` may hold `key_pair` and `detector_order`."""
+    """The counts of a run under a plan. `options` may hold `key_pair`, `detector_order` and `rename`."""
     reading = _validated(options)
-    table = read_counts(path, scenario.receiver.scheme, scenario.source, reading, scenario.finite is not None)
+    table = read_counts(path, scenario.receiver, scenario.source, reading, scenario.finite is not None)
     # A scenario's result announces that H and V are taken for the key. A key length has no room for a guess.
     if reading.key_pair is None and not table.alphabet.is_ours:
         raise InputError(
@@ -40,11 +42,20 @@ def read_run(path: PathLike, scenario: Scenario, options: Mapping[str, Any] | No
 
 
 def read_counts(
-    path: PathLike, scheme: Scheme, source: Source, options: ReadingOptions, is_finite: bool
+    path: PathLike, receiver: Receiver, source: Source, options: ReadingOptions, is_finite: bool
 ) -> CountsTable:
     order = tuple(options.detector_order) if options.detector_order else None
-    request = CountsRequest(scheme, source, options.key_pair, order)
-    table = read_table(path, request, holds_counts, parse_counts_table)
+    known = Vocabulary(receiver.scheme, receiver.layout, source)
+    if not known.is_lettered and (options.key_pair or order):
+        raise InputError(
+            f"counts.{'key_pair' if options.key_pair else 'detector_order'} belongs to the scheme active or "
+            f"passive, not to {receiver.scheme}; say what the table's headings mean with counts.rename"
+        )
+    request = CountsRequest(known, options.key_pair, order, tuple((options.rename or {}).items()))
+    try:
+        table = read_table(path, request, holds_counts, parse_counts_table)
+    except TooLargeError as error:
+        raise InputError(f"{error}. {CLICK_LIST}") from None
     if is_finite or table.counts.key is None:
         return table
     if any(table.counts.key):

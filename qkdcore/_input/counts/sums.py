@@ -4,21 +4,16 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from qkdcore._input.counts.entries import Entry
+from qkdcore._input.counts.vocabulary import NO_CLICK
 from qkdcore._input.names import CORRECT, DETECTED, ERROR_RATE, ERRORS, KEY, SENT, TOTAL
 from qkdcore._input.tables.cells import MAX_COUNT
 from qkdcore._input.tables.grid import Grid
-from qkdcore._model.scenario import (
-    CROSS_CLICKS,
-    ONE_BASIS_CLICKS,
-    OUTCOMES,
-    POOLED_CROSS,
-    SIFTED_CLICKS,
-    SIFTED_WITNESS,
-    Scheme,
-    click_outcomes,
-)
+from qkdcore._model.layout import POOLED_CROSS, SIFTED_CLICKS, Layout
 
-_NO_CLICKS = ("none", "none_Z", "none_X")
+_ENTANGLED = (
+    ". If these are coincidences of photon pairs, note that an entangled source is not covered: Alice must "
+    "prepare each state herself"
+)
 
 
 class Tally(NamedTuple):
@@ -35,13 +30,14 @@ class Tally(NamedTuple):
             raise self.grid.error_at(self.entry.cells[name], problem)
 
 
-def allowed_columns(scheme: Scheme, sifted: bool) -> set[str]:
+def allowed_columns(layout: Layout, sifted: bool) -> set[str]:
     if sifted:
-        return {SENT, KEY, DETECTED, ERRORS, CORRECT, SIFTED_WITNESS[scheme]}
-    return {*OUTCOMES[scheme], "none", SENT, KEY, TOTAL, *([POOLED_CROSS] if scheme == "passive" else [])}
+        return {SENT, KEY, DETECTED, ERRORS, CORRECT, layout.sifted_witness}
+    pooled = [POOLED_CROSS] if layout.names_in("both") else []
+    return {*layout.names, *pooled, NO_CLICK, SENT, KEY, TOTAL}
 
 
-def sifted_outcomes(grid: Grid, scheme: Scheme, columns: Collection[str]) -> tuple[str, ...]:
+def sifted_outcomes(grid: Grid, layout: Layout, columns: Collection[str]) -> tuple[str, ...]:
     if SENT not in columns:
         raise grid.error(
             f'missing the column "{SENT}": all of Alice\'s pulses in that basis, detected or not'
@@ -50,20 +46,26 @@ def sifted_outcomes(grid: Grid, scheme: Scheme, columns: Collection[str]) -> tup
         missing = ERRORS if ERRORS not in columns else DETECTED
         rounded = "; an error rate is rounded, so give the count" if ERROR_RATE in columns else ""
         raise grid.error(f'missing the column "{missing}"{rounded}')
-    witness = SIFTED_WITNESS[scheme]
+    witness = layout.sifted_witness
     return (*SIFTED_CLICKS, witness) if witness in columns else SIFTED_CLICKS
 
 
-def full_outcomes(grid: Grid, scheme: Scheme, columns: Collection[str]) -> tuple[str, ...]:
+def full_outcomes(grid: Grid, layout: Layout, columns: Collection[str]) -> tuple[str, ...]:
     """The click outcomes to report, once every column that they need is there."""
-    pooled = POOLED_CROSS in columns and not any(name in columns for name in CROSS_CLICKS)
-    outcomes = (*ONE_BASIS_CLICKS, POOLED_CROSS) if pooled else click_outcomes(scheme)
+    crosses = layout.names_in("both")
+    pooled = POOLED_CROSS in columns and not any(name in columns for name in crosses)
+    outcomes = (*layout.names_in("key", "check"), POOLED_CROSS) if pooled else layout.click_names
     missing = [name for name in outcomes if name not in columns]
     advice = ". If they were not counted, zeros would overstate the rate" if missing else ""
-    if set(missing) & set(CROSS_CLICKS):
-        advice += f'. Give all nine cross clicks, or only their sum as "{POOLED_CROSS}"'
-    if SENT not in columns and "none" not in columns:
-        no_clicks = [name for name in OUTCOMES[scheme] if name in _NO_CLICKS and name not in columns]
+    if set(missing) & set(crosses):
+        advice += (
+            f". Give all {len(crosses)} cross clicks, in which both arms click, "
+            f'or only their sum as "{POOLED_CROSS}"'
+        )
+    if missing and missing == [each.name for each in layout.outcomes if len(each.clicks) > 1]:
+        advice += _ENTANGLED
+    if SENT not in columns and NO_CLICK not in columns:
+        no_clicks = [name for name in layout.names_in("none") if name not in columns]
         missing += no_clicks
         advice += f'. "{SENT}" may stand in for the rounds without a click' if no_clicks else ""
     if missing:
@@ -84,25 +86,23 @@ def sifted_clicks(tally: Tally, outcomes: tuple[str, ...]) -> tuple[int, ...]:
     return correct, errors, *(row[name] for name in outcomes[2:])
 
 
-def full_clicks(tally: Tally, outcomes: tuple[str, ...]) -> tuple[int, ...]:
+def full_clicks(tally: Tally, layout: Layout, outcomes: tuple[str, ...]) -> tuple[int, ...]:
     row = tally.counts
     if POOLED_CROSS in row and POOLED_CROSS not in outcomes:
-        cross = sum(row[name] for name in CROSS_CLICKS)
-        tally.require(
-            row[POOLED_CROSS] == cross, POOLED_CROSS, f"but the nine cross clicks add up to {cross}"
-        )
+        cross = sum(row[name] for name in layout.names_in("both"))
+        tally.require(row[POOLED_CROSS] == cross, POOLED_CROSS, f"but the cross clicks add up to {cross}")
     return tuple(row[name] for name in outcomes)
 
 
-def all_rounds(tally: Tally, disclosed_clicks: int) -> int:
+def all_rounds(tally: Tally, layout: Layout, disclosed_clicks: int) -> int:
     row = tally.counts
     clicks = disclosed_clicks + row.get(KEY, 0)
-    silent = row.get("none_Z", 0) + row.get("none_X", 0)
-    complete = "none_Z" in row and "none_X" in row
-    if "none" in row:
-        agrees = row["none"] == silent if complete else row["none"] >= silent
-        tally.require(agrees, "none", f"but the no-click counts by basis add up to {silent}")
-        silent, complete = row["none"], True
+    by_setting = layout.names_in("none")
+    silent, complete = sum(row.get(name, 0) for name in by_setting), all(name in row for name in by_setting)
+    if NO_CLICK in row:
+        agrees = row[NO_CLICK] == silent if complete else row[NO_CLICK] >= silent
+        tally.require(agrees, NO_CLICK, f"but the no-click counts by basis add up to {silent}")
+        silent, complete = row[NO_CLICK], True
     rounds = row.get(SENT, clicks + silent)
     if SENT in row:
         among = ", key rounds among them" if row.get(KEY) else ""
@@ -121,10 +121,22 @@ def all_rounds(tally: Tally, disclosed_clicks: int) -> int:
     return rounds
 
 
-def key_basis_rounds(row: dict[str, int], sent: int) -> int | None:
-    """The rounds in which an active Bob chose the key basis, if the table tells."""
-    if "none_Z" in row:
-        return row["H"] + row["V"] + row["HV"] + row["none_Z"] + row.get(KEY, 0)
-    if "none_X" in row:
-        return sent - row["D"] - row["A"] - row["DA"] - row["none_X"]
-    return None
+def key_basis_rounds(row: dict[str, int], layout: Layout, sent: int, key_round_setting: int) -> int | None:
+    """The rounds in which Bob chose the key outputs' setting, if he has a choice and the table tells.
+
+    The row's undisclosed key rounds are rounds of `key_round_setting`.
+    """
+    if len(layout.settings) == 1:
+        return None
+    cells = [(outcome.setting, row.get(outcome.name, 0)) for outcome in layout.outcomes]
+    cells.append((key_round_setting, row.get(KEY, 0)))
+    if row.keys().isdisjoint(layout.names_in("both")):
+        cells.append((layout.key_setting, row.get(POOLED_CROSS, 0)))
+    rounds = {
+        setting: sum(count for own, count in cells if own == setting)
+        for setting, no_click in enumerate(layout.names_in("none"))
+        if no_click in row
+    }
+    if layout.key_setting in rounds:
+        return rounds[layout.key_setting]
+    return sent - sum(rounds.values()) if len(rounds) == len(layout.settings) - 1 else None

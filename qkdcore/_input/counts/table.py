@@ -7,32 +7,38 @@ from typing import NamedTuple
 from qkdcore._errors import InconsistentDataError
 from qkdcore._input import names
 from qkdcore._input.counts import sums
-from qkdcore._input.counts.entries import SIFTED_FORM, Entry, intensity_of
+from qkdcore._input.counts.entries import CLICK_LIST, SIFTED_FORM, Entry, intensity_of
+from qkdcore._input.counts.frequencies import Frequencies
 from qkdcore._input.counts.long import find_long_columns, read_long
 from qkdcore._input.counts.patterns import with_named_patterns
 from qkdcore._input.counts.sums import Tally
-from qkdcore._input.counts.wide import is_sifted_header, named, read_wide
-from qkdcore._input.names import KEY, TOTAL
+from qkdcore._input.counts.vocabulary import Vocabulary, named
+from qkdcore._input.counts.wide import is_sifted_header, read_wide
+from qkdcore._input.names import KEY, SENT, TOTAL
 from qkdcore._input.polarizations import Alphabet, KeyPair, in_our_letters
+from qkdcore._input.renaming import Renames, renamed, with_renames
 from qkdcore._input.tables.cells import is_blank, mark_roles, parse_count
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid
 from qkdcore._input.text import printable, quoted
-from qkdcore._model.scenario import ALICE_STATES, BASES, Counts, Intensity, Row, Scheme, Source
+from qkdcore._model.scenario import Counts, Intensity, Row, Source
 
 MAX_SIDE = 1000
 _MAX_SEARCHED_COLUMNS = 100
 _RATIOS = (names.ERROR_RATE, names.GAIN)  # papers print them beside the counts that they come from
+_NEVER_TOGETHER = (
+    ". Outputs of different settings never click together, and of one detector's time slots only the first "
+    "that clicks counts: add such rounds to the outcome with that first slot"
+)
 _SURELY_SOME = 50  # an outcome that is expected this often does not stay away
-_BASIS_OF = {label: basis for basis, states in BASES.items() for label in (basis, *states)}
 
 
 class CountsRequest(NamedTuple):
     """All that decides how a table of counts is read."""
 
-    scheme: Scheme
-    source: Source
+    known: Vocabulary
     key_pair: KeyPair | None = None
     detector_order: tuple[str, ...] | None = None
+    renames: Renames = ()
 
 
 class CountsTable(NamedTuple):
@@ -43,33 +49,49 @@ class CountsTable(NamedTuple):
 
 def holds_counts(grid: Grid, request: CountsRequest) -> bool:
     """Whether a sheet is meant as a table of counts, faulty or not."""
-    top = [line.cells[:_MAX_SEARCHED_COLUMNS] for line in grid.lines[:MAX_HEADER_ROWS]]
-    cells = [cell for line in top for cell in line]
-    found = named(cells)
-    if len(found) > 2 and found - {*ALICE_STATES, TOTAL, "HD", "VA"}:
+    top = [
+        line.at(column)
+        for line in grid.lines[:MAX_HEADER_ROWS]
+        for column in range(len(line.cells[:_MAX_SEARCHED_COLUMNS]))
+    ]
+    known, cells = request.known, [renamed(cell.text, request.renames) for cell in top]
+    found = named(cells, known.outcome)
+    if len(found) > 2 and found - {*known.layout.detectors, *names.LETTERED_STATES, TOTAL, "HD", "VA"}:
         return True
     patterns = {cell.lstrip("0") for cell in cells}.issuperset(["1", "10", "11", "100", "1000", "1100"])
-    return patterns or is_sifted_header([cell for cell in cells if not names.state_name(cell)])
+    return patterns or is_sifted_header([cell for cell in cells if not known.state(cell)], known)
 
 
 def parse_counts_table(grid: Grid, request: CountsRequest) -> CountsTable:
-    if len(grid.lines) > MAX_SIDE or any(any(line.cells[MAX_SIDE:]) for line in grid.lines):
-        raise grid.error(f"more than the limit of {MAX_SIDE:,} rows or columns for a table of counts")
-    worded = with_named_patterns(grid, request.detector_order)
-    has_patterns = worded is not grid
-    grid, alphabet = _in_our_letters(worded, request)
-    if long_columns := find_long_columns(grid):
-        sifted, entries = False, read_long(grid, *long_columns, request.source)
+    known = request.known
+    _check_size(grid, known)
+    grid = with_renames(grid, _without_intensities(grid, known.source), request.renames, "counts.rename")
+    alphabet, has_patterns = Alphabet(), False
+    if known.is_lettered:
+        worded = with_named_patterns(grid, request.detector_order)
+        has_patterns = worded is not grid
+        grid, alphabet = _in_our_letters(worded, request)
+        known = _with_spellings(grid, known, alphabet)
+    if long_columns := find_long_columns(grid, known):
+        sifted, entries = False, read_long(grid, *long_columns, known)
     else:
-        grid, sifted, entries = read_wide(grid, request.source)
-    return CountsTable(_counts(grid, entries, sifted, request), alphabet, has_patterns)
+        grid, sifted, entries = read_wide(grid, known)
+    return CountsTable(_counts(grid, entries, sifted, known), alphabet, has_patterns)
+
+
+def _check_size(grid: Grid, known: Vocabulary) -> None:
+    in_long_form = len(known.source.rows()) * len(sums.allowed_columns(known.layout, sifted=False))
+    if len(grid.lines) > (limit := max(MAX_SIDE, in_long_form + MAX_HEADER_ROWS)):
+        raise grid.error(f"more than the limit of {limit:,} rows for a table of counts. {CLICK_LIST}")
+    if any(any(line.cells[MAX_SIDE:]) for line in grid.lines):
+        raise grid.error(f"more than the limit of {MAX_SIDE:,} columns for a table of counts")
 
 
 def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]:
     def is_name(text: str) -> object:
         return names.state_name(text) or names.outcome_name(text) or names.basis_name(text)
 
-    cells = _without_intensities(grid, request.source)
+    cells = _without_intensities(grid, request.known.source)
     translated, alphabet = in_our_letters(grid, cells, is_name, request.key_pair, "counts.key_pair")
     for cell in cells if request.key_pair not in (None, "HV") else ():
         if is_name(cell.text) and {"z", "x", "zz", "xx"}.intersection(names.words(cell.text)):
@@ -79,6 +101,19 @@ def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]
                 f"{request.key_pair}; write `key` and `check` for Z and X, whichever is which",
             )
     return translated, alphabet
+
+
+def _with_spellings(grid: Grid, known: Vocabulary, alphabet: Alphabet) -> Vocabulary:
+    """A source that keeps the names R and L finds its states under the letters that they were given."""
+    states = known.source.states
+    if alphabet.is_ours or {"R", "L"}.isdisjoint(states):
+        return known
+    spellings = tuple(alphabet.translated(state, names.state_name) for state in states)
+    if spellings[:2] != states[:2] or len(set(spellings)) < len(states):
+        raise grid.error(
+            f"with the states {', '.join(states)}, the table must call Bob's outputs H, V, D and A"
+        )
+    return replace(known, spellings=spellings)
 
 
 def _without_intensities(grid: Grid, source: Source) -> list[Cell]:
@@ -94,17 +129,22 @@ def _without_intensities(grid: Grid, source: Source) -> list[Cell]:
     return [cell for cell in cells if cell not in skipped]
 
 
-def _counts(grid: Grid, entries: list[Entry], sifted: bool, request: CountsRequest) -> Counts:
-    scheme, source = request.scheme, request.source
-    columns = _columns(grid, entries, sifted, scheme)
-    outcomes = (sums.sifted_outcomes if sifted else sums.full_outcomes)(grid, scheme, columns)
-    tallies = _tallies(grid, entries, [name for name in columns if name not in _RATIOS], sifted, source)
-    clicks_of = sums.sifted_clicks if sifted else sums.full_clicks
-    clicks = {row: clicks_of(tally, outcomes) for row, tally in tallies.items()}
-    sent = {row: sums.all_rounds(tally, sum(clicks[row])) for row, tally in tallies.items()}
+def _counts(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -> Counts:
+    layout, source = known.layout, known.source
+    columns = _columns(grid, entries, sifted, known)
+    outcomes = (sums.sifted_outcomes if sifted else sums.full_outcomes)(grid, layout, columns)
+    tallies = _tallies(grid, entries, [name for name in columns if name not in _RATIOS], sifted, known)
+    clicks = {
+        row: sums.sifted_clicks(tally, outcomes) if sifted else sums.full_clicks(tally, layout, outcomes)
+        for row, tally in tallies.items()
+    }
+    sent = {row: sums.all_rounds(tally, layout, sum(clicks[row])) for row, tally in tallies.items()}
     if not sifted:
-        _refuse_sifted_zeros(grid, tallies, sent)
-    by_basis = [sums.key_basis_rounds(tally.counts, sent[row]) for row, tally in tallies.items()]
+        _refuse_sifted_zeros(grid, tallies, sent, known)
+    by_basis = [
+        sums.key_basis_rounds(tally.counts, layout, sent[row], _key_round_setting(row, known))
+        for row, tally in tallies.items()
+    ]
 
     def summed(groups: dict[Row, list[Row]]) -> Counts:
         members = groups.values()
@@ -125,28 +165,38 @@ def _counts(grid: Grid, entries: list[Entry], sifted: bool, request: CountsReque
         return listed
     # A sifted table may list the states, of which only the basis is scored.
     bases = {
-        basis: [row for row in tallies if (row[0], _BASIS_OF[row[1]]) == basis]
+        basis: [row for row in tallies if (row[0], source.basis_of(row[1])) == basis]
         for basis in source.rows(sifted)
     }
     return replace(summed(bases), by_state=listed)
 
 
-def _columns(grid: Grid, entries: list[Entry], sifted: bool, scheme: Scheme) -> list[str]:
+def _key_round_setting(row: Row, known: Vocabulary) -> int:
+    """Bob's setting in a row's key rounds. Those of the second basis click in the check arm."""
+    layout, in_key_arm = known.layout, known.source.basis_of(row[1]) == "Z"
+    own = (output.setting for output in layout.outputs if output.key == in_key_arm)
+    return layout.settings.index(next(own, layout.outputs[0].setting))
+
+
+def _columns(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -> list[str]:
     columns = {name: cell for entry in reversed(entries) for name, cell in entry.cells.items()}
-    allowed = sums.allowed_columns(scheme, sifted).union(_RATIOS)
+    allowed = sums.allowed_columns(known.layout, sifted).union(_RATIOS)
     for name, cell in columns.items():
         if name not in allowed:
-            raise grid.error_at(cell, f"{quoted(name)} is not an outcome of the {scheme} scheme")
+            reason = _NEVER_TOGETHER if names.OUTCOME_JOINER.search(name) else ""
+            raise grid.error_at(
+                cell, f"{quoted(name)} is not an outcome of the {known.scheme} scheme{reason}"
+            )
     return list(columns)
 
 
 def _tallies(
-    grid: Grid, entries: list[Entry], columns: list[str], sifted: bool, source: Source
+    grid: Grid, entries: list[Entry], columns: list[str], sifted: bool, known: Vocabulary
 ) -> dict[Row, Tally]:
     """The counts of every row that the source sends, in its order."""
-    rows = [entry for entry in entries if entry.label != TOTAL]
-    count = _counter(grid, [entry.cells[name] for entry in rows for name in columns if name in entry.cells])
-    expected = source.rows(rows[0].label in BASES)
+    source, rows = known.source, [entry for entry in entries if entry.label != TOTAL]
+    count = _counter(grid, rows, columns, sifted)
+    expected = source.rows(rows[0].label in source.bases)
     found: dict[Row, Tally] = {}
     for entry in rows:
         intensity = intensity_of(grid, entry, rows, source)
@@ -156,7 +206,7 @@ def _tallies(
             hint = "; for a laser, list source.intensities" if source.is_single_photon else ""
             raise grid.error_at(entry.place, f"Alice's {title} is given twice{hint}")
         if row in expected:
-            found[row] = _tally(Tally(grid, entry, title, {}), columns, count, intensity, sifted)
+            found[row] = _tally(Tally(grid, entry, title, {}), columns, count, intensity, sifted, known)
         elif any(
             count(cell) for name, cell in entry.cells.items() if name in columns and not is_blank(cell.text)
         ):
@@ -175,16 +225,34 @@ def _tallies(
 
 def _title(row: Row, source: Source) -> str:
     intensity, label = row
-    title = f"{'basis' if label in BASES else 'state'} {label}"
+    title = f"{'basis' if label in source.bases else 'state'} {label}"
     return title if source.is_single_photon else f"{title} of {quoted(intensity)}"
 
 
-def _counter(grid: Grid, cells: list[Cell]) -> Callable[[Cell], int]:
-    roles = mark_roles((cell.text for cell in cells), grid.delimiter)
+def _counter(grid: Grid, rows: list[Entry], columns: list[str], sifted: bool) -> Callable[[Cell], int]:
+    """Reads a cell as the table as a whole writes its numbers."""
+    cells = [(entry, name, entry.cells[name]) for entry in rows for name in columns if name in entry.cells]
+    sent_of = {
+        (cell.line.number, cell.column): entry.cells[SENT]
+        for entry, name, cell in cells
+        if name != SENT and SENT in entry.cells and not is_blank(cell.text)
+    }
+    shares = [cell.text for _, _, cell in cells if (cell.line.number, cell.column) in sent_of]
+    # A sifted table's errors may be divided by its detections, and not by `sent`.
+    frequencies = None if sifted else Frequencies.among(shares)
+    roles = mark_roles(
+        (cell.text for _, name, cell in cells if name == SENT or not frequencies), grid.delimiter
+    )
 
     def count(cell: Cell) -> int:
+        sent = sent_of.get((cell.line.number, cell.column)) if frequencies else None
+        rounds = count(sent) if sent else 0
         try:
-            return parse_count(cell.text, roles)
+            return (
+                frequencies.count(cell.text, rounds)
+                if frequencies and sent
+                else parse_count(cell.text, roles)
+            )
         except ValueError as error:
             raise grid.error_at(cell, str(error)) from None
 
@@ -192,25 +260,33 @@ def _counter(grid: Grid, cells: list[Cell]) -> Callable[[Cell], int]:
 
 
 def _tally(
-    tally: Tally, columns: list[str], count: Callable[[Cell], int], intensity: Intensity, sifted: bool
+    tally: Tally,
+    columns: list[str],
+    count: Callable[[Cell], int],
+    intensity: Intensity,
+    sifted: bool,
+    known: Vocabulary,
 ) -> Tally:
     grid, entry, title, counts = tally
-    basis = _BASIS_OF[entry.label]
-    other = [name for name in columns if name in ALICE_STATES and _BASIS_OF[name] != basis]
-    if not sifted and all(name not in entry.cells or is_blank(entry.cells[name].text) for name in other):
+    basis = known.source.basis_of(entry.label)
+    makes_key = basis in known.source.key_bases
+    other = [entry.cells.get(name) for name in known.outputs_in(key_arm=basis != "Z")]
+    if not sifted and other and all(not cell or is_blank(cell.text) for cell in other):
         raise grid.error(
             f"{title} has no counts with Bob in the other basis. {SIFTED_FORM}", entry.place.line
         )
     for name in columns:
         cell = entry.cells.get(name)
-        if name == KEY and (basis == "X" or not intensity.makes_key) and (not cell or is_blank(cell.text)):
+        if name == KEY and not (makes_key and intensity.makes_key) and (not cell or is_blank(cell.text)):
             counts[name] = 0
         elif cell is None:
             raise grid.error_at(entry.place, f"{title} has no row for {name}; none is taken for zero")
         else:
             counts[name] = count(cell)
     if counts.get(KEY):
-        tally.require(basis == "Z", KEY, "but only the key basis has key rounds")
+        tally.require(
+            makes_key, KEY, "but only the key basis has key rounds, unless source.key_bases is both"
+        )
         if not intensity.makes_key:
             raise InconsistentDataError(
                 f"{grid.place(entry.place.line)}: {title} has key rounds, but "
@@ -220,7 +296,7 @@ def _tally(
 
 
 def _why_never_sent(intensity: Intensity, label: str, source: Source) -> str:
-    if label in ALICE_STATES and label not in source.states:
+    if label not in (*source.bases, *source.states):
         return f"source.states has no {label}"
     setting = f"source.intensities.{printable(intensity.name)}.key_basis_probability"
     return f"{setting} is {intensity.key_basis_probability:g}"
@@ -240,15 +316,18 @@ def _check_totals(
                     raise grid.error_at(cell, f"the total of {name} is not the sum over Alice's states")
 
 
-def _refuse_sifted_zeros(grid: Grid, tallies: dict[Row, Tally], sent: dict[Row, int]) -> None:
+def _refuse_sifted_zeros(
+    grid: Grid, tallies: dict[Row, Tally], sent: dict[Row, int], known: Vocabulary
+) -> None:
     """Bob's detectors click in either basis, whichever Alice chose, unless the rounds were sifted."""
-    rounds, same = dict.fromkeys(BASES, 0), dict.fromkeys(BASES, 0)
+    source = known.source
+    rounds, same = dict.fromkeys(source.bases, 0), dict.fromkeys(source.bases, 0)
     for row, tally in tallies.items():
-        basis = _BASIS_OF[row[1]]
-        if any(tally.counts[state] for state in ALICE_STATES if _BASIS_OF[state] != basis):
+        basis = source.basis_of(row[1])
+        if any(tally.counts[name] for name in known.outputs_in(key_arm=basis != "Z")):
             return
         rounds[basis] += sent[row]
-        same[basis] += sum(tally.counts[state] for state in BASES[basis])
+        same[basis] += sum(tally.counts[name] for name in known.outputs_in(key_arm=basis == "Z"))
     if any(
         rounds[own] and same[own] * rounds[other] >= _SURELY_SOME * rounds[own] for own, other in ("ZX", "XZ")
     ):

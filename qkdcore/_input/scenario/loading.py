@@ -156,7 +156,9 @@ def _simulated(model: ScenarioModel, table: EfficiencyTable) -> _Observations:
 def _measured(model: ScenarioModel, folder: Path) -> _Observations:
     assert model.counts
     path, source = table_path(model.counts.file, folder), model.source.as_source()
-    table = read_counts(path, model.receiver.scheme, source, model.counts, is_finite=bool(model.finite))
+    table = read_counts(
+        path, model.receiver.as_receiver(), source, model.counts, is_finite=bool(model.finite)
+    )
     counts = replace(table.counts, failure_probability=model.counts.failure_probability)
     notes = list(_alphabet_notes("counts", table.alphabet))
     # A finite key's probabilities are fixed before the run, so they are never taken from it.

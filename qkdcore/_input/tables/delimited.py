@@ -9,7 +9,7 @@ from qkdcore._errors import InputError
 from qkdcore._input.names import detector_name, outcome_name, sifted_name, state_name
 from qkdcore._input.tables.grid import MAX_CELLS, MAX_HEADER_ROWS, MAX_ROWS, Grid, filled_lines
 from qkdcore._input.tables.spaced import PLAIN_NUMBER, spaced_rows
-from qkdcore._input.text import printable
+from qkdcore._input.text import TooLargeError, printable
 
 _DELIMITERS = "\t;,|"  # ties go to the first: a comma may be a decimal mark
 _SAMPLED_CHARACTERS = 500
@@ -20,7 +20,7 @@ _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060]")
 def read_delimited(text: str, source: str) -> Grid:
     text = _INVISIBLE.sub("", text)
     if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{source}: more than the limit of {MAX_ROWS:,} rows")
+        raise TooLargeError(f"{source}: more than the limit of {MAX_ROWS:,} rows")
     if declared := re.match(r'"?sep=([^\n"])"?[^\w\n]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
         rows = _rows(text, delimiter, source)
@@ -28,7 +28,7 @@ def read_delimited(text: str, source: str) -> Grid:
         delimiter, header_is_spaced = _find_delimiter(text)
         rows = spaced_rows(text, source, delimiter) if header_is_spaced else _rows(text, delimiter, source)
     if text.count(delimiter) > (MAX_CELLS if delimiter != " " else _MAX_SPACES):
-        raise InputError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
+        raise TooLargeError(f"{source}: more than the limit of {MAX_CELLS:,} cells")
     return Grid(source, list(filled_lines(rows, source)), delimiter)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from qkdcore._errors import InputError
+from qkdcore._input.text import TooLargeError
 
 MAX_ROWS = 1_100_000  # empty ones included; a little more than a spreadsheet has
 MAX_FILLED_ROWS = 101_000
@@ -98,11 +99,11 @@ def filled_lines(rows: Iterable[list[str]], source: str) -> Iterator[Line]:
     for number, row in enumerate(rows, start=1):
         cells += len(row)
         if number > MAX_ROWS or cells > MAX_CELLS:
-            raise InputError(f"{source}: more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+            raise TooLargeError(f"{source}: more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
         if any(row):
             filled += 1
             if filled > MAX_FILLED_ROWS:
-                raise InputError(f"{source}: more than the limit of {MAX_FILLED_ROWS:,} filled rows")
+                raise TooLargeError(f"{source}: more than the limit of {MAX_FILLED_ROWS:,} filled rows")
             yield Line(number, row)
 
 
