@@ -26,6 +26,12 @@ _READING = (
     click.option(
         "--detector-order", metavar="H,V,D,A", help="For bit strings as outcomes: what each bit is."
     ),
+    click.option(
+        "--rename",
+        multiple=True,
+        metavar="HEADING=NAME",
+        help="What one of the table's own headings means, as Ch1=H. Repeat it for each heading.",
+    ),
 )
 
 
@@ -36,8 +42,17 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _reading(key_pair: str | None, detector_order: str | None) -> dict[str, Any]:
-    reading = {"key_pair": key_pair, "detector_order": detector_order and detector_order.split(",")}
+def _reading(key_pair: str | None, detector_order: str | None, rename: tuple[str, ...]) -> dict[str, Any]:
+    meanings = {
+        heading.strip(): name.strip() for heading, _, name in (each.rpartition("=") for each in rename)
+    }
+    if "" in meanings or len(meanings) < len(rename):
+        raise click.BadParameter("write each heading once, as Ch1=H", param_hint="--rename")
+    reading = {
+        "key_pair": key_pair,
+        "detector_order": detector_order and detector_order.split(","),
+        "rename": meanings,
+    }
     return {key: value for key, value in reading.items() if value}
 
 

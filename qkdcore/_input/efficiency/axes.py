@@ -22,13 +22,13 @@ def decimal_mark(series: list[Series]) -> str:
     return "," if re.search(r"(?m),(?!\d{3}(?!\d))\d|^[-+]?0,|\d{4},", texts) else "."
 
 
-def positions(grid: Grid, axis: Series, mark: str) -> Column:
+def positions(grid: Grid, axis: Series, mark: str, where: str = "on the axis") -> Column:
     found: list[float] = []
     try:
         for text in axis.texts:
             found.append(parse_coordinate(text, mark))
     except ValueError as error:
-        raise grid.error_at(axis.cell(len(found)), f"on the axis, {error}") from None
+        raise grid.error_at(axis.cell(len(found)), f"{where}, {error}") from None
     return tuple(found)
 
 

@@ -11,10 +11,10 @@ from qkdcore._input.efficiency.scan import MAX_SCAN_COLUMNS, is_units_row, refus
 from qkdcore._input.efficiency.table import EfficiencyRequest, in_our_names
 from qkdcore._input.renaming import Renames
 from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
-from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Grid, Line
+from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid, Line
 from qkdcore._input.text import quoted
 
-_FORM = "a curve is two columns, the axis and then the efficiency"
+_FORM = "a curve is two columns, the axis and then the values"
 
 
 class CurveRequest(NamedTuple):
@@ -22,20 +22,33 @@ class CurveRequest(NamedTuple):
     reading: EfficiencyRequest
 
 
-def holds_curve(grid: Grid, request: CurveRequest) -> bool:
+def holds_curve(grid: Grid, request: object) -> bool:
     return sum(map(_is_point, grid.lines[:MAX_HEADER_ROWS])) > 1
 
 
 def parse_curve_file(grid: Grid, request: CurveRequest) -> Curve:
+    grid, reading = upright(grid), request.reading
+    above = grid.lines[: _first_point(grid)]
+    headings = [line.at(column) for line in above for column in range(len(line.cells))]
+    grid, _ = in_our_names(grid, headings, reading._replace(renames=_worded(reading.renames)))
+    columns, body, notes = curve_columns(grid)
+    axis, series, bars = _roles(grid, reading.detectors, columns, request.detector)
+    refuse_odd_rows(grid, body, [axis.position])
+    return read_curve(grid, axis, series, bars, notes, reading.unit)
+
+
+def upright(grid: Grid) -> Grid:
+    """With a row for each point."""
     if len(grid.lines) <= 3 and all(
         line.cells[0] and not looks_numeric(line.cells[0]) for line in grid.lines
     ):
-        grid = grid.transposed()
+        return grid.transposed()
+    return grid
+
+
+def curve_columns(grid: Grid) -> tuple[list[Series], list[Line], list[Cell]]:
+    """The columns of numbers, the rows that they span, and the texts around them."""
     start = _first_point(grid)
-    headings = (line.at(column) for line in grid.lines[:start] for column in range(len(line.cells)))
-    grid, _ = in_our_names(
-        grid, list(headings), request.reading._replace(renames=_worded(request.reading.renames))
-    )
     above, body = grid.lines[:start], grid.lines[start:]
     if any(any(line.cells[MAX_SCAN_COLUMNS:]) for line in body):
         raise grid.error(f"more than the limit of {MAX_SCAN_COLUMNS} columns; {_FORM}")
@@ -51,9 +64,7 @@ def parse_curve_file(grid: Grid, request: CurveRequest) -> Curve:
     ]
     if len(columns) > 2 and header.cells and not columns[0].heading.text and is_index(columns[0].texts):
         del columns[0]
-    axis, series, bars = _roles(grid, request.reading.detectors, columns, request.detector)
-    refuse_odd_rows(grid, body, [axis.position])
-    return read_curve(grid, axis, series, bars, remarks(titles + notes), request.reading.unit)
+    return columns, body, remarks(titles + notes)
 
 
 def _worded(renames: Renames) -> Renames:

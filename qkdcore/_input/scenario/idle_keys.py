@@ -66,6 +66,7 @@ def _channel(model: ScenarioModel, receiver: Receiver) -> Reasons:
         "transmission": channel.loss_db is not None and "loss_db gives the loss",
         "loss_db_per_km": channel.distance_km is None
         and "there is no distance_km; the whole loss in dB is channel.loss_db",
+        "time_range": not channel.curve_path and "the loss is one number, and no curve against time",
         "resend_photons": not channel.resend_probability and "resend_probability is 0",
         "misalignment_deg": bool(channel.misalignment_deg)
         and channel.depolarization == 1

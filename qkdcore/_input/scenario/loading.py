@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkdcore._errors import InputError
+from qkdcore._input.channel_curve import read_channel_curve
 from qkdcore._input.counts.runs import read_counts
 from qkdcore._input.counts.sent_shares import share_notes, with_basis_share_of
 from qkdcore._input.efficiency.sources import receiver_efficiencies
@@ -56,7 +57,7 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
     table = receiver_efficiencies(model.receiver, document["receiver"]["efficiency"], folder, signal)
     receiver = _receiver(model.receiver, table)
     refuse_excess_light(receiver)
-    seen = _simulated(model, table) if model.channel else _measured(model, folder)
+    seen = _simulated(model, table, folder) if model.channel else _measured(model, folder)
     renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
     idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
     warnings = tuple(_mixed_state_warnings(model.source))
@@ -143,14 +144,23 @@ def _alphabet_notes(section: str, alphabet: Alphabet) -> Iterator[str]:
         yield f"Under {section}, {alphabet}: {pair} make the key ({section}.key_pair)."
 
 
-def _simulated(model: ScenarioModel, table: EfficiencyTable) -> _Observations:
-    assert model.channel
-    settings, note = model.channel.model_dump(), None
-    if model.channel.loss_db is not None:
+def _simulated(model: ScenarioModel, table: EfficiencyTable, folder: Path) -> _Observations:
+    section = model.channel
+    assert section
+    settings, notes = section.model_dump(exclude={"time_range"}), []
+    if section.loss_db is not None:
         settings["transmission"] = None
-    if model.channel.signal_mode is not None:
-        settings["signal_mode"], note = find_signal_mode(model.channel.signal_mode, table)
-    return _Observations(Channel(**settings), model.source.as_source(), [note] if note else [])
+    if section.curve_path:
+        window = (section.time_range[0], section.time_range[1]) if section.time_range else None
+        curve = read_channel_curve(
+            table_path(section.curve_path, folder), section.loss_db is not None, window
+        )
+        settings |= {"transmission": None, "loss_db": None, "curve": curve.moments}
+        notes += curve.notes
+    if section.signal_mode is not None:
+        settings["signal_mode"], note = find_signal_mode(section.signal_mode, table)
+        notes += filter(None, [note])
+    return _Observations(Channel(**settings), model.source.as_source(), notes)
 
 
 def _measured(model: ScenarioModel, folder: Path) -> _Observations:

@@ -22,6 +22,12 @@ from qkdcore._input.text import PathLike, printable, shown_path
 from qkdcore._replacing import holds_something, not_ours, replace_file
 
 _INTENSITIES = "source.intensities."
+_PATH_KEYS = (
+    ("receiver", "efficiency"),
+    ("counts", "file"),
+    ("channel", "transmission"),
+    ("channel", "loss_db"),
+)
 
 
 def rewrite_scenario(
@@ -90,9 +96,9 @@ def _with_paths(document: dict[str, Any], paths: Mapping[str, str]) -> dict[str,
         return paths.get(value, value) if isinstance(value, str) else value
 
     changed = dict(document)
-    for section, key in (("receiver", "efficiency"), ("counts", "file")):
-        if document.get(section):
-            changed[section] = document[section] | {key: moved(document[section][key])}
+    for section, key in _PATH_KEYS:
+        if key in (document.get(section) or {}):
+            changed[section] = changed[section] | {key: moved(document[section][key])}
     return changed
 
 

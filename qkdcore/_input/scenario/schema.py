@@ -25,9 +25,12 @@ from qkdcore._input.scenario.values import (
     OpenProbability,
     Probability,
     TablePath,
+    as_fraction,
     as_number,
     as_number_or_text,
+    as_range,
     as_whole,
+    or_file,
 )
 from qkdcore._model.scenario import MAX_ROUNDS
 
@@ -71,10 +74,11 @@ TEXT_KEYS = frozenset(
 
 
 class ChannelSection(Section):
-    transmission: Probability | None = None
+    transmission: Annotated[float | str | None, or_file(as_fraction, 1)] = None
     distance_km: NonNegative | None = None
     loss_db_per_km: NonNegative = 0.2
-    loss_db: NonNegative | None = None
+    loss_db: Annotated[float | str | None, or_file(as_number, math.inf)] = None
+    time_range: Annotated[list[float], BeforeValidator(lambda value: as_range(value))] | None = None
     misalignment_deg: Angle = 0.0
     signal_mode: Annotated[float | str, BeforeValidator(as_number_or_text)] | None = None
     depolarization: Probability = 0.0
@@ -89,6 +93,10 @@ class ChannelSection(Section):
             surplus = f", not {' and '.join(given)} together" if given else ""
             raise ValueError(f"give exactly one of transmission, distance_km and loss_db{surplus}")
         return self
+
+    @property
+    def curve_path(self) -> str | None:
+        return next((loss for loss in (self.transmission, self.loss_db) if isinstance(loss, str)), None)
 
 
 class ReadingOptions(Section):
@@ -148,8 +156,12 @@ class ScenarioModel(Section):
 
     @model_validator(mode="after")
     def _rounds_are_known(self) -> Self:
-        if self.channel and self.finite and self.finite.rounds is None:
-            raise ValueError("finite.rounds: this key is required with a simulated channel")
+        has_duration = self.channel and self.channel.curve_path and self.source.clock_rate_hz
+        if self.channel and self.finite and self.finite.rounds is None and not has_duration:
+            raise ValueError(
+                "finite.rounds: this key is required with a simulated channel, unless that is a curve against "
+                "time and source.clock_rate_hz is given"
+            )
         return self
 
     @model_validator(mode="after")
@@ -198,4 +210,5 @@ class ScenarioModel(Section):
         """As they are written."""
         efficiency = self.receiver.efficiency
         paths = [efficiency] if isinstance(efficiency, str) else list(efficiency.values())
-        return [path for path in (*paths, self.counts and self.counts.file) if isinstance(path, str)]
+        others = (self.counts and self.counts.file, self.channel and self.channel.curve_path)
+        return [path for path in (*paths, *others) if isinstance(path, str)]

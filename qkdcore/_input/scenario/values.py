@@ -104,6 +104,26 @@ def as_path(value: object) -> str:
     return value
 
 
+def is_file_name(value: object) -> bool:
+    """Where a number or a file may stand: whether a text has a folder or an ending, as pass.csv has."""
+    if not isinstance(value, str) or NUMBER.fullmatch(value.strip()):
+        return False
+    return bool(re.search(r"[^.]\.[^\W\d]\w*$", value) or re.search(r"[/\\].*[^\W\d]", value))
+
+
+def or_file(read: Callable[[object], float], top: float) -> BeforeValidator:
+    """A number from 0 to `top`, or the path of a table."""
+
+    def validated(value: object) -> object:
+        if value is None or is_file_name(value):
+            return value
+        if not 0 <= (number := read(value)) <= top:
+            raise ValueError(f"{described(value)} is {'negative' if number < 0 else f'above {top:g}'}")
+        return number
+
+    return BeforeValidator(validated)
+
+
 def as_name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected a name, got {described(value)}")

@@ -10,6 +10,7 @@ from qkdcore._input.text import quoted
 
 MAX_COUNT = 10**18
 
+_IF_PERCENT = "if the values are percent, set receiver.efficiency_unit: percent"
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eE]([-+]?[0-9]{1,4}))?")
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:{0}[0-9]{{2,3}})*{0}[0-9]{{3}}"
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -47,7 +48,9 @@ def has_percent_sign(cell: str) -> bool:
     return cell.rstrip('"').endswith(("%", "％"))
 
 
-def parse_efficiency(cell: str, percent: bool, what: str = "efficiency") -> float:
+def parse_efficiency(
+    cell: str, percent: bool, what: str = "efficiency", if_percent: str = _IF_PERCENT
+) -> float:
     """A comma is a decimal mark here, as no efficiency reaches a thousand."""
     bare = cell.removesuffix("%")
     percent = percent or len(bare) < len(cell)
@@ -61,9 +64,7 @@ def parse_efficiency(cell: str, percent: bool, what: str = "efficiency") -> floa
     # Moving the exponent, unlike dividing, makes 18% the very same float as 0.18.
     value = float(f"{number[1]}e{int(number[2] or 0) - 2}" if percent else number[0])
     if not 0 <= value <= 1:
-        hint = (
-            "; if the values are percent, set receiver.efficiency_unit: percent" if 1 < value <= 100 else ""
-        )
+        hint = f"; {if_percent}" if 1 < value <= 100 else ""
         limits = "0% to 100%" if percent else f"[0, 1]{hint}"
         raise ValueError(f"the {what} {quoted(cell)} is outside {limits}")
     return value + 0.0  # -0.0 becomes 0.0
