@@ -159,8 +159,8 @@ class ScenarioModel(Section):
         has_duration = self.channel and self.channel.curve_path and self.source.clock_rate_hz
         if self.channel and self.finite and self.finite.rounds is None and not has_duration:
             raise ValueError(
-                "finite.rounds: this key is required with a simulated channel, unless that is a curve against "
-                "time and source.clock_rate_hz is given"
+                "finite.rounds: this key is required with a simulated channel, unless that is a curve "
+                "against time and source.clock_rate_hz is given"
             )
         return self
 
