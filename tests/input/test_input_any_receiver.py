@@ -181,7 +181,7 @@ def test_key_rounds_of_the_second_basis_are_in_the_other_setting(counts):
         )
         == read
     )
-    with pytest.raises(InputError, match="unless source.key_bases is both"):
+    with pytest.raises(InputError, match=r"unless source.key_bases is both"):
         counts(table, ACTIVE, {})
 
 
@@ -232,5 +232,5 @@ def test_frequencies_that_do_not(counts, table, message):
 
 @pytest.mark.parametrize("rows", [200, 2000, 120_000])
 def test_a_list_of_clicks_is_told_how_to_be_added_up(counts, rows):
-    with pytest.raises(InputError, match="list of single clicks.*add it up"):
+    with pytest.raises(InputError, match=r"list of single clicks.*add it up"):
         counts("\n".join(f"{731 * row}\t{row % 4 + 2}" for row in range(rows)), ACTIVE)

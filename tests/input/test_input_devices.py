@@ -201,13 +201,13 @@ def test_refused(receiver, source, rest, message):
     ],
 )
 def test_an_output_cannot_take_a_name_that_a_table_needs(name):
-    with pytest.raises(InputError, match="cannot name an output|for a count"):
+    with pytest.raises(InputError, match=r"cannot name an output|for a count"):
         load(custom(f"{KEY}, '{name}': {{sees: D, share: 0.1}}"))
 
 
 @pytest.mark.parametrize("name", ["Z", "x", "key", "check", "total", "sent", "none", "0"])
 def test_nor_can_a_state(name):
-    with pytest.raises(InputError, match="cannot name a state|for a number"):
+    with pytest.raises(InputError, match=r"cannot name a state|for a number"):
         load(source=f"states: {{H: H, V: V, '{name}': D}}")
 
 
@@ -250,7 +250,8 @@ def test_rewriting_keeps_the_devices_and_finds_a_channel_curve_again(save, tmp_p
     save("0,10\n1,13", "lab/pass.csv")
     original = document(
         TIME_BIN.replace("data", "Ch1") + ", rename: {Ch1: data}, hold_off_ns: 5",
-        "states: {H: H, V: V, plus: {stokes: [0, 1, 0]}}, clock_rate_hz: 100, intensities: {s: {mean_photons: 1}}",
+        "states: {H: H, V: V, plus: {stokes: [0, 1, 0]}}, clock_rate_hz: 100, "
+        "intensities: {s: {mean_photons: 1}}",
     ) | {"channel": {"loss_db": "pass.csv", "time_range": [0, 0.5]}}
     path, output = save(yaml.safe_dump(original), "lab/a.yaml"), tmp_path / "best.yaml"
     settings = {"receiver.monitor_share": 0.3, "source.intensities.s.mean_photons.plus": 2}
