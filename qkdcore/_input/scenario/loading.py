@@ -66,7 +66,7 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         data=seen.data,
         analysis=Analysis(**model.analysis.model_dump()),
         source=seen.source,
-        finite=_finite(model.finite, seen.data) if model.finite else None,
+        finite=_finite(model.finite, seen.data, seen.source) if model.finite else None,
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
         notes=(*warnings, *_efficiency_notes(model.receiver, table), *seen.notes, *idle),
         warnings=warnings,
@@ -178,11 +178,13 @@ def _measured(model: ScenarioModel, folder: Path) -> _Observations:
     return _Observations(counts, source, [*notes, *share_notes(counts, source)], table.has_patterns)
 
 
-def _finite(section: FiniteSection, data: Channel | Counts) -> Finite:
+def _finite(section: FiniteSection, data: Channel | Counts, source: Source) -> Finite:
     rounds = section.rounds
     if rounds is None:
-        assert isinstance(data, Counts)
-        rounds = sum(data.sent)
+        if isinstance(data, Counts):
+            rounds = sum(data.sent)
+        else:
+            rounds = max(1, round((source.clock_rate_hz or 0) * sum(seconds for seconds, _ in data.curve)))
         if rounds > MAX_ROUNDS:
-            raise InputError("finite.rounds: the counts add up to more than the limit of 1e18")
+            raise InputError("finite.rounds: the run has more rounds than the limit of 1e18")
     return Finite(rounds, section.secrecy, section.correctness, section.test_fraction)
