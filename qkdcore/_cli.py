@@ -120,12 +120,15 @@ def optimize(scenario: Path, as_json: bool, output: Path | None) -> None:
 
 @main.command()
 @click.argument("certificate", type=_PATH, metavar="FILE.h5")
-def verify(certificate: Path) -> None:
+@_JSON
+def verify(certificate: Path, as_json: bool) -> None:
     """Recheck a stored certificate, without any solver."""
     with progress_line() as progress:
         progress("checking the certificate")
         verification = qkdcore.verify(certificate)
-    click.echo(describe_verification(verification))
+    click.echo(
+        json.dumps(asdict(verification), allow_nan=False) if as_json else describe_verification(verification)
+    )
 
 
 @main.command()

@@ -235,7 +235,8 @@ def test_a_biased_raw_key_is_refused_though_its_records_look_right(form, fault, 
 
 def test_a_record_that_the_protocol_never_announces_is_refused_without_the_test_of_fit(length, monkeypatch):
     """No premise limits its score, so a plan may give it any."""
-    monkeypatch.setattr("qkdcore._pipeline.length.require_fit", lambda *_: None)
+    monkeypatch.setattr("qkdcore._pipeline.length._fits", lambda *_: [])
+    monkeypatch.setattr("qkdcore._checker.runs._require_fit", lambda *_: None)
     run = draw_run(ACTIVE, ROUNDS, seed=1)
     whole = length(ACTIVE, run).key_length
     for (_, state), cells in run.items():

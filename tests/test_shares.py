@@ -1,9 +1,15 @@
 """The one comparison of `sent` with Alice's probabilities, against the exact binomial tail."""
 
 import pytest
+from flint import arb, ctx
 from scipy.stats import binom
 
-from qkdcore._analysis.shares import departs
+from qkdcore._checker import chance as exact
+
+
+def departs(part, whole, probability):
+    with ctx.workprec(exact.BITS):
+        return exact.departs(part, whole, arb(probability))
 
 
 @pytest.mark.parametrize("whole", [100, 10**4, 10**8])
@@ -17,11 +23,9 @@ def test_chance_passes_and_little_more(whole, probability):
     assert all(departs(part, whole, probability) for part in (low - 1, high + 1) if 0 <= part <= whole)
 
 
-@pytest.mark.parametrize("whole", [3 * 10**12, 3 * 10**18])
-def test_six_digits_are_enough_however_long_the_run(whole):
-    assert not departs(whole // 3, whole, 0.333333)
-    assert departs(whole // 3, whole, 0.33333)
-    assert not departs(whole // 3, whole, 0.333, leeway=2e-3)
+def test_no_digit_is_forgiven_in_a_long_run():
+    assert not departs(10**18, 3 * 10**18, 1 / 3)
+    assert departs(10**18, 3 * 10**18, 0.33333333)
 
 
 def test_the_ends():

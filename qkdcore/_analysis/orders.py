@@ -14,7 +14,7 @@ from qkdcore._analysis.data_rows import plan_rows, record_map
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
 from qkdcore._checker.certificate import Plan
-from qkdcore._checker.lengths import fixed_cost
+from qkdcore._checker.lengths import fixed_cost, secrecy_bits
 from qkdcore._model.balls import Floats
 from qkdcore._model.records import record_table
 from qkdcore._model.scenario import Finite, Scenario
@@ -115,7 +115,7 @@ class OrderSearch:
         return []
 
     def _paid(self, beta: float) -> float:
-        return -math.log2(self.finite.secrecy) / beta
+        return float(secrecy_bits(self.finite)) / beta
 
     def _next_beta(self, trials: list[Trial]) -> tuple[float, float]:
         """Where the length peaks if the drop is a power of β, and the bits that this adds to the best."""
@@ -155,7 +155,7 @@ class OrderSearch:
 
 
 def usual_beta(finite: Finite, key_probability: float) -> float:
-    return _allowed(0.4 * math.sqrt(-math.log2(finite.secrecy) / max(finite.rounds * key_probability, 1.0)))
+    return _allowed(0.4 * math.sqrt(float(secrecy_bits(finite)) / max(finite.rounds * key_probability, 1.0)))
 
 
 def _allowed(beta: float) -> float:

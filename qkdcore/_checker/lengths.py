@@ -16,11 +16,17 @@ from qkdcore._model.source import sending_probabilities
 _BITS = 256
 
 
+def secrecy_bits(finite: Finite) -> arb:
+    """log₂(n ÷ ε_secrecy), for n possible stops: the distances from an ideal key add up over them."""
+    stops = 1 if finite.max_rounds is None else finite.max_rounds // finite.frame_rounds
+    return (stops / arb(finite.secrecy)).log() / arb.const_log2()
+
+
 def fixed_cost(finite: Finite, order: float) -> arb:
-    """⌈log₂(1 ÷ ε_correctness)⌉ + log₂(1 ÷ ε_secrecy) ÷ β − 1, in bits."""
+    """⌈log₂(1 ÷ ε_correctness)⌉ + log₂(n ÷ ε_secrecy) ÷ β − 1, in bits."""
     verification = (math.ceil(1 / Fraction(finite.correctness)) - 1).bit_length()
     beta = (arb(order) - 1) / order
-    return verification - arb(finite.secrecy).log() / arb.const_log2() / beta - 1
+    return verification + secrecy_bits(finite) / beta - 1
 
 
 def _secret_bits(finite: Finite, order: float, scores: Records, counts: Records) -> arb:

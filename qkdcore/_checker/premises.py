@@ -163,6 +163,11 @@ def _require_scenario(scenario: Scenario) -> None:
                 and _within([finite.secrecy, finite.correctness], _ABOVE_0, _BELOW_1)
                 and _within([finite.test_fraction], 0, _BELOW_1)
             ),
+            "the list of stops": finite is None
+            or (
+                _whole([finite.frame_rounds, finite.key_rounds or 1], 1, 2**70)
+                and (finite.max_rounds is None or _whole([finite.max_rounds], finite.frame_rounds, 2**70))
+            ),
         }
     )
 

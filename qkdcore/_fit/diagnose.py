@@ -4,15 +4,18 @@ import contextlib
 from dataclasses import replace
 
 import numpy as np
+from flint import arb, ctx
 
 from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
 from qkdcore._analysis.formulation import Formulation, Prepared
 from qkdcore._analysis.observations import Observations, observe, row_label
 from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
+from qkdcore._checker.chance import BITS, departs
+from qkdcore._checker.choices import Share, describe_share, unlikely_shares
 from qkdcore._errors import InconsistentDataError
 from qkdcore._fit.best_fit import Fit, fit_counts
 from qkdcore._fit.remedies import MOST_BLOCKS, Remedy, find_remedies
-from qkdcore._fit.signs import brightness_faults, sending_faults
+from qkdcore._fit.signs import brightness_faults
 from qkdcore._model.balls import Floats
 from qkdcore._model.records import ANY_CLICK
 from qkdcore._model.scenario import Counts, Scenario
@@ -21,13 +24,28 @@ from qkdcore._solver.reduction import reduce_problem
 
 _NAMED_OUTCOMES = 4
 _SEARCH_STEPS = 7
+_SLIGHT = 0.01  # of a probability
 
 
 def require_sending(scenario: Scenario, counts: Counts) -> None:
-    """The scores of a finite run rest on Alice's probabilities."""
-    if faults := list(sending_faults(scenario, counts.by_state or counts)):
-        headline = "Alice's probabilities do not give the rows' rounds, so there is no key length."
-        raise InconsistentDataError("\n  - ".join([headline, *faults]))
+    """For a plan from counts. It is only a forecast, so shares that are slightly off get a warning."""
+    far_off = [
+        describe_share(scenario.source, share)
+        for share in unlikely_shares(scenario.source, counts.by_state or counts)
+        if _is_far_off(share)
+    ]
+    if far_off:
+        headline = "Alice's probabilities do not give the rows' rounds, so there is no plan."
+        raise InconsistentDataError("\n  - ".join([headline, *far_off]))
+
+
+def _is_far_off(share: Share) -> bool:
+    stated = float(share.stated)
+    slack = _SLIGHT * min(stated, 1 - stated)
+    with ctx.workprec(BITS):
+        return departs(
+            share.part, share.whole, arb(min(max(share.part / share.whole, stated - slack), stated + slack))
+        )
 
 
 def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:

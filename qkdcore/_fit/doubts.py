@@ -1,8 +1,13 @@
 """Signs of a wrong table that fall short of a contradiction."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from qkdcore._analysis.observations import Observations
+from qkdcore._analysis.run_size import rounds_for_key
+from qkdcore._checker.logging_faults import shortages
+from qkdcore._fit.plain_loss import bright_decoys, describe_excess
 from qkdcore._input.counts.sent_shares import share_notes
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.scenario import (
@@ -13,8 +18,26 @@ from qkdcore._model.scenario import (
 
 def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     """All that bears on a result for this scenario."""
-    shares = share_notes(scenario.data, scenario.source) if isinstance(scenario.data, Counts) else ()
-    return list(dict.fromkeys([*scenario.warnings, *shares, *find_doubts(scenario, observations)]))
+    warnings = list(scenario.warnings)
+    if isinstance(data := scenario.data, Counts):
+        warnings += share_notes(data, scenario.source)
+        warnings += map(describe_excess, bright_decoys(scenario, data))
+        warnings += shortage_warnings(scenario, data)
+    finite = scenario.finite
+    if finite and finite.key_rounds and rounds_for_key(scenario) > finite.rounds + 1:
+        warnings.append(
+            f"The run reaches its limit of {finite.rounds:.3g} rounds before it has the "
+            f"{finite.key_rounds:,} of finite.key_rounds. The forecast is for a run that ends there."
+        )
+    return list(dict.fromkeys([*warnings, *find_doubts(scenario, observations)]))
+
+
+def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
+    for kind, counted, expected in shortages(scenario, counts):
+        yield (
+            f"The table has {counted:,} {kind}, where its single clicks imply about {float(expected):.2g}. "
+            "The result holds only if none of them were dropped when the run was logged."
+        )
 
 
 def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:

@@ -224,6 +224,8 @@ class Finite:
     max_rounds: int | None = None  # if set, a run may stop at any multiple of `frame_rounds` up to this
     frame_rounds: int = 1
     key_rounds: int | None = None  # if set, `rounds` is what gives this many on average
+    # Whether `max_rounds` was stated. With `key_rounds` it otherwise follows from `rounds`.
+    has_own_max: bool = field(default=True, compare=False)
 
 
 @dataclass(frozen=True)

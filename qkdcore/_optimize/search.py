@@ -17,6 +17,7 @@ from qkdcore._analysis.observations import observe
 from qkdcore._analysis.orders import LEAST_BETA, MOST_BETA, usual_beta
 from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import FAILURES, prepare
+from qkdcore._checker.lengths import secrecy_bits
 from qkdcore._errors import CertificationError, InputError
 from qkdcore._input import load_scenario, rewrite_scenario
 from qkdcore._input.scenario.rewriting import holds_scenario
@@ -101,7 +102,7 @@ class _Search:
         length = point.merit.rate * finite.rounds if finite else 0
         if finite is None or len(scenario.source.intensities) < 3 or weakest * length < _TELLING_DECOY:
             return point
-        beta = max(LEAST_BETA, -math.log2(finite.secrecy) / (0.02 * length))
+        beta = max(LEAST_BETA, float(secrecy_bits(finite)) / (0.02 * length))
         other = self.best_of([self.place(self.space.customary(0.8, 0.97, fall=30), beta)], [point.analysis])
         return max(point, self.climb(other) if other else point, key=lambda each: each.rank)
 
@@ -117,7 +118,7 @@ class _Search:
             best = max(best, _Point(coordinates.copy(), start.analysis, merit), key=lambda point: point.rank)
             found = (
                 f"{best.merit.rate * finite.rounds:,.0f} bits"
-                if finite
+                if finite and not finite.key_rounds
                 else f"{best.merit.rate:.4g} bits a round"
             )
             self.progress(f"searching, the best so far: {found if best.merit.rate > 0 else 'no key'}")

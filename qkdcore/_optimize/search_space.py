@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from qkdcore._analysis.run_size import with_rounds_for_key
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import FreeKey, Scenario
@@ -109,7 +110,7 @@ class SearchSpace:
             scenario = setting.write(scenario, value)
         for setting, value in self._probabilities(shares, rounded).items():
             scenario = setting.write(scenario, value)
-        return scenario
+        return with_rounds_for_key(scenario)
 
     def _probabilities(
         self, shares: dict[Setting, tuple[float, float, float]], rounded: bool

@@ -15,6 +15,7 @@ from qkdcore._analysis.short_scans import cannot_win, in_one_box
 from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
+from qkdcore._checker.logging_faults import require_logged
 from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._fit.diagnose import describe_contradiction, require_fit
@@ -43,6 +44,8 @@ class Certified:
 
 def certify(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     """Raises InconsistentDataError if no state fits, and CertificationError if no analysis can be proven."""
+    if isinstance(scenario.data, Counts):
+        require_logged(scenario, scenario.data)
     # An analysis that can only refute is worth its time only where there is cause for doubt.
     doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)

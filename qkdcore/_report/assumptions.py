@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from qkdcore._analysis.relaxations import covers_mixtures
 from qkdcore._model.cover import Cover, has_vertices
-from qkdcore._model.scenario import Channel, Finite, Scenario
+from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
 from qkdcore._report.device_assumptions import Item, receiver_items, source_items
 from qkdcore._result import Assumption, Topic
 
@@ -19,7 +19,9 @@ def named_assumptions(scenario: Scenario, cover: Cover | None = None) -> list[As
     ]
 
 
-def named_run_assumptions(scenario: Scenario, cover: Cover | None, leak: float | None) -> list[Assumption]:
+def named_run_assumptions(
+    scenario: Scenario, cover: Cover | None, leak: float | None, table: Counts | None = None
+) -> list[Assumption]:
     """Of the key length of a run. Without `leak`, of several runs that each have their own."""
     assert scenario.finite is not None
     limit = "the bits given as that run's leak" if leak is None else f"{leak:.15g} bits"
@@ -32,7 +34,18 @@ def named_run_assumptions(scenario: Scenario, cover: Cover | None, leak: float |
     return [
         *_devices(scenario, cover),
         *_named("protocol", [*_finite_protocol(scenario, scenario.finite), leaked]),
+        *_named("observations", [_table(table)]),
     ]
+
+
+def _table(table: Counts | None) -> Item:
+    text = "Every number in the table is an exact count, the rounds that were sent included: none is nominal."
+    if table and table.is_sifted:
+        unseen = [] if table.by_state else ["whether the states of a basis were sent as often as stated"]
+        unseen += [] if table.outcomes[2:] else ["whether double clicks were dropped"]
+        if unseen:
+            text += f" A table of this form cannot show {', or '.join(unseen)}. That was not tested."
+    return Item("exact_table", "the table holds exact counts", text)
 
 
 def sentences(items: Iterable[Assumption]) -> list[str]:

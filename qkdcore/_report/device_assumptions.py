@@ -16,7 +16,9 @@ class Item(NamedTuple):
 
 def source_items(source: Source) -> Iterator[Item]:
     if source.is_single_photon:
-        yield Item("photon_numbers", "single photons", "Alice has an ideal single-photon source.")
+        yield Item(
+            "photon_numbers", "an ideal single-photon source", "Alice has an ideal single-photon source."
+        )
     else:
         accuracy = "within their tolerances" if source.has_range else "exactly as stated"
         yield Item(

@@ -13,6 +13,8 @@ from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Ver
 _WIDTH = 100
 _QUIET_SECONDS = 1.0
 
+_Result = KeyRateResult | KeyLengthResult | Verification
+
 
 def at_least(value: float, digits: int = 6) -> str:
     """A lower bound, rounded down: what is printed must be as true as what was proven."""
@@ -29,10 +31,7 @@ def _as_text(sentence: str) -> str:
 
 
 def _section(title: str, sentences: list[str]) -> list[str]:
-    wrapped = [
-        textwrap.fill(_as_text(s), _WIDTH, initial_indent="  - ", subsequent_indent="    ") for s in sentences
-    ]
-    return ["", title, *wrapped] if sentences else []
+    return ["", title, *(_wrapped(sentence, "  - ", 4) for sentence in sentences)] if sentences else []
 
 
 def _table(rows: dict[str, str]) -> list[str]:
@@ -43,11 +42,32 @@ def _per_second(bits: float | None) -> dict[str, str]:
     return {} if bits is None else {"Per second": f"at least {at_least(bits)} bits"}
 
 
-def _summary(headline: str, rows: dict[str, str], sections: dict[str, list[str]]) -> str:
-    lines = [textwrap.fill(headline, _WIDTH), *[""] * bool(rows), *_table(rows)]
-    return "\n".join(
-        lines + [line for title, sentences in sections.items() for line in _section(title, sentences)]
+def _wrapped(text: str, first: str = "", indent: int = 0) -> str:
+    return textwrap.fill(
+        _as_text(text), _WIDTH, initial_indent=first, subsequent_indent=" " * indent, break_on_hyphens=False
     )
+
+
+def _head(headline: str, result: _Result, rows: dict[str, str]) -> list[str]:
+    """The result, directly under it what bears on it, and then its main figures."""
+    cutoff = [item["text"] for item in result.named_assumptions if item["name"] == "photon_cutoff"]
+    lines = [_wrapped(headline), *(_wrapped(text, "Warning: ", 9) for text in [*cutoff, *result.warnings])]
+    return [*lines, "", *_table(rows)] if rows else lines
+
+
+def _notes(result: _Result) -> list[str]:
+    return _section("Notes:", [note for note in result.notes if note not in result.warnings])
+
+
+def _brief_assumptions(result: _Result) -> list[str]:
+    topics: dict[str, list[str]] = {}
+    for item in result.named_assumptions:
+        topics.setdefault(item["topic"].capitalize(), []).append(item["brief"])
+    return [
+        "",
+        "Assumptions (--json and `qkdcore report` state each in full):",
+        *(_wrapped("; ".join(briefs), f"  {topic:<14}", 16) for topic, briefs in topics.items()),
+    ]
 
 
 def describe_rate(result: KeyRateResult) -> str:
@@ -69,7 +89,6 @@ def describe_rate(result: KeyRateResult) -> str:
                 else {"Forecast per second": f"{at_least(result.bits_per_second)} bits"}
             ),
             "Forecast leak": f"{at_most(result.leak)} bits per round",
-            "Renyi order": f"1 + {(result.renyi_order or 1) - 1:.3g}",
         }
     else:
         headline = f"Key rate: at least {at_least(result.key_rate)} bits per round (certified)"
@@ -87,13 +106,9 @@ def describe_rate(result: KeyRateResult) -> str:
         rows["Single-photon error rate"] = (
             f"{result.single_photon_error_rate:.3%} in the check basis, there (no bound)"
         )
-    rows["Analysis"] = result.analysis
-    sections = {
-        "Modes that limit the rate, worst first:": result.limiting_modes,
-        "Assumptions:": result.assumptions,
-        "Notes:": result.notes,
-    }
-    return _summary(f"{no_key} {result.no_key_reason}" if result.no_key_reason else headline, rows, sections)
+    lines = _head(f"{no_key} {result.no_key_reason}" if result.no_key_reason else headline, result, rows)
+    lines += _section("Modes that limit the rate, worst first:", result.limiting_modes)
+    return "\n".join([*lines, *_notes(result), *_brief_assumptions(result)])
 
 
 def describe_optimum(result: OptimizedResult) -> str:
@@ -116,10 +131,9 @@ def describe_length(result: KeyLengthResult) -> str:
         "Key rate": f"at least {at_least(result.key_rate)} bits per round",
         **_per_second(result.bits_per_second),
     }
-    sections = {"The length rests on:": result.assumptions, "Notes:": result.notes}
-    return _summary(
-        f"No key (length 0). {result.no_key_reason}" if result.no_key_reason else headline, rows, sections
-    )
+    if result.no_key_reason:
+        headline = f"No key (length 0). {result.no_key_reason}"
+    return "\n".join([*_head(headline, result, rows), *_notes(result), *_brief_assumptions(result)])
 
 
 def describe_verification(verification: Verification) -> str:
@@ -129,12 +143,9 @@ def describe_verification(verification: Verification) -> str:
             "Verified: the plan's scores hold. Its forecast, which is no security claim, is "
             f"{verification.key_length:,} bits."
         )
-    sections = {
-        "Proven for:": [verification.scenario, f"Analysis: {verification.analysis}."],
-        "Assumptions:": verification.assumptions,
-        "Notes:": verification.notes,
-    }
-    return _summary(headline, {}, sections)
+    lines = _head(headline, verification, {})
+    lines += _section("Proven for:", [verification.scenario, f"Analysis: {verification.analysis}."])
+    return "\n".join([*lines, *_notes(verification), *_section("Assumptions:", verification.assumptions)])
 
 
 @contextmanager

@@ -15,11 +15,11 @@ from qkdcore._input.efficiency.table import EfficiencyTable
 from qkdcore._input.polarizations import Alphabet
 from qkdcore._input.scenario.device_checks import refuse_excess_light
 from qkdcore._input.scenario.documents import read_yaml
+from qkdcore._input.scenario.finite_section import with_finite
 from qkdcore._input.scenario.idle_keys import idle_key_notes
 from qkdcore._input.scenario.lab_names import in_our_names
 from qkdcore._input.scenario.plain import plain_copy
 from qkdcore._input.scenario.schema import (
-    FiniteSection,
     ReceiverSection,
     ScenarioModel,
     SourceSection,
@@ -29,11 +29,9 @@ from qkdcore._input.scenario.signal_mode import axis_value, find_signal_mode
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike
 from qkdcore._model.scenario import (
-    MAX_ROUNDS,
     Analysis,
     Channel,
     Counts,
-    Finite,
     FreeKey,
     Receiver,
     Scenario,
@@ -61,16 +59,16 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
     renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
     idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
     warnings = tuple(_mixed_state_warnings(model.source))
-    return Scenario(
+    scenario = Scenario(
         receiver=receiver,
         data=seen.data,
         analysis=Analysis(**model.analysis.model_dump()),
         source=seen.source,
-        finite=_finite(model.finite, seen.data, seen.source) if model.finite else None,
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
         notes=(*warnings, *_efficiency_notes(model.receiver, table), *seen.notes, *idle),
         warnings=warnings,
     )
+    return with_finite(scenario, model.finite)
 
 
 def open_scenario(
@@ -176,15 +174,3 @@ def _measured(model: ScenarioModel, folder: Path) -> _Observations:
         source, inferred = with_basis_share_of(counts, source)
         notes += inferred
     return _Observations(counts, source, [*notes, *share_notes(counts, source)], table.has_patterns)
-
-
-def _finite(section: FiniteSection, data: Channel | Counts, source: Source) -> Finite:
-    rounds = section.rounds
-    if rounds is None:
-        if isinstance(data, Counts):
-            rounds = sum(data.sent)
-        else:
-            rounds = max(1, round((source.clock_rate_hz or 0) * sum(seconds for seconds, _ in data.curve)))
-        if rounds > MAX_ROUNDS:
-            raise InputError("finite.rounds: the run has more rounds than the limit of 1e18")
-    return Finite(rounds, section.secrecy, section.correctness, section.test_fraction)

@@ -9,6 +9,7 @@ from qkdcore._input.counts.patterns import as_detector_order
 from qkdcore._input.polarizations import KeyPairName
 from qkdcore._input.renaming import RenameMapping
 from qkdcore._input.scenario.device_checks import check_both_bases
+from qkdcore._input.scenario.finite_section import FiniteSection
 from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
 from qkdcore._input.scenario.lab_names import in_our_names
 from qkdcore._input.scenario.polarization_section import alignment
@@ -18,7 +19,6 @@ from qkdcore._input.scenario.validation import Section, validate
 from qkdcore._input.scenario.values import (
     Angle,
     AnyCase,
-    BelowOne,
     Integer,
     NonNegative,
     Number,
@@ -32,7 +32,6 @@ from qkdcore._input.scenario.values import (
     as_whole,
     or_file,
 )
-from qkdcore._model.scenario import MAX_ROUNDS
 
 __all__ = [
     "LOSS_KEYS",
@@ -122,13 +121,6 @@ class AnalysisSection(Section):
     sdp_solver: Annotated[Literal["clarabel", "mosek"], AnyCase] = "clarabel"
 
 
-class FiniteSection(Section):
-    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS), BeforeValidator(as_whole)] | None = None
-    secrecy: OpenProbability = 1e-10
-    correctness: OpenProbability = 1e-15
-    test_fraction: BelowOne = 0.0
-
-
 class ScenarioModel(Section):
     source: SourceSection = Field(default_factory=SourceSection)
     receiver: ReceiverSection
@@ -156,11 +148,13 @@ class ScenarioModel(Section):
 
     @model_validator(mode="after")
     def _rounds_are_known(self) -> Self:
-        has_duration = self.channel and self.channel.curve_path and self.source.clock_rate_hz
-        if self.channel and self.finite and self.finite.rounds is None and not has_duration:
+        channel, finite = self.channel, self.finite
+        if not channel or not finite or finite.rounds or finite.key_rounds or finite.max_rounds:
+            return self
+        if not (channel.curve_path and self.source.clock_rate_hz):
             raise ValueError(
-                "finite.rounds: this key is required with a simulated channel, unless that is a curve "
-                "against time and source.clock_rate_hz is given"
+                "finite.rounds: this key is required with a simulated channel, unless key_rounds is given, "
+                "or the channel is a curve against time and source.clock_rate_hz is given"
             )
         return self
 

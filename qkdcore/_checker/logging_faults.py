@@ -1,0 +1,121 @@
+"""Signs that a table leaves out rounds which the proof needs: double clicks, or those of a hold-off."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from flint import ctx
+
+from qkdcore._checker.chance import BITS, SURPRISE, departs, nats
+from qkdcore._errors import InconsistentDataError
+from qkdcore._model.balls import ratio
+from qkdcore._model.layout import POOLED_CROSS, Layout
+from qkdcore._model.scenario import Counts, Intensity, Scenario
+
+_KINDS = {
+    "key": "double clicks in Bob's key basis",
+    "check": "double clicks in Bob's check basis",
+    "both": "cross clicks (in both of Bob's bases at once)",
+    "other": "double clicks with Bob in the other basis",
+}
+# Drifts and errors that turn whole pulses can make the pairs of an honest run rarer, but not this rare.
+_DROPPED = Fraction(1, 20)
+
+_Term = tuple[str, int, Fraction]  # a kind of pair, its count, and what independent detectors would give
+
+
+class Shortage(NamedTuple):
+    kind: str
+    counted: int
+    expected: Fraction
+
+
+def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
+    """The kinds of pairs of clicks that fall short, beyond chance, of half of what the single ones imply."""
+    counted, expected = Counter[str](), dict.fromkeys(_KINDS, Fraction(0))
+    terms = _sifted_pairs if counts.is_sifted else _pairs
+    pairing = {each.name: _pairing(each) for each in scenario.source.intensities}
+    for row, (name, _) in enumerate(counts.rows):
+        for kind, count, mean in terms(scenario.receiver.layout, counts, row):
+            counted[kind] += count
+            expected[kind] += mean * pairing[name]
+    with ctx.workprec(BITS):
+        return [
+            Shortage(_KINDS[kind], counted[kind], mean)
+            for kind, mean in expected.items()
+            if counted[kind] < mean / 2 and not nats([counted[kind]], [ratio(mean / 2)]) <= SURPRISE
+        ]
+
+
+def _pairing(intensity: Intensity) -> Fraction:
+    """How often its pulses hold pairs of photons, beside a laser's: g⁽²⁾ at its least, and at most 1."""
+    if intensity.photon_numbers is None:
+        return Fraction(1)
+    weights, spread = list(map(Fraction, intensity.photon_numbers)), Fraction(intensity.tolerance)
+    mean = sum(m * weight for m, weight in enumerate(weights)) * (1 + spread)
+    pairs = sum(m * (m - 1) * weight for m, weight in enumerate(weights)) * (1 - spread)
+    return min(Fraction(1), pairs / mean**2) if mean else Fraction(1)
+
+
+def _pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
+    """Independent detectors have P(a and b only) = P(a only) × P(b only) ÷ P(no click)."""
+    cells = dict(zip(counts.outcomes, counts.clicks[row], strict=True))
+    alone = {
+        outcome.clicks[0]: cells[outcome.name] for outcome in layout.outcomes if len(outcome.clicks) == 1
+    }
+    yield "both", cells.get(POOLED_CROSS, 0), Fraction(0)
+    for outcome in layout.outcomes:
+        if len(outcome.clicks) == 2:
+            rounds = counts.sent[row] * layout.probabilities[outcome.setting]
+            yield (
+                outcome.arm,
+                cells.get(outcome.name, 0),
+                math.prod(map(alone.__getitem__, outcome.clicks)) / rounds,
+            )
+
+
+def _sifted_pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
+    """The row of Alice's other basis shows how often Bob's other basis clicks."""
+    name, label = counts.rows[row]
+    others = [other for other, (each, basis) in enumerate(counts.rows) if each == name and basis != label]
+    if len(counts.outcomes) < 3 or not others:
+        return
+    own, other = (
+        Fraction(sum(counts.clicks[r][:2]) + (counts.key[r] if counts.key else 0), counts.sent[r])
+        for r in (row, *others)
+    )
+    if counts.outcomes[2] == POOLED_CROSS:
+        yield "both", counts.clicks[row][2], counts.sent[row] * own * other
+        return
+    arm = "check" if label == "Z" else "key"
+    settings = {outcome.setting for outcome in layout.outcomes if outcome.arm == arm and outcome.clicks[1:]}
+    if chosen := sum(layout.probabilities[setting] for setting in settings):
+        yield "other", counts.clicks[row][2], counts.sent[row] * (other / 2) ** 2 / chosen
+
+
+def hold_off_rounds(scenario: Scenario) -> int:
+    """At least this many rounds are without a click after each one with a click."""
+    clock = Fraction(scenario.source.clock_rate_hz or 0)
+    return math.floor(Fraction(scenario.receiver.hold_off_ns) * clock / 10**9)
+
+
+def require_logged(scenario: Scenario, counts: Counts) -> None:
+    for kind, counted, expected in shortages(scenario, counts):
+        if counted < _DROPPED * expected:
+            raise InconsistentDataError(
+                f"The table has {counted or 'no'} {kind}, where its single clicks imply about "
+                f"{float(expected):.2g}, so there is no key. They seem to have been dropped or resolved when "
+                "the run was logged. Eve can then send bright pulses that count only where Bob measures as "
+                "she did, and learn every bit. Log each round in which several detectors click."
+            )
+    rounds, off = sum(counts.sent), hold_off_rounds(scenario)
+    clicks = sum(map(sum, counts.clicks)) + sum(counts.key or ())
+    with ctx.workprec(BITS):
+        if (clicks - 1) * (off + 1) > rounds and departs(clicks, rounds, ratio(Fraction(1, off + 1))):
+            raise InconsistentDataError(
+                f"The table has {clicks:,} clicks in {rounds:,} rounds, but receiver.hold_off_ns turns the "
+                f"detectors off for {off:,} rounds after each, so there is no key. Held-off rounds must stay "
+                "in the table, as rounds without a click. If they are there, check receiver.hold_off_ns."
+            )
