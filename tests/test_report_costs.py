@@ -108,3 +108,19 @@ def test_a_laser_plan(tmp_path):
     scenario["source"]["intensities"]["decoy"]["tolerance"] = 0.03
     scenario["source"]["states"] = {"H": 0, "V": 87, "D": 42, "A": 135}
     assert len(check_costs(tmp_path, scenario)) == 4
+
+
+@pytest.mark.slow
+def test_a_gated_scan_with_error_bars(tmp_path):
+    times = range(-400, 401, 100)
+    lines = [f"{t},{0.2 - 1e-7 * (t - 50) ** 2},{0.2 - 1e-7 * (t + 50) ** 2},0.002,0.003" for t in times]
+    (tmp_path / "scan.csv").write_text("\n".join(["time (ps),H/D,V/A,H/D error,V/A error", *lines]))
+    receiver = {"scheme": "active", "efficiency": str(tmp_path / "scan.csv"), "efficiency_range": [-250, 250]}
+    scenario = {"receiver": receiver, "channel": CHANNEL | {"signal_mode": "time (ps)=0"}}
+    costs = section(report(tmp_path, scenario)[1], "costs")
+    shown = {"error bars" in change: (change, rate) for change, rate, *_ in rows(costs)}
+    change, rate = shown[False]
+    assert rate == at_least(qkdcore.key_rate(changed(scenario, change)).key_rate)
+    bare = [line.rsplit(",", 2)[0] for line in lines]
+    (tmp_path / "scan.csv").write_text("\n".join(["time (ps),H/D,V/A", *bare]))
+    assert shown[True][1] == at_least(qkdcore.key_rate(scenario).key_rate)

@@ -108,11 +108,11 @@ def draw_detectors(receiver: Receiver, limiting: Sequence[int]) -> bytes:
         if are_few:
             labels = [textwrap.fill(_short(receiver.label(m), 30), 12) for m in range(len(listed))]
             balance.set_xticks(places, labels)
-        curves.set(ylabel="Efficiency", ylim=(0, None))
+        curves.set(ylabel="Efficiency", ylim=(0, 1.1 * most.max() or 1))
         balance.set(xlabel="" if are_few else _short(name, 60), ylabel="Weakest ÷ strongest")
         balance.margins(y=0.2)
-        balance.yaxis.set_major_formatter(PercentFormatter(1))
-        figure.legend(*zip(*handles, strict=True), loc="outside upper center", ncols=min(len(handles), 4))
+        balance.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{number(100 * share, 6)}%"))
+        _legend(figure, handles)
         return _svg(figure)
 
 
@@ -151,7 +151,7 @@ def draw_fit(fit: BestFit) -> bytes:
             scale.set_major_formatter(FuncFormatter(lambda value, _: number(value, 3)))
             scale.set_minor_formatter(NullFormatter())
         if len(intensities) > 1:
-            figure.legend(handles, list(map(_short, intensities)), loc="outside upper center", ncols=4)
+            _legend(figure, list(zip(handles, map(_short, intensities), strict=True)))
         return _svg(figure)
 
 
@@ -168,6 +168,12 @@ def _svg(figure: Figure) -> bytes:
     drawn = io.BytesIO()
     figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return drawn.getvalue()
+
+
+def _legend(figure: Figure, entries: list[tuple[Any, str]]) -> None:
+    fits_one_line = sum(len(name) + 8 for _, name in entries) < 120
+    columns = len(entries) if fits_one_line else 3
+    figure.legend(*zip(*entries, strict=True), loc="outside upper center", ncols=columns)
 
 
 def _short(name: str, most: int = 24) -> str:
