@@ -1,12 +1,13 @@
 """What a solver is given, and what it returns."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Matrices = NDArray[Any]  # of doubles, real or complex
 
 
 def _nothing() -> Floats:
@@ -15,10 +16,13 @@ def _nothing() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Blocks of one size n. Each adds the entropy f(σ), or h_α(σ), in bits, with σ = GρGᵀ."""
+    """Blocks of one size n. For each term, each adds the entropy f(σ), or h_α(σ), in bits, with σ = GρG†."""
 
-    kraus: Floats  # [block, key value, output, n]: G; Z removes the coherence between key values
-    operators: Floats  # [block, feature, n, n]
+    kraus: Matrices  # [block, (term, key value), output, n]: G; Z removes the coherence between key values
+    operators: Matrices  # [block, feature, n, n]
+    # Auxiliary blocks have no entropy, and no row need bound them. They give [block, n]: for each diagonal
+    # entry, a feature that has about its size on the other blocks.
+    scaled_by: NDArray[np.intp] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Divergence:
     weights: Floats  # [row]: q ≥ 0
     slope: float
     unit: float  # the order of the objective
-    discounts: Floats  # [row]: the multiple of the blocks' entropy that is taken off the row's value
+    discounts: Floats  # [term, row]: the multiple of that term's entropy that is taken off the row's value
 
     def shortfall(self, multipliers: Floats) -> float:
         """By how much the dual value lies under that of hard rows."""
@@ -61,6 +65,9 @@ class Problem:
     scalars: Scalars | None = None
     divergence: Divergence | None = None
     order: float = 1.0  # α; 1 stands for von Neumann's entropy
+    terms: int = 1  # of the entropy, each with its own key map
+    costs: Floats | None = None  # [feature]: a linear part of the objective
+    leeway: Floats | float = 0.0  # [row]: by about how much auxiliary blocks may offset the others
 
     @property
     def soft(self) -> NDArray[np.bool_]:
@@ -72,9 +79,9 @@ class Problem:
     def on_features(self, on_rows: Floats) -> Floats:
         return on_rows if self.readout is None else self.readout @ on_rows
 
-    def entropy_weight(self, multipliers: Floats) -> float:
-        """The entropy's factor in the Lagrangian."""
-        return 1 + float(self.divergence.discounts @ multipliers) if self.divergence else 1.0
+    def entropy_weights(self, multipliers: Floats) -> Floats:
+        """[term]: the entropy's factor in the Lagrangian."""
+        return 1 + self.divergence.discounts @ multipliers if self.divergence else np.ones(self.terms)
 
     def dual_value(self, multipliers: Floats) -> float:
         """With every row taken as hard."""
@@ -90,12 +97,12 @@ class Iterate:
     # outdone: a state fits, with an objective too low to be of use. stuck: neither was found.
     status: Literal["solved", "infeasible", "outdone", "stuck"]
     multipliers: Floats
-    tangent: tuple[Floats, ...]  # per group, F with ρ = FFᵀ: the point whose gradient the multipliers fit
-    state: tuple[Floats, ...]  # the same for the best state found
+    tangent: tuple[Matrices, ...]  # per group, F with ρ = FF†: the point whose gradient the multipliers fit
+    state: tuple[Matrices, ...]  # the same for the best state found
     iterations: int
     scalars: Floats = field(default_factory=_nothing)  # of the best state
     penalty: float = 0.0  # what the soft rows add to its objective
-    entropy: float | None = None  # of its blocks, if the method knows it
+    entropy: float | None = None  # of its blocks, with their linear costs, if the method knows it
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +110,10 @@ class DualBound:
     """Multipliers with (the entropy's tangent) ⪰ Σ multiplier × operator on each block, in floating point."""
 
     multipliers: Floats
-    # Per stack, the parts that define the tangent, each over the blocks; zero where a block needs none.
+    # Per stack, the parts that define the tangent, over the blocks and terms; zero where none is needed.
     # For f they are L and T, and for h_α the spectrum of σ, its eigenvectors and T.
-    tangents: tuple[tuple[Floats, ...], ...]
-    state: tuple[Floats, ...]  # per stack, F of the best state FFᵀ: [block, n, n]
+    tangents: tuple[tuple[Matrices, ...], ...]
+    state: tuple[Matrices, ...]  # per stack, F of the best state FF†: [block, n, n]
     scalars: Floats
     lower: float  # with every row taken as hard
     upper: float  # the objective at the best state, plus the multipliers' price for its residuals

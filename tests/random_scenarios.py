@@ -2,7 +2,7 @@
 
 import numpy as np
 
-DETECTORS = {"active": ("H/D", "V/A"), "passive": ("H", "V", "D", "A")}
+from tests.names import DETECTORS
 
 
 def random_table(rng, scheme, modes):

@@ -7,8 +7,8 @@ from qkdcore._analysis.solve import prepare, solve_analysis
 from qkdcore._checker.certificate import Plan
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._input import load_scenario
-from qkdcore._model.scenario import click_outcomes
 from tests.cases import with_counts
+from tests.names import click_outcomes
 from tests.sampled_counts import draw_run, write_run
 
 # QICS's Rényi cone converges only for single photons, at a large order and without very rare records.

@@ -13,10 +13,11 @@ from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.size import block_census
 from qkdcore._model.cover import cover_receiver
 from qkdcore._model.operators import Silences, outcomes_from_silences
-from qkdcore._model.scenario import DETECTORS, OUTCOMES, Analysis, Channel, Receiver, Scenario
+from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario
 from qkdcore._model.witnesses import WITNESSES
 from tests import fock
 from tests.cases import SCHEMES
+from tests.names import DETECTORS, OUTCOMES
 
 
 def random_receiver(scheme, modes, seed):

@@ -90,7 +90,10 @@ def test_what_is_read_is_written_again_unchanged(kind, tmp_path):
         xarray.open_datatree(STORED / f"{kind}.h5") as old,
     ):
         assert again.equals(old)
-        assert again["item_0"].attrs == old["item_0"].attrs
+        renamed = ("scheme", "key_basis_probability")  # a POVM now holds its receiver's whole layout
+        assert {k: v for k, v in old["item_0"].attrs.items() if k not in renamed}.items() <= again[
+            "item_0"
+        ].attrs.items()
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.h5")), ids=lambda path: path.name)

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from qkdcore._analysis.blocks import late_dark_matrix
 from qkdcore._analysis.formulation import Formulation
 from qkdcore._checker.certificate import Example
 from qkdcore._model.scenario import Channel
@@ -18,7 +17,7 @@ _ROUNDING = 1e-12  # of the terms that cancel in a row
 
 
 def _entropy(roots: Floats) -> float:
-    """−Σ Tr σ log σ in bits, for σ = root × rootᵀ."""
+    """−Σ Tr σ log σ in bits, for σ = root × root†."""
     values = np.linalg.svd(roots, compute_uv=False) ** 2
     return -float(values[values > 0] @ np.log2(values[values > 0]))
 
@@ -33,16 +32,17 @@ class Attack:
 
     @cached_property
     def _states(self) -> list[tuple[Floats, Floats]]:
+        """Each stack's operators, and the transposes of its states."""
         stacks = self.formulation.problem.stacks
         return [
-            (stack.operators, factors @ factors.mT)
+            (stack.operators, factors.conj() @ factors.mT)
             for stack, factors in zip(stacks, self.factors, strict=True)
         ]
 
     @cached_property
     def features(self) -> Floats:
         return np.sum(
-            [np.einsum("brij,bij->r", operators, states) for operators, states in self._states], axis=0
+            [np.einsum("brij,bij->r", operators, states).real for operators, states in self._states], axis=0
         )
 
     def row_values(self) -> Floats:
@@ -52,13 +52,15 @@ class Attack:
 
     def linear_cost(self) -> float:
         scalars = self.formulation.problem.scalars
-        return float(scalars.costs @ self.yields) if scalars else 0.0
+        costs = self.formulation.problem.costs
+        on_blocks = 0.0 if costs is None else float(costs @ self.features)
+        return on_blocks + (float(scalars.costs @ self.yields) if scalars else 0.0)
 
     def objective(self) -> float:
         """With von Neumann's entropy."""
         total = self.linear_cost()
         for stack, factors in zip(self.formulation.problem.stacks, self.factors, strict=True):
-            roots = stack.kraus @ factors[:, None]
+            roots = (stack.kraus @ factors[:, None]).reshape(-1, 2, *stack.kraus.shape[2:])
             total += _entropy(roots) - _entropy(roots.reshape(len(roots), -1, roots.shape[-1]))
         return total
 
@@ -66,7 +68,7 @@ class Attack:
         """Whether it meets every row that is not soft."""
         problem, data, scenario = self.formulation.problem, self.formulation.data, self.formulation.scenario
         terms = np.sum(
-            [np.einsum("br,bii->r", np.abs(o).max(axis=(2, 3)), s) for o, s in self._states], axis=0
+            [np.einsum("br,bii->r", np.abs(o).max(axis=(2, 3)), s.real) for o, s in self._states], axis=0
         )
         terms = terms if problem.readout is None else terms @ np.abs(problem.readout)
         if problem.scalars:
@@ -82,13 +84,14 @@ class Attack:
             and (problem.soft | (violation <= _FITS * size + _ROUNDING * terms)).all()
         )
 
-    def _with_dark_counts(self, outcomes: Floats) -> Floats:
+    def _seen(self, causes: Floats) -> Floats:
         """The clicks are accurate to their own size, and so the rounds without one are taken from them."""
-        receiver, pulses = self.formulation.scenario.receiver, self.formulation.pulses
-        outcomes = np.maximum(outcomes, 0) @ late_dark_matrix(receiver, self.formulation.relaxation.style).T
-        silent = pulses.settings.argmax(axis=0)
+        pulses = self.formulation.pulses
+        outcomes = np.maximum(causes, 0) @ self.formulation.features.bob.response.T
+        settings = pulses.settings[: outcomes.shape[-1]]
+        silent = settings.argmax(axis=0)
         outcomes[..., silent] = 0
-        outcomes[..., silent] = pulses.chances - outcomes @ pulses.settings
+        outcomes[..., silent] = pulses.chances - outcomes @ settings
         return np.clip(outcomes, 0, 1)
 
     def _one_photon(self) -> Floats:
@@ -99,10 +102,10 @@ class Attack:
 
     def one_photon_outcomes(self) -> Floats:
         """[x, o]: P(o | x) for the pulses of one photon."""
-        return self._with_dark_counts(self._one_photon())
+        return self._seen(self._one_photon())
 
     def outcomes(self) -> Floats:
         """[i, x, o]: P(o | i, x)."""
         pulses = self.formulation.pulses
         others = np.tensordot(pulses.mixing, self.yields.reshape(-1, len(pulses.settings)), (0, 0))
-        return self._with_dark_counts(pulses.least[:, :, 1, None] * self._one_photon() + others)
+        return self._seen(pulses.least[:, :, 1, None] * self._one_photon() + others)

@@ -1,22 +1,17 @@
-"""The blocks of Alice and Bob for one sent photon, with their key maps and features.
-
-The features are, in order: P(o | x) for each of Alice's states, before dark counts (but for the paper's
-flags); her marginal and Bob's basis balance for each ideal state; and for each tail the weight above it and
-what the flags show beyond its minimum.
-"""
+"""The blocks of Alice and Bob for one sent photon, with their key maps and features."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from qkdcore._analysis.devices import Alice, Bob
+from qkdcore._analysis.minima import alice_terms
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._model.balls import Floats
-from qkdcore._model.operators import PROJECTORS
-from qkdcore._model.scenario import KEPT_OUTCOMES, OUTCOMES, Receiver, Scenario
-from qkdcore._model.source import key_states, state_projectors
-from qkdcore._model.witnesses import Style, Tail, has_flags, witness_weights
+from qkdcore._model.balls import Floats, Matrices
+from qkdcore._model.witnesses import STRAY, Tail, witness_weights
 from qkdcore._problem import Stack
 
 _WHITENING_MARGIN = 1e-13
@@ -24,97 +19,165 @@ _WHITENING_MARGIN = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class PhotonBlocks:
-    stacks: tuple[Stack, ...]
-    whiteners: tuple[Floats, ...]  # per stack
+    stacks: tuple[Stack, ...]  # the auxiliary one, if there is one, comes last
+    whiteners: tuple[Matrices, ...]  # per other stack: [block, key basis, d, d]
     positions: tuple[list[int], ...]  # per stack, where its blocks stand in the certificate
 
 
-def late_dark_matrix(receiver: Receiver, style: Style) -> Floats:
-    """The least dark counts, unless the features include them already."""
-    share = 0.0 if style == "paper" else 1 - receiver.dark_count_tolerance
-    return dark_matrix(receiver.scheme, tuple(dark * share for dark in receiver.dark_count))
+def named_slices(sizes: dict[str, int]) -> dict[str, slice]:
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
 
-def kept_chances(receiver: Receiver, style: Style) -> Floats:
-    return np.asarray(late_dark_matrix(receiver, style)[list(KEPT_OUTCOMES)].sum(axis=0))
+@dataclass(frozen=True, eq=False)
+class Features:
+    """The numbers that a state of the blocks is judged by."""
+
+    relaxation: Relaxation
+    tails: tuple[Tail, ...]
+    alice: Alice
+    bob: Bob
+
+    @property
+    def independent_probes(self) -> Matrices:
+        return np.delete(self.alice.probes, 3, axis=0)
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        alice, bob, causes = self.alice, self.bob, self.bob.response.shape[1]
+        return named_slices(
+            {
+                "causes": len(alice.sent) * causes,  # P(cause | x)
+                "marginal": len(alice.probes),
+                "balance": len(bob.balances) * len(alice.probes),
+                "weight": len(self.tails),  # of what each tail counts
+                "shown": len(self.tails),  # what the flags show of its witness, beyond its minimum
+                "coupling": len(bob.couplings) * len(self.independent_probes),  # less a positive slack
+                # With a state tolerance, P = P₀ + 2ϱc + ϱ²b for an auxiliary block [[P₀, c], [c, b]] ⪰ 0.
+                "stated": len(alice.spreads) * causes,  # P₀ of the state, less that of the auxiliary block
+                "spread": len(alice.spreads) * causes,  # P(cause | H) + P(cause | V) − b
+            }
+        )
+
+    @property
+    def count(self) -> int:
+        return self.places["spread"].stop
+
+    def _assemble(self, blocks: int, size: int, parts: dict[str, Matrices]) -> Matrices:
+        features = np.zeros((blocks, self.count, size, size), self.alice.sent.dtype)
+        for name, part in parts.items():
+            features[:, self.places[name]] = part.reshape(len(part), -1, size, size)
+        return features
+
+    def _of_any_block(self, causes: Matrices) -> dict[str, Matrices]:
+        """From Bob's operators [block, cause, d, d]."""
+        given, checks = _products(self.alice.sent, causes), len(self.alice.spreads)
+        parts = {
+            "causes": given,
+            "marginal": _products(self.alice.probes, np.eye(causes.shape[-1])[None, None]),
+        }
+        if checks:
+            parts |= {
+                "stated": given[:, 2:],
+                "spread": np.repeat(given[:, :1] + given[:, 1:2], checks, axis=1),
+            }
+        return parts
+
+    def of_photons(self, photons: int, causes: Matrices) -> Matrices:
+        size, counted = 2 * causes.shape[-1], [photons > tail.above for tail in self.tails]
+        weight = np.multiply.outer([counted], np.eye(size))
+        return self._assemble(len(causes), size, self._of_any_block(causes) | {"weight": weight})
+
+    def of_flags(self) -> Matrices:
+        bob, flags, layout = self.bob, self.bob.flags, self.relaxation.optics.layout
+        parts = self._of_any_block(np.eye(bob.response.shape[1])[flags.causes, :, None, None])
+        parts["balance"] = np.multiply.outer(bob.balances.T, self.alice.probes)
+        parts["coupling"] = np.multiply.outer(bob.couplings.T, self.independent_probes)
+        features = self._assemble(len(flags.causes), 2, parts)
+        for index, tail in enumerate(self.tails):
+            counted = flags.counted_by(tail)
+            features[counted, self.places["weight"].start + index] = np.eye(2)
+            if tail.witness != STRAY:
+                weights = witness_weights(layout, tail.witness, self.relaxation.style)[
+                    :, flags.causes[counted]
+                ]
+                shown = np.tensordot(weights.T, alice_terms(layout), 1) - tail.minimum * np.eye(2)
+                features[counted, self.places["shown"].start + index] = shown
+        return features
+
+    def auxiliary(self) -> Stack | None:
+        """The slack of each inequality between flags, and a block for each cause of each uncertain state."""
+        couplings, probes, places = len(self.bob.couplings), self.independent_probes, self.places
+        causes = self.bob.response.shape[1]
+        if not (count := couplings + len(self.alice.spreads) * causes):
+            return None
+        features, scaled_by = self._assemble(count, 2, {}), np.zeros((count, 2), dtype=np.intp)
+        for row in range(couplings):
+            start = places["coupling"].start + row * len(probes)
+            features[row, start : start + len(probes)], scaled_by[row] = -probes, (start, start + 1)
+        for cell, spread in enumerate(np.repeat(self.alice.spreads, causes)):
+            scaled_by[couplings + cell] = own = places["stated"].start + cell, places["spread"].start + cell
+            features[couplings + cell, own, [0, 1], [0, 1]] = -1
+            features[couplings + cell, 2 * causes + cell] = [[0, spread], [spread, spread**2]]
+        return Stack(np.zeros((count, 2 * len(self.alice.keys), 1, 2), features.dtype), features, scaled_by)
 
 
 def build_blocks(
-    scenario: Scenario,
-    relaxation: Relaxation,
-    povm: Povm,
-    tails: tuple[Tail, ...],
-    weight: float,
-    readout: Floats | None = None,
+    features: Features, povm: Povm, weights: Floats, readout: Floats | None = None
 ) -> PhotonBlocks:
-    """`weight` multiplies the entropy. With a `readout`, the stacks hold its rows and not the features."""
-    pieces, position = defaultdict(list), 0
-    for photons, operators in _bob_operators(scenario.receiver, relaxation, povm):
-        count, _, d, _ = operators.shape
-        pieces[d].append((operators, _tail_features(relaxation, tails, photons, count, d), position))
-        position += count
+    """`weights` multiply each key basis's entropy. With a `readout`, the stacks hold its rows as features."""
+    relaxation, bob, keys = features.relaxation, features.bob, features.alice.keys
+    causes, early = (
+        bob.response.shape[1],
+        dark_matrix(relaxation.optics.layout, relaxation.witness_dark_count),
+    )
+    on_light = np.vstack([np.eye(causes), bob.kept])[:, : len(early)] @ early
+    runs = [
+        (features.of_photons(photons, operators[:, :causes]), operators[:, causes:])
+        for photons in range(relaxation.photons + 1)
+        for operators in block_operators(povm, relaxation.optics.blocks(photons), on_light)
+    ]
+    if len(bob.flags.causes):
+        runs.append((features.of_flags(), bob.earnings.T[:, :, None, None]))
+    by_size, position = defaultdict(list), 0
+    for operators, kept in runs:
+        by_size[kept.shape[-1]].append(
+            (operators, kept, np.arange(position, position := position + len(kept)))
+        )
 
-    key, sent = key_states(scenario.source).astype(float), state_projectors(scenario.source).astype(float)
     stacks, whiteners, positions = [], [], []
-    for d, parts in pieces.items():
-        bob = np.concatenate([operators for operators, _, _ in parts])
-        outcomes, sums, kept = bob[:, :-3], bob[:, -3:-1], bob[:, -1]
-        on_tails = np.concatenate([features for _, features, _ in parts])
-        features = np.concatenate([_given(sent, outcomes), _given(PROJECTORS, sums), on_tails], axis=1)
-        if readout is not None:
-            features = (readout.T @ features.reshape(len(bob), -1, 4 * d * d)).reshape(
-                len(bob), -1, 2 * d, 2 * d
-            )
-        whitener = _whiten(kept)
-        root = np.sqrt(weight) * whitener @ kept
-        kraus = (key[:, None, :, None] * root[:, None, :, None, :]).reshape(len(bob), 2, d, 2 * d)
-        stacks.append(Stack(kraus, features))
-        whiteners.append(whitener)
-        positions.append([start + i for operators, _, start in parts for i in range(len(operators))])
+    for d, parts in by_size.items():
+        operators, kept, places = map(np.concatenate, zip(*parts, strict=True))
+        whiteners.append(_whiten(kept).astype(keys.dtype))
+        roots = np.sqrt(weights)[:, None, None] * whiteners[-1] @ kept
+        kraus = keys[:, :, None, :, None] * roots[:, :, None, :, None, :]
+        stacks.append(Stack(kraus.reshape(len(kept), -1, d, 2 * d), operators))
+        positions.append(places.tolist())
+    if auxiliary := features.auxiliary():
+        stacks.append(auxiliary)
+        positions.append(list(range(position, position + len(auxiliary.kraus))))
+    if readout is not None:
+        stacks = [_read_out(stack, readout) for stack in stacks]
     return PhotonBlocks(tuple(stacks), tuple(whiteners), tuple(positions))
 
 
-def _given(projectors: Floats, bob: Floats) -> Floats:
-    """2 |x⟩⟨x| ⊗ M for each state and each of Bob's operators."""
-    joint = 2 * projectors[:, None, :, None, :, None] * bob[:, None, :, None, :, None, :]
-    return joint.reshape(len(bob), -1, 2 * bob.shape[-1], 2 * bob.shape[-1])
+def _read_out(stack: Stack, readout: Floats) -> Stack:
+    blocks, features, size, _ = stack.operators.shape
+    rows = (readout.T @ stack.operators.reshape(blocks, features, -1)).reshape(blocks, -1, size, size)
+    scaled_by = None if stack.scaled_by is None else readout[stack.scaled_by].argmax(axis=-1)
+    return replace(stack, operators=rows, scaled_by=scaled_by)
 
 
-def _bob_operators(receiver: Receiver, relaxation: Relaxation, povm: Povm) -> list[tuple[int, Floats]]:
-    """Runs of blocks in order: their photon number, and [block, (outcomes, 1, balance, kept), d, d]."""
-    outcomes = len(OUTCOMES[receiver.scheme])
-    balance = ((np.arange(outcomes) < 4) - receiver.key_basis_probability) * (receiver.scheme == "active")
-    on_flags = np.vstack(
-        [np.eye(outcomes), np.ones(outcomes), balance, kept_chances(receiver, relaxation.style)]
-    )
-    on_photons = on_flags @ dark_matrix(receiver.scheme, relaxation.witness_dark_count)
-    on_photons[-2] = 0  # exactly, as photons cannot choose Bob's basis
-    runs = [
-        (photons, operators)
-        for photons in range(relaxation.photons + 1)
-        for operators in block_operators(povm, relaxation.optics.blocks(photons), on_photons)
-    ]
-    if has_flags(receiver, relaxation.style):
-        runs.append((relaxation.photons + 1, on_flags.T[:, :, None, None]))
-    return runs
+def _products(alice: Matrices, bob: Matrices) -> Matrices:
+    """[block, a, b]: alice[a] ⊗ bob[block, b]."""
+    joint = alice[:, None, :, None, :, None] * bob[:, None, :, None, :, None, :]
+    return joint.reshape(*joint.shape[:3], 2 * bob.shape[-1], 2 * bob.shape[-1])
 
 
-def _tail_features(
-    relaxation: Relaxation, tails: tuple[Tail, ...], photons: int, count: int, d: int
-) -> Floats:
-    features = np.zeros((count, 2, len(tails), 2 * d, 2 * d))
-    for index, tail in enumerate(tails):
-        features[:, 0, index] = (photons > tail.above) * np.eye(2 * d)
-        if photons > relaxation.photons:
-            weights = witness_weights(relaxation.optics.scheme, tail.witness, relaxation.witness_bias)
-            features[:, 1, index] = np.tensordot(weights.T, 2 * PROJECTORS, 1) - tail.minimum * np.eye(2)
-    return features.reshape(count, -1, 2 * d, 2 * d)
-
-
-def _whiten(kept: Floats) -> Floats:
-    """C with C kept Cᵀ just under 1, and zero on the basis states that are never kept."""
-    diagonal = np.einsum("bii->bi", kept)
+def _whiten(kept: Matrices) -> Matrices:
+    """C with C kept C† just under 1, and zero on the basis states that are never kept."""
+    diagonal = np.einsum("...ii->...i", kept).real
     scales = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(diagonal.shape), where=diagonal > 1e-200)
-    unit = kept * scales[:, :, None] * scales[:, None, :]
-    np.einsum("bii->bi", unit)[:] = 1 + _WHITENING_MARGIN
-    return np.linalg.inv(np.linalg.cholesky(unit)) * scales[:, None, :]
+    unit = kept * scales[..., :, None] * scales[..., None, :]
+    np.einsum("...ii->...i", unit)[:] = 1 + _WHITENING_MARGIN
+    return np.linalg.inv(np.linalg.cholesky(unit)) * scales[..., None, :]

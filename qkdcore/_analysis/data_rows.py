@@ -7,11 +7,19 @@ from flint import ctx
 from numpy.typing import NDArray
 
 from qkdcore._analysis.observations import Observations, doubles
-from qkdcore._analysis.pulses import model_pulses
+from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
-from qkdcore._model.records import Table, key_round_chances, record_table, remainder_rows
+from qkdcore._model.records import (
+    Table,
+    kept_events,
+    key_record,
+    key_record_names,
+    key_round_chances,
+    record_table,
+    remainder_rows,
+)
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
 from qkdcore._model.witnesses import Style
@@ -38,6 +46,7 @@ class DataRows:
     unit: float = 0.0
     seeks_secrecy: bool = True
     plan: Plan | None = None
+    charge_price: float | None = None  # of a plan with afterpulses; without one, the solve finds it
 
 
 def _on_outcomes(table: Table, weights: Floats | None = None) -> Floats:
@@ -45,7 +54,7 @@ def _on_outcomes(table: Table, weights: Floats | None = None) -> Floats:
     members, source = table.members, table.source
     cells = np.zeros((len(source.intensities), len(source.states), members.shape[2], *table.shape))
     for row, i, x, share in table.parts():
-        cells[i, x, :, row] = members[x].T * (share if weights is None else weights[i, x, :, None])
+        cells[i, x, :, row] = members[x].T * (float(share) if weights is None else weights[i, x, :, None])
     return cells
 
 
@@ -57,7 +66,7 @@ def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> D
         assert observations.before_dark_counts is not None
         lower = upper = observations.before_dark_counts
     # The marginal and the balance imply the no-click rows, whose digits would drown the few clicks.
-    silent = np.array([event.startswith("none") for event in table.events])
+    silent = np.array([event in table.layout.names_in("none") for event in table.events])
     implied = silent & (upper > 1e-3)
     weights, slope, unit = None, 0.0, 0.0
     if isinstance(scenario.data, Channel) and not scenario.is_ideal:
@@ -79,13 +88,16 @@ def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> D
 
 
 def _key_probability(table: Table, shares: Floats, estimate: Floats) -> float:
-    kept = estimate[:, [table.events.index(name) for name in ("H", "V", "HV")]].sum(axis=1)
-    return float(sum(shares[i] * kept[row] / 2 for row, i, x, _ in table.parts() if x < 2)) or 1e-30
+    source, total = table.source, 0.0
+    for row, i, x, _ in table.parts():
+        if (basis := source.basis_of(source.states[x])) in source.key_bases:
+            kept = [event in kept_events(table.layout, basis) for event in table.events]
+            total += shares[key_record(source, i, x)] * estimate[row, kept].sum() / 2
+    return float(total) or 1e-30
 
 
 def _sending(scenario: Scenario) -> Floats:
-    receiver = scenario.receiver
-    return model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability).sending[:, :, None]
+    return sending_doubles(scenario.source)[:, :, None]
 
 
 def _hidden(scenario: Scenario) -> Floats:
@@ -97,7 +109,8 @@ def record_map(scenario: Scenario, table: Table) -> Floats:
     """[i, x, o, record]: P(record) is the sum of its products with P(o | i, x)."""
     sending, hidden = _sending(scenario), _hidden(scenario)
     disclosed = _on_outcomes(table, sending * (1 - hidden))
-    key = (sending * hidden)[..., None] * np.eye(len(hidden))[:, None, None]
+    records = [[key_record(table.source, i, x) for x in range(hidden.shape[1])] for i in range(len(hidden))]
+    key = (sending * hidden)[..., None] * np.eye(len(key_record_names(table.source)))[records][:, :, None]
     return np.concatenate([disclosed.reshape(*hidden.shape, -1), key], axis=3)
 
 
@@ -119,7 +132,7 @@ def cell_map(scenario: Scenario, counts: Counts) -> Floats:
     table = cell_table(scenario, counts)
     sending = np.zeros((*_sending(scenario).shape[:2], 1, len(table.rows)))
     for row, i, x, share in table.parts():
-        sending[i, x, 0, row] = share * counts.sent[row] / sum(counts.sent)
+        sending[i, x, 0, row] = float(share) * counts.sent[row] / sum(counts.sent)
     hidden = _hidden(scenario) if counts.key else np.zeros((*sending.shape[:2], table.members.shape[2]))
     disclosed = _on_outcomes(table, sending.sum(axis=3) * (1 - hidden))
     return np.concatenate([disclosed.reshape(*hidden.shape, -1), sending * hidden[..., None]], axis=3)
@@ -147,7 +160,7 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
         record_map(scenario, table), table, remainder_rows(table, plan.expected)
     )
     ends = np.tensordot(plan.expected, rows, 3)
-    key = float(ends[-len(rows) :].sum()) or 1e-30
+    key = float(ends[-len(key_record_names(scenario.source)) :].sum()) or 1e-30
     floor = _LEAST_COUNT * min(1 / scenario.finite.rounds, key / 100)
     possible = rows.any(axis=(0, 1, 2))
     ends += np.maximum(0, floor - (ends + offsets)) * possible

@@ -4,22 +4,24 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import ctx
+from flint import arb, ctx
 from numpy.typing import NDArray
 
-from qkdcore._analysis.blocks import PhotonBlocks, build_blocks, kept_chances, late_dark_matrix
-from qkdcore._analysis.data_rows import DataRows
+from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks, named_slices
+from qkdcore._analysis.data_rows import DataRows, record_map
+from qkdcore._analysis.devices import alice_of, bob_of
 from qkdcore._analysis.observations import doubles
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.pulses import Pulses, model_pulses
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, RenyiMinorant
-from qkdcore._model.balls import Floats
-from qkdcore._model.dark_counts import stray_probability
+from qkdcore._model.balls import Floats, Matrices, balls, midpoints
+from qkdcore._model.causes import Detectors
+from qkdcore._model.flags import stray_tails
 from qkdcore._model.scenario import Scenario
-from qkdcore._model.source import key_shares
-from qkdcore._model.witnesses import Tail, has_flags, stray_tails
+from qkdcore._model.source import secret_weights
+from qkdcore._model.witnesses import STRAY
 from qkdcore._problem import Divergence, DualBound, Problem, Scalars
 
 
@@ -34,33 +36,50 @@ class Prepared:
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """Rows, in order: the data's; one for each feature past the outcomes; the total of each distribution in
-    each of Bob's settings; and a limit on each outcome of each spare weight."""
-
     scenario: Scenario
-    relaxation: Relaxation
-    tails: tuple[Tail, ...]
     data: DataRows
     pulses: Pulses
+    features: Features
     blocks: PhotonBlocks
     problem: Problem
+    places: dict[str, slice]  # of the rows
+
+    @property
+    def relaxation(self) -> Relaxation:
+        return self.features.relaxation
 
     def multipliers(self, values: Floats) -> Multipliers:
-        table, tails, pulses = self.data.table, len(self.tails), self.pulses
-        cells = table.shape[0] * table.shape[1]
-        sizes = [cells, len(self.data.lower) - cells, 8, tails, tails, pulses.totals.size]
-        events, key, sums, weight, flags, totals, _ = np.split(values, np.cumsum(sizes))
-        pivots = np.zeros((*pulses.sending.shape, pulses.totals.shape[1]))
-        for cell, total in zip(pulses.ranged[::-1], totals.reshape(pulses.totals.shape)[::-1], strict=False):
-            pivots[cell] = -total
-        pivots = pivots if self.scenario.source.has_range else np.zeros(0)
+        table, pulses, checks = self.data.table, self.pulses, len(self.features.alice.spreads)
+        y = {name: values[place] for name, place in self.places.items()}
+        events, key = np.split(y["data"], [table.shape[0] * table.shape[1]])
+        optional = {"key": key, "charge": y["charge"]}
+        if self.data.charge_price is not None:
+            optional["charge"] = np.array([self.data.charge_price])
+        if self.scenario.source.has_range:
+            optional["pivots"] = np.zeros((*pulses.sending.shape, len(pulses.chances)))
+            for cell, total in zip(
+                pulses.ranged[::-1], y["totals"].reshape(pulses.totals.shape)[::-1], strict=False
+            ):
+                optional["pivots"][cell] = -total
+        if y["coupling"].size:
+            optional["couplings"] = _roots(y["coupling"], self.features.independent_probes)
+        if checks:  # a cause that nothing can bring about has no row, and any markup will do
+            optional["state_markups"] = np.where(y["stated"] > 0, y["stated"], 1e-100).reshape(checks, -1)
+            optional["state_pivots"] = -y["state_totals"].reshape(checks, -1)
         return Multipliers(
-            events.reshape(table.shape), sums[::2], sums[1::2], 0.0 - weight, flags, key, pivots
+            events.reshape(table.shape),
+            y["marginal"],
+            y["balance"],
+            0.0 - y["weight"],
+            y["shown"],
+            **optional,
         )
 
-    def _in_order(self, per_stack: Any) -> tuple[Floats, ...]:
+    def _in_order(self, per_stack: Any) -> tuple[Matrices, ...]:
         blocks = [block for stack in per_stack for block in stack]
-        return tuple(blocks[index] for index in np.argsort(np.concatenate(self.blocks.positions)))
+        return tuple(
+            blocks[index] for index in np.argsort(np.concatenate(self.blocks.positions)[: len(blocks)])
+        )
 
     def example(self, bound: DualBound) -> Example:
         yields = bound.scalars.reshape(-1, len(self.pulses.settings)) if bound.scalars.size else bound.scalars
@@ -68,121 +87,200 @@ class Formulation:
 
     def certificate(self, bound: DualBound) -> Certificate:
         relaxation, kind = self.relaxation, RenyiMinorant if self.data.plan else Minorant
-        parts = zip(
-            *map(self._in_order, (self.blocks.whiteners, *zip(*bound.tangents, strict=True))), strict=True
-        )
+        tangents = zip(*bound.tangents[: len(self.blocks.whiteners)], strict=True)
+        blocks = zip(*map(self._in_order, (self.blocks.whiteners, *tangents)), strict=True)
         return Certificate(
             self.scenario,
             relaxation.cover,
             relaxation.style,
             relaxation.photons,
-            self.tails,
+            self.features.tails,
             self.multipliers(bound.multipliers),
-            tuple(kind(whitener * tangent[0].any(), *tangent) for whitener, *tangent in parts),
+            tuple(
+                kind(whitener * tangent[0].any(), *tangent)
+                for block in blocks
+                for whitener, *tangent in zip(*block, strict=True)
+            ),
             self.example(bound),
             self.data.plan,
+            classes=relaxation.starts,
         )
 
 
+def _roots(multipliers: Floats, probes: Matrices) -> Matrices:
+    """R with RR† = Σ multiplier × probe."""
+    values, vectors = np.linalg.eigh(np.tensordot(multipliers.reshape(-1, len(probes)), probes, 1))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None])
+
+
 class _Rows(NamedTuple):
-    on_features: NDArray[Any]  # the first ones; the rest are zero
-    on_scalars: NDArray[Any]
     lower: Floats
     upper: Floats
-    nonnegative: NDArray[np.bool_]
+    nonnegative: bool | NDArray[np.bool_]
+    on_features: NDArray[Any] | None = None  # those from `first` on; the rest are zero
+    on_scalars: NDArray[Any] | None = None
+    first: int = 0
 
 
 def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formulation:
-    receiver, relaxation, bounds = scenario.receiver, prepared.relaxation, prepared.bounds
-    pulses = model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability)
-    with ctx.workprec(192):
-        shares, stray = doubles(key_shares(scenario)), float(stray_probability(receiver).upper())
-    if relaxation.style == "cutoff":
-        tails = stray_tails(receiver, relaxation.photons)
-        bounds = PhotonBounds(tails, (max(stray, 1e-100),) * len(tails))
+    receiver, source, relaxation = scenario.receiver, scenario.source, prepared.relaxation
+    detectors = Detectors.of(receiver, with_dark_counts=relaxation.style != "paper")
+    strays = stray_tails(receiver, relaxation.style, relaxation.photons, bool(relaxation.starts))
+    bob = bob_of(detectors, len(source.key_bases), relaxation.style, relaxation.classes, bool(strays))
+    features = Features(relaxation, prepared.bounds.tails + strays, alice_of(source, scenario.is_real), bob)
+    pulses = model_pulses(source, detectors)
 
-    observed = _observed_rows(scenario, relaxation, pulses, data)
+    on_causes = bob.response.T @ data.on_outcomes if data.includes_dark_counts else data.on_outcomes
+    charged, charges = _charge_terms(scenario, detectors, features, pulses, data)
+    rows = {
+        "data": _Rows(data.lower, data.upper, data.nonnegative, *pulses.split(on_causes + charged)),
+        **_state_rows(features, prepared.bounds.excess),
+        **_pulse_rows(pulses, len(features.alice.spreads)),
+        "charge": _Rows(np.zeros(0), np.zeros(0), False),
+    }
+    if charges is not None and data.charge_price is None:
+        rows["charge"] = _Rows(np.zeros(1), np.full(1, np.inf), False, *pulses.split(charges))
+    places = named_slices({name: len(part.lower) for name, part in rows.items()})
     readout, on_scalars, lower, upper, nonnegative = _side_by_side(
-        observed, _state_rows(scenario, relaxation, bounds, stray, observed), *_pulse_rows(pulses)
+        rows, places, features.count, pulses.unknowns
     )
 
     # Secrecy: w(i, 1) × the blocks' entropy, and w(i, 0) × that of one bit for each kept empty pulse.
     order = data.plan.renyi_order if data.plan else 1.0
-    evened = 2 * np.array(scenario.source.state_shares[:2], dtype=float)[:, None]
-    of_vacuum, of_one_photon = shares * (pulses.least[:, :2, :2] * evened).min(axis=1).T * data.seeks_secrecy
+    with ctx.workprec(64):
+        weights = doubles(secret_weights(scenario, balls(pulses.least[:, :, :2]))) * data.seeks_secrecy
+    of_vacuum, of_one_photon = weights[:, :, 0], weights[:, :, 1]
     bit = -np.expm1((1 - order) * np.log(2)) / ((order - 1) * np.log(2)) if data.plan else 1.0
-    vacuum = np.zeros(len(on_scalars))
+    vacuum = np.zeros((len(on_scalars), *of_vacuum.shape))  # [scalar, key basis, i]
     if pulses.has_vacuum:
-        vacuum[: len(pulses.settings)] = bit * kept_chances(receiver, relaxation.style)
+        vacuum[: len(pulses.settings)] = bit * bob.kept.T[:, :, None] * of_vacuum
+    scalar_costs, feature_costs = vacuum.sum(axis=(1, 2)), None
+    if charges is not None and data.charge_price is not None:
+        on_features, on_others = pulses.split(charges)
+        feature_costs = -np.pad(on_features[:, 0], (0, features.count - len(on_features)))
+        scalar_costs = scalar_costs - on_others[:, 0]
 
     divergence = None
     if data.weights is not None:
-        discounts, others = np.zeros(len(lower)), (0, len(lower) - len(data.lower))
+        discounts, others = np.zeros((len(weights), len(lower))), (0, len(lower) - len(data.lower))
         if data.plan:  # P̃(key, i) = P(key, i) − β ln 2 × secrecy(i)
-            key = slice(len(data.lower) - len(shares), len(data.lower))
-            discounts[key] = data.slope * of_one_photon / (of_one_photon.sum() or 1.0)
-            on_scalars[:, key] -= data.slope * np.outer(vacuum, of_vacuum)
+            key = np.arange(len(data.lower) - of_vacuum.size, len(data.lower)).reshape(of_vacuum.shape)
+            for basis, own in enumerate(of_one_photon):
+                discounts[basis, key[basis]] = data.slope * own / (own.sum() or 1.0)
+            on_scalars[:, key] -= data.slope * vacuum
         soft = np.pad(np.isfinite(data.upper), others)
         divergence = Divergence(soft, np.pad(data.weights, others), data.slope, data.unit, discounts)
 
     # Few rows are quickest, and keep most digits, as operators of their own.
     folded = divergence is None and not len(on_scalars)
-    blocks = build_blocks(
-        scenario, relaxation, prepared.povm, bounds.tails, of_one_photon.sum(), readout if folded else None
-    )
-    scalars = Scalars(vacuum * of_vacuum.sum(), on_scalars) if len(on_scalars) else None
+    blocks = build_blocks(features, prepared.povm, of_one_photon.sum(axis=1), readout if folded else None)
     problem = Problem(
-        blocks.stacks, lower, upper, nonnegative, None if folded else readout, scalars, divergence, order
+        blocks.stacks,
+        lower,
+        upper,
+        nonnegative,
+        None if folded else readout,
+        Scalars(scalar_costs, on_scalars) if len(on_scalars) else None,
+        divergence,
+        order,
+        terms=len(weights),
+        costs=feature_costs,
+        leeway=np.pad(_state_leeway(features, data), (0, len(lower) - len(data.lower))),
     )
-    return Formulation(scenario, relaxation, bounds.tails, data, pulses, blocks, problem)
+    return Formulation(scenario, data, pulses, features, blocks, problem, places)
 
 
-def _side_by_side(*parts: _Rows) -> _Rows:
-    features = max(len(part.on_features) for part in parts)
-    padded = [
-        p._replace(on_features=np.pad(p.on_features, ((0, features - len(p.on_features)), (0, 0))))
-        for p in parts
-    ]
-    return _Rows(*(np.concatenate(each, axis=-1) for each in zip(*padded, strict=True)))
+def _side_by_side(
+    rows: dict[str, _Rows], places: dict[str, slice], features: int, scalars: int
+) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]:
+    count = sum(len(part.lower) for part in rows.values())
+    readout, on_scalars = np.zeros((features, count)), np.zeros((scalars, count))
+    lower, upper, nonnegative = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
+    for part, place in zip(rows.values(), places.values(), strict=True):
+        lower[place], upper[place], nonnegative[place] = part.lower, part.upper, part.nonnegative
+        if part.on_features is not None:
+            readout[part.first : part.first + len(part.on_features), place] = part.on_features
+        if part.on_scalars is not None:
+            on_scalars[:, place] = part.on_scalars
+    return readout, on_scalars, lower, upper, nonnegative
 
 
-def _observed_rows(scenario: Scenario, relaxation: Relaxation, pulses: Pulses, data: DataRows) -> _Rows:
-    rows = data.on_outcomes
-    if data.includes_dark_counts:
-        rows = late_dark_matrix(scenario.receiver, relaxation.style).T @ rows
-    on_features = np.einsum("ix,ixor->xor", pulses.least[:, :, 1], rows).reshape(-1, rows.shape[3])
-    on_scalars = np.tensordot(pulses.mixing, rows, 2).reshape(-1, rows.shape[3])
-    return _Rows(on_features, on_scalars, data.lower, data.upper, data.nonnegative)
+def _charge_terms(
+    scenario: Scenario, detectors: Detectors, features: Features, pulses: Pulses, data: DataRows
+) -> tuple[Floats | float, Floats | None]:
+    """What afterpulses add to the data's rows, and their own term, both as [i, x, cause, row].
+
+    That term is a row, which says that no more charges are spent than are left. Once its multiplier is fixed
+    as the price of a charge, each record has its exact factor, and the term is their sum in the objective.
+    """
+    if not detectors.afterpulse_probability:
+        return 0.0, None
+    sending = pulses.sending[:, :, None, None]
+    if data.charge_price is None:
+        return 0.0, sending * features.bob.charge_surplus[:, None]
+    with ctx.workprec(128):
+        factors = features.bob.response * midpoints(
+            detectors.charge_factors(arb(data.slope * data.charge_price))
+        )
+    return factors.T @ record_map(scenario, data.table), sending * factors.sum(axis=0)[:, None] / data.slope
 
 
-def _state_rows(
-    scenario: Scenario, relaxation: Relaxation, bounds: PhotonBounds, stray: float, observed: _Rows
-) -> _Rows:
-    receiver, strict = scenario.receiver, relaxation.style == "strict"
-    balance = 0 if receiver.scheme == "active" and has_flags(receiver, relaxation.style) else np.inf
+def _state_rows(features: Features, excess: tuple[float, ...]) -> dict[str, _Rows]:
+    """One for each feature past the causes."""
+    relaxation, tails, dark = features.relaxation, features.tails, features.bob.extra_dark
+    strict, has_dark_set = relaxation.style == "strict", len(tails) > len(excess)
     shown = [
-        -stray * t.minimum if strict and t.above == relaxation.photons else -np.inf for t in bounds.tails
+        -(0 if has_dark_set else dark) * tail.minimum
+        if strict and tail.above == relaxation.photons and tail.witness != STRAY
+        else -np.inf
+        for tail in tails
     ]
     # Strict flags imply the bounds on weight. Doubled, those never bind, but still scale the blocks.
-    excess = np.array(bounds.excess) * (2 if strict else 1)
-    unbounded, count = np.full(len(excess), np.inf), 8 + 2 * len(excess)
-    return _Rows(
-        np.eye(len(observed.on_features) + count, count, -len(observed.on_features)),
-        np.zeros((len(observed.on_scalars), count)),
-        np.concatenate([[1, -balance] * 4, -unbounded, shown]),
-        np.concatenate([[1, balance] * 4, excess, unbounded]),
-        np.concatenate([[True, False] * 4, np.repeat([True, False], len(excess))]),
-    )
+    weights = [each * (2 if strict else 1) for each in excess] + [max(dark, 1e-100)] * has_dark_set
+    lower, upper = features.alice.marginal
+    ends: dict[str, tuple[Any, Any, bool]] = {
+        "marginal": (lower, upper, True),
+        "balance": (0, 0, False),
+        "weight": (-np.inf, weights, True),
+        "shown": (shown, np.inf, False),
+        "coupling": (0, 0, False),
+        "stated": (0, 0, False),
+        "spread": (0, np.inf, False),
+    }
+    rows = {}
+    for name, (least, most, nonnegative) in ends.items():
+        size = (place := features.places[name]).stop - place.start
+        rows[name] = _Rows(
+            np.full(size, least), np.full(size, most), nonnegative, np.eye(size), first=place.start
+        )
+    return rows
 
 
-def _pulse_rows(pulses: Pulses) -> tuple[_Rows, _Rows]:
-    totals, outcomes = pulses.totals.ravel(), np.eye(len(pulses.settings))
-    sums = np.kron(np.eye(len(pulses.totals)), pulses.settings)
-    on_features, on_scalars = np.kron(pulses.one_photon_leeway, outcomes), np.kron(pulses.leeway, outcomes)
-    limits = on_scalars.shape[1]
-    return (
-        _Rows(np.zeros((0, len(totals))), sums, totals, totals, np.ones(len(totals), dtype=bool)),
-        _Rows(
-            on_features, on_scalars, np.zeros(limits), np.full(limits, np.inf), np.zeros(limits, dtype=bool)
+def _pulse_rows(pulses: Pulses, uncertain_states: int) -> dict[str, _Rows]:
+    """The total of each distribution in each setting, and a limit on each cause of each spare weight."""
+    totals, causes = pulses.totals.ravel(), np.eye(len(pulses.settings))
+    limits = len(pulses.ranged) * len(causes)
+    rows = {
+        "totals": _Rows(
+            totals, totals, True, on_scalars=np.kron(np.eye(len(pulses.totals)), pulses.settings)
         ),
-    )
+        "limits": _Rows(np.zeros(limits), np.full(limits, np.inf), False),
+        "state_totals": _Rows(chances := np.tile(pulses.chances, uncertain_states), chances, False),
+    }
+    if limits:
+        on_features, on_scalars = np.kron(pulses.one_photon_leeway, causes), np.kron(pulses.leeway, causes)
+        rows["limits"] = rows["limits"]._replace(on_features=on_features, on_scalars=on_scalars)
+    if uncertain_states:
+        sums = np.kron(np.eye(uncertain_states), pulses.settings)
+        rows["state_totals"] = rows["state_totals"]._replace(on_features=sums, first=2 * len(causes))
+    return rows
+
+
+def _state_leeway(features: Features, data: DataRows) -> Floats:
+    """Even an outcome that is never seen may take about ϱ² of the clicks, for the stated check states."""
+    if not len(features.alice.spreads):
+        return np.zeros(len(data.upper))
+    sizes, seen = data.on_outcomes.max(axis=2), np.isfinite(data.upper) & data.nonnegative
+    rounds = np.maximum(sizes.sum(axis=(0, 1)), 1e-300)
+    clicks = (data.upper / rounds)[seen].max(initial=0)
+    return np.asarray(features.alice.spreads**2 @ sizes[:, 2:].sum(axis=0) * clicks)

@@ -1,24 +1,32 @@
 """The least value of each witness on n photons, and on all photon numbers above a threshold."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from flint import ctx
 
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix, with_alice
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._analysis.size import eigenvalue_work
+from qkdcore._model.balls import Matrices, midpoints
+from qkdcore._model.layout import Layout
 from qkdcore._model.scenario import Analysis, Column
 from qkdcore._model.witnesses import (
     ERROR_FLOOR,
     NOT_MONOTONE,
-    WITNESSES,
+    Style,
     Tail,
+    ignores_alice,
     witness_blocks,
+    witness_terms,
     witness_weights,
+    witnesses_of,
 )
 
 MAX_HORIZON = 16
 MOST_WORK = 30_000_000  # of one photon number in the search for the effective error's tail
+_HIDDEN = 0.1
 _ROUNDING = 4e-15  # of an eigenvalue, relative to the operator's Frobenius norm
 
 
@@ -28,16 +36,21 @@ class Minima:
     tails: tuple[Tail, ...] = ()  # only those with a positive minimum
 
 
+@lru_cache(maxsize=16)
+def alice_terms(layout: Layout) -> Matrices:
+    with ctx.workprec(128):
+        return midpoints(witness_terms(layout))
+
+
 def least_value(
-    povm: Povm, dark_count: Column, witness: str, photons: int, analysis: Analysis, bias: float = 0.5
+    povm: Povm, dark_count: Column, witness: str, photons: int, analysis: Analysis, style: Style = "paper"
 ) -> float:
     """A lower bound on the witness over all states of `photons` photons, exact up to rounding."""
-    scheme = povm.optics.scheme
-    weights = witness_weights(scheme, witness, bias)
-    ignores_alice = bool((weights == weights[0]).all())
-    weights = (4 * weights[:1] if ignores_alice else weights) @ dark_matrix(scheme, dark_count)
+    layout, is_bobs = povm.optics.layout, ignores_alice(witness)
+    terms = slice(0, 1) if is_bobs else slice(1, None)
+    weights = witness_weights(layout, witness, style)[terms] @ dark_matrix(layout, dark_count)
     stacks = (
-        stack[:, 0] if ignores_alice else with_alice(stack)
+        stack[:, 0] if is_bobs else with_alice(alice_terms(layout)[terms], stack)
         for stack in block_operators(povm, witness_blocks(povm.optics, witness, photons), weights)
     )
     least = 1.0
@@ -45,6 +58,8 @@ def least_value(
         if analysis.minima == "sdp":
             from qkdcore._solver.least_eigenvalue_sdp import least_eigenvalue_sdp
 
+            if np.iscomplexobj(stack):
+                stack = np.block([[stack.real, -stack.imag], [stack.imag, stack.real]])
             value = least_eigenvalue_sdp(stack, analysis.sdp_solver)
             least = min(least, value - _ROUNDING * float(np.linalg.norm(stack, axis=(1, 2)).max()))
         else:
@@ -63,7 +78,7 @@ def find_minima(
     def least(witness: str, photons: int) -> float:
         if (witness, photons) not in known:
             known[witness, photons] = least_value(
-                povm, relaxation.witness_dark_count, witness, photons, analysis, relaxation.witness_bias
+                povm, relaxation.witness_dark_count, witness, photons, analysis, relaxation.style
             )
         return known[witness, photons]
 
@@ -85,13 +100,22 @@ def find_minima(
                 break
         return best
 
-    witnesses = [w for w in WITNESSES[optics.scheme] if relaxation.style == "strict" or w != "triple_click"]
+    def is_worthwhile(witness: str) -> bool:
+        """Each one must be proven. Two clicks anywhere add little, unless one arm can hide from the other."""
+        if witness == "double_click" and "cross_click" in possible:
+            above = relaxation.photons + 1
+            return relaxation.style == "strict" and least("cross_click", above) < _HIDDEN * least(
+                witness, above
+            )
+        return relaxation.style == "strict" or witness != "triple_click"
+
+    possible = witnesses_of(optics.layout) if relaxation.has_witnesses else ()
+    witnesses = list(filter(is_worthwhile, possible))
     tails = [
         error_tail(above)
         if witness == NOT_MONOTONE
         else Tail(witness, above, least(witness, above + 1), above + 1)
         for above in range(1, relaxation.photons + 1)
         for witness in witnesses
-        if relaxation.style != "cutoff"
     ]
     return Minima(known, tuple(tail for tail in tails if tail.minimum > 0))

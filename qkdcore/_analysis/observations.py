@@ -10,7 +10,7 @@ from qkdcore._model.balls import Balls, Floats
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
 from qkdcore._model.scenario import ALICE_STATES, Counts, Row, Scenario, Source
-from qkdcore._model.witnesses import WITNESSES, Style
+from qkdcore._model.witnesses import Style, witnesses_of
 
 # Smaller probabilities count as zero in the solve; the checker still charges for them.
 _NEGLIGIBLE = 1e-120
@@ -53,7 +53,7 @@ def observe(scenario: Scenario) -> Observations:
     before = None if evidence.before_dark_counts is None else doubles(evidence.before_dark_counts)
     witnesses = {}
     with ctx.workprec(128):
-        for witness in WITNESSES[scenario.receiver.scheme] if scenario.is_ideal else ():
+        for witness in witnesses_of(scenario.receiver.layout) if scenario.is_ideal else ():
             ceilings = doubles(
                 np.array([witness_ceiling(scenario, evidence, witness, style) for style in _STYLES])
             )
@@ -64,17 +64,19 @@ def observe(scenario: Scenario) -> Observations:
 
 def require_basis_probability(scenario: Scenario, counts: Counts) -> None:
     """No state changes how often an active receiver picks the key basis."""
-    receiver = scenario.receiver
+    layout = scenario.receiver.layout
+    stated, setting = float(layout.probabilities[layout.key_setting]), layout.settings[layout.key_setting]
     for row, chosen, sent in zip(counts.rows, counts.key_basis_rounds or (), counts.sent, strict=False):
         state = row_label(scenario.source, row)
         with ctx.workprec(160):
             lower, upper = confidence_interval(
                 chosen, sent, arb(counts.failure_probability) / len(counts.rows)
             )
-        if not lower <= receiver.key_basis_probability <= upper:
+        if not lower <= stated <= upper:
+            key = f"settings.{setting}" if scenario.receiver.settings else "key_basis_probability"
+            silent = " and ".join(layout.names_in("none"))
             raise InconsistentDataError(
-                f"The counts contradict the receiver: when Alice sent {state}, the outcomes H, V, HV and "
-                f"none_Z make up {chosen / sent:.6g} of the rounds, but receiver.key_basis_probability is "
-                f"{receiver.key_basis_probability:g}. Hint: correct that probability, or the table's none_Z "
-                "and none_X columns."
+                f"The counts contradict the receiver: when Alice sent {state}, the outcomes of the setting "
+                f"{setting} make up {chosen / sent:.6g} of the rounds, but receiver.{key} is {stated:g}. "
+                f"Hint: correct that probability, or the table's {silent} columns."
             )

@@ -55,7 +55,7 @@ class OrderSearch:
     @property
     def key_probabilities(self) -> Floats:
         records = record_map(self.scenario, record_table(self.scenario, self.outcomes))
-        return np.tensordot(self.expected, records[..., -len(self.expected) :], 3)
+        return np.tensordot(self.expected, records[..., -len(self.leak_per_key_round) :], 3)
 
     @property
     def leak(self) -> float:

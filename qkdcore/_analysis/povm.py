@@ -5,16 +5,19 @@ No step subtracts, so small probabilities keep their digits and impossible patte
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import groupby
 from math import prod
 
 import numpy as np
+from flint import ctx
+from numpy.typing import NDArray
 
-from qkdcore._model.balls import Floats
-from qkdcore._model.cover import Block, Optics
-from qkdcore._model.operators import PROJECTORS
-from qkdcore._model.scenario import OUTCOMES, Column, Scheme
+from qkdcore._model.balls import Floats, Matrices, balls, midpoints
+from qkdcore._model.layout import Layout
+from qkdcore._model.operators import dark_response
+from qkdcore._model.optics import Block, Optics, per_setting
+from qkdcore._model.scenario import Column
 
 _BATCH_ENTRIES = 4_000_000
 
@@ -25,21 +28,38 @@ class Povm:
 
     optics: Optics
     # Per photon number n: [mode, setting, click pattern, n + 1, n + 1], in the Fock basis by V photons.
-    per_mode: tuple[Floats, ...]
+    per_mode: tuple[Matrices, ...]
 
     @property
     def depth(self) -> int:
         return len(self.per_mode) - 1
 
 
+@lru_cache(maxsize=16)
+def _places(layout: Layout) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """[o]: its setting, and its pattern, which is its place among that setting's outcomes."""
+    settings = np.array([outcome.setting for outcome in layout.outcomes])
+    return settings, np.arange(len(settings)) - np.searchsorted(settings, settings)
+
+
+@lru_cache(maxsize=16)
+def _union(layout: Layout) -> Floats:
+    """[setting, p, q, r]: 1 where the clicks q and r together are seen as p."""
+    return _union_of_slots(tuple(tuple(map(len, setting)) for setting in layout.slots))
+
+
 @cache
-def _union(patterns: int) -> Floats:
-    """[p, q, r]: 1 where the clicks q and r together are p."""
-    masks = np.arange(patterns)
-    return (masks[:, None, None] == masks[:, None] | masks).astype(float)
+def _union_of_slots(settings: tuple[tuple[int, ...], ...]) -> Floats:
+    def detector(slots: int) -> Matrices:
+        times = np.array([np.inf, *range(slots)])  # of the first click
+        return np.asarray(times[:, None, None] == np.minimum.outer(times, times), dtype=float)
+
+    unions = [reduce(lambda a, b: np.kron(a, b), map(detector, reversed(setting))) for setting in settings]
+    most = max(map(len, unions))
+    return np.array([np.pad(union, (0, most - len(union))) for union in unions])
 
 
-def _join(left: Floats, right: Floats, union: Floats) -> Floats:
+def _join(left: Matrices, right: Matrices, union: Floats) -> Matrices:
     """Σ_qr union[p, q, r] left[q] ⊗ right[r], over the leading axes [block, setting]."""
     *batch, patterns, a, _ = left.shape
     b, results = right.shape[-1], union.shape[-3]
@@ -48,17 +68,18 @@ def _join(left: Floats, right: Floats, union: Floats) -> Floats:
     return joined.reshape(*batch, results, a, a, b, b).swapaxes(-3, -2).reshape(*batch, results, a * b, a * b)
 
 
-def _one_photon(optics: Optics) -> Floats:
-    z = optics.key_basis_probability
-    if optics.scheme == "active":
-        paths = PROJECTORS.reshape(2, 2, 2, 2)
-    else:
-        paths = (PROJECTORS * np.array([z, z, 1 - z, 1 - z])[:, None, None])[None]
-    detectors = paths.shape[1]
-    efficiency = np.array([[float(e) for e in column] for column in optics.modes]).reshape(-1, detectors)
-    result = np.zeros((len(efficiency), len(paths), 2**detectors, 2, 2))
-    result[:, :, 0] = np.einsum("md,sdij->msij", 1 - efficiency, paths)
-    result[:, :, 1 << np.arange(detectors)] = efficiency[:, None, :, None, None] * paths
+def _one_photon(optics: Optics) -> Matrices:
+    layout, (settings, patterns) = optics.layout, _places(optics.layout)
+    outcome_of = {outcome.clicks: o for o, outcome in enumerate(layout.outcomes)}
+    single = [outcome_of[output,] for output in range(len(layout.outputs))]
+    result = np.zeros(
+        (len(optics.modes), *_union(layout).shape[:2], 2, 2), float if layout.is_real else complex
+    )
+    with ctx.workprec(192):
+        for mode, operators in enumerate(result):
+            clicks = optics.clicks(mode)
+            operators[settings[single], patterns[single]] = midpoints(clicks)
+            operators[:, 0] = midpoints(balls(np.eye(2)) - np.array(per_setting(layout, clicks)))
     return result
 
 
@@ -80,17 +101,15 @@ def build_povm(optics: Optics, depth: int) -> Povm:
     per_mode = [vacuum, single]
     for photons in range(2, depth + 1):
         split = _split_off_photon(photons)
-        per_mode.append(split.T @ _join(per_mode[-1], single, _union(single.shape[2])) @ split)
+        per_mode.append(split.T @ _join(per_mode[-1], single, _union(optics.layout)) @ split)
     return Povm(optics, tuple(per_mode))
 
 
-@cache
-def dark_matrix(scheme: Scheme, dark_count: Column) -> Floats:
+@lru_cache(maxsize=64)
+def dark_matrix(layout: Layout, dark_count: Column) -> Floats:
     """[o, o']: the probability that dark counts turn outcome o' into o."""
-    matrix: Floats = np.eye(2 if scheme == "active" else 1)
-    for dark in reversed(dark_count):
-        matrix = np.kron(matrix, [[1 - dark, 0], [dark, 1]]).astype(float)
-    return matrix
+    with ctx.workprec(128):
+        return midpoints(dark_response(layout, dark_count))
 
 
 def block_dimension(block: Block) -> int:
@@ -98,14 +117,13 @@ def block_dimension(block: Block) -> int:
     return prod(count + 1 for _, count in block)
 
 
-def block_operators(povm: Povm, blocks: Sequence[Block], weights: Floats) -> Iterator[Floats]:
+def block_operators(povm: Povm, blocks: Sequence[Block], weights: Floats) -> Iterator[Matrices]:
     """Σ_o weights[i, o] × (the operator of outcome o), as [block, i, d, d], in runs of one shape."""
-    z, outcomes = povm.optics.key_basis_probability, len(OUTCOMES[povm.optics.scheme])
-    settings = np.array([z, 1 - z] if povm.optics.scheme == "active" else [1.0])
-    patterns = outcomes // len(settings)
-    weighted = weights.reshape(-1, len(settings), patterns).swapaxes(0, 1) * settings[:, None, None]
-    union = _union(patterns)
-    last_union = (weighted @ union.reshape(patterns, -1)).reshape(len(settings), -1, patterns, patterns)
+    layout, union = povm.optics.layout, _union(povm.optics.layout)
+    (settings, places), patterns = _places(layout), union.shape[1]
+    weighted = np.zeros((len(union), len(weights), patterns))
+    weighted[settings, :, places] = (weights * np.array(layout.probabilities, dtype=float)[settings]).T
+    last_union = (weighted @ union.reshape(len(union), patterns, -1)).reshape(*weighted.shape, patterns)
 
     for shape, run in groupby(blocks, key=lambda block: tuple(count for _, count in block)):
         members = list(run)
@@ -122,8 +140,8 @@ def block_operators(povm: Povm, blocks: Sequence[Block], weights: Floats) -> Ite
                 yield np.einsum("sip,bspjk->bijk", weighted, last)
 
 
-def with_alice(per_state: Floats) -> Floats:
-    """From Bob's operators [block, x, d, d] to Σ_x 2|x><x| ⊗ operator, the observable Σ_x P(… | x)."""
-    blocks, _, d, _ = per_state.shape
-    joint = 2 * PROJECTORS.reshape(4, 4).T @ per_state.reshape(blocks, 4, d * d)
+def with_alice(alice: Matrices, bob: Matrices) -> Matrices:
+    """Σ_j alice[j] ⊗ bob[block, j]."""
+    blocks, terms, d, _ = bob.shape
+    joint = alice.reshape(terms, 4).T @ bob.reshape(blocks, terms, d * d)
     return joint.reshape(blocks, 2, 2, d, d).swapaxes(2, 3).reshape(blocks, 2 * d, 2 * d)

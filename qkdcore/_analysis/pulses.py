@@ -1,4 +1,4 @@
-"""Eve's attack on the pulses of other than one photon, as distributions of outcomes before dark counts."""
+"""Eve's attack on the pulses of other than one photon, as distributions of causes."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from qkdcore._analysis.observations import doubles
 from qkdcore._model.balls import Floats
-from qkdcore._model.scenario import OUTCOMES, Scheme, Source
+from qkdcore._model.causes import Detectors
+from qkdcore._model.scenario import Source
 from qkdcore._model.source import MORE, photon_number_range, sending_probabilities
 
 _NEGLIGIBLE = 1e-30  # pulses rarer than this are left out of the solve; the checker still charges for them
@@ -25,7 +26,7 @@ class Pulses:
     has_vacuum: bool
     mixing: Floats  # [distribution, i, x]: its least weight in P(o | i, x)
     totals: Floats  # [distribution, setting]: what it adds up to
-    settings: Floats  # [o, setting]: 1 where the outcome belongs to Bob's setting
+    settings: Floats  # [cause, setting]: 1 where the cause belongs to Bob's setting
     chances: Floats  # [setting]
     ranged: tuple[tuple[int, int], ...]  # the (i, x) of the spare weights, which are the last distributions
     leeway: (
@@ -33,12 +34,28 @@ class Pulses:
     )
     one_photon_leeway: Floats  # [x, spare]
 
+    @property
+    def unknowns(self) -> int:
+        return len(self.mixing) * len(self.settings)
+
+    def split(self, rows: Floats) -> tuple[Floats, Floats]:
+        """From rows[i, x, cause, row] to rows on one photon's causes, and on the unknowns."""
+        one_photon = np.einsum("ix,ixor->xor", self.least[:, :, 1], rows).reshape(-1, rows.shape[3])
+        return one_photon, np.tensordot(self.mixing, rows, 2).reshape(-1, rows.shape[3])
+
+
+@lru_cache(maxsize=8)
+def sending_doubles(source: Source) -> Floats:
+    """[i, x]: π(i, x)."""
+    with ctx.workprec(128):
+        return doubles(sending_probabilities(source))
+
 
 @lru_cache(maxsize=4)
-def model_pulses(source: Source, scheme: Scheme, key_basis_probability: float) -> Pulses:
+def model_pulses(source: Source, detectors: Detectors) -> Pulses:
     with ctx.workprec(128):
         low, high = photon_number_range(source)
-        sending, least, gaps = doubles(sending_probabilities(source)), doubles(low), doubles(high - low)
+        sending, least, gaps = sending_doubles(source), doubles(low), doubles(high - low)
         spare = doubles(1 - low.sum(axis=2))
     sent = sending > 0
     cells, states = np.eye(sent.size).reshape(-1, *sent.shape), np.eye(sent.shape[1])
@@ -55,15 +72,15 @@ def model_pulses(source: Source, scheme: Scheme, key_basis_probability: float) -
     def weights(ends: Floats) -> Floats:
         return np.array([ends[:, :, m] * users for m, users in shared]).reshape(-1, *sent.shape)
 
-    chances = [key_basis_probability, 1 - key_basis_probability] if scheme == "active" else [1.0]
+    chances = np.array(detectors.layout.probabilities, dtype=float)
     return Pulses(
         sending,
         least,
         has_vacuum=bool(shared) and shared[0][0] == 0,
         mixing=np.concatenate([weights(least), spares]),
         totals=np.outer(np.concatenate([np.ones(len(shared)), spare[ranged]]), chances),
-        settings=np.repeat(np.eye(len(chances)), len(OUTCOMES[scheme]) // len(chances), axis=0),
-        chances=np.array(chances),
+        settings=np.eye(len(chances))[detectors.settings],
+        chances=chances,
         ranged=tuple((i, x) for i, x in np.argwhere(ranged).tolist()),
         leeway=np.concatenate([weights(gaps)[:, ranged], -np.eye(len(spares))]),
         one_photon_leeway=(states[:, None] * gaps[:, :, 1])[:, ranged],

@@ -1,12 +1,15 @@
 """Which analyses a scenario gets. Each is valid alone, so the highest certified rate may be reported."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 
 from qkdcore._analysis.size import MAX_PHOTONS, Size, problem_size, require_size
 from qkdcore._errors import InputError
-from qkdcore._model.cover import Cover, Optics, cover_receiver
+from qkdcore._model.arms import PhotonClass, has_key_setting, key_share_range, photon_classes
+from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
+from qkdcore._model.optics import Optics
 from qkdcore._model.scenario import Channel, Column, Receiver, Scenario
-from qkdcore._model.witnesses import Style, witness_bias, witness_dark_count
+from qkdcore._model.witnesses import Style, witness_dark_count
 
 _MOST_EXACT_MODES = 16  # under `bounds: best`, a larger table is reduced to bounding modes
 SHORT_SCAN = 8  # from here, an active table tries its bounding modes first
@@ -23,11 +26,24 @@ class Relaxation:
     photons: int
     optics: Optics
     witness_dark_count: Column  # the dark counts that the witnesses include
-    witness_bias: float  # the basis probability that they undo
+    starts: tuple[int, ...] = ()  # of the classes of photon numbers in which one arm vouches for the other
+
+    @property
+    def classes(self) -> tuple[PhotonClass, ...]:
+        return photon_classes(self.optics, self.starts)
+
+    @property
+    def has_witnesses(self) -> bool:
+        """Lossless vertices have too many blocks to search, and their classes bound the cross clicks."""
+        return (
+            self.style != "cutoff"
+            and self.photons > 0
+            and not (self.optics.lossless and self.optics.vertices)
+        )
 
     @property
     def name(self) -> str:
-        return analysis_name(self.cover, self.style, self.photons)
+        return analysis_name(self.cover, self.style, self.photons, self.starts)
 
     @property
     def only_refutes(self) -> bool:
@@ -40,14 +56,14 @@ class Relaxation:
         """Photons per mode that the stages need; one value for the usual thresholds, so that they share."""
         if self.optics.vertices:
             return 1
-        return max(self.photons + 4, 12) if self.optics.scheme == "active" else max(self.photons + 1, 5)
+        return max(self.photons + 4, 12) if len(self.optics.layout.settings) > 1 else max(self.photons + 1, 5)
 
     @property
     def size(self) -> Size:
         return problem_size(self.optics.shared_modes, self.photons, self.optics.vertices)
 
 
-def analysis_name(cover: Cover, style: Style, photons: int) -> str:
+def analysis_name(cover: Cover, style: Style, photons: int, starts: tuple[int, ...] = ()) -> str:
     modes = {
         "listed": "listed efficiencies",
         "rescaled": "common loss given to Eve",
@@ -58,20 +74,23 @@ def analysis_name(cover: Cover, style: Style, photons: int) -> str:
         "boxed_corners": "corners of the tolerance, in one box for several photons",
         "boxed_faces": "bounding modes, in one box for several photons, common loss given to Eve",
         "box": "bounding box, common loss given to Eve",
+        "arms": "any optics, common loss given to Eve",
+        "lossless_listed": "all loss given to Eve",
+        "lossless_faces": "bounding modes, all loss given to Eve",
+        "lossless_box": "bounding box, all loss given to Eve",
+        "lossless_boxed_faces": "bounding modes, in one box for several photons, all loss given to Eve",
     }[cover]
     method = {"cutoff": "cut-off", "paper": "the paper's bounds", "strict": "witnesses on the flags"}[style]
+    if starts:
+        method = "check clicks vouch for key rounds"
     return f"{method}, {modes}, k = {photons}"
 
 
-def relax(receiver: Receiver, cover: Cover, style: Style, photons: int) -> Relaxation:
-    return Relaxation(
-        cover,
-        style,
-        photons,
-        cover_receiver(receiver, cover),
-        witness_dark_count(receiver, style),
-        witness_bias(receiver, style),
-    )
+def relax(
+    receiver: Receiver, cover: Cover, style: Style, photons: int, starts: tuple[int, ...] = ()
+) -> Relaxation:
+    optics = cover_receiver(receiver, cover)
+    return Relaxation(cover, style, photons, optics, witness_dark_count(receiver, style), starts)
 
 
 def responding_modes(receiver: Receiver) -> int:
@@ -80,7 +99,7 @@ def responding_modes(receiver: Receiver) -> int:
 
 def _is_compact(receiver: Receiver) -> bool:
     """Whether a passive table has many corners, and one box around them adds little to their mismatch."""
-    if receiver.scheme != "passive" or not 1 < responding_modes(receiver) <= _MOST_EXACT_MODES:
+    if len(receiver.layout.settings) > 1 or not 1 < responding_modes(receiver) <= _MOST_EXACT_MODES:
         return False
     corners = cover_receiver(receiver, "corners").modes
     worst = min(min(column) / max(column) for column in corners if any(column))
@@ -117,7 +136,44 @@ def require_covered(scenario: Scenario) -> None:
         )
 
 
+CLASS_STARTS = (1, 2, 3, 5, 7, 10, 14, 19, 25, 32)
+
+
+def vouched(scenario: Scenario, cover: Cover, photons: int) -> Relaxation:
+    plain = relax(scenario.receiver, cover, "strict", photons)
+    starts: tuple[int, ...] = (photons + 1,)
+    if plain.optics.lossless:
+        least, most = key_share_range(plain.optics)
+        needs = least < 0.5 or (scenario.source.both_bases and most > 0.5)
+        last = CLASS_STARTS[-1] if needs else 2
+        starts += tuple(n for n in CLASS_STARTS if photons + 1 < n <= last)
+    return replace(plain, starts=starts)
+
+
 def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
+    receiver, analysis = scenario.receiver, scenario.analysis
+    if receiver.unknown_optics:
+        return (vouched(scenario, "arms", 0),)
+    plain = old_relaxations(scenario)
+    if analysis.method == "cutoff" or analysis.bounds == "paper":
+        return plain
+    cover: Cover = "faces" if covers_mixtures(scenario) else "rescaled"
+    if len(receiver.layout.settings) == 1:
+        cover = (
+            "lossless_listed"
+            if cover == "rescaled"
+            else "lossless_boxed_faces"
+            if analysis.photons <= 2
+            else "lossless_box"
+        )
+    elif not has_key_setting(receiver.layout):
+        return plain
+    with contextlib.suppress(NoSuchCover):
+        return vouched(scenario, cover, analysis.photons), *plain
+    return plain
+
+
+def old_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
     """The analyses to try, the likeliest winner first. Raises InputError past the size limit."""
     receiver, analysis = scenario.receiver, scenario.analysis
     k, uncertain = analysis.photons, receiver.is_uncertain
@@ -142,7 +198,9 @@ def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
         return relaxation("boxed_corners", "strict"), relaxation("boxed_faces", "strict")
     if covers_mixtures(scenario):
         # The choice of polytope ignores the table, so that a part of a scan never gets a looser one.
-        plans = [required(relaxation("faces" if k <= 2 or receiver.scheme == "active" else "box", "strict"))]
+        plans = [
+            required(relaxation("faces" if k <= 2 or len(receiver.layout.settings) > 1 else "box", "strict"))
+        ]
         if modes <= _MOST_EXACT_MODES and (corners := relaxation("corners", "strict")).size.fits:
             plans.append(corners)
         else:
@@ -151,14 +209,16 @@ def plan_relaxations(scenario: Scenario) -> tuple[Relaxation, ...]:
 
     plans = [required(relaxation("listed", "strict"))]
     if (rescaled := relaxation("rescaled", "strict")).optics != plans[0].optics:
-        plans.insert(0 if receiver.scheme == "active" else 1, rescaled)
-    if receiver.scheme == "active" and modes >= SHORT_SCAN and k <= 3 and scenario.finite is None:
+        plans.insert(0 if len(receiver.layout.settings) > 1 else 1, rescaled)
+    if len(receiver.layout.settings) > 1 and modes >= SHORT_SCAN and k <= 3 and scenario.finite is None:
         plans.insert(0, relaxation("faces", "strict"))  # nearly as good as the others, and far smaller
     if not scenario.is_ideal:
         return tuple(plans)
     if k < MAX_PHOTONS and problem_size(modes, k + 1, False).hessian_entries <= _CHEAP_HESSIAN_ENTRIES:
         plans.append(relaxation("listed", "paper", k + 1))
-    elif any(receiver.dark_count) or (receiver.scheme == "active" and receiver.key_basis_probability != 0.5):
+    elif any(receiver.dark_count) or (
+        len(receiver.layout.settings) > 1 and receiver.key_basis_probability != 0.5
+    ):
         # In every other case the strict analysis implies the paper's.
         plans.append(relaxation("listed", "paper"))
     return tuple(plans)

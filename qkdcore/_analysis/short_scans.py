@@ -26,7 +26,7 @@ def cannot_win(scenario: Scenario, prepared: Prepared, rows: DataRows, to_beat: 
     Eve has that attack in the whole analysis too, so it also shows that some state fits there.
     """
     optics = prepared.relaxation.optics
-    if optics.vertices or optics.scheme != "active" or len(optics.modes) < SHORT_SCAN:
+    if optics.vertices or len(optics.layout.detectors) != 2 or len(optics.modes) < SHORT_SCAN:
         return False
     table = np.array(optics.modes, dtype=float)
     by_mismatch = np.argsort(np.arctan2(*table.T), kind="stable").tolist()

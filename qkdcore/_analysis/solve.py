@@ -1,6 +1,6 @@
 """One solve of one analysis, and its proof."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,11 +19,12 @@ from qkdcore._errors import CertificationError
 from qkdcore._model.scenario import Scenario
 from qkdcore._problem import DualBound, Iterate
 from qkdcore._solver.dual import dual_bound
-from qkdcore._solver.entropy import Tangent
+from qkdcore._solver.entropy import term_tangents
 from qkdcore._solver.newton import GAP, solve_newton
 from qkdcore._solver.reduction import Reduced, reduce_problem
 
 _CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, should the checker refuse
+SOFT_GAP = 5e-7  # where rows give way, more digits would mean nothing
 # What a solve may fail with. Another analysis may still succeed.
 FAILURES = (CertificationError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -65,11 +66,17 @@ class Solve:
         """At this solve's attack and multipliers. Its change with the problem is that of the optimum."""
         problem, y = nearby.problem, self.bound.multipliers * ~self.reduced.zero_rows
         attack = Attack(nearby, self.example)
-        entropy = sum(
-            Tangent(stack.kraus @ factors[:, None], problem.order).value
-            for stack, factors in zip(problem.stacks, attack.factors, strict=True)
+        entropies = np.sum(
+            [
+                [
+                    each.value
+                    for each in term_tangents(stack.kraus @ factors[:, None], problem.order, problem.terms)
+                ]
+                for stack, factors in zip(problem.stacks, attack.factors, strict=True)
+            ],
+            axis=0,
         )
-        value = problem.entropy_weight(y) * entropy + attack.linear_cost() + problem.dual_value(y)
+        value = float(problem.entropy_weights(y) @ entropies) + attack.linear_cost() + problem.dual_value(y)
         return (
             value
             - float(y @ attack.row_values())
@@ -77,6 +84,10 @@ class Solve:
         )
 
     def prove(self) -> tuple[DualBound, Certificate, Proven]:
+        data, price = self.formulation.data, self.bound.multipliers[self.formulation.places["charge"]]
+        if data.plan and price.size:  # the price of a charge enters a plan's premise in an exponent
+            exact = replace(data, charge_price=max(0.0, price.item()))
+            return solve_analysis(self.formulation.scenario, self.prepared, exact, gap=SOFT_GAP).prove()
         for caution in _CAUTIONS:
             bound = self.bound if caution == 1 else dual_bound(self.reduced, self.iterate, caution)
             certificate = self.formulation.certificate(bound)

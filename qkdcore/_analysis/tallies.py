@@ -3,32 +3,28 @@
 import numpy as np
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._analysis.pulses import model_pulses
+from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
+from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.records import ANY_CLICK, Table
-from qkdcore._model.scenario import (
-    OUTCOMES,
-    SIFTED_CLICKS,
-    Counts,
-    Scenario,
-)
+from qkdcore._model.scenario import Counts, Scenario
 
 
 def _tally(scenario: Scenario, observations: Observations) -> list[float]:
     """Per round: any click; a right and a wrong bit that the table shows; and an undisclosed key round."""
-    receiver, data, table = scenario.receiver, scenario.data, observed_table(scenario)
-    sending = model_pulses(scenario.source, receiver.scheme, receiver.key_basis_probability).sending
-    clicks = np.array([not event.startswith("none") and event != ANY_CLICK for event in table.events])
+    source, data, table = scenario.source, scenario.data, observed_table(scenario)
+    sending, others = sending_doubles(source), (*table.layout.names_in("none"), ANY_CLICK)
+    clicks = np.array([event not in others for event in table.events])
     hidden = (
         np.divide(data.key, data.sent) if isinstance(data, Counts) and data.key else np.zeros(len(table.rows))
     )
-    bits = Table(table.scheme, table.source, SIFTED_CLICKS).members
+    bits = Table(table.layout, source, SIFTED_CLICKS).members
     totals = np.zeros(4)
     for row, i, x, _ in table.parts():
         seen = observations.estimate[row] * clicks
         totals[0] += sending[i, x] * (seen.sum() + hidden[row])
-        if x < 2 and scenario.source.intensities[i].makes_key:
+        if x < 2 * len(source.key_bases) and source.intensities[i].makes_key:
             shown = seen[:2] if table.is_sifted else bits[x] @ table.members[x].T @ seen
             totals[1:] += sending[i, x] * np.array([*shown, hidden[row]])
     return totals.tolist()
@@ -50,7 +46,7 @@ def error_rate(scenario: Scenario, observations: Observations) -> float:
 
 def one_photon_figures(scenario: Scenario, outcomes: Floats) -> tuple[float, float]:
     """The yield, and the error rate in the check basis, from P(o | x) of the pulses of one photon."""
-    members = Table(scenario.receiver.scheme, scenario.source, SIFTED_CLICKS).members
+    members = Table(scenario.receiver.layout, scenario.source, SIFTED_CLICKS).members
     right, wrong = np.einsum("xeo,xo->e", members[2 : len(outcomes)], outcomes[2:])
-    clicks = [not name.startswith("none") for name in OUTCOMES[scenario.receiver.scheme]]
+    clicks = [bool(outcome.clicks) for outcome in scenario.receiver.layout.outcomes]
     return float(outcomes[:2, clicks].sum() / 2), float(wrong / (right + wrong)) if wrong else 0.0

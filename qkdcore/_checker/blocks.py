@@ -1,96 +1,116 @@
 """Weak duality for one photon, checked on each block of Alice and Bob."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 from flint import arb
 
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.minorants import linear_minorant
+from qkdcore._checker.states import price_true_states
 from qkdcore._checker.tails import check_tails
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Balls, balls, is_positive_definite, to_array, to_matrix
+from qkdcore._model.arms import can_vouch, photon_classes
+from qkdcore._model.balls import Balls, balls, conjugate, is_positive_definite, to_array
+from qkdcore._model.causes import Detectors
 from qkdcore._model.cover import cover_receiver
-from qkdcore._model.dark_counts import least_dark_counts, stray_probability
 from qkdcore._model.evidence import Evidence, witness_ceiling
-from qkdcore._model.operators import Silences, dark_response, outcomes_from_silences, with_alice
-from qkdcore._model.scenario import KEPT_OUTCOMES
-from qkdcore._model.source import key_states, state_projectors
-from qkdcore._model.witnesses import has_flags, witness_bias, witness_dark_count, witness_weights
+from qkdcore._model.flags import Flags, build_flags
+from qkdcore._model.frame import alice_frame, probes
+from qkdcore._model.operators import Silences, mix, outcomes_from_silences
+from qkdcore._model.optics import Optics
+from qkdcore._model.witnesses import STRAY, witness_dark_count, witness_operators
+
+Blocks = Iterator[tuple[list[Balls], Balls]]  # Bob's kept operator for each key basis, and the prices
 
 
-def kept_chances(certificate: Certificate) -> Balls:
-    """[o]: the probability that a round with this flag, or this outcome before dark counts, is kept."""
-    receiver = certificate.scenario.receiver
-    late = (0.0,) * len(receiver.dark_count) if certificate.style == "paper" else least_dark_counts(receiver)
-    return np.asarray(dark_response(receiver.scheme, late)[list(KEPT_OUTCOMES)].sum(axis=0))
+def late_detectors(certificate: Certificate) -> Detectors:
+    """A flag of the paper already includes the dark counts; a strict one has them still to come."""
+    return Detectors.of(certificate.scenario.receiver, with_dark_counts=certificate.style != "paper")
 
 
-def bound_one_photon(certificate: Certificate, evidence: Evidence, prices: Balls, weight: arb) -> arb:
-    """A lower bound on weight × secrecy(ρ) − Σ prices[x, o] P(o | x), over all states of one sent photon."""
-    scenario, y = certificate.scenario, certificate.multipliers
-    order, key = certificate.plan.renyi_order if certificate.plan else 1.0, key_states(scenario.source)
-    blocks = _blocks(certificate, prices)
-    for index, minorant in enumerate(certificate.minorants):
-        if (block := next(blocks, None)) is None:
-            raise CertificationError("the certificate's blocks are not those of its receiver")
-        kept, constraints = block
-        secrecy = linear_minorant(minorant, kept, key, order, index) * weight
-        if not is_positive_definite(to_array(secrecy) - constraints):
-            raise CertificationError(f"the multipliers exceed the objective on block {index}")
-    if next(blocks, None) is not None:
-        raise CertificationError("the certificate's blocks are not those of its receiver")
+def bound_one_photon(
+    certificate: Certificate, evidence: Evidence, prices: Balls, weights: Balls, kept: Balls
+) -> arb:
+    """A lower bound on Σ weights[basis] × secrecy(basis, ρ) − Σ prices[x, cause] × P(cause | x), over all
+    states ρ of one sent photon. `kept` is [basis, cause], the chance that such a round is kept."""
+    scenario, y, tails = certificate.scenario, certificate.multipliers, certificate.tails
+    receiver, frame, detectors = (
+        scenario.receiver,
+        alice_frame(scenario.source, scenario.is_real),
+        late_detectors(certificate),
+    )
+    optics = cover_receiver(receiver, certificate.cover)
+    if certificate.classes and not can_vouch(optics):
+        raise CertificationError("on this receiver the clicks of one arm do not vouch for the other")
+    witnessed = tuple(tail for tail in tails if tail.witness != STRAY)
+    check_tails(optics, witness_dark_count(receiver, certificate.style), certificate.style, witnessed)
+    classes, has_dark_set = photon_classes(optics, certificate.classes), len(witnessed) < len(tails)
+    flags = build_flags(detectors, kept, certificate.style, classes, has_dark_set)
 
-    bound, stray = balls(y.marginal).sum(), stray_probability(scenario.receiver)
-    for tail, on_weight, on_flags in zip(certificate.tails, y.weight.tolist(), y.flags.tolist(), strict=True):
-        bound -= stray * tail.minimum * on_flags
+    prices, bound = price_true_states(prices, y, frame.spreads, detectors)
+    on_causes = mix(prices, frame.sent) + mix(balls(y.marginal[:, None]), balls(frame.probes))
+    bound += (balls(y.marginal) * np.where(y.marginal > 0, *frame.marginal)).sum()
+    blocks = [_photon_blocks(certificate, optics, on_causes, kept), _flags(certificate, flags, on_causes)]
+    _require_dual_feasible(certificate, (block for each in blocks for block in each), frame.keys, weights)
+
+    # Without a set of their own, the further dark clicks are among the flags, and show no witness.
+    unwitnessed = arb(0) if has_dark_set else detectors.extra_dark_probability()
+    for tail, on_weight, on_flags in zip(tails, y.weight.tolist(), y.flags.tolist(), strict=True):
+        bound -= unwitnessed * tail.minimum * on_flags
         if on_weight:
-            bound -= (
-                witness_ceiling(scenario, evidence, tail.witness, certificate.style)
-                / tail.minimum
-                * on_weight
-            )
+            ceiling = witness_ceiling(scenario, evidence, tail.witness, certificate.style)
+            bound -= ceiling / tail.minimum * on_weight
     return arb(bound)
 
 
-def _blocks(certificate: Certificate, prices: Balls) -> Iterator[tuple[Balls, Balls]]:
-    """Per block: Bob's kept operator, and Σ multiplier × constraint operator."""
-    receiver, y, tails = certificate.scenario.receiver, certificate.multipliers, certificate.tails
-    scheme, basis = receiver.scheme, receiver.key_basis_probability
-    optics = cover_receiver(receiver, certificate.cover)
-    # A flag of the paper already includes the dark counts; a strict one has them still to come.
-    early_dark, bias = (
-        witness_dark_count(receiver, certificate.style),
-        witness_bias(receiver, certificate.style),
-    )
-    if certificate.style != "cutoff":
-        check_tails(optics, early_dark, bias, tails)
+def _require_dual_feasible(certificate: Certificate, blocks: Blocks, keys: Balls, weights: Balls) -> None:
+    """On each block, Σ weight × (a linear lower bound on the secrecy) ⪰ the prices."""
+    order, bases = certificate.plan.renyi_order if certificate.plan else 1.0, len(keys)
+    minorants = [certificate.minorants[at : at + bases] for at in range(0, len(certificate.minorants), bases)]
+    for index, (block, own) in enumerate(zip_longest(blocks, minorants)):
+        if block is None or own is None or len(own) != bases:
+            raise CertificationError("the certificate's blocks are not those of its receiver")
+        kept_operators, prices = block
+        slack = -prices
+        for minorant, kept, key, weight in zip(own, kept_operators, keys, weights, strict=True):
+            slack = slack + to_array(linear_minorant(minorant, kept, key, order, index) * weight)
+        if not is_positive_definite(slack):
+            raise CertificationError(f"the multipliers exceed the objective on block {index}")
 
-    # All of these rows are linear in P(o | x), so Alice's operator for each outcome holds them.
-    ideal = np.outer(balls(y.marginal), balls(np.ones(prices.shape[1])))
-    if scheme == "active":
-        ideal = ideal + np.outer(balls(y.balance), balls([1] * 4 + [0] * 4) - arb(basis))
-    on_outcomes = with_alice(prices, state_projectors(certificate.scenario.source)) + with_alice(ideal)
-    kept_flags = kept_chances(certificate)
 
-    def penalty(photons: int, size: int) -> Balls:
-        """The weight rows: each adds −multiplier on the blocks that it counts."""
-        counted = [arb(m) for tail, m in zip(tails, y.weight.tolist(), strict=True) if photons > tail.above]
-        return np.diag(np.array([sum(counted, arb(0))] * size))
-
-    silences, expansion = Silences(optics), to_matrix(outcomes_from_silences(scheme, basis, early_dark).T)
-    constraints = silences.combination(
-        to_array(expansion * to_matrix(on_outcomes.reshape(-1, 4))).reshape(-1, 2, 2)
-    )
-    kept = silences.combination(to_array(expansion * to_matrix(kept_flags[:, None])).reshape(-1, 1, 1))
+def _photon_blocks(certificate: Certificate, optics: Optics, on_causes: Balls, kept: Balls) -> Blocks:
+    """Of 0 to `photons` photons at Bob's. Their causes are the first ones, the outcomes of the light."""
+    early_dark = witness_dark_count(certificate.scenario.receiver, certificate.style)
+    silences, expansion = Silences(optics), outcomes_from_silences(optics.layout, early_dark)
+    prices = silences.combination(mix(expansion, on_causes[: len(expansion)]))
+    keeps = [silences.combination(mix(expansion, each[: len(expansion), None, None])) for each in kept]
     for photons in range(certificate.photons + 1):
+        weight_rows = zip(certificate.tails, certificate.multipliers.weight.tolist(), strict=True)
+        penalty = sum((arb(y) for tail, y in weight_rows if photons > tail.above), arb(0))
         for block in optics.blocks(photons):
-            operator = constraints(block)
-            yield kept(block), operator - penalty(photons, len(operator))
+            operator = prices(block)
+            operator[np.diag_indices(len(operator))] -= penalty
+            yield [keep(block) for keep in keeps], operator
 
-    if has_flags(receiver, certificate.style):
-        for tail, multiplier in zip(tails, y.flags.tolist(), strict=True):
-            shown = with_alice(balls(witness_weights(scheme, tail.witness, bias)))
-            on_outcomes = on_outcomes + (shown - balls(tail.minimum * np.eye(2))) * arb(multiplier)
-        for chance, operator in zip(kept_flags, on_outcomes, strict=True):
-            yield np.array([[chance]]), operator - penalty(certificate.photons + 1, 2)
+
+def _flags(certificate: Certificate, flags: Flags, on_causes: Balls) -> Blocks:
+    scenario, y, identity = certificate.scenario, certificate.multipliers, balls(np.eye(2))
+    if len(y.balance) != len(flags.balances) * len(y.marginal) or len(y.couplings) != len(flags.couplings):
+        raise CertificationError("the certificate's multipliers are not those of its flags")
+    if not len(flags.causes):
+        return
+    balance = mix(balls(y.balance.reshape(len(flags.balances), -1).T), balls(probes(scenario.is_real)))
+    prices = on_causes[flags.causes] + mix(flags.balances, balance)
+    if len(flags.couplings):  # the multiplier of a matrix inequality is RR†, and so positive
+        roots = balls(y.couplings)
+        prices = prices + mix(flags.couplings, roots @ conjugate(roots).transpose(0, 2, 1))
+    for tail, on_weight, on_flags in zip(certificate.tails, y.weight.tolist(), y.flags.tolist(), strict=True):
+        counted = flags.counted_by(tail)
+        prices[counted] -= identity * arb(on_weight)
+        if on_flags and tail.witness != STRAY:
+            shown = witness_operators(scenario.receiver.layout, tail.witness, certificate.style)
+            prices[counted] += (shown[flags.causes[counted]] - identity * arb(tail.minimum)) * arb(on_flags)
+    for earnings, operator in zip(flags.earnings.T, prices, strict=True):
+        yield [np.array([[earning]]) for earning in earnings], operator

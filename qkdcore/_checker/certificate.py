@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qkdcore._model.balls import Floats
+from qkdcore._model.balls import Floats, Matrices
 from qkdcore._model.cover import Cover
 from qkdcore._model.records import Records
 from qkdcore._model.scenario import Scenario
@@ -19,30 +19,34 @@ def _nothing() -> Floats:
 class Minorant:
     """A linear lower bound on f on one block. Bob's part of the block has dimension d."""
 
-    whitener: Floats  # C, d × d: C × (the kept operator) stands in for that operator's square root
-    log_state: Floats  # L, 2d × 2d
-    log_pinched: Floats  # the two diagonal blocks of T, 2 × d × d
+    whitener: Matrices  # C, d × d: C × (the kept operator) stands in for that operator's square root
+    log_state: Matrices  # L, 2d × 2d
+    log_pinched: Matrices  # the two diagonal blocks of T, 2 × d × d
 
 
 @dataclass(frozen=True, eq=False)
 class RenyiMinorant:
-    """The same for h_α, as its tangent at σ = U diag(λ) Uᵀ."""
+    """The same for h_α, as its tangent at σ = U diag(λ) U†."""
 
-    whitener: Floats
+    whitener: Matrices
     spectrum: Floats  # λ, 2d
-    eigenvectors: Floats  # nearly U, 2d × 2d
-    log_pinched: Floats
+    eigenvectors: Matrices  # nearly U, 2d × 2d
+    log_pinched: Matrices
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
     events: Floats  # [row, event], on P(event | row); in a plan, on the probability of that record
-    marginal: Floats  # [x], on Σ_o P(o | x) = 1 for one photon in the ideal H, V, D and A
-    balance: Floats  # [x], on P(Bob chose the key basis | x) likewise; active only
+    marginal: Floats  # [probe], on Alice's marginal
+    balance: Floats  # [row × probe], on Bob's settings keeping their probabilities in each set of flags
     weight: Floats  # [tail] ≥ 0, on P(more than `above` photons) ≤ witness ÷ minimum
     flags: Floats  # [tail] ≥ 0, on the flags showing the witness with at least its minimum
-    key: Floats = field(default_factory=_nothing)  # [i], in a plan: on the probability of a key round
+    key: Floats = field(default_factory=_nothing)  # in a plan: on the probability of each key record
     pivots: Floats = field(default_factory=_nothing)  # [i, x, setting], with a range of intensities
+    couplings: Matrices = field(default_factory=_nothing)  # [row]: R, with RR† on an inequality between flags
+    charge: Floats = field(default_factory=_nothing)  # with afterpulses, one λ ≥ 0: bits for each charge left
+    state_pivots: Floats = field(default_factory=_nothing)  # [check state, setting], with a state tolerance
+    state_markups: Floats = field(default_factory=_nothing)  # [check state, cause] > 0, likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,7 @@ class Plan:
 class Example:
     """An attack that fits the observations. It is no part of the proof."""
 
-    factors: tuple[Floats, ...]  # per block, F of the state FFᵀ
+    factors: tuple[Matrices, ...]  # per block, F of the state FF†; the solver's auxiliary blocks come last
     yields: Floats = field(default_factory=_nothing)  # [distribution, o], for the other photon numbers
 
 
@@ -70,11 +74,13 @@ class Certificate:
     photons: int
     tails: tuple[Tail, ...]
     multipliers: Multipliers
-    # The blocks of 0, 1, … `photons` photons, and then a flag per outcome.
+    # The blocks of 0, 1, … `photons` photons, and then the flags; for each, one for each key basis.
     minorants: tuple[Minorant | RenyiMinorant, ...]
     example: Example
     plan: Plan | None = None
     scores: Records | None = None  # of a plan: what it claims, for `verify` to compare
+    # If any, the one arm's flags vouch for the other's, in classes that start at these photon numbers.
+    classes: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The proof of a certificate. A rate and a plan both follow from one inequality for every attack:
 
-Σ_i gain(i) × secrecy(i) − Σ price(i, x, o) × P(o | i, x) ≥ `_least_surplus`.
+Σ_i gain(i) × secrecy(i) − Σ price(i, x, cause) × P(cause | i, x) ≥ `_least_surplus`.
 """
 
 import math
@@ -8,17 +8,22 @@ import math
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._checker.blocks import bound_one_photon, kept_chances
+from qkdcore._checker.blocks import bound_one_photon, late_detectors
 from qkdcore._checker.certificate import Certificate, Plan, Proven
 from qkdcore._checker.lengths import forecast
 from qkdcore._checker.premises import require_premises
 from qkdcore._checker.pulses import split_by_photons
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Balls, balls, round_down, round_up, to_array, to_matrix
-from qkdcore._model.dark_counts import least_dark_counts
+from qkdcore._model.balls import Balls, balls, product, ratio, round_down, round_up
 from qkdcore._model.evidence import Evidence, gather_evidence, kept_and_leak
-from qkdcore._model.operators import dark_response
-from qkdcore._model.records import Records, key_round_chances, record_table, remainder_rows
+from qkdcore._model.records import (
+    Records,
+    key_record,
+    key_record_names,
+    key_round_chances,
+    record_table,
+    remainder_rows,
+)
 from qkdcore._model.source import photon_number_range, secret_weights, sending_probabilities
 
 _BASE_BITS = 192  # too few bits can only make a true certificate fail
@@ -46,14 +51,18 @@ def _prove_rate(certificate: Certificate, evidence: Evidence) -> Proven:
     members, multipliers = balls(table.members), balls(y)
     prices = balls(np.zeros((len(source.intensities), len(source.states), members.shape[2])))
     for row, i, x, share in table.parts():
-        prices[i, x] = multipliers[row].dot(members[x]) * share
+        prices[i, x] = multipliers[row].dot(members[x]) * ratio(share)
 
     lower, upper = evidence.lower, evidence.upper
     if certificate.style != "paper" and evidence.before_dark_counts is not None:
         lower = upper = evidence.before_dark_counts  # which the multipliers then refer to
-    elif certificate.style != "paper":
-        prices = _before_dark_counts(certificate, prices)
-    surplus = _least_surplus(certificate, evidence, prices, balls(np.ones(len(prices))), empty_pulse=arb(1))
+    else:
+        prices = product(prices, late_detectors(certificate).response())
+    for price in certificate.multipliers.charge.tolist():  # no more charges are spent than are left
+        surplus_of_charges = late_detectors(certificate).charge_surplus() * arb(price)
+        prices = prices + sending_probabilities(source)[:, :, None] * surplus_of_charges
+    gains = balls(np.ones(len(key_record_names(source))))
+    surplus = _least_surplus(certificate, evidence, prices, gains, empty_pulse=arb(1))
     bound = surplus + (multipliers * np.where(y > 0, lower, upper)).sum()
 
     kept, leak = kept_and_leak(certificate.scenario, evidence)
@@ -73,6 +82,9 @@ def _prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence) -> R
         Σ_c P̃(c) gain(c) = 1 − β ln 2 × (Σ_i gain(key, i) secrecy(i) − Σ_c P(c) y(c)).
 
     The bracket is at least a surplus, so 2^(βs) = gain ÷ (1 − β ln 2 × surplus) will do.
+
+    With afterpulses each gain has the further factor 2^(βλ (charges left − charges spent)). Over a real run
+    these exponents add up to at least 0, so its length may ignore them.
     """
     scenario, order = certificate.scenario, arb(plan.renyi_order)
     table, slope = record_table(scenario, plan.outcomes), (order - 1) / order * arb.const_log2()
@@ -88,26 +100,26 @@ def _prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence) -> R
         balls(table.members),
     )
     remainders = remainder_rows(table, plan.expected)
-    prices, always = balls(np.zeros(hidden.shape)), arb(0)
+    above_base, bases = balls(np.zeros(hidden.shape)), balls(np.zeros((*sending.shape, 1)))
     for row, i, x, _ in table.parts():
-        base = y.disclosed[row, -1] if row in remainders else arb(0)
+        bases[i, x] = base = y.disclosed[row, -1] if row in remainders else arb(0)
         disclosed = (y.disclosed[row] - base).dot(members[x])
-        prices[i, x] = ((1 - hidden[i, x]) * disclosed + hidden[i, x] * (y.key[i] - base)) * sending[i, x]
-        always += sending[i, x] * base
+        key = y.key[key_record(scenario.source, i, x)] - base
+        above_base[i, x] = (1 - hidden[i, x]) * disclosed + hidden[i, x] * key
+
+    detectors = late_detectors(certificate)
+    response = detectors.response()
+    prices = product(above_base, response)
+    for price in certificate.multipliers.charge.tolist():
+        prices += product(1 / slope + bases + above_base, response * detectors.charge_factors(slope * price))
+    prices, always = prices * sending[:, :, None], (sending * bases[:, :, 0]).sum()
 
     empty_pulse = (1 - 2 ** (1 - order)) / ((order - 1) * arb.const_log2())  # h_α of a perfectly secret bit
-    prices = _before_dark_counts(certificate, prices)
     norm = 1 - slope * (_least_surplus(certificate, evidence, prices, gains.key, empty_pulse) - always)
     if not norm > 0:
         raise CertificationError("the scores have no finite normalization")
     score = np.vectorize(lambda gain: round_down((gain / norm).log() / slope), otypes=[float])
     return Records(*map(score, gains))
-
-
-def _before_dark_counts(certificate: Certificate, prices: Balls) -> Balls:
-    receiver = certificate.scenario.receiver
-    response = to_matrix(dark_response(receiver.scheme, least_dark_counts(receiver)))
-    return to_array(to_matrix(prices.reshape(-1, prices.shape[2])) * response).reshape(prices.shape)
 
 
 def _least_surplus(
@@ -116,9 +128,14 @@ def _least_surplus(
     """secrecy(i) = w(i, 1) × (f or h_α)(ρ) + w(i, 0) × P(kept | no photon) × `empty_pulse`."""
     scenario = certificate.scenario
     least, most = photon_number_range(scenario.source)
-    of_vacuum, of_one_photon = gains.dot(secret_weights(scenario, least))
-    vacuum_secrecy = kept_chances(certificate) * (of_vacuum * empty_pulse)
-    one_photon, others = split_by_photons(
-        scenario.receiver, prices, certificate.multipliers.pivots, (least, most), vacuum_secrecy
+    weights = (gains.reshape(len(scenario.source.key_bases), -1, 1) * secret_weights(scenario, least)).sum(
+        axis=1
     )
-    return others + bound_one_photon(certificate, evidence, one_photon, of_one_photon)
+    of_vacuum, of_one_photon = weights.T
+    detectors = late_detectors(certificate)
+    kept = detectors.kept_chances(len(weights), detectors.response())
+    vacuum_secrecy = of_vacuum.dot(kept) * empty_pulse
+    one_photon, others = split_by_photons(
+        detectors, prices, certificate.multipliers.pivots, (least, most), vacuum_secrecy
+    )
+    return others + bound_one_photon(certificate, evidence, one_photon, of_one_photon, kept)

@@ -9,8 +9,9 @@ from flint import arb, ctx
 from qkdcore._checker.certificate import Plan, Proven
 from qkdcore._model.balls import Balls, balls, ratio, round_down, round_up
 from qkdcore._model.evidence import Evidence, error_entropy, kept_pairs
-from qkdcore._model.records import Records, Table, record_probabilities, record_table
-from qkdcore._model.scenario import SIFTED_CLICKS, Finite, Scenario, Source, click_outcomes
+from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.records import Records, Table, key_record_names, record_probabilities, record_table
+from qkdcore._model.scenario import Finite, Scenario, Source
 from qkdcore._model.source import sending_probabilities
 
 _BITS = 256
@@ -74,12 +75,12 @@ def forecast(scenario: Scenario, plan: Plan, evidence: Evidence, scores: Records
 
 
 def leak_per_key_round(scenario: Scenario, evidence: Evidence, outcomes: Balls) -> Balls:
-    """[i]: f × H(X|Y, i). Where a table shows no kept round, the check basis's error rate stands in."""
+    """[key record]: f × H(X|Y, i). Without a kept round, the check basis's error rate stands in."""
     entropies = []
-    for intensity in scenario.source.intensities:
-        pairs = kept_pairs(evidence.table, evidence.upper, intensity.name)
+    for record in key_record_names(scenario.source):
+        pairs = kept_pairs(evidence.table, evidence.upper, *record)
         if not pairs.sum() > 0:
-            members = balls(Table(scenario.receiver.scheme, scenario.source, SIFTED_CLICKS).members)
+            members = balls(Table(scenario.receiver.layout, scenario.source, SIFTED_CLICKS).members)
             joint = (sending_probabilities(scenario.source)[:, :, None] * outcomes).sum(axis=0)
             pairs = np.array([sum(members[x].dot(joint[x]) for x in range(2, len(joint)))])
         entropies.append(error_entropy(pairs) / pairs.sum() if pairs.sum() > 0 else arb(1))
@@ -93,7 +94,7 @@ def scores_by_outcome(scenario: Scenario, outcomes: tuple[str, ...], scores: Rec
     convex, the premise still holds.
     """
     table = record_table(scenario, outcomes)
-    full = record_table(scenario, click_outcomes(table.scheme))
+    full = record_table(scenario, table.layout.click_names)
     rows = {(i, x): row for row, i, x, _ in table.parts()}
     examples = full.members[0].argmax(axis=1)  # an outcome of each of the full table's events
     with ctx.workprec(_BITS):

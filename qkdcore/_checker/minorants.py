@@ -1,19 +1,29 @@
 """Linear lower bounds on the secrecy of one block: a matrix W with secrecy(ρ) ≥ Tr ρW bits for all ρ ⪰ 0."""
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import acb, arb, arb_mat, ctx
 
 from qkdcore._checker.certificate import Minorant, RenyiMinorant
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Balls, Floats, balls, is_positive_definite, to_array, to_matrix
+from qkdcore._model.balls import (
+    BallMatrix,
+    Balls,
+    Matrices,
+    adjoint,
+    balls,
+    exact_matrix,
+    is_positive_definite,
+    to_array,
+    to_matrix,
+)
 
 _BITS = 192  # no multiplier enters here
 
 
 def linear_minorant(
     minorant: Minorant | RenyiMinorant, kept: Balls, key_states: Balls, order: float, index: int
-) -> arb_mat:
-    """For σ = GρGᵀ with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`."""
+) -> BallMatrix:
+    """For σ = GρG† with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`."""
     d = len(kept)
     sizes = {"whitener": (d, d), "spectrum": (2 * d,), "log_pinched": (2, d, d)}
     if any(part.shape != sizes.get(name, (2 * d, 2 * d)) for name, part in vars(minorant).items()):
@@ -21,10 +31,10 @@ def linear_minorant(
     if not minorant.whitener.any():  # secrecy is never negative
         return arb_mat(2 * d, 2 * d)
 
-    # C kept Cᵀ ⪯ 1 gives RᵀR ⪯ kept for R = C kept, and stays strict where kept is singular.
-    whitening = arb_mat(minorant.whitener.tolist())
+    # C kept C† ⪯ 1 gives R†R ⪯ kept for R = C kept, and stays strict where kept is singular.
+    whitening = exact_matrix(minorant.whitener)
     root = whitening * to_matrix(kept)
-    if not is_positive_definite(to_array(-root * whitening.transpose()), -1):
+    if not is_positive_definite(to_array(-root * adjoint(whitening)), -1):
         raise CertificationError(f"block {index} keeps more rounds than the receiver does")
 
     with ctx.workprec(_BITS):
@@ -33,19 +43,19 @@ def linear_minorant(
         else:
             nats = _renyi_tangent(minorant, arb(order), index)
     kraus = to_matrix(np.kron(key_states, to_array(root)))
-    return kraus.transpose() * nats * kraus / arb.const_log2()
+    return adjoint(kraus) * nats * kraus / arb.const_log2()
 
 
-def _symmetric(matrix: Floats, index: int) -> arb_mat:
-    if (matrix != matrix.T).any():
-        raise CertificationError(f"a logarithm of block {index} is not symmetric")
-    return arb_mat(matrix.tolist())
+def _hermitian(matrix: Matrices, index: int) -> BallMatrix:
+    if (matrix != matrix.conj().T).any():
+        raise CertificationError(f"a logarithm of block {index} is not Hermitian")
+    return exact_matrix(matrix)
 
 
-def _pinched_ceiling(matrix: arb_mat, log_pinched: Floats, name: str, index: int) -> list[arb_mat]:
+def _pinched_ceiling(matrix: BallMatrix, log_pinched: Matrices, name: str, index: int) -> list[BallMatrix]:
     """The diagonal blocks of T, once Z(matrix) ≺ exp T is proven."""
     d, entries = log_pinched.shape[1], to_array(matrix)
-    halves = [_symmetric(half, index) for half in log_pinched]
+    halves = [_hermitian(half, index) for half in log_pinched]
     for value, half in enumerate(halves):
         part = slice(value * d, (value + 1) * d)
         if not is_positive_definite(to_array(half.exp()) - entries[part, part]):
@@ -53,20 +63,21 @@ def _pinched_ceiling(matrix: arb_mat, log_pinched: Floats, name: str, index: int
     return halves
 
 
-def _block_diagonal(halves: list[arb_mat]) -> arb_mat:
+def _block_diagonal(halves: list[BallMatrix]) -> BallMatrix:
     zeros = [0] * halves[0].nrows()
-    return arb_mat([row + zeros for row in halves[0].tolist()] + [zeros + row for row in halves[1].tolist()])
+    rows = [row + zeros for row in halves[0].tolist()] + [zeros + row for row in halves[1].tolist()]
+    return type(halves[0])(rows)
 
 
-def _von_neumann_tangent(minorant: Minorant, index: int) -> arb_mat:
+def _von_neumann_tangent(minorant: Minorant, index: int) -> BallMatrix:
     """L − T. If Z(exp L) ⪯ exp T, then D(σ ‖ Zσ) ≥ Tr σ(L − T), as the logarithm is operator monotone."""
-    log_state = _symmetric(minorant.log_state, index)
+    log_state = _hermitian(minorant.log_state, index)
     return log_state - _block_diagonal(
         _pinched_ceiling(log_state.exp(), minorant.log_pinched, "exp L", index)
     )
 
 
-def _renyi_tangent(minorant: RenyiMinorant, order: arb, index: int) -> arb_mat:
+def _renyi_tangent(minorant: RenyiMinorant, order: arb, index: int) -> BallMatrix:
     """(1 − α D[exp((α − 1) T)]) ÷ (α − 1), where D is the derivative of σ ↦ σ^(1/α).
 
     With Z σ^(1/α) in place of exp T this is the gradient of h_α. D is a positive map and the power α − 1 is
@@ -74,9 +85,9 @@ def _renyi_tangent(minorant: RenyiMinorant, order: arb, index: int) -> arb_mat:
     """
     if not (minorant.spectrum > 0).all():
         raise CertificationError(f"the spectrum of block {index} is not positive")
-    basis, values = _orthogonal_near(minorant.eigenvectors, index), balls(minorant.spectrum)
+    basis, values = _unitary_near(minorant.eigenvectors, index), balls(minorant.spectrum)
     roots = values ** (1 / order)
-    root_of_state = to_matrix(to_array(basis) * roots) * basis.transpose()
+    root_of_state = to_matrix(to_array(basis) * roots) * adjoint(basis)
     halves = _pinched_ceiling(root_of_state, minorant.log_pinched, "σ^(1/α)", index)
     power = _block_diagonal([(half * (order - 1)).exp() for half in halves])
 
@@ -84,21 +95,24 @@ def _renyi_tangent(minorant: RenyiMinorant, order: arb, index: int) -> arb_mat:
     equal = np.equal.outer(minorant.spectrum, minorant.spectrum)
     rises = np.where(equal, roots / values / order, np.subtract.outer(roots, roots))
     slopes = rises / np.where(equal, 1, np.subtract.outer(values, values))
-    derivative = basis * to_matrix(slopes * to_array(basis.transpose() * power * basis)) * basis.transpose()
+    derivative = basis * to_matrix(slopes * to_array(adjoint(basis) * power * basis)) * adjoint(basis)
     return (arb_mat(len(values), len(values), 1) - derivative * order) / (order - 1)
 
 
-def _orthogonal_near(vectors: Floats, index: int) -> arb_mat:
-    """Balls that contain an exactly orthogonal matrix U, close to `vectors`.
+def _unitary_near(vectors: Matrices, index: int) -> BallMatrix:
+    """Balls that contain an exactly unitary matrix U, close to `vectors`.
 
-    If V = UP is the polar decomposition, then ‖V − U‖ = ‖P − 1‖ ≤ ‖VᵀV − 1‖, which bounds every entry.
+    If V = UP is the polar decomposition, then ‖V − U‖ = ‖P − 1‖ ≤ ‖V†V − 1‖, which bounds every entry.
     """
     size = len(vectors)
-    near, identity = arb_mat(vectors.tolist()), arb_mat(size, size, 1)
+    near, identity = exact_matrix(vectors), arb_mat(size, size, 1)
     for _ in range(2):  # each Newton–Schulz step squares the distance
-        near = (near * (identity * 3 - near.transpose() * near) / 2).mid()
-    defect = near.transpose() * near - identity
-    distance = (defect.transpose() * defect).trace().abs_upper().sqrt()
+        near = (near * (identity * 3 - adjoint(near) * near) / 2).mid()
+    defect = adjoint(near) * near - identity
+    distance = (adjoint(defect) * defect).trace().abs_upper().sqrt()
     if not distance < 1e-9:
         raise CertificationError(f"the eigenvectors of block {index} are not orthonormal")
-    return near + arb_mat(size, size, [arb(0, distance.upper())] * size**2)
+    radius = arb(0, distance.upper())
+    return near + type(near)(
+        size, size, [acb(radius, radius) if np.iscomplexobj(vectors) else radius] * size**2
+    )

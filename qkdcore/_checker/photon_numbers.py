@@ -8,7 +8,7 @@ from qkdcore._model.balls import round_down
 from qkdcore._model.cover import Cover, cover_receiver, has_vertices, keeps_photons
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
 from qkdcore._model.scenario import Scenario
-from qkdcore._model.witnesses import Style, Tail, witness_bias, witness_dark_count
+from qkdcore._model.witnesses import Style, Tail, witness_dark_count
 
 
 def prove_photon_numbers(
@@ -24,7 +24,7 @@ def prove_photon_numbers(
         if not keeps_photons(cover) or ((for_mixtures or receiver.is_uncertain) and not has_vertices(cover)):
             raise CertificationError("the cover does not count the photons that arrive")
         optics = cover_receiver(receiver, cover)
-        check_tails(optics, witness_dark_count(receiver, style), witness_bias(receiver, style), tails)
+        check_tails(optics, witness_dark_count(receiver, style), style, tails)
     evidence = gather_evidence(scenario)
     with ctx.workprec(128):
         for tail in tails:

@@ -1,6 +1,6 @@
 """From a price on each outcome of each pulse to a price on each photon number's attack.
 
-Eve is told the photon number m, and has one distribution Y_m(o | x) of outcomes for each, before dark counts.
+Eve is told the photon number m, and has one distribution Y_m(o | x) of causes o for each.
 P(o | i, x) is Σ_m least(m | i, x) Y_m(o | x) and a spare part, which is at most Σ_m (most − least) Y_m(o | x)
 and adds up to (1 − Σ_m least) × P(setting) in each of Bob's settings. So for any pivot ν of a setting,
 
@@ -8,34 +8,30 @@ and adds up to (1 − Σ_m least) × P(setting) in each of Bob's settings. So fo
         + Σ_m Σ_o [least × price(o) + (most − least) × max(0, price(o) − ν)] Y_m(o | x).
 """
 
-from functools import reduce
-
 import numpy as np
 from flint import arb
 
 from qkdcore._model.balls import Balls, Floats, balls
-from qkdcore._model.operators import settings
-from qkdcore._model.scenario import Receiver
+from qkdcore._model.causes import Detectors
+from qkdcore._model.operators import setting_chances
 from qkdcore._model.source import MORE
 
-_larger = np.frompyfunc(arb.max, 2, 1)
+_larger, _smaller = np.frompyfunc(arb.max, 2, 1), np.frompyfunc(arb.min, 2, 1)
 
 
 def split_by_photons(
-    receiver: Receiver, prices: Balls, pivots: Floats, ends: tuple[Balls, Balls], vacuum_secrecy: Balls
+    detectors: Detectors, prices: Balls, pivots: Floats, ends: tuple[Balls, Balls], vacuum_secrecy: Balls
 ) -> tuple[Balls, arb]:
     """The prices [x, o] of one photon, and the least that (secrecy − price) can be on all other pulses.
 
     `prices` is [i, x, o], `ends` are least and most, and `vacuum_secrecy[o]` is what an empty pulse earns.
     """
-    chances = np.array([chance for chance, _ in settings(receiver.scheme, receiver.key_basis_probability)])
+    chances = setting_chances(detectors.layout)
     least, most = ends
     total = arb(0)
     if pivots.size:
         total -= (balls(pivots).dot(chances) * (1 - least.sum(axis=2))).sum()
-        above_pivot = _larger(
-            prices - np.repeat(balls(pivots), prices.shape[2] // len(chances), axis=2), balls(0.0)
-        )
+        above_pivot = _larger(prices - balls(pivots)[:, :, detectors.settings], balls(0.0))
 
     def on_attack(m: int) -> Balls:
         certain = least[:, :, m, None] * prices
@@ -43,11 +39,12 @@ def split_by_photons(
 
     def cheapest(costs: Balls) -> arb:
         """Over a distribution for each leading index: in each setting, Eve picks the best outcome."""
-        per_setting = costs.reshape(-1, len(chances), costs.shape[-1] // len(chances))
-        return sum(
-            (p * reduce(arb.min, c) for each in per_setting for p, c in zip(chances, each, strict=True)),
-            arb(0),
-        )
+        each = costs.reshape(-1, costs.shape[-1])
+        least = [
+            np.asarray(_smaller.reduce(each[:, detectors.settings == s], axis=1)).sum()
+            for s in range(len(chances))
+        ]
+        return chances.dot(least)
 
     for m in range(MORE + 1):
         if m == 1 or all(chance.is_zero() for chance in most[:, :, m].flat):

@@ -43,7 +43,7 @@ def certified_length(
     require_run(scenario, table)
     _require_fit(scenario, table.by_state or table, fits)
     require_announceable(table, scenario)
-    counts, order = count_records(scenario.source, table), plan.plan.renyi_order
+    counts, order = count_records(scenario, table), plan.plan.renyi_order
     length, secret = (key_length(scenario.finite, order, scores, counts, bits) for bits in (leak, 0))
     return Scored(length, secret, counts, scores)
 

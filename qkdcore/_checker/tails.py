@@ -5,28 +5,30 @@ from functools import lru_cache
 from flint import ctx
 
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import balls, is_positive_definite, to_array, to_matrix
-from qkdcore._model.cover import Optics
-from qkdcore._model.operators import Silences, outcomes_from_silences, with_alice
+from qkdcore._model.balls import is_positive_definite
+from qkdcore._model.operators import Silences, mix, outcomes_from_silences
+from qkdcore._model.optics import Optics
 from qkdcore._model.scenario import Column
 from qkdcore._model.witnesses import (
     ERROR_FLOOR,
     NOT_MONOTONE,
-    WITNESSES,
+    Style,
     Tail,
+    ignores_alice,
     witness_blocks,
-    witness_weights,
+    witness_operators,
+    witnesses_of,
 )
 
 _BITS = 320
 
 
 @lru_cache(maxsize=16)  # a sweep over the channel proves the same tails at every point
-def check_tails(optics: Optics, dark_count: Column, bias: float, tails: tuple[Tail, ...]) -> None:
+def check_tails(optics: Optics, dark_count: Column, style: Style, tails: tuple[Tail, ...]) -> None:
     """Raise unless every tail holds."""
     needed: dict[tuple[str, int], float] = {}
     for tail in tails:
-        if tail.witness not in WITNESSES[optics.scheme] or not 0 <= tail.above < tail.horizon:
+        if tail.witness not in witnesses_of(optics.layout) or not 0 <= tail.above < tail.horizon:
             raise CertificationError(f"{tail} is malformed")
         if not 0 < tail.minimum <= 1:
             raise CertificationError(f"{tail} has no positive minimum")
@@ -38,22 +40,20 @@ def check_tails(optics: Optics, dark_count: Column, bias: float, tails: tuple[Ta
         for level in levels:
             needed[level] = max(needed.get(level, 0.0), tail.minimum)
     with ctx.workprec(_BITS):
-        _check_minima(optics, dark_count, bias, needed)
+        if needed:
+            _check_minima(optics, dark_count, style, needed)
 
 
 def _check_minima(
-    optics: Optics, dark_count: Column, bias: float, needed: dict[tuple[str, int], float]
+    optics: Optics, dark_count: Column, style: Style, needed: dict[tuple[str, int], float]
 ) -> None:
-    silences = Silences(optics)
-    expansion = to_matrix(outcomes_from_silences(optics.scheme, optics.key_basis_probability, dark_count))
+    silences, expansion = Silences(optics), outcomes_from_silences(optics.layout, dark_count)
     operators = {}
     for (witness, photons), minimum in needed.items():
         if witness not in operators:
-            weights = witness_weights(optics.scheme, witness, bias)
-            coefficients = with_alice(to_array(to_matrix(balls(weights)) * expansion))
-            ignores_alice = (weights == weights[0]).all()
+            alice = witness_operators(optics.layout, witness, style)
             operators[witness] = silences.combination(
-                coefficients[:, :1, :1] if ignores_alice else coefficients
+                mix(expansion, alice[:, :1, :1] if ignores_alice(witness) else alice)
             )
         for block in witness_blocks(optics, witness, photons):
             if not is_positive_definite(operators[witness](block), minimum):

@@ -77,7 +77,9 @@ def _prepared(fit: Fit, scenario: Scenario, setting: Setting) -> Prepared:
         else relaxation.cover
     )
     return prepare(
-        scenario, relax(scenario.receiver, cover, relaxation.style, relaxation.photons), observe(fit.scenario)
+        scenario,
+        relax(scenario.receiver, cover, relaxation.style, relaxation.photons, relaxation.starts),
+        observe(fit.scenario),
     )
 
 

@@ -22,7 +22,7 @@ def run_warnings(plan: Certificate, table: Counts, leak: float, scored: Scored) 
     assert finite is not None
     yield from _leak_warning(plan, table, leak)
     for excess in bright_decoys(planned, table):
-        fewer = count_records(planned.source, without_excess(table, excess))
+        fewer = count_records(planned, without_excess(table, excess))
         bits = float(scored.scores.flat() @ (scored.counts.flat() - fewer.flat()))
         stake = ""
         if bits > 0 and scored.key_length:

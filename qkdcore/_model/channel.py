@@ -1,116 +1,177 @@
-"""The simulated channel: the exact probability of each outcome, before dark counts."""
+"""The simulated channel: the exact probability of each outcome."""
 
+import math
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 from itertools import combinations_with_replacement
-from math import factorial, prod
 
 import numpy as np
 from flint import arb
 
-from qkdcore._model.balls import Balls, balls, to_array, to_matrix
-from qkdcore._model.operators import outcomes_from_silences, settings
+from qkdcore._model.balls import Balls, balls, product
+from qkdcore._model.operators import dark_response, outcomes_from_silences, over_silent_sets, setting_chances
+from qkdcore._model.optics import unit_operators
 from qkdcore._model.scenario import Channel, Receiver, Source
-from qkdcore._model.source import normalized, state_projectors
+from qkdcore._model.source import normalized, sending_probabilities
 
-_MODES_AT_ONCE = 2048  # keeps the memory of a large scan flat
+_ENTRIES_AT_ONCE = 8192  # keeps the memory of a large scan flat
 
-_exp = np.frompyfunc(arb.exp, 1, 1)
+_exp, _real = np.frompyfunc(arb.exp, 1, 1), np.frompyfunc(lambda ball: ball.real, 1, 1)
 
 Monomial = tuple[int, ...]  # detectors, with repeats
 
 
-def _transmission(channel: Channel) -> arb:
+def _moments_in_time(channel: Channel) -> tuple[Balls, Balls]:
+    """Each moment's share of the rounds, and its transmission."""
+    if channel.curve:
+        durations, transmissions = zip(*channel.curve, strict=True)
+        return normalized(durations), balls(transmissions)
     if channel.distance_km is not None:
-        return arb(10) ** (-arb(channel.distance_km) * channel.loss_db_per_km / 10)
-    if channel.loss_db is not None:
-        return arb(10) ** (-arb(channel.loss_db) / 10)
-    return arb(channel.transmission)
+        transmission = arb(10) ** (-arb(channel.distance_km) * channel.loss_db_per_km / 10)
+    elif channel.loss_db is not None:
+        transmission = arb(10) ** (-arb(channel.loss_db) / 10)
+    else:
+        transmission = arb(channel.transmission)
+    return balls([1.0]), np.array([transmission])
 
 
-def _moments(receiver: Receiver, degree: int) -> dict[Monomial, arb]:
+def _mean_products(receiver: Receiver, degree: int) -> dict[Monomial, arb]:
     """The mean over the modes of every product of up to `degree` efficiencies."""
     detectors = range(len(receiver.dark_count))
     totals = {m: arb(0) for n in range(1, degree + 1) for m in combinations_with_replacement(detectors, n)}
-    for start in range(0, len(receiver.modes), _MODES_AT_ONCE):
-        efficiency = balls(receiver.modes[start : start + _MODES_AT_ONCE]).T
-        products: dict[Monomial, Balls] = {}
-        for monomial in totals:
-            last = efficiency[monomial[-1]]
-            products[monomial] = products[monomial[:-1]] * last if len(monomial) > 1 else last
-            totals[monomial] += products[monomial].sum()
+    for start in range(0, len(receiver.modes), step := _ENTRIES_AT_ONCE // 4):
+        for monomial, values in _products(
+            balls(receiver.modes[start : start + step]).T, list(totals)
+        ).items():
+            totals[monomial] += values.sum()
     return {monomial: total / len(receiver.modes) for monomial, total in totals.items()}
 
 
-def _silences(receiver: Receiver, moments: dict[Monomial, arb], arriving: Balls, photons: int) -> Balls:
-    """[S]: the mean of (1 − Σ_{d∈S} a_d η_d)^photons, where a_d is the chance to arrive at detector d."""
-    result = []
-    for _, detectors in settings(receiver.scheme, receiver.key_basis_probability):
-        miss = [-(detector * arriving).sum() for detector in detectors]
-        by_support = [arb(1)] + [arb(0)] * (2 ** len(detectors) - 1)
-        for monomial, moment in moments.items():
-            if len(monomial) <= photons:
-                repeats = Counter(monomial)
-                ways = factorial(photons) // prod(
-                    map(factorial, [photons - len(monomial), *repeats.values()])
-                )
-                by_support[sum(1 << d for d in repeats)] += (
-                    prod((miss[d] for d in monomial), start=moment) * ways
-                )
-        for d in range(len(detectors)):  # sum over subsets
-            by_support = [p + by_support[s ^ 1 << d] if s >> d & 1 else p for s, p in enumerate(by_support)]
-        result += by_support
-    return np.array(result)
+def _products(factors: Balls, monomials: list[Monomial]) -> dict[Monomial, Balls]:
+    products: dict[Monomial, Balls] = {}
+    for monomial in monomials:
+        last = factors[monomial[-1]]
+        products[monomial] = products[monomial[:-1]] * last if len(monomial) > 1 else last
+    return products
 
 
-def _poisson_silences(receiver: Receiver, arriving: Balls) -> Balls:
-    """[pulse, S]: the mean of exp(−Σ_{d∈S} a_d η_d), where a_d photons reach detector d on average."""
-    totals = balls(0.0)
-    for start in range(0, len(receiver.modes), _MODES_AT_ONCE):
-        efficiency, sums = balls(receiver.modes[start : start + _MODES_AT_ONCE]).T, []
-        for _, detectors in settings(receiver.scheme, receiver.key_basis_probability):
-            subsets = [balls(np.ones((len(arriving), efficiency.shape[1])))]
-            for detector, per_mode in zip(detectors, efficiency, strict=True):
-                silent = _exp(np.outer(-(arriving * detector).sum(axis=(1, 2)), per_mode))
-                subsets += [silent] + [others * silent for others in subsets[1:]]
-            sums += [subset.sum(axis=1) for subset in subsets]
-        totals = totals + np.array(sums).T
+def _silences(receiver: Receiver, means: dict[Monomial, arb], reaching: Balls, numbers: Balls) -> Balls:
+    """[pulse, S]: the mean of (1 − Σ_{d∈S} a_d η_d)^m, for m photons with probability numbers[m].
+
+    a_d = reaching[pulse, d] is the chance that one photon reaches output d. The power is multiplied out.
+    """
+    layout = receiver.layout
+
+    def add(sums: Balls, output: int) -> Balls:
+        sums = sums.copy()
+        sums[layout.detector_of[output]] -= reaching[:, output]
+        return sums
+
+    sums = over_silent_sets(layout, balls(np.zeros((len(layout.detectors), len(reaching)))), add)
+    terms = _products(
+        sums.transpose(1, 2, 0), [monomial for monomial in means if len(monomial) < len(numbers)]
+    )
+    weights = [
+        means[monomial]
+        * sum(chance * math.perm(m, len(monomial)) for m, chance in enumerate(numbers))
+        / math.prod(map(math.factorial, Counter(monomial).values()))
+        for monomial in terms
+    ]
+    terms[()] = balls(np.ones((len(reaching), len(sums))))
+    return product(np.stack(list(terms.values()), axis=2), np.array([*weights, arb(1)])[:, None])[:, :, 0]
+
+
+def _poisson_silences(receiver: Receiver, reaching: Balls) -> Balls:
+    """[pulse, S]: the mean of exp(−Σ_{d∈S} a_d η_d), where a_d photons reach output d on average."""
+    layout, totals = receiver.layout, balls(0.0)
+    for start in range(0, len(receiver.modes), step := max(1, _ENTRIES_AT_ONCE // len(reaching))):
+        efficiency = balls(receiver.modes[start : start + step]).T[list(layout.detector_of)]
+        silent = _exp(-reaching.T[:, :, None] * efficiency[:, None])
+        empty = balls(np.ones(silent.shape[1:]))
+
+        def add(others: Balls, output: int, silent: Balls = silent, empty: Balls = empty) -> Balls:
+            return np.asarray(silent[output] if others is empty else others * silent[output])
+
+        totals = totals + over_silent_sets(layout, empty, add).sum(axis=2).T
     return np.asarray(totals / len(receiver.modes))
 
 
-def simulate(receiver: Receiver, channel: Channel, source: Source) -> Balls:
-    """[i, x, o]: P(o | i, x). A pulse stays in one mode: the signal's, or else a uniformly chosen one."""
+def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Balls:
+    """[moment, i, x, o]: P(o | i, x) before dark counts.
+
+    A pulse stays in one mode: the signal's, or else a uniformly chosen one.
+    """
     if channel.signal_mode is not None:
         receiver = replace(receiver, modes=(receiver.modes[channel.signal_mode],))
-    survival, noise, resend = (
-        _transmission(channel),
-        arb(channel.depolarization),
-        arb(channel.resend_probability),
-    )
+    layout, (_, survival) = receiver.layout, _moments_in_time(channel)
+    noise, resend = arb(channel.depolarization), arb(channel.resend_probability)
     photons = channel.resend_photons if channel.resend_probability else 0
-    moments = _moments(receiver, max(photons, *(len(i.photon_numbers or ()) - 1 for i in source.intensities)))
+    degree = max(photons, *(len(i.photon_numbers or ()) - 1 for i in source.intensities))
+    means = _mean_products(receiver, degree)
 
-    # The resent state is a polynomial of degree `photons` in e^(2iθ): photons + 1 angles average it exactly.
-    resent = balls(0.0)
-    for step in range(photons + 1):
-        sine, cosine = (arb(step) / (photons + 1)).sin_cos_pi()
-        direction = np.array([cosine, sine])
-        resent = resent + _silences(receiver, moments, np.outer(direction, direction) * survival, photons)
+    def reach(states: Balls) -> Balls:
+        """[(moment, state), output]: Tr(state × the output's operator) × the transmission."""
+        traces = _real(product(states.reshape(-1, 4), unit_operators(layout).T.reshape(4, -1)))
+        return np.asarray(np.multiply.outer(survival, traces).reshape(-1, len(layout.outputs)))
 
     # Each photon is turned, depolarized and lost on its own.
-    turned = state_projectors(source, channel.misalignment_deg)
-    arriving = (turned * (1 - noise) + balls(np.eye(2)) * (noise / 2)) * survival
-    passed = []
-    for intensity in source.intensities:
-        if intensity.photon_numbers is None:
-            passed += list(
-                _poisson_silences(receiver, balls(intensity.mean_photons or ())[:, None, None] * arriving)
-            )
-        else:
-            chances = [(m, p) for m, p in enumerate(normalized(intensity.photon_numbers)) if not p.is_zero()]
-            passed += [sum(_silences(receiver, moments, a, m) * p for m, p in chances) for a in arriving]
-    silences = np.array(passed) * (1 - resend) + resent * (resend / (photons + 1))
-    no_dark = (0.0,) * len(receiver.dark_count)
-    expansion = outcomes_from_silences(receiver.scheme, receiver.key_basis_probability, no_dark)
-    outcomes = to_array(to_matrix(silences) * to_matrix(expansion.T))
-    return outcomes.reshape(len(source.intensities), len(source.states), -1)
+    turned = np.array([state.operator(channel.misalignment_deg) for state in source.polarizations])
+    reaching = reach(turned * (1 - noise) + balls(np.eye(2)) * (noise / 2))
+    passed = [
+        _silences(receiver, means, reaching, normalized(intensity.photon_numbers))
+        if intensity.photon_numbers
+        else _poisson_silences(
+            receiver, reaching * np.tile(balls(intensity.mean_photons or ()), len(survival))[:, None]
+        )
+        for intensity in source.intensities
+    ]
+    silences = np.array(passed).reshape(len(passed), len(survival), len(turned), -1).swapaxes(0, 1)
+
+    if (
+        photons
+    ):  # The resent state is a polynomial of degree `photons` in e^(2iθ): photons + 1 angles suffice.
+        kets = np.array([(arb(step) / (photons + 1)).sin_cos_pi()[::-1] for step in range(photons + 1)])
+        exactly = balls(np.eye(photons + 1)[-1])
+        resent = _silences(receiver, means, reach(kets[:, :, None] * kets[:, None]), exactly)
+        resent = resent.reshape(len(survival), 1, 1, photons + 1, -1).sum(axis=3)
+        silences = silences * (1 - resend) + resent * (resend / (photons + 1))
+    return product(silences, outcomes_from_silences(layout, (0.0,) * len(receiver.dark_count)).T)
+
+
+def over_time(channel: Channel, per_moment: Balls) -> Balls:
+    return np.asarray(np.tensordot(_moments_in_time(channel)[0], per_moment, 1))
+
+
+def hold_off_rounds(receiver: Receiver, source: Source) -> int:
+    """Rounded up, as the numbers were written in decimals."""
+    return math.ceil(
+        Fraction(repr(receiver.hold_off_ns)) * Fraction(repr(source.clock_rate_hz or 0.0)) / 10**9
+    )
+
+
+def detect(receiver: Receiver, source: Source, light: Balls) -> Balls:
+    """From `simulate_light` to what Bob sees at each moment, with dark counts, afterpulses and hold-offs."""
+    seen = product(light, dark_response(receiver.layout, receiver.dark_count).T)
+    if receiver.afterpulse_probability or receiver.hold_off_ns:
+        return np.array([_with_memory(receiver, source, moment) for moment in seen])
+    return seen
+
+
+def _with_memory(receiver: Receiver, source: Source, seen: Balls) -> Balls:
+    layout, sending = receiver.layout, sending_probabilities(source)
+    chances = setting_chances(layout)
+    if afterpulse := receiver.afterpulse_probability:
+        # A further dark count q = p × (the detector's clicks, c + q (1 − c)), shared among its slots.
+        detectors = range(len(layout.detectors))
+        fires = [
+            [k in map(layout.detector_of.__getitem__, o.clicks) for k in detectors] for o in layout.outcomes
+        ]
+        clicks = np.tensordot(sending, seen, 2).dot(balls(fires))
+        slots = chances.dot(balls([list(map(len, setting)) for setting in layout.slots]))
+        further = clicks * afterpulse / (1 - (1 - clicks) * afterpulse) / slots
+        seen = product(seen, dark_response(layout, [each.min(arb(1)) for each in further]).T)
+    silent = np.array([arb(0) if outcome.clicks else chances[outcome.setting] for outcome in layout.outcomes])
+    clicks = np.tensordot(sending, seen, 2)[[bool(outcome.clicks) for outcome in layout.outcomes]].sum()
+    live = 1 / (1 + hold_off_rounds(receiver, source) * clicks)
+    return np.asarray(seen * live + silent * (1 - live))

@@ -6,15 +6,14 @@ from functools import lru_cache
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._model.balls import Balls, balls, to_array, to_matrix
+from qkdcore._model.balls import Balls, balls, ratio
 from qkdcore._model.binomial import confidence_interval
-from qkdcore._model.channel import simulate
-from qkdcore._model.dark_counts import stray_probability
-from qkdcore._model.operators import dark_response
-from qkdcore._model.records import ANY_CLICK, KEY_ROWS, Table
-from qkdcore._model.scenario import OUTCOMES, Channel, Counts, Scenario
+from qkdcore._model.causes import Detectors
+from qkdcore._model.channel import detect, over_time, simulate_light
+from qkdcore._model.records import ANY_CLICK, Table, kept_events, key_record_names
+from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
-from qkdcore._model.witnesses import STRAY, Style, witness_bias, witness_weights
+from qkdcore._model.witnesses import STRAY, Style, witness_weights
 
 _IDEAL_BITS = 640  # an impossible outcome takes a huge multiplier there, which multiplies its ball's radius
 _BITS = 192
@@ -29,9 +28,9 @@ class Evidence:
 
 
 def observed_table(scenario: Scenario) -> Table:
-    scheme, data = scenario.receiver.scheme, scenario.data
-    events = OUTCOMES[scheme] if isinstance(data, Channel) else (*data.outcomes, ANY_CLICK)
-    return Table(scheme, scenario.source, events)
+    layout, data = scenario.receiver.layout, scenario.data
+    events = layout.names if isinstance(data, Channel) else (*data.outcomes, ANY_CLICK)
+    return Table(layout, scenario.source, events)
 
 
 @lru_cache(maxsize=2)
@@ -41,10 +40,10 @@ def gather_evidence(scenario: Scenario) -> Evidence:
         with ctx.workprec(160):
             return Evidence(table, *_intervals(data, scenario.finite is not None))
     with ctx.workprec(_IDEAL_BITS if scenario.is_ideal else _BITS):
-        per_state = simulate(receiver, data, scenario.source)
-        before = np.array([per_state[part.intensity, part.state] for part in table.parts()])
-        exact = to_array(to_matrix(before) * to_matrix(dark_response(receiver.scheme, receiver.dark_count).T))
-        return Evidence(table, exact, exact, before if scenario.is_ideal else None)
+        light = simulate_light(receiver, data, scenario.source)
+        seen = over_time(data, detect(receiver, scenario.source, light))
+        exact = np.array([seen[part.intensity, part.state] for part in table.parts()])
+        return Evidence(table, exact, exact, over_time(data, light)[0] if scenario.is_ideal else None)
 
 
 def _intervals(counts: Counts, is_finite: bool) -> tuple[Balls, Balls]:
@@ -65,9 +64,10 @@ def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style:
     """
     receiver = scenario.receiver
     if witness == STRAY:
-        return stray_probability(receiver)
+        return Detectors.of(receiver).extra_dark_probability()
     assert scenario.is_ideal
-    weights = witness_weights(receiver.scheme, witness, witness_bias(receiver, style))
+    terms = witness_weights(receiver.layout, witness, style)
+    weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # [x, o]: the wrong output for H is V, and so on
     dark_counts = style == "paper"
     if not dark_counts and evidence.before_dark_counts is not None:
         return arb((balls(weights) * evidence.before_dark_counts).sum())
@@ -81,12 +81,19 @@ def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style:
     return total
 
 
-def kept_pairs(table: Table, values: Balls, intensity: str) -> Balls:
-    """[y, x]: P(Alice's bit is x, and Bob keeps y | this intensity, key basis), from values[row, event]."""
-    rows = [row for row, (name, label) in enumerate(table.rows) if name == intensity and label in KEY_ROWS]
+def kept_pairs(table: Table, values: Balls, intensity: str, basis: str) -> Balls:
+    """[y, x]: P(Alice's bit is x, and Bob keeps y | this intensity and basis), from values[row, event]."""
+    source = table.source
+    rows = [
+        r
+        for r, (name, label) in enumerate(table.rows)
+        if (name, source.basis_of(label)) == (intensity, basis)
+    ]
     if table.is_sifted or not rows:  # Bob's bit is right or wrong, whichever it is
         return values[rows, :2]
-    return np.asarray(values[np.ix_(rows, [table.events.index(y) for y in ("H", "V", "HV")])].T / 2)
+    kept = [e for e, event in enumerate(table.events) if event in kept_events(table.layout, basis)]
+    shares = [ratio(source.state_shares[source.states.index(state)]) for state in source.bases[basis]]
+    return np.asarray(values[np.ix_(rows, kept)].T * shares)
 
 
 def error_entropy(pairs: Balls) -> arb:
@@ -102,8 +109,8 @@ def error_entropy(pairs: Balls) -> arb:
 def kept_and_leak(scenario: Scenario, evidence: Evidence) -> tuple[arb, arb]:
     """Upper bounds on the probability of a key round, and on f × Σ_i P(key round, i) × H(X|Y, i)."""
     kept, leak = arb(0), arb(0)
-    for intensity, share in zip(scenario.source.intensities, key_shares(scenario), strict=True):
-        pairs = kept_pairs(evidence.table, evidence.upper, intensity.name)
+    for record, share in zip(key_record_names(scenario.source), key_shares(scenario), strict=True):
+        pairs = kept_pairs(evidence.table, evidence.upper, *record)
         kept += share * pairs.sum()
         leak += share * error_entropy(pairs)
     return kept, leak * scenario.analysis.error_correction_efficiency

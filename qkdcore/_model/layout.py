@@ -19,6 +19,7 @@ POOLED_CROSS = "cross"
 SIFTED_CLICKS = ("correct", "error")
 
 Arm = Literal["none", "key", "check", "both"]
+KEY_ARMS: tuple[Arm, Arm] = ("key", "check")  # what Bob keeps in the basis Z, and in X if that makes key too
 
 
 @dataclass(frozen=True)

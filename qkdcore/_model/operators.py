@@ -1,4 +1,7 @@
-"""Bob's measurement operators, from the probability that a set of detectors stays silent.
+"""Bob's measurement operators, from the probability that a set of outputs stays silent.
+
+The sets are, for each setting, every choice of the first few slots of each detector. There are as many as
+there are outcomes, and they stand in the same order.
 
 The solver builds the same operators by another route. Inclusion–exclusion cancels digits, which costs
 nothing here: the balls carry hundreds of bits, and account for what is lost.
@@ -9,51 +12,78 @@ from functools import cache, reduce
 from math import comb
 
 import numpy as np
-from flint import arb, arb_mat, arb_poly
+from flint import acb_poly, arb, arb_poly
 
-from qkdcore._model.balls import Balls, balls, ratio, to_array, to_matrix
-from qkdcore._model.cover import Block, Optics
-from qkdcore._model.scenario import Scheme
+from qkdcore._model.balls import BallMatrix, Balls, balls, is_complex, ratio, to_array, to_matrix
+from qkdcore._model.layout import Layout
+from qkdcore._model.optics import Block, Optics
 
-# |H><H|, |V><V|, |D><D| and |A><A|: Alice's measurement, and the polarization that each detector sees.
-PROJECTORS = np.array(
-    [[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0.5, 0.5], [0.5, 0.5]], [[0.5, -0.5], [-0.5, 0.5]]]
-)
+DarkCounts = Sequence[float | arb]  # per detector, for each of its outputs
 
 
-def settings(scheme: Scheme, key_basis_probability: float) -> list[tuple[arb, Balls]]:
-    """Per basis setting: its probability, and each detector's one-photon operator at unit efficiency."""
-    z, projectors = arb(key_basis_probability), balls(PROJECTORS)
-    if scheme == "active":
-        return [(z, projectors[:2]), (1 - z, projectors[2:])]
-    return [(arb(1), np.concatenate([projectors[:2] * z, projectors[2:] * (1 - z)]))]
+def setting_chances(layout: Layout) -> Balls:
+    return np.array([ratio(probability) for probability in layout.probabilities])
 
 
-def _per_setting(weights: list[arb], per_detector: list[list[list[arb | int]]]) -> Balls:
-    """A map on click patterns that acts on each detector alone, repeated for every basis setting."""
-    factors = [np.array([factor], dtype=object) for factor in reversed(per_detector)]
-    return np.asarray(reduce(_tensor, factors, np.diag(np.array(weights, dtype=object))[None])[0])
+def _per_detector(layout: Layout, dark_count: DarkCounts, build: Callable[[int, arb], Balls]) -> Balls:
+    """A map on outcomes that acts on each detector alone, as build(its slots, its dark count)."""
+    result, start = balls(np.zeros((len(layout.outcomes),) * 2)), 0
+    for setting in layout.slots:
+        factors = [
+            build(len(slots), arb(dark))[None] for slots, dark in zip(setting, dark_count, strict=True)
+        ]
+        (matrix,) = reduce(_tensor, reversed(factors))
+        part = slice(start, start := start + len(matrix))
+        result[part, part] = matrix
+    return result
 
 
-def dark_response(scheme: Scheme, dark_count: Sequence[float | arb]) -> Balls:
+def dark_response(layout: Layout, dark_count: DarkCounts) -> Balls:
     """[o, o']: the probability that dark counts turn outcome o' into o."""
-    ones = [arb(1)] * (2 if scheme == "active" else 1)
-    return _per_setting(ones, [[[1 - arb(dark), 0], [arb(dark), 1]] for dark in dark_count])
+
+    def detector(slots: int, dark: arb) -> Balls:
+        matrix = balls(np.zeros((slots + 1, slots + 1)))
+        for lit in range(slots + 1):  # the slot in which light clicks, or 0
+            quiet = arb(1)
+            for earlier in range(1, lit or slots + 1):
+                matrix[earlier, lit], quiet = quiet * dark, quiet * (1 - dark)
+            matrix[lit, lit] = quiet
+        return matrix
+
+    return _per_detector(layout, dark_count, detector)
 
 
-def outcomes_from_silences(
-    scheme: Scheme, key_basis_probability: float, dark_count: Sequence[float | arb]
-) -> Balls:
+def outcomes_from_silences(layout: Layout, dark_count: DarkCounts) -> Balls:
     """[o, S]: outcome o as a combination of the events "no photon is detected in the set S"."""
-    weights = [weight for weight, _ in settings(scheme, key_basis_probability)]
-    return _per_setting(weights, [[[0, 1 - arb(dark)], [1, arb(dark) - 1]] for dark in dark_count])
+
+    def detector(slots: int, dark: arb) -> Balls:
+        """A click in slot j is silence in the first j − 1 slots, less silence in the first j."""
+        signs = np.eye(slots + 1, k=-1) - np.eye(slots + 1)
+        signs[0] = np.eye(slots + 1)[-1]
+        return np.asarray(balls(signs) * [(1 - dark) ** silent for silent in range(slots + 1)])
+
+    chances = setting_chances(layout)[[outcome.setting for outcome in layout.outcomes]]
+    return np.asarray(_per_detector(layout, dark_count, detector) * chances[:, None])
+
+
+def over_silent_sets(layout: Layout, empty: Balls, add: Callable[[Balls, int], Balls]) -> Balls:
+    """[S]: a quantity for each set, built up from that of the empty one by add(quantity, output)."""
+    stack = []
+    for setting in layout.slots:
+        sets = [empty]
+        for slots in setting:
+            latest = sets
+            for output in slots:
+                latest = [add(quantity, output) for quantity in latest]
+                sets = sets + latest
+        stack += sets
+    return np.array(stack)
 
 
 def _symmetric_power(one_photon: Balls, photons: int) -> Balls:
     """The operator on `photons` photons in one mode, in the Fock basis ordered by V photons."""
-    if photons == 1:
-        return one_photon
-    from_h, from_v = arb_poly(one_photon[:, 0].tolist()), arb_poly(one_photon[:, 1].tolist())
+    polynomial = acb_poly if is_complex(one_photon) else arb_poly
+    from_h, from_v = polynomial(one_photon[:, 0].tolist()), polynomial(one_photon[:, 1].tolist())
     images = [from_h ** (photons - j) * from_v**j for j in range(photons + 1)]
     norms = [arb(comb(photons, j)).sqrt() for j in range(photons + 1)]
     return np.array(
@@ -72,32 +102,26 @@ class Silences:
 
     def __init__(self, optics: Optics) -> None:
         self._optics = optics
-        self._settings = settings(optics.scheme, optics.key_basis_probability)
         self._stack = cache(self._build_stack)
         self._rows = cache(lambda block: to_matrix(self._stack(block).reshape(len(self._stack(())), -1)))
 
     def _build_stack(self, block: Block) -> Balls:
+        layout = self._optics.layout
         if not block:
-            return balls(np.ones((8 if self._optics.scheme == "active" else 16, 1, 1)))
+            return balls(np.ones((len(layout.outcomes), 1, 1)))
         if len(block) > 1:
             return _tensor(self._stack(block[:1]), self._stack(block[1:]))
         ((mode, photons),) = block
         if photons > 1:
             return np.array([_symmetric_power(silent, photons) for silent in self._stack(((mode, 1),))])
-        stack = []
-        for _, detectors in self._settings:
-            subsets = [balls(np.eye(2))]
-            for detector, efficiency in zip(detectors, self._optics.modes[mode], strict=True):
-                click = detector * ratio(efficiency)
-                subsets += [silent - click for silent in subsets]
-            stack += subsets
-        return np.array(stack)
+        clicks = self._optics.clicks(mode)
+        return over_silent_sets(layout, balls(np.eye(2)), lambda silent, output: silent - clicks[output])
 
     def combination(self, coefficients: Balls) -> Callable[[Block], Balls]:
         """The map from a block to Σ_S coefficients[S] ⊗ silence[S]; a coefficient is a square matrix."""
 
         @cache
-        def columns(head: Block) -> tuple[arb_mat, int]:
+        def columns(head: Block) -> tuple[BallMatrix, int]:
             stack = _tensor(coefficients, self._stack(head))
             return to_matrix(stack.reshape(len(stack), -1).T), stack.shape[1]
 
@@ -111,10 +135,7 @@ class Silences:
         return on_block
 
 
-def with_alice(weights: Balls, projectors: Balls | None = None) -> Balls:
-    """From weights[x, i] of P(i | Alice sent x) to the 2 × 2 operator of Alice that goes with each i.
-
-    The states are the ideal H, V, D and A, unless their `projectors` are given.
-    """
-    conditional = 2 * (balls(PROJECTORS) if projectors is None else projectors).reshape(-1, 4)
-    return to_array(to_matrix(weights.T) * to_matrix(conditional)).reshape(-1, 2, 2)
+def mix(weights: Balls, operators: Balls) -> Balls:
+    """[j]: Σ_i weights[i, j] × operators[i]."""
+    flat = to_array(to_matrix(weights.T) * to_matrix(operators.reshape(len(operators), -1)))
+    return flat.reshape(-1, *operators.shape[1:])

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,26 +11,14 @@ from flint import arb
 from numpy.typing import NDArray
 
 from qkdcore._model.balls import Balls, Floats, balls
-from qkdcore._model.scenario import (
-    ALICE_STATES,
-    BASES,
-    CROSS_CLICKS,
-    KEPT_OUTCOMES,
-    OUTCOMES,
-    POOLED_CROSS,
-    SIFTED_CLICKS,
-    Counts,
-    Row,
-    Scenario,
-    Scheme,
-    Source,
-)
+from qkdcore._model.layout import KEY_ARMS, POOLED_CROSS, SIFTED_CLICKS, Layout, Outcome
+from qkdcore._model.polarization import NAMED, Polarization
+from qkdcore._model.scenario import Counts, Row, Scenario, Source
 from qkdcore._model.source import sending_probabilities
 
 ANY_CLICK = "any"  # all of a table's other events together
 OTHER = "other"  # none of them; in a full table, no click
-KEY_ROWS = ("Z", *BASES["Z"])
-KEPT_EVENTS = (*SIFTED_CLICKS, "H", "V", "HV")  # in those rows
+_ALIGNED = 0.45  # an output whose Stokes vector overlaps a state's by less is neither right nor wrong for it
 
 
 class Part(NamedTuple):
@@ -38,14 +27,14 @@ class Part(NamedTuple):
     row: int
     intensity: int
     state: int
-    share: float
+    share: Fraction
 
 
 @dataclass(frozen=True)
 class Table:
-    """The layout of a table: its rows are the source's, by state or, if it is sifted, by basis."""
+    """The shape of a table: its rows are the source's, by state or, if it is sifted, by basis."""
 
-    scheme: Scheme
+    layout: Layout
     source: Source
     events: tuple[str, ...]
     by_state: bool = False  # even if it is sifted
@@ -54,7 +43,7 @@ class Table:
     def is_sifted(self) -> bool:
         return self.events[:2] == SIFTED_CLICKS
 
-    @property
+    @cached_property
     def rows(self) -> tuple[Row, ...]:
         return self.source.rows(self.is_sifted and not self.by_state)
 
@@ -62,31 +51,72 @@ class Table:
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.events)
 
-    @property
+    @cached_property
     def members(self) -> Floats:
         """[x, event, o]: the probability that outcome o counts as the event, if Alice sent x."""
-        return _members(self.scheme, self.events)
+        source = self.source
+        return _members(self.layout, source.states, source.polarizations, source.both_bases, self.events)
 
     def parts(self) -> Iterator[Part]:
-        names = [intensity.name for intensity in self.source.intensities]
+        source, names = self.source, [intensity.name for intensity in self.source.intensities]
         for row, (name, label) in enumerate(self.rows):
-            states = [x for x, state in enumerate(self.source.states) if state in BASES.get(label, (label,))]
-            for state in states:
-                yield Part(row, names.index(name), state, 1 / len(states))
+            for state in source.bases.get(label, (label,)):
+                x = source.states.index(state)
+                yield Part(
+                    row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x]
+                )
 
 
-@cache
-def _members(scheme: Scheme, events: tuple[str, ...]) -> Floats:
-    def weight(sent: str, event: str, outcome: str) -> float:
-        own, other = ("HV", "DA") if sent in "HV" else ("DA", "HV")
-        if event in SIFTED_CLICKS:
-            return (
-                0.5 if outcome == own else outcome == (sent if event == "correct" else own.replace(sent, ""))
-            )
-        return outcome in {POOLED_CROSS: CROSS_CLICKS, "double": (other,)}.get(event, (event,))
+def kept_events(layout: Layout, basis: str) -> tuple[str, ...]:
+    """The events that are kept in the rows of a basis that makes key."""
+    return *SIFTED_CLICKS, *layout.names_in(KEY_ARMS[basis == "X"])
+
+
+def _verdicts(layout: Layout, states: dict[str, Polarization], both_bases: bool) -> Floats:
+    """[x, output]: 1 where its click is the right bit for the state, −1 where the wrong one, and else 0.
+
+    An output H and a state H belong together, however either is tilted. Else the Stokes vectors decide.
+    """
+
+    def overlap(name: str, sent: Polarization, output: int) -> float:
+        heading, sees = layout.outputs[output].name, layout.outputs[output].sees
+        if name in NAMED and heading in NAMED:
+            sent, sees = NAMED[name], NAMED[heading]
+        return round(float(sent.stokes().dot(sees.stokes())), 9)
+
+    overlaps = np.array(
+        [[overlap(*state, d) for d in range(len(layout.outputs))] for state in states.items()]
+    )
+    verdicts = np.sign(overlaps) * (np.abs(overlaps) > _ALIGNED)
+    for zero in (0, 2) if both_bases else (0,):  # in a basis that makes key, every output stands for a bit
+        verdicts[zero] = np.where(overlaps[zero] >= overlaps[zero + 1], 1, -1)
+        verdicts[zero + 1] = -verdicts[zero]
+    return np.asarray(verdicts)
+
+
+@lru_cache(maxsize=64)
+def _members(
+    layout: Layout,
+    names: tuple[str, ...],
+    states: tuple[Polarization, ...],
+    both_bases: bool,
+    events: tuple[str, ...],
+) -> Floats:
+    verdicts = np.zeros(0)
+    if events[:2] == SIFTED_CLICKS:
+        verdicts = _verdicts(layout, dict(zip(names, states, strict=True)), both_bases)
+
+    def weight(x: int, event: str, outcome: Outcome) -> float:
+        own, other = KEY_ARMS if x < 2 else KEY_ARMS[::-1]
+        if event in SIFTED_CLICKS:  # a right and a wrong click together are a random bit
+            said = {verdicts[x, output] for output in outcome.clicks} - {0}
+            return 1 / len(said) if outcome.arm == own and (1 if event == "correct" else -1) in said else 0
+        if event == "double":
+            return outcome.arm == other and len(outcome.clicks) > 1
+        return outcome.arm == "both" if event == POOLED_CROSS else outcome.name == event
 
     members = np.array(
-        [[[weight(x, e, o) for o in OUTCOMES[scheme]] for e in events] for x in ALICE_STATES], float
+        [[[weight(x, e, o) for o in layout.outcomes] for e in events] for x in range(len(states))], float
     )
     listed = members.sum(axis=1)
     for event, weights in ((ANY_CLICK, listed), (OTHER, 1 - listed)):
@@ -99,14 +129,14 @@ class Records(NamedTuple):
     """A number for each record of a finite run."""
 
     disclosed: NDArray[Any]  # [row, event]; the last event is OTHER
-    key: NDArray[Any]  # [i]: the key rounds of an intensity
+    key: NDArray[Any]  # the key rounds of each intensity; with two key bases, those of Z and then those of X
 
     def flat(self) -> NDArray[Any]:
         return np.concatenate([self.disclosed.ravel(), self.key])
 
 
 def record_table(scenario: Scenario, outcomes: tuple[str, ...]) -> Table:
-    return Table(scenario.receiver.scheme, scenario.source, (*outcomes, OTHER))
+    return Table(scenario.receiver.layout, scenario.source, (*outcomes, OTHER))
 
 
 def remainder_rows(table: Table, outcomes: Floats) -> set[int]:
@@ -116,37 +146,51 @@ def remainder_rows(table: Table, outcomes: Floats) -> set[int]:
 
 
 def key_round_chances(scenario: Scenario) -> Balls:
-    """[i, x, o]: the probability that such a round is a key round, and so announces only its intensity."""
+    """[i, x, o]: the probability that such a round is a key round, which announces only its key record."""
     assert scenario.finite is not None
-    source = scenario.source
-    eligible = np.zeros(
-        (len(source.intensities), len(source.states), len(OUTCOMES[scenario.receiver.scheme]))
-    )
-    eligible[:, :2, list(KEPT_OUTCOMES)] = np.array([i.makes_key for i in source.intensities])[:, None, None]
-    return np.asarray(balls(eligible) * (1 - arb(scenario.finite.test_fraction)))
+    source, outcomes = scenario.source, scenario.receiver.layout.outcomes
+    kept = np.zeros((len(source.states), len(outcomes)))
+    for basis, arm in enumerate(KEY_ARMS[: len(source.key_bases)]):
+        kept[2 * basis : 2 * basis + 2] = [outcome.arm == arm for outcome in outcomes]
+    eligible = np.multiply.outer([intensity.makes_key for intensity in source.intensities], kept)
+    return np.array([arb(0), 1 - arb(scenario.finite.test_fraction)])[eligible.astype(int)]
+
+
+def key_record(source: Source, intensity: int, state: int) -> int:
+    """Its index, should such a round be a key round."""
+    return intensity + len(source.intensities) if source.both_bases and state >= 2 else intensity
+
+
+def key_record_names(source: Source) -> list[tuple[str, str]]:
+    """The intensity and the basis of each key record."""
+    return [(intensity.name, basis) for basis in source.key_bases for intensity in source.intensities]
 
 
 def record_probabilities(scenario: Scenario, table: Table, outcomes: Balls) -> Records:
     """P(c), from outcomes[i, x, o] = P(o | i, x)."""
-    joint = sending_probabilities(scenario.source)[:, :, None] * outcomes
-    key, members = joint * key_round_chances(scenario), balls(table.members)
-    disclosed = balls(np.zeros(table.shape))
+    source = scenario.source
+    joint = sending_probabilities(source)[:, :, None] * outcomes
+    hidden, members = joint * key_round_chances(scenario), balls(table.members)
+    disclosed, key = balls(np.zeros(table.shape)), balls(np.zeros(len(key_record_names(source))))
     for row, i, x, _ in table.parts():
-        disclosed[row] += members[x].dot(joint[i, x] - key[i, x])
-    return Records(disclosed, key.sum(axis=(1, 2)))
+        disclosed[row] += members[x].dot(joint[i, x] - hidden[i, x])
+        key[key_record(source, i, x)] += hidden[i, x].sum()
+    return Records(disclosed, key)
 
 
-def count_records(source: Source, counts: Counts) -> Records:
+def count_records(scenario: Scenario, counts: Counts) -> Records:
     """A table's rounds as whole numbers. Without a column of key rounds, its kept cells are those."""
-    names = [intensity.name for intensity in source.intensities]
-    kept = [e for e, event in enumerate(counts.outcomes) if event in KEPT_EVENTS]
-    disclosed, key = [], np.zeros(len(names), dtype=object)
+    source = scenario.source
+    records, makes_key = key_record_names(source), {i.name: i.makes_key for i in source.intensities}
+    disclosed, key = [], np.zeros(len(records), dtype=object)
     for row, (name, label) in enumerate(counts.rows):
-        i, cells, hidden = names.index(name), list(counts.clicks[row]), counts.key[row] if counts.key else 0
-        other = counts.sent[row] - sum(cells) - hidden
-        if counts.key is None and source.intensities[i].makes_key and label in KEY_ROWS:
-            hidden = sum(cells[e] for e in kept)
-            cells = [0 if e in kept else count for e, count in enumerate(cells)]
+        cells, hidden = list(counts.clicks[row]), counts.key[row] if counts.key else 0
+        other, record = counts.sent[row] - sum(cells) - hidden, (name, source.basis_of(label))
+        if record in records and makes_key[name]:
+            kept = [event in kept_events(scenario.receiver.layout, record[1]) for event in counts.outcomes]
+            if counts.key is None:
+                hidden = sum(count for count, is_kept in zip(cells, kept, strict=True) if is_kept)
+                cells = [0 if is_kept else count for count, is_kept in zip(cells, kept, strict=True)]
+            key[records.index(record)] += hidden
         disclosed.append([*cells, other])
-        key[i] += hidden
     return Records(np.array(disclosed, dtype=object), key)

@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Literal
 
 from qkdcore._model import presets
-from qkdcore._model.layout import Layout, Output
+from qkdcore._model.layout import SIFTED_CLICKS, Layout, Output
 from qkdcore._model.polarization import Polarization
 
 Scheme = Literal["active", "passive", "time_bin", "custom"]
 Column = tuple[float, ...]
-Row = tuple[str, str]  # an intensity's name, and one of ALICE_STATES or of BASES
+Row = tuple[str, str]  # an intensity's name, and a state or a basis
 
 MAX_MODES = 100_000
 MAX_INTENSITIES = 8
@@ -22,35 +22,7 @@ MAX_MEAN_PHOTONS = 100.0
 MAX_ROUNDS = 10**18
 ALICE_STATES = ("H", "V", "D", "A")
 IDEAL_ANGLES = (0.0, 90.0, 45.0, 135.0)
-BASES = {"Z": ("H", "V"), "X": ("D", "A")}  # the key basis, and the check basis
 SINGLE = "single"  # the one intensity of a single-photon source
-DETECTORS: dict[Scheme, tuple[str, ...]] = {"active": ("H/D", "V/A"), "passive": ("H", "V", "D", "A")}
-
-# An outcome's index is (basis setting) × 2^(detectors) + (bit mask of the detectors that clicked).
-OUTCOMES: dict[Scheme, tuple[str, ...]] = {
-    "active": ("none_Z", "H", "V", "HV", "none_X", "D", "A", "DA"),
-    "passive": tuple(
-        "".join(name for bit, name in enumerate("HVDA") if mask >> bit & 1) or "none" for mask in range(16)
-    ),
-}
-KEPT_OUTCOMES = (1, 2, 3)  # H, V and HV, in both schemes
-ONE_BASIS_CLICKS = ("H", "V", "HV", "D", "A", "DA")
-CROSS_CLICKS = tuple(name for name in OUTCOMES["passive"][1:] if name not in ONE_BASIS_CLICKS)
-POOLED_CROSS = "cross"
-# A sifted table has clicks with Bob in Alice's basis, a double click as a random bit; perhaps a witness.
-SIFTED_CLICKS = ("correct", "error")
-SIFTED_WITNESS: dict[Scheme, str] = {"active": "double", "passive": POOLED_CROSS}
-
-
-def click_outcomes(scheme: Scheme) -> tuple[str, ...]:
-    """The outcomes in which some detector clicked."""
-    return tuple(name for name in OUTCOMES[scheme] if not name.startswith("none"))
-
-
-def table_forms(scheme: Scheme) -> tuple[tuple[str, ...], ...]:
-    """The lists of columns that a table of counts may have."""
-    pooled = [(*ONE_BASIS_CLICKS, POOLED_CROSS)] * (scheme == "passive")
-    return click_outcomes(scheme), *pooled, (*SIFTED_CLICKS, SIFTED_WITNESS[scheme]), SIFTED_CLICKS
 
 
 @dataclass(frozen=True)
@@ -200,10 +172,10 @@ class Channel:
 class Counts:
     """Measured observations."""
 
-    outcomes: tuple[str, ...]  # one of table_forms(scheme)
+    outcomes: tuple[str, ...]  # one of layout.table_forms
     clicks: tuple[tuple[int, ...], ...]  # per row, a count for each of `outcomes`
     sent: tuple[int, ...]  # per row, all its rounds: at least 1, and at least its clicks and its `key`
-    key_basis_rounds: tuple[int, ...] | None = None  # active, if known: H + V + HV + none_Z + key per row
+    key_basis_rounds: tuple[int, ...] | None = None  # per row, if known: those of Bob's key setting
     failure_probability: float = 1e-10
     rows: tuple[Row, ...] = single_photons().rows()  # the source's own, in its order
     key: tuple[int, ...] | None = None  # per row, undisclosed key rounds; these are not among `clicks`
@@ -260,13 +232,21 @@ class Scenario:
     warnings: tuple[str, ...] = field(default=(), compare=False)  # those of `notes` that bear on a result
 
     @property
+    def is_real(self) -> bool:
+        return self.receiver.layout.is_real and not any(self.source.ellipticities)
+
+    @property
     def is_ideal(self) -> bool:
         """Whether this is the paper's setting: the asymptotic rate of single photons in the four ideal
-        states, with known dark counts and a full table."""
+        states, on one of its two receivers, with known dark counts and a full table."""
+        source, receiver = self.source, self.receiver
         return (
-            self.source.is_single_photon
-            and self.source.angles == IDEAL_ANGLES
-            and not self.receiver.has_dark_range
+            source.is_single_photon
+            and source == Source(source.intensities, clock_rate_hz=source.clock_rate_hz)
+            and receiver.scheme in ("active", "passive")
+            and receiver.optics == presets.IDEAL_OPTICS
+            and not (receiver.unknown_optics or receiver.has_dark_range)
+            and not (receiver.hold_off_ns or receiver.afterpulse_probability)
             and not (isinstance(self.data, Counts) and self.data.is_sifted)
             and self.finite is None
         )

@@ -17,17 +17,6 @@ def normalized(weights: Column) -> Balls:
     return np.asarray(exact / exact.sum())
 
 
-def key_states(source: Source) -> Balls:
-    """K, whose rows are the states that carry the key bits 0 and 1."""
-    return np.array([(arb(angle) / 180).sin_cos_pi()[::-1] for angle in source.angles[:2]])
-
-
-def state_projectors(source: Source, rotation: float = 0.0) -> Balls:
-    """[x]: |x⟩⟨x|, turned by `rotation` degrees. From the double angle, the ideal states come out exact."""
-    doubled = [((arb(angle) + rotation) / 90).sin_cos_pi() for angle in source.angles]
-    return np.array([[[1 + cosine, sine], [sine, 1 - cosine]] for sine, cosine in doubled]) / 2
-
-
 def sending_probabilities(source: Source) -> Balls:
     """[i, x]: π(i, x)."""
     checks = len(source.states) - 2
@@ -76,14 +65,18 @@ def _poisson_range(mean: arb, spread: arb) -> tuple[list[arb], list[arb]]:
 
 
 def key_shares(scenario: Scenario) -> Balls:
-    """[i]: the probability of intensity i in the key basis, in a round that is not to be disclosed."""
+    """[key record]: the probability of each key basis and intensity, in an undisclosed round."""
+    source = scenario.source
     undisclosed = 1 - arb(scenario.finite.test_fraction if scenario.finite else 0)
-    makes_key = balls([intensity.makes_key for intensity in scenario.source.intensities])
-    return np.asarray(sending_probabilities(scenario.source)[:, :2].sum(axis=1) * makes_key * undisclosed)
+    makes_key, sending = balls([i.makes_key for i in source.intensities]), sending_probabilities(source)
+    per_basis = [sending[:, 2 * basis : 2 * basis + 2].sum(axis=1) for basis in range(len(source.key_bases))]
+    return np.asarray((np.array(per_basis) * makes_key * undisclosed).ravel())
 
 
 def secret_weights(scenario: Scenario, least: Balls) -> Balls:
-    """[i, m] for m = 0 and 1: w(i, m), the weight of the pulses in which H and V are equally likely."""
-    zero, one = (2 * ratio(share) for share in scenario.source.state_shares[:2])
-    lesser = [[(h * zero).min(v * one) for h, v in per_state[:2, :2].T] for per_state in least]
-    return np.asarray(key_shares(scenario)[:, None] * np.array(lesser))
+    """[key basis, i, m] for m = 0 and 1: w, the weight of the pulses whose bits are equally likely."""
+    source = scenario.source
+    shares = np.array([2 * ratio(share) for share in source.state_shares])
+    evened = (least[:, :, :2] * shares[:, None]).swapaxes(0, 1)[: 2 * len(source.key_bases)]
+    lesser = np.frompyfunc(arb.min, 2, 1)(evened[::2], evened[1::2])
+    return np.asarray(key_shares(scenario).reshape(len(lesser), -1, 1) * lesser)

@@ -1,46 +1,31 @@
-"""Events that many photons must cause, and the flags that stand for those photons."""
+"""Events that many photons must cause, and the claims that bound them from below."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qkdcore._model.cover import Block, Optics
-from qkdcore._model.scenario import OUTCOMES, Column, Receiver, Scheme
+from qkdcore._model.balls import Balls, Floats, balls
+from qkdcore._model.layout import Layout, Outcome
+from qkdcore._model.operators import mix
+from qkdcore._model.optics import Block, Optics
+from qkdcore._model.scenario import Column, Receiver
 
-WITNESSES: dict[Scheme, tuple[str, ...]] = {
-    "active": ("double_click", "effective_error"),
-    "passive": ("cross_click", "triple_click"),
-}
+# Those that a study of the paper's two receivers can show.
+WITNESSES = {"active": ("double_click", "effective_error"), "passive": ("cross_click", "triple_click")}
 # Every other event stays true when clicks are added, so its minimum cannot fall with the photon number.
 NOT_MONOTONE = "effective_error"
-# Half the probability that the wrong detector clicks: monotone, and at most the effective error.
+# The wrong clicks, over the most clicks that a round can have: monotone, and at most the effective error.
 ERROR_FLOOR = "half_wrong_click"
-# No event. Under a cut-off the only flags are the rounds that a range of dark counts hands to Eve.
+# No event: the weight of the rounds that a range of dark counts hands to Eve.
 STRAY = "stray"
-
 
 # What becomes of more than `photons` photons:
 #   cutoff  they are assumed not to occur
 #   paper   flags for the outcomes, dark counts included
 #   strict  flags for the outcomes before dark counts, which Eve does not control
 Style = Literal["cutoff", "paper", "strict"]
-
-
-def has_flags(receiver: Receiver, style: Style) -> bool:
-    return style != "cutoff" or receiver.has_dark_range
-
-
-def witness_dark_count(receiver: Receiver, style: Style) -> Column:
-    """The dark counts that the flags, and so the witnesses, include."""
-    return receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
-
-
-def witness_bias(receiver: Receiver, style: Style) -> float:
-    """The basis probability that the witnesses undo: Eve must not hide her photons in a rare basis."""
-    return 0.5 if style == "paper" else receiver.key_basis_probability
 
 
 @dataclass(frozen=True)
@@ -53,37 +38,64 @@ class Tail:
     horizon: int  # the photon number from which monotonicity takes over
 
 
-def stray_tails(receiver: Receiver, photons: int) -> tuple[Tail, ...]:
-    """The only tails of a cut-off."""
-    return (Tail(STRAY, photons, 1.0, photons + 1),) * receiver.has_dark_range
+def witnesses_of(layout: Layout) -> tuple[str, ...]:
+    most = max(len(outcome.clicks) for outcome in layout.outcomes)
+    # A click in an early slot hides a wrong one in a later slot, so with slots errors have no monotone floor.
+    has_slots = any(len(slots) > 1 for setting in layout.slots for slots in setting)
+    applies = {
+        "cross_click": bool(layout.names_in("both")),
+        "triple_click": most >= 3,
+        "double_click": most >= 2,
+        NOT_MONOTONE: len(layout.settings) > 1 and not has_slots,
+    }
+    return tuple(witness for witness, holds in applies.items() if holds)
 
 
-@cache
-def witness_weights(scheme: Scheme, witness: str, bias: float) -> NDArray[np.float64]:
-    """[x, o]: the witness is Σ weights × P(o | Alice sent x).
+def witness_dark_count(receiver: Receiver, style: Style) -> Column:
+    """The dark counts that the flags, and so the witnesses, include."""
+    return receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
 
-    For an active receiver the weights undo the key basis probability `bias`; 0.5 gives the paper's witnesses.
+
+@lru_cache(maxsize=64)
+def witness_weights(layout: Layout, witness: str, style: Style) -> Floats:
+    """[term, o]: the witness is Σ weights × term ⊗ M_o. Alice's terms are 1, and each output's wrong state.
+
+    But for the paper's, the weights undo the settings' probabilities: Eve must not hide in a rare setting.
     """
+    weights, most = np.zeros((1 + len(layout.outputs), len(layout.outcomes))), len(layout.detectors)
+    for o, outcome in enumerate(layout.outcomes):
+        if witness not in (NOT_MONOTONE, ERROR_FLOOR):
+            weights[0, o] = _occurs(witness, outcome)
+        elif outcome.clicks:
+            share = 1 / (len(outcome.clicks) if witness == NOT_MONOTONE else most)
+            weights[[1 + output for output in outcome.clicks], o] = share
+        if style != "paper":
+            weights[:, o] *= 1 / len(layout.settings) / float(layout.probabilities[outcome.setting])
+    return weights
 
-    def weight(sent: str, clicks: set[str]) -> float:
-        wrong = {"H": "V", "V": "H", "D": "A", "A": "D"}[sent] in clicks
-        return {
-            ("active", "double_click"): (len(clicks) == 2) / 4,
-            ("active", "effective_error"): wrong / (4 if len(clicks) == 2 else 2),
-            ("active", ERROR_FLOOR): wrong / 4,
-            ("passive", "cross_click"): bool(clicks & {"H", "V"} and clicks & {"D", "A"}) / 4,
-            ("passive", "triple_click"): (len(clicks) >= 3) / 4,
-            (scheme, STRAY): 0.0,
-        }[scheme, witness]
 
-    weights = np.array([[weight(x, set(name) & set("HVDA")) for name in OUTCOMES[scheme]] for x in "HVDA"])
-    return weights * np.repeat([0.5 / bias, 0.5 / (1 - bias)], 4) if scheme == "active" else weights
+def _occurs(witness: str, outcome: Outcome) -> bool:
+    clicks = len(outcome.clicks)
+    events = {"double_click": clicks >= 2, "triple_click": clicks >= 3, "cross_click": outcome.arm == "both"}
+    return events[witness]
+
+
+def witness_terms(layout: Layout) -> Balls:
+    identity = balls(np.eye(2))
+    return np.array([identity, *(identity - output.sees.operator().T for output in layout.outputs)])
+
+
+def witness_operators(layout: Layout, witness: str, style: Style) -> Balls:
+    """[o]: Alice's operator beside each outcome."""
+    return mix(balls(witness_weights(layout, witness, style)), witness_terms(layout))
+
+
+def ignores_alice(witness: str) -> bool:
+    return witness not in (NOT_MONOTONE, ERROR_FLOOR)
 
 
 def witness_blocks(optics: Optics, witness: str, photons: int) -> tuple[Block, ...]:
     """The blocks on which the witness can take its minimum."""
     if witness == NOT_MONOTONE or not optics.vertices:
         return optics.blocks(photons)
-    dimmest = optics.dimmest_modes(photons)
-    fewer = Optics(optics.scheme, tuple(optics.modes[m] for m in dimmest), 0.5, vertices=True)
-    return tuple(tuple((dimmest[mode], count) for mode, count in block) for block in fewer.blocks(photons))
+    return optics.dimmest_blocks(photons)

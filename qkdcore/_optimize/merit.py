@@ -21,7 +21,7 @@ from qkdcore._checker.lengths import fixed_cost
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
-from qkdcore._model.scenario import Scenario, click_outcomes
+from qkdcore._model.scenario import Scenario
 
 _GAP = 1e-5
 _STEP = 1e-6
@@ -68,12 +68,10 @@ def evaluate(setup: Setup, coordinates: Floats, analysis: Prepared, with_gradien
 def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared, DataRows, float]:
     """The analysis for this scenario's receiver, its rows, and what a round pays for leak and finite size."""
     observations, relaxation = observe(scenario), analysis.relaxation
-    basis = scenario.receiver.key_basis_probability
-    if scenario.is_ideal or basis != relaxation.optics.key_basis_probability:
-        optics = replace(relaxation.optics, key_basis_probability=basis)
-        bias = relaxation.witness_bias if relaxation.style == "paper" else basis
-        relaxation = replace(relaxation, optics=optics, witness_bias=bias)
-        if scenario.is_ideal or optics.scheme == "passive":
+    layout = scenario.receiver.layout
+    if scenario.is_ideal or layout != relaxation.optics.layout:
+        relaxation = replace(relaxation, optics=(optics := replace(relaxation.optics, layout=layout)))
+        if scenario.is_ideal or len(layout.settings) == 1:
             analysis = prepare(scenario, relaxation, observations)
         else:  # these witnesses undo the basis probability, so their minima stay
             analysis = Prepared(relaxation, build_povm(optics, relaxation.photons), analysis.bounds)
@@ -82,7 +80,7 @@ def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared
     if scenario.finite is None:
         return analysis, rate_rows(scenario, relaxation.style, observations), cost
     plan = Plan(
-        1 / (1 - beta), click_outcomes(scenario.receiver.scheme), simulated_outcomes(scenario, observations)
+        1 / (1 - beta), scenario.receiver.layout.click_names, simulated_outcomes(scenario, observations)
     )
     with ctx.workprec(128):
         cost += float(fixed_cost(scenario.finite, plan.renyi_order)) / scenario.finite.rounds

@@ -12,7 +12,7 @@ from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.short_scans import cannot_win, in_one_box
-from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
+from qkdcore._analysis.solve import FAILURES, SOFT_GAP, Solve, solve_analysis
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.logging_faults import require_logged
@@ -32,7 +32,6 @@ from qkdcore._result import KeyRateResult
 from qkdcore._solver.newton import GAP
 
 _LOOSE = 1e-3  # a relative gap worth a note
-_SOFT_GAP = 5e-7  # where rows give way, more digits would mean nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,7 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
             continue
         tried.append(prepared)
         try:
-            gap = GAP if scenario.is_ideal else _SOFT_GAP
+            gap = GAP if scenario.is_ideal else SOFT_GAP
             solve = solve_analysis(
                 scenario, prepared, rows, np.inf if relaxation.only_refutes else to_beat, gap
             )

@@ -19,7 +19,7 @@ from qkdcore._fit.diagnose import require_fit, require_sending
 from qkdcore._fit.examples import require_expected, simulated_outcomes
 from qkdcore._model.balls import Floats, balls
 from qkdcore._model.evidence import gather_evidence
-from qkdcore._model.scenario import Counts, Scenario, click_outcomes
+from qkdcore._model.scenario import Counts, Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +43,7 @@ def order_search(
 ) -> OrderSearch:
     """For tables with the columns `outcomes`, or else like the scenario's own."""
     own = (
-        scenario.data.outcomes
-        if isinstance(scenario.data, Counts)
-        else click_outcomes(scenario.receiver.scheme)
+        scenario.data.outcomes if isinstance(scenario.data, Counts) else scenario.receiver.layout.click_names
     )
     with ctx.workprec(64):
         leaks = leak_per_key_round(scenario, gather_evidence(scenario), balls(expected)).astype(float)

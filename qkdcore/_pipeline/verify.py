@@ -21,6 +21,7 @@ from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._fit.doubts import find_warnings
 from qkdcore._fit.examples import require_example, require_expected
 from qkdcore._model.cover import cover_receiver
+from qkdcore._model.witnesses import STRAY
 from qkdcore._report import explain
 from qkdcore._report.assumptions import named_assumptions, sentences
 from qkdcore._result import Verification
@@ -37,7 +38,9 @@ def verify_file(path: FilePath) -> Verification:
         privacy_amplification=proven.privacy_amplification,
         leak=proven.leak,
         scenario=explain.outline(scenario, observations),
-        analysis=analysis_name(certificate.cover, certificate.style, certificate.photons),
+        analysis=analysis_name(
+            certificate.cover, certificate.style, certificate.photons, certificate.classes
+        ),
         assumptions=sentences(assumed),
         named_assumptions=assumed,
         warnings=warnings,
@@ -103,12 +106,15 @@ def _require_planned(stored: StoredCertificate, proven: Proven) -> None:
 
 def _formulate(certificate: Certificate, observations: Observations) -> Formulation:
     scenario = certificate.scenario
-    relaxation = relax(scenario.receiver, certificate.cover, certificate.style, certificate.photons)
-    excess = tuple(excess_weight(relaxation, tail, observations) for tail in certificate.tails)
+    relaxation = relax(
+        scenario.receiver, certificate.cover, certificate.style, certificate.photons, certificate.classes
+    )
+    tails = tuple(tail for tail in certificate.tails if tail.witness != STRAY)
+    excess = tuple(excess_weight(relaxation, tail, observations) for tail in tails)
     prepared = Prepared(
         relaxation,
         build_povm(relaxation.optics, relaxation.povm_depth),
-        PhotonBounds(certificate.tails, excess),
+        PhotonBounds(tails, excess),
     )
     rows = (
         plan_rows(scenario, certificate.plan)
@@ -121,8 +127,8 @@ def _formulate(certificate: Certificate, observations: Observations) -> Formulat
 def _require_affordable(certificate: Certificate) -> None:
     """A small file must not be able to ask for a year of checking."""
     receiver, photons = certificate.scenario.receiver, certificate.photons
-    if certificate.cover in ("listed", "rescaled", "corners", "boxed_corners"):
-        require_size(responding_modes(receiver), photons, vertices=False)
+    if certificate.cover in ("listed", "rescaled", "corners", "boxed_corners", "lossless_listed"):
+        require_size(responding_modes(receiver), max(photons, 1), vertices=False)
     optics = cover_receiver(receiver, certificate.cover)
     require_size(optics.shared_modes, photons, optics.vertices)
     for tail in certificate.tails:

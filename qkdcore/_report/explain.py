@@ -1,14 +1,16 @@
 """A result in plain words: what was seen, what limits it, and why it may be zero."""
 
+from dataclasses import replace
+
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.pulses import model_pulses
 from qkdcore._analysis.tallies import detection_probability, error_rate, kept_probability
 from qkdcore._checker.certificate import Proven
+from qkdcore._model.causes import Detectors
 from qkdcore._model.cover import efficiency_ratios
+from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.scenario import (
-    DETECTORS,
     IDEAL_ANGLES,
-    SIFTED_CLICKS,
     Counts,
     Receiver,
     Scenario,
@@ -35,8 +37,8 @@ def limiting_modes(receiver: Receiver) -> list[str]:
 
 def worst_modes(receiver: Receiver) -> dict[int, str]:
     """For each pair of detectors, the mode in which the one is dimmest beside the other."""
-    listed = Receiver(receiver.scheme, receiver.modes, receiver.dark_count)
-    names = DETECTORS[receiver.scheme]
+    listed = replace(receiver, efficiency_tolerance=0.0, efficiency_errors=())
+    names = receiver.detector_names
     extremes = sorted(
         (float(lower[:, dim].min()), int(modes[lower[:, dim].argmin()]), dim, bright)
         for bright, (modes, lower, _) in enumerate(efficiency_ratios(listed))
@@ -69,7 +71,7 @@ def uncounted_witness(scenario: Scenario, outcomes: tuple[str, ...]) -> str | No
 
 def _source_causes(scenario: Scenario, detected: float) -> list[str]:
     source, receiver = scenario.source, scenario.receiver
-    pulses = model_pulses(source, receiver.scheme, receiver.key_basis_probability)
+    pulses = model_pulses(source, Detectors.of(receiver))
     many = float((pulses.sending * pulses.least[:, :, 2:].sum(axis=2)).sum())
     levels = len({(intensity.mean_photons, intensity.photon_numbers) for intensity in source.intensities})
     lit = len(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkdcore._problem import Floats
-from qkdcore._solver.symmetric import packing
+from qkdcore._solver.symmetric import adjoint, packing_for
 
 _CALLS = 2600  # what a group's calls cost, in units in which a block of size n costs n³
 
@@ -48,12 +48,12 @@ def _pad(plan: list[int], krauses: Sequence[Floats], operators: Sequence[Floats]
         return Batch(members, krauses[plan[0]], operators[plan[0]], None)
     _, keys, outputs, rank = np.max([krauses[group].shape for group in plan], axis=0).tolist()
     count, start = sum(blocks for _, blocks, _ in members), 0
-    kraus, spare = np.zeros((count, keys, outputs, rank)), np.ones((count, rank, 1))
-    padded = np.zeros((count, packing(rank).length, operators[plan[0]].shape[-1]))
+    kraus, spare = np.zeros((count, keys, outputs, rank), dtype=krauses[0].dtype), np.ones((count, rank, 1))
+    padded = np.zeros((count, packing_for(kraus).length, operators[plan[0]].shape[-1]))
     for group, blocks, own in members:
         part = slice(start, start := start + blocks)
         kraus[part, :, : krauses[group].shape[2], :own], spare[part, :own] = krauses[group], 0
-        padded[part, packing(rank).columns < own] = operators[group]
+        padded[part, packing_for(kraus).columns < own] = operators[group]
     return Batch(members, kraus, padded, spare)
 
 
@@ -64,5 +64,7 @@ def group_factors(batches: Sequence[Batch], factors: Sequence[Floats]) -> tuple[
         start = 0
         for group, blocks, rank in batch.members:
             rows = factor[start : (start := start + blocks), :rank]
-            found[group] = rows if rank == rows.shape[2] else np.asarray(np.linalg.qr(rows.mT, mode="r")).mT
+            found[group] = (
+                rows if rank == rows.shape[2] else adjoint(np.asarray(np.linalg.qr(adjoint(rows), mode="r")))
+            )
     return tuple(found[group] for group in sorted(found))

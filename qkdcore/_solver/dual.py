@@ -3,50 +3,59 @@
 import numpy as np
 
 from qkdcore._problem import DualBound, Floats, Iterate, Stack
-from qkdcore._solver.entropy import Tangent
+from qkdcore._solver.entropy import term_tangents
 from qkdcore._solver.reduction import Reduced
-from qkdcore._solver.symmetric import packing
+from qkdcore._solver.symmetric import adjoint, packing_for
 
 _ROUNDING = 2e-16
 # A row that must be zero takes any multiplier for free, and so restores the directions that it removed.
 _OVERWHELMING = 2.0**160
 
 
-def _empty_tangent(stack: Stack, order: float) -> tuple[Floats, ...]:
+def _empty_tangent(stack: Stack, order: float, terms: int) -> tuple[Floats, ...]:
     blocks, keys, outputs, _ = stack.kraus.shape
-    whole, pinched = (
-        np.zeros((blocks, keys * outputs, keys * outputs)),
-        np.zeros((blocks, keys, outputs, outputs)),
-    )
-    return (whole, pinched) if order == 1 else (np.zeros(whole.shape[:2]), whole, pinched)
+    keys, kind = keys // terms, stack.kraus.dtype
+    whole = np.zeros((blocks, terms, keys * outputs, keys * outputs), kind)
+    pinched = np.zeros((blocks, terms, keys, outputs, outputs), kind)
+    return (whole, pinched) if order == 1 else (np.zeros(whole.shape[:3]), whole, pinched)
 
 
 def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> DualBound:
     """Charge any violation of dual feasibility against the envelope. `caution` scales the room left."""
     problem, multipliers = reduced.problem, iterate.multipliers
-    tangents = tuple(_empty_tangent(stack, problem.order) for stack in problem.stacks)
-    state = tuple(np.zeros(stack.operators[:, 0].shape) for stack in problem.stacks)
-    on_features, weight = problem.on_features(multipliers), problem.entropy_weight(multipliers)
+    tangents = tuple(_empty_tangent(stack, problem.order, problem.terms) for stack in problem.stacks)
+    state = tuple(np.zeros_like(stack.operators[:, 0]) for stack in problem.stacks)
+    on_features, weights = problem.on_features(multipliers), problem.entropy_weights(multipliers)
+    if problem.costs is not None and iterate.tangent:
+        on_features = on_features - problem.costs
     sizes = np.abs(multipliers) if problem.readout is None else np.abs(problem.readout) @ np.abs(multipliers)
 
     shortfall, entropy = 0.0, iterate.entropy or 0.0
     least_noise = abs(problem.dual_value(multipliers)) + 1e-30  # the checker needs every block strict
     for index, group in enumerate(reduced.groups):
         rank = group.kraus.shape[-1]
-        slack, noise = -packing(rank).unpack(group.operators @ on_features), group.terms @ sizes
+        slack, noise = -packing_for(group.kraus).unpack(group.operators @ on_features), group.terms @ sizes
         if iterate.tangent:
-            tangent = Tangent(group.kraus @ iterate.tangent[index][:, None], problem.order)
-            # This margin bends the tangent where the state is small, so it grows far less than the room.
-            gradient, parts = tangent.minorant(margin=40 * _ROUNDING * caution**0.25)
-            for whole, part in zip(tangents[group.stack], parts, strict=True):
-                whole[group.blocks] = part
-            kraus = group.kraus.reshape(len(gradient), -1, rank)
-            slack += weight * kraus.mT @ gradient @ kraus
-            steepest = np.maximum(160, 3 * np.abs(gradient).max(axis=(1, 2)))
-            noise += weight * steepest * np.einsum("bij,bij->b", kraus, kraus)
+            at_iterate = term_tangents(
+                group.kraus @ iterate.tangent[index][:, None], problem.order, problem.terms
+            )
+            krauses = group.kraus.reshape(len(slack), problem.terms, -1, rank).swapaxes(0, 1)
+            for term, (tangent, kraus, weight) in enumerate(zip(at_iterate, krauses, weights, strict=True)):
+                # This margin bends the tangent where the state is small, so it grows far less than the room.
+                gradient, parts = tangent.minorant(margin=40 * _ROUNDING * caution**0.25)
+                for whole, part in zip(tangents[group.stack], parts, strict=True):
+                    whole[group.blocks, term] = part
+                slack += weight * adjoint(kraus) @ gradient @ kraus
+                steepest = np.maximum(160, 3 * np.abs(gradient).max(axis=(1, 2)))
+                noise += weight * steepest * np.square(np.abs(kraus)).sum(axis=(1, 2))
             state[group.stack][group.blocks, :, :rank] = group.basis @ iterate.state[index]
             if iterate.entropy is None:
-                entropy += Tangent(group.kraus @ iterate.state[index][:, None], problem.order).value
+                at_state = term_tangents(
+                    group.kraus @ iterate.state[index][:, None], problem.order, problem.terms
+                )
+                entropy += sum(tangent.value for tangent in at_state)
+        if problem.stacks[group.stack].scaled_by is not None:
+            continue  # the checker derives valid multipliers of its own from these
         room = _ROUNDING * caution * (noise + least_noise)
         shortfall = max(shortfall, float((room - np.linalg.eigvalsh(slack)[:, 0]).max()))
     if scalars := reduced.scalars:

@@ -50,17 +50,24 @@ class _Path:
         if divergence := problem.divergence:
             weights, list_prices = divergence.weights[rows] / norms, norms / (divergence.slope * self.scale)
             if self.readout is not None and problem.order != 1:
-                self.readout = np.vstack([self.readout, -divergence.discounts[rows] * self.scale / norms])
+                self.readout = np.vstack([self.readout, -divergence.discounts[:, rows] * self.scale / norms])
+
+        self.costs = None
+        if problem.costs is not None:
+            assert self.readout is not None
+            self.costs = np.pad(problem.costs, (0, len(self.readout) - len(problem.costs))) / self.scale
 
         # An infeasible start must be larger than the solution, in the state and in the slack.
-        steepest = max(float(np.square(group.kraus).sum(axis=(1, 2)).max()) for group in reduced.groups)
+        steepest = max(
+            float(np.square(np.abs(group.kraus)).sum(axis=(1, 2)).max()) for group in reduced.groups
+        )
         slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
         if self.readout is not None:
             slack *= _DECOY_SLACK
         self.batches = batch_groups(
             [group.kraus / np.sqrt(self.scale) for group in reduced.groups], operators
         )
-        self.groups = [Blocks(batch, problem.order, weight, slack) for batch in self.batches]
+        self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in self.batches]
         self.orthant = None
         if scalars := reduced.scalars:
             self.orthant = Orthant(
@@ -94,9 +101,13 @@ class _Path:
 
     def evaluate(self) -> None:
         y, on_features, sides = self.multipliers, self._on_features(), self.sides
+        if self.costs is not None:
+            on_features = on_features - self.costs
         values = np.sum([group.evaluate(on_features) for group in self.groups], axis=0)
         self.values = values if self.readout is None else values @ self.readout
-        self.objective = self.entropy = sum(group.tangent.value for group in self.groups)
+        self.objective = self.entropy = sum(each.value for group in self.groups for each in group.tangents)
+        if self.costs is not None:
+            self.objective = self.entropy = self.entropy + float(self.costs @ values)
         if self.orthant:
             self.values += self.orthant.evaluate(y)
             self.objective += float(self.orthant.costs @ self.orthant.point)

@@ -1,6 +1,6 @@
 """The linear algebra of one Newton step: a small system per block, and one Schur system for the rows.
 
-Each block is kept as ρ = FFᵀ, in coordinates where the iterate is the identity and its dual slack is
+Each block is kept as ρ = FF†, in coordinates where the iterate is the identity and its dual slack is
 diagonal. Small eigenvalues keep their relative accuracy there, and Nesterov–Todd scaling acts entry by entry.
 """
 
@@ -9,8 +9,8 @@ from scipy.linalg import lapack
 
 from qkdcore._problem import Floats
 from qkdcore._solver.batches import Batch
-from qkdcore._solver.entropy import Tangent
-from qkdcore._solver.symmetric import congruence, packing
+from qkdcore._solver.entropy import term_tangents
+from qkdcore._solver.symmetric import adjoint, congruence, packing_for
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
 
@@ -18,33 +18,38 @@ _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says l
 class Blocks:
     """The state of one group of blocks, and its share of the Newton system."""
 
-    def __init__(self, batch: Batch, order: float, weight: float, slack: float) -> None:
+    def __init__(self, batch: Batch, order: float, terms: int, weight: float, slack: float) -> None:
         kraus, operators = batch.kraus, batch.operators
         self._flat_operators = operators.reshape(-1, operators.shape[2])
         count, rank = len(kraus), kraus.shape[-1]
-        self.kraus, self.operators, self.order, self.packing = kraus, operators, order, packing(rank)
+        self.kraus, self.operators, self.order, self.packing = kraus, operators, order, packing_for(kraus)
+        self.terms = terms
         self.eye = np.eye(rank)
         self._spare_prices = None if batch.spare is None else batch.spare * self.eye * (slack / weight)
-        self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1))
+        self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1)).astype(kraus.dtype)
         self.slack: Floats = np.full((count, rank), slack)
 
     def evaluate(self, multipliers: Floats) -> Floats:
         """Take the tangent at the iterate, and return this group's part of each feature's value.
 
-        The entropy h_α is itself a last feature, as the rows' discounts depend on it.
+        The terms of h_α are themselves the last features, as the rows' discounts depend on them.
         """
-        self.tangent = Tangent(self.kraus @ self.factor[:, None], self.order)
-        gradient = self.tangent.gradient
-        weight = 1 - multipliers[-1] if self.order != 1 else 1
-        self._entropy_weight = weight
+        self.tangents = term_tangents(self.kraus @ self.factor[:, None], self.order, self.terms)
+        self._weights = 1 - multipliers[-self.terms :] if self.order != 1 else None
+        gradient = self._weighted([tangent.gradient for tangent in self.tangents])
         prices = self.packing.unpack(self.operators @ multipliers[: self.operators.shape[2]])
         if self._spare_prices is not None:
             prices -= self._spare_prices
         # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
-        self._slack_matrix = weight * gradient - self.factor.mT @ prices @ self.factor
+        self._slack_matrix = gradient - adjoint(self.factor) @ prices @ self.factor
         self.true_slack = self.packing.pack(self._slack_matrix)
-        values = self.packing.pack(self.factor @ self.factor.mT).ravel() @ self._flat_operators
-        return values if self.order == 1 else np.append(values, self.tangent.value)
+        values = self.packing.pack(self.factor @ adjoint(self.factor)).ravel() @ self._flat_operators
+        return values if self.order == 1 else np.append(values, [tangent.value for tangent in self.tangents])
+
+    def _weighted(self, per_term: list[Floats]) -> Floats:
+        if self._weights is not None:
+            per_term = [weight * part for weight, part in zip(self._weights, per_term, strict=True)]
+        return sum(per_term[1:], per_term[0])
 
     def is_dual_feasible(self) -> bool:
         try:
@@ -61,16 +66,16 @@ class Blocks:
         """Return Y, this group's part of the Schur complement YᵀY."""
         self.root = root = np.sqrt(self.slack)
         self.scaling = root.take(self.packing.rows, axis=1) * root.take(self.packing.columns, axis=1)
-        system = self.tangent.hessian()
-        if self.order != 1:
-            system *= self._entropy_weight
+        system = self._weighted([tangent.hessian() for tangent in self.tangents])
         diagonal = np.einsum("bii->bi", system)
         # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
-        diagonal += self.scaling + 1e-14 * self.tangent.trace[:, None]
+        diagonal += self.scaling + 1e-14 * sum(tangent.trace[:, None] for tangent in self.tangents)
         self.inverse = _inverse_cholesky(system)
-        whitened = self.inverse @ congruence(self.factor.mT) @ self.operators
+        whitened = self.inverse @ congruence(adjoint(self.factor)) @ self.operators
         if self.order != 1:
-            on_entropy = self.inverse @ self.packing.pack(self.tangent.gradient)[:, :, None]
+            on_entropy = self.inverse @ np.stack(
+                [self.packing.pack(each.gradient) for each in self.tangents], 2
+            )
             whitened = np.concatenate([whitened, on_entropy], axis=2)
         return whitened.reshape(-1, whitened.shape[-1])
 
@@ -84,7 +89,9 @@ class Blocks:
         if correction:  # Mehrotra's second-order term, from the predictor's direction
             product = self.root[:, :, None] * (self.move @ self.slack_move)
             total = self.root[:, :, None] + self.root[:, None, :]
-            self.centring = self.centring - correction * self.packing.pack((product + product.mT) / total)
+            self.centring = self.centring - correction * self.packing.pack(
+                (product + adjoint(product)) / total
+            )
         return np.asarray(np.matvec(self.inverse, self.centring - self.true_slack)).ravel()
 
     def set_direction(self, whitened: Floats, predictor: bool) -> float:
@@ -104,7 +111,7 @@ class Blocks:
     def advance(self, step: float) -> None:
         lower = np.linalg.cholesky(self.eye + step * self.move)
         slack = self.slack[:, :, None] * self.eye + step * self.slack_move
-        self.slack, rotation = np.linalg.eigh(lower.mT @ slack @ lower)
+        self.slack, rotation = np.linalg.eigh(adjoint(lower) @ slack @ lower)
         self.factor = self.factor @ lower @ rotation
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 
 from qkdcore._problem import Floats, Problem, Scalars, Stack
-from qkdcore._solver.symmetric import packing
+from qkdcore._solver.symmetric import adjoint, packing, packing_for, squared_norm
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
@@ -51,9 +51,9 @@ class Reduced:
     scalar_units: Floats
 
     def row_values(self, factors: tuple[Floats, ...], scalars: Floats) -> Floats:
-        """Each row's value at the state FFᵀ, without its discount."""
+        """Each row's value at the state FF†, without its discount."""
         features = [
-            np.tensordot(packing(factor.shape[1]).pack(factor @ factor.mT), group.operators, 2)
+            np.tensordot(packing_for(factor).pack(factor @ adjoint(factor)), group.operators, 2)
             for group, factor in zip(self.groups, factors, strict=True)
         ]
         values = self.problem.on_rows(np.sum(features, axis=0))
@@ -68,7 +68,7 @@ class Reduced:
         """Tr GρGᵀ at that state, which is of the order of the objective, unless the problem states that."""
         if self.problem.divergence:
             return self.problem.divergence.unit
-        kept = sum(float(np.square(group.kraus).sum()) for group in self.groups)
+        kept = sum(squared_norm(group.kraus) for group in self.groups)
         return (
             self.typical_weight() * (kept + (float(self.scalars.costs.sum()) if self.scalars else 0)) or 1.0
         )
@@ -89,7 +89,7 @@ class Reduced:
 
 
 def reduce_problem(problem: Problem) -> Reduced:
-    soft, ceilings = problem.soft, problem.upper
+    soft, ceilings = problem.soft, problem.upper + problem.leeway
     if divergence := problem.divergence:  # beyond this, a soft row costs more than the objective is worth
         ceilings = ceilings + soft * divergence.slope * divergence.unit
     zero_rows = problem.nonnegative & (ceilings == 0)
@@ -99,8 +99,10 @@ def reduce_problem(problem: Problem) -> Reduced:
     groups = tuple(
         group
         for index, stack in enumerate(problem.stacks)
+        if stack.scaled_by is None
         for group in _reduce_stack(index, stack, zero_features, feature_envelope)
     )
+    groups += tuple(_scale_auxiliary(problem, groups))
     matrix = np.concatenate([group.operators.reshape(-1, len(feature_envelope)) for group in groups])
     terms = np.max([group.terms.max(axis=0) for group in groups], axis=0)
     if problem.readout is not None:
@@ -138,7 +140,7 @@ def reduce_problem(problem: Problem) -> Reduced:
 
 def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:
     """Scales s, and s M s with a unit diagonal: graded matrices keep their small eigenvalues that way."""
-    diagonal = np.einsum("bii->bi", matrices)
+    diagonal = np.einsum("bii->bi", matrices).real
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     return scales, matrices * scales[:, :, None] * scales[:, None, :]
 
@@ -153,10 +155,13 @@ def _batches(ranks: NDArray[np.intp]) -> Iterator[tuple[int, NDArray[np.intp]]]:
 
 def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelope: Floats) -> list[Group]:
     count, _, size, _ = stack.operators.shape
-    ranks, kernels = np.full(count, size), np.broadcast_to(np.eye(size), (count, size, size))
+    ranks, kernels = (
+        np.full(count, size),
+        np.broadcast_to(np.eye(size, dtype=stack.operators.dtype), (count, size, size)),
+    )
     if zero_rows.any():
         forbidden = stack.operators[:, zero_rows]
-        traces = np.einsum("brii->br", forbidden)
+        traces = np.einsum("brii->br", forbidden).real
         total = np.einsum("brij,br->bij", forbidden, 1 / np.where(traces > 0, traces, 1))
         # Not equilibrated: interference makes some diagonal entries zero only up to rounding.
         values, kernels = np.linalg.eigh(total)
@@ -167,17 +172,37 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
     for rank, blocks in _batches(ranks):
         basis = kernels[blocks, :, :rank]
         for _ in range(2):  # the second pass mends what the first lost to rounding
-            scales, bound = _equilibrate(basis.mT @ bounds[blocks] @ basis)
+            scales, bound = _equilibrate(adjoint(basis) @ bounds[blocks] @ basis)
             values, vectors = np.linalg.eigh(bound)
             basis = basis @ (scales[:, :, None] * vectors / np.sqrt(np.maximum(values, 1e-15))[:, None, :])
             if values.min() > 1e-3:
                 break
-        operators = packing(rank).pack(basis.mT[:, None] @ stack.operators[blocks] @ basis[:, None])
-        operators[:, zero_rows] = 0
-        terms = np.einsum("brij,bij->br", np.abs(stack.operators[blocks]), np.abs(basis) @ np.abs(basis.mT))
-        kraus = stack.kraus[blocks] @ basis[:, None]
-        groups.append(Group(index, blocks, basis, kraus, operators.mT.copy(), terms * ~zero_rows))
+        groups.append(_group(index, stack, blocks, basis, zero_rows))
     return groups
+
+
+def _group(
+    index: int, stack: Stack, blocks: NDArray[np.intp], basis: Floats, zero_rows: NDArray[np.bool_]
+) -> Group:
+    operators = packing_for(basis).pack(adjoint(basis)[:, None] @ stack.operators[blocks] @ basis[:, None])
+    operators[:, zero_rows] = 0
+    terms = np.einsum("brij,bij->br", np.abs(stack.operators[blocks]), np.abs(basis) @ np.abs(basis.mT))
+    return Group(
+        index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy(), terms * ~zero_rows
+    )
+
+
+def _scale_auxiliary(problem: Problem, others: tuple[Group, ...]) -> Iterator[Group]:
+    """A block whose features vanish on all others is itself zero, and is left out."""
+    for index, stack in enumerate(problem.stacks):
+        if stack.scaled_by is None:
+            continue
+        features = np.max([np.abs(group.operators).max(axis=(0, 1)) for group in others], axis=0)
+        sizes = features[stack.scaled_by]
+        if len(blocks := np.flatnonzero(sizes.any(axis=1))):
+            sizes = np.maximum(sizes, 1e-9 * sizes.max(axis=1, keepdims=True))[blocks]
+            basis = np.sqrt(sizes)[:, None] * np.eye(sizes.shape[1], dtype=stack.operators.dtype)
+            yield _group(index, stack, blocks, basis, np.zeros(len(features), dtype=bool))
 
 
 def _independent_rows(

@@ -9,8 +9,9 @@ import numpy as np
 from qkdcore._analysis.observations import Observations, row_label
 from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, Plan, RenyiMinorant
 from qkdcore._model.balls import Floats
-from qkdcore._model.records import Records, record_table
-from qkdcore._model.scenario import ALICE_STATES, IDEAL_ANGLES, OUTCOMES
+from qkdcore._model.presets import IDEAL_OPTICS
+from qkdcore._model.records import Records, key_record_names, record_table
+from qkdcore._model.scenario import ALICE_STATES
 from qkdcore._result import KeyRateResult
 from qkdcore._store.container import STAMPS, FilePath, Record, decoding, read_file, write_file
 from qkdcore._store.scenarios import decode_scenario, encode_scenario
@@ -26,8 +27,12 @@ _MULTIPLIERS = {
     "flags": "tail",
     "key": "intensity",
     "pivots": "intensity state setting",
+    "couplings": "coupling qubit_row qubit_column",
+    "charge": "charge",
+    "state_pivots": "check_state setting",
+    "state_markups": "check_state cause",
 }
-_OPTIONAL_MULTIPLIERS = ("key", "pivots")
+_ALWAYS_STORED = ("events", "marginal", "balance", "weight", "flags")
 _PER_BLOCK = {
     "whitener": "bob_row_{0} bob_column_{0}",
     "log_state": "row_{0} column_{0}",
@@ -85,7 +90,11 @@ def write_certificate(
 
 def _assumptions(certificate: Certificate) -> str:
     source = certificate.scenario.source
-    brief = _ASYMPTOTIC if source.is_single_photon and source.angles == IDEAL_ANGLES else _ASYMPTOTIC_SOURCE
+    brief = (
+        _ASYMPTOTIC
+        if source.is_single_photon and source.polarizations == IDEAL_OPTICS
+        else _ASYMPTOTIC_SOURCE
+    )
     cutoff = _CUTOFF.format(certificate.photons) if certificate.style == "cutoff" else ""
     return (_FORECAST if certificate.plan else brief) + cutoff
 
@@ -100,6 +109,13 @@ def _encode(certificate: Certificate, observations: Observations) -> tuple[Recor
     if observations.rows != ALICE_STATES:
         record.add("ideal_state", "ideal_state", ALICE_STATES, str)
         dimensions |= {"marginal": "ideal_state", "balance": "ideal_state"}
+    for name, own in (("marginal", "probe"), ("balance", "balance")):
+        if len(getattr(certificate.multipliers, name)) != len(ALICE_STATES):
+            dimensions[name] = own
+    if source.both_bases:
+        dimensions["key"] = "key_record"
+    if certificate.classes:
+        record.add("class_start", "class_start", certificate.classes, np.int64)
     if certificate.plan or source.has_range:
         record.add("intensity", "intensity", [intensity.name for intensity in source.intensities], str)
         record.add("state", "state", source.states, str)
@@ -107,13 +123,22 @@ def _encode(certificate: Certificate, observations: Observations) -> tuple[Recor
         _encode_plan(certificate, certificate.plan, record)
         dimensions["events"] = "record_row record"
     for name, values in vars(certificate.multipliers).items():
-        if values.size or name not in _OPTIONAL_MULTIPLIERS:
+        if values.size or name in _ALWAYS_STORED:
             record.add(f"multiplier_{name}", dimensions[name], values)
     if certificate.example.yields.size:
-        record.add("example_yields", "distribution any_outcome", certificate.example.yields)
+        is_light = certificate.example.yields.shape[1] == len(certificate.scenario.receiver.layout.outcomes)
+        record.add(
+            "example_yields",
+            f"distribution {'any_outcome' if is_light else 'cause'}",
+            certificate.example.yields,
+        )
+    # With two key bases each block stands twice, once with each minorant.
+    bases, factors = len(source.key_bases), certificate.example.factors
+    if auxiliary := factors[len(certificate.minorants) // bases :]:
+        record.add("example_auxiliary", "auxiliary qubit_row qubit_column", auxiliary)
     blocks = [
-        vars(minorant) | {"example": example}
-        for minorant, example in zip(certificate.minorants, certificate.example.factors, strict=True)
+        vars(minorant) | {"example": factors[position // bases]}
+        for position, minorant in enumerate(certificate.minorants)
     ]
     sizes = np.array([len(minorant.whitener) for minorant in certificate.minorants])
     for size in np.unique(sizes).tolist():
@@ -132,10 +157,12 @@ def _encode_plan(certificate: Certificate, plan: Plan, record: Record) -> None:
     record.attributes["renyi_order"] = plan.renyi_order
     record.add("record_row", "record_row", [row_label(scenario.source, row) for row in table.rows], str)
     record.add("record", "record", table.events, str)
-    record.add("any_outcome", "any_outcome", OUTCOMES[table.scheme], str)
+    record.add("any_outcome", "any_outcome", table.layout.names, str)
     record.add("expected", "intensity state any_outcome", plan.expected)
     record.add("score", "record_row record", scores.disclosed)
-    record.add("key_score", "intensity", scores.key)
+    if scenario.source.both_bases:
+        record.add("key_record", "key_record", list(map(" ".join, key_record_names(scenario.source))), str)
+    record.add("key_score", "key_record" if scenario.source.both_bases else "intensity", scores.key)
 
 
 def read_certificate(path: FilePath) -> StoredCertificate:
@@ -153,6 +180,7 @@ def read_certificate(path: FilePath) -> StoredCertificate:
                 by_position[position] = block
         blocks = [by_position[position] for position in range(len(by_position))]
         stored = [name for name in _MULTIPLIERS if f"multiplier_{name}" in arrays]
+        factors = [block[-1] for block in blocks[:: len(scenario.source.key_bases)]]
         certificate = Certificate(
             scenario,
             given["cover"],
@@ -161,9 +189,12 @@ def read_certificate(path: FilePath) -> StoredCertificate:
             decode_tails(record),
             Multipliers(**{name: arrays[f"multiplier_{name}"] for name in stored}),
             tuple(kind(*block[:-1]) for block in blocks),
-            Example(tuple(block[-1] for block in blocks), arrays.get("example_yields", np.zeros(0))),
+            Example(
+                (*factors, *arrays.get("example_auxiliary", ())), arrays.get("example_yields", np.zeros(0))
+            ),
             plan,
             scores,
+            tuple(arrays.get("class_start", np.zeros(0)).tolist()),
         )
         key_rate, privacy_amplification, leak = (float(given[name]) for name in _CLAIMS)
         key_length = int(given[_PLAN_CLAIM]) if plan else None

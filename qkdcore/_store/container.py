@@ -19,7 +19,7 @@ from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
 from qkdcore._store.bounded import BoundedReader, open_bounded
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REBUILD = "Delete it and run again to rebuild it, or restore it from a copy."
 RESTORE = (
     "Restore it from a copy. If it is a plan, a new one cannot take its place for the runs that are already "
@@ -46,6 +46,8 @@ class Record:
 
     def add(self, name: str, dimensions: str, values: ArrayLike, dtype: Any = float) -> None:
         """Add an array; `dimensions` are names apart by spaces. A new one gets the coordinate 0, 1, …"""
+        if dtype is float and np.iscomplexobj(values):
+            dtype = complex
         array = self.arrays[name] = np.array(values, dtype=object if dtype is str else dtype)
         self.dimensions[name] = tuple(dimensions.split())
         for dimension, length in zip(self.dimensions[name], array.shape, strict=True):

@@ -1,15 +1,16 @@
 """A scenario inside a file: its tables as arrays, and the rest as JSON."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from qkdcore._model.layout import MAX_OUTPUTS, SIFTED_CLICKS, Output
+from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import (
-    DETECTORS,
     MAX_MODES,
-    SIFTED_CLICKS,
     Analysis,
     Channel,
     Counts,
@@ -28,7 +29,9 @@ _RECEIVER_TABLES = ("modes", "dark_count", "mode_labels", "efficiency_errors", "
 def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
     """Tables go into the record; the rest is returned."""
     receiver, data = scenario.receiver, scenario.data
-    record.add("detector", "detector", DETECTORS[receiver.scheme], str)
+    record.add("detector", "detector", receiver.layout.detectors, str)
+    if receiver.detector_labels:
+        record.add("detector_label", "detector", receiver.detector_labels, str)
     record.add("efficiency", "mode detector", receiver.modes)
     record.add("dark_count", "detector", receiver.dark_count)
     if receiver.efficiency_errors:
@@ -40,10 +43,16 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
         "receiver": {k: v for k, v in stated_fields(receiver, always=5).items() if k not in _RECEIVER_TABLES},
         "analysis": asdict(scenario.analysis),
     }
+    for name in {"optics", "outputs"} & parameters["receiver"].keys():
+        parameters["receiver"][name] = list(map(asdict, getattr(receiver, name)))
     if scenario.finite:
         parameters["finite"] = stated_fields(scenario.finite, always=4)
     if isinstance(data, Channel):
-        return parameters | {"channel": stated_fields(data, always=6)}
+        parameters["channel"] = stated_fields(data, always=6)
+        if parameters["channel"].pop("curve", None):
+            for name, column in zip(("duration", "transmission"), zip(*data.curve, strict=True), strict=True):
+                record.add(name, "moment", column)
+        return parameters
     record.add("outcome", "outcome", data.outcomes, str)
     record.add("clicks", "alice outcome", data.clicks, np.uint64)
     for name in ("sent", "key_basis_rounds", "key"):
@@ -71,12 +80,29 @@ def _decode_source(described: dict[str, Any]) -> Source:
     return Source(**frozen(described | {"intensities": intensities}))
 
 
+def decode_output(described: dict[str, Any]) -> Output:
+    return replace(Output(**described), sees=Polarization(**described["sees"]))
+
+
+def _decode_receiver(described: dict[str, Any]) -> dict[str, Any]:
+    """The fields that are no tables."""
+    decoders: dict[str, Callable[[Any], object]] = {
+        "optics": lambda each: Polarization(**each),
+        "outputs": decode_output,
+        "settings": tuple,
+    }
+    return {
+        name: tuple(map(decoders.get(name, lambda each: each), value)) if isinstance(value, list) else value
+        for name, value in described.items()
+    }
+
+
 def decode_scenario(record: Record) -> Scenario:
     parameters = json.loads(record.attributes["parameters"])
 
     def listed(name: str) -> tuple[Any, ...]:
         array = record.arrays.get(name, np.zeros(0))
-        if array.size > 4 * MAX_MODES:
+        if array.size > MAX_OUTPUTS * MAX_MODES:
             raise ValueError(f"{name} is past the size limit")
         return tuple(map(tuple, array.tolist())) if array.ndim == 2 else tuple(array.tolist())
 
@@ -88,12 +114,15 @@ def decode_scenario(record: Record) -> Scenario:
         dark_count=listed("dark_count"),
         mode_labels=listed("mode_label"),
         efficiency_errors=listed("efficiency_error"),
-        **parameters["receiver"],
+        detector_labels=listed("detector_label"),
+        **_decode_receiver(parameters["receiver"]),
     )
     source = _decode_source(parameters["source"])
     data: Channel | Counts
     if "channel" in parameters:
-        data = Channel(**parameters["channel"])
+        data = Channel(
+            **parameters["channel"], curve=tuple(zip(listed("duration"), listed("transmission"), strict=True))
+        )
     else:
         tables = listed("outcome"), listed("clicks"), listed("sent"), listed("key_basis_rounds") or None
         rows = source.rows(sifted=tables[0][:2] == SIFTED_CLICKS)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -12,8 +12,9 @@ from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
-from qkdcore._model.cover import Optics
-from qkdcore._model.scenario import DETECTORS
+from qkdcore._model import presets
+from qkdcore._model.layout import Layout
+from qkdcore._model.optics import Optics
 from qkdcore._model.witnesses import Tail
 from qkdcore._result import KeyRateResult
 from qkdcore._store.container import (
@@ -26,6 +27,7 @@ from qkdcore._store.container import (
     stated_fields,
     write_file,
 )
+from qkdcore._store.scenarios import decode_output
 
 Item = TypeVar("Item", Povm, Minima, Observations, PhotonBounds, KeyRateResult)
 RATES = ("key_rate", "privacy_amplification", "privacy_amplification_upper", "leak")
@@ -42,32 +44,42 @@ class Failure:
 def _encode_povm(povm: Povm, record: Record) -> None:
     optics = povm.optics
     record.attributes |= {
-        "scheme": optics.scheme,
-        "key_basis_probability": float(optics.key_basis_probability),
+        "layout": json.dumps(asdict(optics.layout), default=str),
+        "lossless": int(optics.lossless),
         "vertices": int(optics.vertices),
         "depth": povm.depth,
     }
     if optics.lone_modes:
         record.attributes["lone_modes"] = optics.lone_modes
-    record.add("detector", "detector", DETECTORS[optics.scheme], str)
+    record.add("detector", "detector", optics.layout.detectors, str)
     exact = np.array([str(entry) for column in optics.modes for entry in column], dtype=object)
-    record.add("efficiency", "mode detector", exact.reshape(-1, len(DETECTORS[optics.scheme])), str)
+    record.add("efficiency", "mode detector", exact.reshape(-1, len(optics.layout.detectors)), str)
     # One padded array, not one for each photon number: HDF5 is slow for each array, and quick for each byte.
-    padded = np.zeros((povm.depth + 1, *povm.per_mode[-1].shape))
+    padded = np.zeros((povm.depth + 1, *povm.per_mode[-1].shape), povm.per_mode[-1].dtype)
     for photons, operators in enumerate(povm.per_mode):
         padded[photons, ..., : photons + 1, : photons + 1] = operators
     record.add("operator", "photons mode setting pattern row column", padded)
+
+
+def _decode_layout(attributes: dict[str, Any]) -> Layout:
+    if "layout" not in attributes:  # formats 1 and 2 know two receivers, by name
+        preset = {"active": presets.active, "passive": presets.passive}[attributes["scheme"]]
+        return preset(attributes["key_basis_probability"])
+    given = json.loads(attributes["layout"])
+    outputs = (decode_output(each | {"share": Fraction(each["share"])}) for each in given["outputs"])
+    probabilities = tuple(map(Fraction, given["probabilities"]))
+    return Layout(tuple(outputs), tuple(given["settings"]), probabilities, given["joiner"])
 
 
 def _decode_povm(record: Record) -> Povm:
     modes = tuple(tuple(map(Fraction, column)) for column in record.arrays["efficiency"])
     given = record.attributes
     optics = Optics(
-        given["scheme"],
+        _decode_layout(given),
         modes,
-        given["key_basis_probability"],
         bool(given["vertices"]),
         given.get("lone_modes", 0),
+        bool(given.get("lossless")),
     )
     padded = record.arrays["operator"]
     return Povm(optics, tuple(padded[n, ..., : n + 1, : n + 1].copy() for n in range(given["depth"] + 1)))

@@ -2,7 +2,8 @@ import pytest
 
 from qkdcore._errors import InputError
 from qkdcore._input import read_counts_table
-from qkdcore._model.scenario import CROSS_CLICKS, ONE_BASIS_CLICKS, Counts, click_outcomes
+from qkdcore._model.scenario import Counts
+from tests.names import CROSS_CLICKS, ONE_BASIS_CLICKS, click_outcomes
 
 CLICKS = {
     "H": [23512, 1219, 12001, 11001],

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
-from qkdcore._model.cover import Optics
+from qkdcore._model.optics import Optics
 from qkdcore._model.scenario import Analysis, Channel, Scenario
 from qkdcore._study import Curve
 
