@@ -51,6 +51,10 @@ def counts(save):
         ("# t data monitor\n1 0.6 0.5\n2 0.7 0.4", {}),
         ("delay data,delay monitor,data,monitor\n1,2,0.6,0.4\n2,1,0.7,0.5", {}),
         ("t,SPAD 7 (%),spad_71\n1,50,0.6\n2,40,0.7", {"rename": {"SPAD 7": "monitor", "SPAD 71": "data"}}),
+        (
+            "det\tmode 1\tmode 2\nAPD 1\t0.6\t0.7\nAPD 2\t0.5\t0.4",
+            {"rename": {"APD 1": "data", "APD 2": "monitor"}},
+        ),
         ("t,3,4\n1,0.5,0.6\n3,0.4,0.7", {"rename": {3: "monitor", 4: "data"}}),
         ("monitor,0.6,0.7\ndata,0.5,0.4", {"rename": {"data": "monitor", "monitor": "data"}}),
         ("Ch2,Ch1\n0.5,0.6\n0.4,0.7", {"receiver": ACTIVE, "rename": {"Ch1": "H/D", "Ch2": "V/A"}}),

@@ -69,6 +69,7 @@ def test_notes(load):
         ("times are in minutes\n0,0.5\n1,0.6", "transmission", None, "may give a unit"),
         ("0,0.5\n0,0.6", "transmission", None, "given twice"),
         ("0,0.5\n1,\n2,0.5", "transmission", None, "never taken for zero"),
+        ("time,angle,eta\nNaN,1,0.5\n1,2,0.5\n2,3,0.5", "transmission", None, "row 2, column 1"),
         ("0,0.5", "transmission", None, "at least two rows"),
         (CURVE, "transmission", [1, 59], "no row lies within"),
         ("\n".join(f"{second},0.5" for second in range(10_001)), "transmission", None, "limit of 10,000"),

@@ -27,6 +27,9 @@ def scenarios(path):
     }
     for source in ({}, LASER, LASER | {"states": {"H": 0, "V": 90, "D": 45}}):
         yield measured | {"source": source, "finite": {}}
+    time_bin = {"scheme": "time_bin", "efficiency": {"data": 1, "monitor": 1}}
+    yield measured | {"receiver": time_bin, "source": {"states": {"H": 0, "V": 90, "D": 45}}}
+    yield {"receiver": time_bin, "channel": {"transmission": path}}
 
 
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: table[:20])

@@ -192,6 +192,6 @@ def test_the_reference_page_lists_every_key_and_its_example_loads(save):
     sections = [
         model for model in schema.Section.__subclasses__() if model.__module__.startswith("qkdcore._input")
     ]
-    sections.append(schema.CountsSection)
+    sections += [own for model in sections for own in model.__subclasses__()]
     assert [key for model in sections for key in model.model_fields if f"`{key}`" not in page] == []
     assert load_scenario(save(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1], "a.yaml"))

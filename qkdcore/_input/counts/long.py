@@ -32,7 +32,9 @@ def find_long_columns(grid: Grid, known: Vocabulary) -> tuple[int, int] | None:
 
 
 def read_long(grid: Grid, alice: int, bob: int, known: Vocabulary) -> list[Entry]:
-    counted = (line for line in grid.lines if any(map(holds_number, line.cells)))
+    counted = (
+        line for line in grid.lines if any(map(holds_number, line.cells)) or known.state(line.cell(alice))
+    )
     rows = [line for line in counted if named([line.cell(bob)], known.outcome)]
     above = [
         line for line in grid.lines if line.number < rows[0].number and line.cell(alice) and line.cell(bob)

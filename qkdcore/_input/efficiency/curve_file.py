@@ -1,5 +1,6 @@
 """A file that holds one detector's curve: an axis and the efficiency, with or without a header."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from qkdcore._input import names
@@ -52,7 +53,7 @@ def curve_columns(grid: Grid) -> tuple[list[Series], list[Line], list[Cell]]:
     above, body = grid.lines[:start], grid.lines[start:]
     if any(any(line.cells[MAX_SCAN_COLUMNS:]) for line in body):
         raise grid.error(f"more than the limit of {MAX_SCAN_COLUMNS} columns; {_FORM}")
-    numeric = [column for column, cell in enumerate(next(filter(_is_point, body)).cells) if _is_value(cell)]
+    numeric = _numeric_columns(body)
     body, notes = split_off_notes(body, numeric)
     check_size(grid, len(body))
     header, units, titles = _header(above, body[0], numeric)
@@ -70,6 +71,17 @@ def curve_columns(grid: Grid) -> tuple[list[Series], list[Line], list[Cell]]:
 def _worded(renames: Renames) -> Renames:
     """In a file of one curve, a bare number is never a heading."""
     return tuple(pair for pair in renames if not holds_number(pair[0]))
+
+
+def _numeric_columns(body: list[Line]) -> list[int]:
+    """Those of the first point, and those that most points have, as the first may lack a value."""
+    points = list(filter(_is_point, body[:MAX_HEADER_ROWS]))
+    filled = Counter(column for line in points for column, cell in enumerate(line.cells) if _is_value(cell))
+    return sorted(
+        column
+        for column, rows in filled.items()
+        if 2 * rows > len(points) or _is_value(points[0].cell(column))
+    )
 
 
 def _is_point(line: Line) -> bool:

@@ -67,6 +67,8 @@ def _find_delimiter(text: str) -> tuple[str, bool]:
     regular = len({line.count(best) for line in data}) == 1 and best in data[0]
     if regular and not re.search(r"\d", data[0]):  # a header in words, and as many cells in every row
         return best, False
+    if regular and best == "\t" and re.search(r"[^\W\d]{2}", data[0]):  # headings such as "SPAD 7"
+        return best, False
     by_numbers = max(_DELIMITERS + " ", key=numbers)
     if not numbers(by_numbers):
         return best, False
