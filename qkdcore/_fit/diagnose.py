@@ -36,6 +36,10 @@ def require_sending(scenario: Scenario, counts: Counts) -> None:
     ]
     if far_off:
         headline = "Alice's probabilities do not give the rows' rounds, so there is no plan."
+        if scenario.source.is_single_photon:
+            far_off.append(
+                "If these are coincidences of photon pairs, note that an entangled source is not covered."
+            )
         raise InconsistentDataError("\n  - ".join([headline, *far_off]))
 
 

@@ -5,7 +5,7 @@ from qkdcore._input.counts.entries import CLICK_LIST, Entry, IntensityColumns
 from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary, named
 from qkdcore._input.counts.wide import unknown_outcome
 from qkdcore._input.names import SENT, TOTAL
-from qkdcore._input.tables.cells import holds_number, is_index
+from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.tables.grid import Cell, Grid, Line
 from qkdcore._input.text import quoted
 
@@ -33,7 +33,7 @@ def find_long_columns(grid: Grid, known: Vocabulary) -> tuple[int, int] | None:
 
 def read_long(grid: Grid, alice: int, bob: int, known: Vocabulary) -> list[Entry]:
     counted = (
-        line for line in grid.lines if any(map(holds_number, line.cells)) or known.state(line.cell(alice))
+        line for line in grid.lines if _has_count(line, is_of_state=bool(known.state(line.cell(alice))))
     )
     rows = [line for line in counted if named([line.cell(bob)], known.outcome)]
     above = [
@@ -70,6 +70,11 @@ def read_long(grid: Grid, alice: int, bob: int, known: Vocabulary) -> list[Entry
         if sent is not None and line.cell(sent):
             _add_sent(grid, entry, line.at(sent))
     return list(entries.values())
+
+
+def _has_count(line: Line, is_of_state: bool) -> bool:
+    """Beside a state, a cell such as NaN is a faulty count."""
+    return any(map(looks_numeric if is_of_state else holds_number, line.cells))
 
 
 def _numeric_columns(grid: Grid, header: Line, rows: list[Line], taken: list[int]) -> tuple[int, int | None]:
