@@ -119,9 +119,13 @@ def _shared_warnings(of_each: Sequence[list[str]]) -> list[str]:
 def _table(cells: Sequence[dict[str, str]], rows: Sequence[Row], said: Sequence[str]) -> Table:
     """Without its empty columns, and with each row's reason and notes under it."""
     names = dict.fromkeys(name for row in cells for name in row)
-    shown = sorted((name for name in names if any(row.get(name) for row in cells)), key="Certificate".__eq__)
+    shown = [name for name in names if any(row.get(name) for row in cells)]
     remarks = (
-        [str(row.get("reason") or ""), *(note for note in _texts(row.get("notes")) if note not in said)]
+        [
+            str(row.get("reason") or ""),
+            _best_settings(row),
+            *(note for note in _texts(row.get("notes")) if note not in said),
+        ]
         for row in rows
     )
     return Table(
@@ -130,6 +134,12 @@ def _table(cells: Sequence[dict[str, str]], rows: Sequence[Row], said: Sequence[
         [index for index, name in enumerate(shown) if name not in _TEXT_COLUMNS],
         {index: " ".join(sentences).strip() for index, sentences in enumerate(remarks)},
     )
+
+
+def _best_settings(row: Row) -> str:
+    """Under the row, as there can be more of them than a window has room for columns."""
+    best = row.get("optimized")
+    return f"Best settings: {'; '.join(starmap(stated, best.items()))}." if isinstance(best, dict) else ""
 
 
 def _rate_cells(row: Row, rated: Rated) -> dict[str, str]:
@@ -147,7 +157,6 @@ def _rate_cells(row: Row, rated: Rated) -> dict[str, str]:
         "Key length, a forecast (bits)": "" if length is None else f"{length:,}",
         "Status": ", ".join(status),
         "Error rate": f"{errors:.3%}" if isinstance(errors, float) else "",
-        **{f"Best: {axis_label(key)}": f"{value:.4g}" for key, value in rated.settings.items()},
         "Certificate": Path(rated.certificate).name,
     }
 

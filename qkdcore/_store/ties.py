@@ -46,6 +46,8 @@ def tie_run_to_plan(results: Path, run: Run, counts: str, totals: list[int]) -> 
     for path, entry in earlier.items():
         if "counts" not in entry:
             write_json(path, entry | {"counts": counts})
+        if "name" in entry:
+            first_name(results, counts, entry["name"])
     if other := [plan for plan in (first, *plans) if plan != run.plan_sha256]:
         raise InputError(
             f"This run was scored by another plan, {results}/certificates/{other[0][:_NAME_LENGTH]}.h5, and "
@@ -55,13 +57,17 @@ def tie_run_to_plan(results: Path, run: Run, counts: str, totals: list[int]) -> 
         )
 
 
+def run_title(study: str, file: str) -> str:
+    return f"{Path(file).name} in the study {study}"
+
+
 def first_name(results: Path, counts: str, name: str) -> str:
     """The name under which these counts first earned their key. That is `name`, if they have not yet."""
     return str(_write_once(_record(results, counts).with_suffix(".name.json"), {"name": name})["name"])
 
 
 def note_earlier_totals(results: Path, rows: Callable[[], Iterable[Mapping[str, str]]]) -> None:
-    """Copy each run's totals into its record by bytes, while the tables of version 0.1 still show them.
+    """Copy each run's name and totals into its record by bytes, while the tables of version 0.1 still show them.
 
     Then the run is known even if its file is saved again before this version first scores it.
     """
@@ -70,7 +76,8 @@ def note_earlier_totals(results: Path, rows: Callable[[], Iterable[Mapping[str, 
         name = (row.get("run_sha256") or "")[:_NAME_LENGTH]
         if name in lacking and row.get("key_rounds"):
             totals = [int(row["rounds"]), int(row["key_rounds"])]
-            write_json(results / f"scored/{name}.json", lacking[name] | {"totals": totals})
+            known = {"totals": totals, "name": run_title(row["study"], row["run"])}
+            write_json(results / f"scored/{name}.json", lacking[name] | known)
 
 
 def _records_by_bytes(results: Path, run: Run, counts: str, totals: list[int]) -> dict[Path, dict[str, Any]]:

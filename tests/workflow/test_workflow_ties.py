@@ -121,11 +121,13 @@ def test_a_tie_by_bytes_from_an_earlier_version_still_binds(score, plans, form, 
     Path(f"results/scored/{sha256[:20]}.json").write_text(json.dumps({"plan_sha256": plan}))
     if has_table:
         Path("results/tables").mkdir()
-        Path("results/tables/s.csv").write_text(f"rounds,key_rounds,run_sha256\n8000000,200110,{sha256}\n")
+        table = f"study,run,rounds,key_rounds,run_sha256\ns,monday.csv,8000000,200110,{sha256}\n"
+        Path("results/tables/s.csv").write_text(table)
     assert f"certificates/{plan[:20]}.h5" in score("second.h5", {"s/monday": FORMS[form]})[0].reason
     # From then on it is known by its counts, and a run that only shares its totals is free.
     assert score("second.h5", {"s/tuesday": ANOTHER_RUN})[0].key_length > 0
-    assert score("first.h5", {"s/monday": FULL})[0].key_length > 0
+    copy, original = score("first.h5", {"s/a": FULL, "s/monday": FULL})
+    assert isinstance(copy, Failure) == has_table != isinstance(original, Failure)
 
 
 def test_prose_is_no_run_and_a_leak_without_a_run_is_named(tmp_path):

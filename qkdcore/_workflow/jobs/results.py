@@ -9,7 +9,7 @@ from qkdcore._errors import InputError, QkdcoreError
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store import Failure
 from qkdcore._store.json_files import read_json
-from qkdcore._store.ties import first_name
+from qkdcore._store.ties import first_name, run_title
 from qkdcore._study import Curve, Rated, Scored, Study, describe_point
 from qkdcore._workflow.jobs.job import require_unchanged
 from qkdcore._workflow.jobs.stage import Inputs, at_optima
@@ -64,7 +64,7 @@ def read_lengths(study: Study, files: Files, results: Path) -> list[Scored]:
     alike: dict[str, list[str]] = {}
     for (of_study, _), entry in entries.items():
         if "result" in entry:
-            alike.setdefault(entry["counts"], []).append(_run_title(of_study, entry["file"]))
+            alike.setdefault(entry["counts"], []).append(run_title(of_study, entry["file"]))
     lengths = []
     for run in study.runs or ():
         entry = entries[study.name, run.name]
@@ -72,7 +72,7 @@ def read_lengths(study: Study, files: Files, results: Path) -> list[Scored]:
         if "failure" in entry:
             lengths.append(Scored(run, Failure(**entry["failure"]), ""))
             continue
-        names, own = alike[entry["counts"]], _run_title(study.name, run.file)
+        names, own = alike[entry["counts"]], run_title(study.name, run.file)
         first = first_name(results, entry["counts"], names[0])
         earner = first if first in names else names[0]
         if earner != own:
@@ -85,7 +85,3 @@ def read_lengths(study: Study, files: Files, results: Path) -> list[Scored]:
             result = replace(result, notes=[said, *result.notes], warnings=[said, *result.warnings])
         lengths.append(Scored(run, result, entry["certificate"]))
     return lengths
-
-
-def _run_title(study: str, file: str) -> str:
-    return f"{Path(file).name} in the study {study}"
