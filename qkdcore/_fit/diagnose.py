@@ -40,7 +40,12 @@ def require_sending(scenario: Scenario, counts: Counts) -> None:
             far_off.append(
                 "If these are coincidences of photon pairs, note that an entangled source is not covered."
             )
-        raise InconsistentDataError("\n  - ".join([headline, *far_off]))
+        entangled = (
+            "If these are coincidences of photon pairs, note that an entangled source is not covered: Alice "
+            "must prepare each state herself."
+        )
+        advice = [entangled] if scenario.source.is_single_photon else []
+        raise InconsistentDataError("\n  - ".join([headline, *far_off, *advice]))
 
 
 def _is_far_off(share: Share) -> bool:

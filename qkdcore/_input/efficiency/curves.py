@@ -110,8 +110,9 @@ def _axis_problems(curves: tuple[Curve, ...], files: tuple[str, ...], window: Wi
     if not window and len({(curve.axis[0], curve.axis[-1]) for curve in curves}) > 1:
         problems.append(
             f"the curves differ in extent: {listing}. A mode that is left out could be Eve's best. If the "
-            "receiver's filter or gate passes only a window that all of them cover, give it as "
-            "receiver.efficiency_range: [from, to]; if not, measure every detector over the whole extent"
+            "receiver's physical gate or filter passes only a window that all of them cover, give it as "
+            "receiver.efficiency_range: [from, to]; if not, as with a discard in software, measure every "
+            "detector over the whole extent"
         )
     return [printable(problem, 5000) for problem in problems]
 

@@ -67,7 +67,7 @@ _ADVICE = {
         "the probability that a click causes a later one is receiver.afterpulse_probability"
     ),
     "wavelength(_nm|_range)?|filter": (
-        "the window of an efficiency curve that the receiver's filter passes is receiver.efficiency_range"
+        "the window of an efficiency curve that a physical gate or filter passes is receiver.efficiency_range"
     ),
 }
 
