@@ -8,7 +8,7 @@ from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.run_size import rounds_for_key
 from qkdcore._checker.logging_faults import shortages
 from qkdcore._fit.plain_loss import bright_decoys, describe_excess
-from qkdcore._input.counts.sent_shares import share_notes
+from qkdcore._fit.sent_shares import share_notes
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.scenario import (
     Counts,

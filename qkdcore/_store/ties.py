@@ -26,13 +26,17 @@ def counts_digest(scenario: Scenario, table: Counts) -> str:
     """Of what every form of a table shares: for each intensity and basis, its pulses and its sifted clicks.
 
     Names, and which basis makes the key, are left out, since another plan may choose them differently.
+    So are the check basis's clicks if it has no pair of outputs: which of them a sifted table counts then
+    depends on the states that the plan names.
     """
     layout, totals = scenario.receiver.layout, Counter[tuple[str, str, str]]()
+    has_check_pair = sum(not output.key for output in layout.outputs) == 2
     for row, (intensity, label) in enumerate(table.rows):
         basis = scenario.source.basis_of(label)
         own = table.outcomes[:2] if table.is_sifted else layout.names_in("key" if basis == "Z" else "check")
         clicks = sum(n for name, n in zip(table.outcomes, table.clicks[row], strict=True) if name in own)
-        totals[intensity, basis, "sifted"] += clicks + (table.key[row] if table.key else 0)
+        if basis == "Z" or has_check_pair:
+            totals[intensity, basis, "sifted"] += clicks + (table.key[row] if table.key else 0)
         totals[intensity, basis, "sent"] += table.sent[row]
     pairs = sorted((totals[i, b, "sent"], totals[i, b, "sifted"]) for i, b, what in totals if what == "sent")
     return _name(json.dumps(pairs).encode())
@@ -67,7 +71,7 @@ def first_name(results: Path, counts: str, name: str) -> str:
 
 
 def note_earlier_totals(results: Path, rows: Callable[[], Iterable[Mapping[str, str]]]) -> None:
-    """Copy each run's name and totals into its record by bytes, while the tables of version 0.1 still show them.
+    """Copy each run's name and totals into its record by bytes, while version 0.1's tables show them.
 
     Then the run is known even if its file is saved again before this version first scores it.
     """

@@ -78,7 +78,7 @@ def test_resources_and_the_number_of_jobs_follow_the_problems_size():
             "studies.s, at analysis.photons = 9.0: The problem is too large",
         ),
         ({"minima": {"witness": "cross_click", "max_photons": 30}}, "reduce minima.max_photons"),
-        ({"minima": {"witness": "double_click", "max_photons": 3}}, "the passive scheme has the witnesses"),
+        ({"minima": {"witness": "effective_error", "max_photons": 3}}, "its witnesses are cross_click"),
     ],
 )
 def test_what_cannot_be_run_is_refused_before_any_job(study, message):

@@ -10,6 +10,7 @@ import pytest
 
 import qkdcore
 from qkdcore._input import load_scenario, read_run
+from qkdcore._model.scenario import Counts
 from qkdcore._store import Failure
 from qkdcore._store.archive import file_digest
 from qkdcore._store.ties import counts_digest
@@ -84,6 +85,19 @@ def test_every_form_of_a_table_has_one_digest_and_another_run_has_its_own(tmp_pa
         (tmp_path / "run.csv").write_bytes(text.encode())
         digests.append(counts_digest(scenario, read_run(tmp_path / "run.csv", scenario)))
     assert digests[0] == digests[1] != digests[2]
+
+
+def test_the_full_and_the_sifted_table_of_a_time_bin_run_have_one_digest():
+    scenario = load_scenario(REPOSITORY / "docs/examples/time-bin.yaml")
+    full = read_run(REPOSITORY / "docs/examples/time-bin-run.csv", scenario)
+    totals = {row: [0, 0] for row in scenario.source.rows(sifted=True)}
+    for (intensity, state), clicks, sent in zip(full.rows, full.clicks, full.sent, strict=True):
+        cells, basis = dict(zip(full.outcomes, clicks, strict=True)), scenario.source.basis_of(state)
+        totals[intensity, basis][0] += sent
+        totals[intensity, basis][1] += cells["early"] + cells["late"] if basis == "Z" else cells["between"]
+    sent, detected = zip(*totals.values(), strict=True)
+    sifted = Counts(("correct", "error"), tuple((n, 0) for n in detected), sent, rows=tuple(totals))
+    assert counts_digest(scenario, sifted) == counts_digest(scenario, full)
 
 
 def test_the_digest_does_not_follow_a_plans_choice_of_the_key_basis(tmp_path):

@@ -21,7 +21,7 @@ _plan = lru_cache(4096)(plan_relaxations)
 def analyses(scenario: Scenario) -> tuple[Relaxation, ...]:
     """They do not depend on the loss, so a sweep of it plans them once."""
     if isinstance(data := scenario.data, Channel):
-        data = replace(data, transmission=1.0, distance_km=None, loss_db=None)
+        data = replace(data, transmission=1.0, distance_km=None, loss_db=None, curve=())
     return _plan(replace(scenario, data=data))
 
 

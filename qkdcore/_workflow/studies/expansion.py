@@ -12,8 +12,8 @@ from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.text import PathLike, printable, quoted
-from qkdcore._model.scenario import Receiver, Scenario, Source
-from qkdcore._model.witnesses import WITNESSES
+from qkdcore._model.scenario import Channel, Receiver, Scenario
+from qkdcore._model.witnesses import witnesses_of
 from qkdcore._study import Axis, Curve, Point, Study, Style, file_name
 from qkdcore._workflow.planning.tasks import analyses
 from qkdcore._workflow.studies import config
@@ -131,9 +131,13 @@ def _point(curve: Curve, swept: dict[str, float], at: str) -> Point:
 
 
 def _check_minima(receiver: Receiver, witness: str, photons: int) -> None:
-    modes, witnesses = responding_modes(receiver), WITNESSES[receiver.scheme]
+    modes, witnesses = responding_modes(receiver), witnesses_of(receiver.layout)
     if witness not in witnesses:
-        raise InputError(f"the {receiver.scheme} scheme has the witnesses {' and '.join(witnesses)}.")
+        raise InputError(
+            f"this receiver cannot show {witness}; its witnesses are {', '.join(witnesses) or 'none'}."
+        )
+    if receiver.unknown_optics:
+        raise InputError("minima are shown for stated optics, so drop `optics: unknown`.")
     if receiver.is_uncertain or receiver.dark_count_tolerance:
         raise InputError("minima are shown for the listed values, so drop the receiver's tolerances.")
     if not modes:
@@ -197,12 +201,8 @@ def _check_figure(study: Study) -> None:
 
 
 def _has_squashing_model(scenario: Scenario) -> bool:
-    receiver, source = scenario.receiver, scenario.source
+    receiver = scenario.receiver
     matched = not receiver.is_uncertain and all(len(set(mode)) == 1 for mode in receiver.modes)
-    ideal = Receiver(receiver.scheme, receiver.modes, receiver.dark_count, 0, receiver.key_basis_probability)
-    is_textbook = (
-        source == Source(source.intensities, clock_rate_hz=source.clock_rate_hz)
-        and receiver.scheme in ("active", "passive")
-        and replace(receiver, dark_count_tolerance=0, efficiency_range=None) == ideal
-    )
-    return matched and source.is_single_photon and is_textbook and not scenario.finite
+    # The formula needs no more of the dark counts or the table than the error rate.
+    bare = replace(scenario, receiver=replace(receiver, dark_count_tolerance=0.0), data=Channel(1.0))
+    return matched and bare.is_ideal
