@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qkdcore._analysis.budget import Budget
-from qkdcore._analysis.flaws import Change, Gain
+from qkdcore._analysis.flaws import Gain
 from qkdcore._model.scenario import Scenario
 from qkdcore._result import KeyLengthResult, Verification
 
@@ -42,7 +42,6 @@ class Costs(NamedTuple):
     """What each flaw costs."""
 
     gains: list[Gain]  # the largest first
-    common: Change  # made before each of them
     stand_in: Gain | None  # for a file that was made from counts: the channel on which hardware is changed
 
 

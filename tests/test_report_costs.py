@@ -36,7 +36,6 @@ def check_costs(folder, scenario):
     result, page = report(folder, scenario)
     costs, shown, gains = section(page, "costs"), {}, []
     footnotes = {text(note)[0]: note for note in re.findall(r'<p class="aside">(.*?)</p>', costs, re.DOTALL)}
-    scenario = changed(scenario, footnotes.get("E", ""))  # "Every row keeps the planned rounds"
     for change, *length, rate, gain, _ in rows(costs):
         name, start, before = text(re.search("<strong>.*</strong>", change)[0]), scenario, result.key_rate
         shown[name] = gain
@@ -124,3 +123,38 @@ def test_a_gated_scan_with_error_bars(tmp_path):
     bare = [line.rsplit(",", 2)[0] for line in lines]
     (tmp_path / "scan.csv").write_text("\n".join(["time (ps),H/D,V/A", *bare]))
     assert shown[True][1] == at_least(qkdcore.key_rate(scenario).key_rate)
+
+
+TIME_BIN = {
+    "source": {"clock_rate_hz": 1e8, "states": {"H": 0, "V": 88, "D": 45}, "state_tolerance_deg": 0.5},
+    "receiver": {
+        "scheme": "time_bin",
+        "efficiency": {"data": 0.6, "monitor": 0.5},
+        "hold_off_ns": 100,
+        "afterpulse_probability": 0.005,
+    },
+}
+CUSTOM = {
+    "receiver": {
+        "scheme": "custom",
+        "outputs": {
+            "zero": {"sees": 2, "share": 0.5, "key": True},
+            "one": {"sees": {"angle_deg": 90, "extinction_db": 20}, "share": 0.5, "key": True},
+            "plus": {"sees": "D", "share": 0.5},
+            "minus": {"sees": "A", "share": 0.5},
+        },
+        "efficiency": dict.fromkeys(["zero", "one", "plus", "minus"], 0.5),
+    }
+}
+TILTED = {"receiver": paper_receiver("active", optics={"H": 3, "V": 91, "D": "D", "A": "A"})}
+UNKNOWN = {
+    "source": {"key_bases": "both"},
+    "receiver": paper_receiver("active", optics="unknown"),
+    "finite": {"key_rounds": 1e6, "frame_rounds": 1e4, "test_fraction": 0.1},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("devices", "flaws"), [(TIME_BIN, 5), (CUSTOM, 1), (TILTED, 2), (UNKNOWN, 3)])
+def test_every_kind_of_device(tmp_path, devices, flaws):
+    assert len(check_costs(tmp_path, devices | {"channel": CHANNEL})) == flaws

@@ -104,6 +104,10 @@ class Attack:
         """[x, o]: P(o | x) for the pulses of one photon."""
         return self._seen(self._one_photon())
 
+    def empty_pulse_outcomes(self) -> Floats:
+        """[o]: P(o) for the pulses without a photon, where the source has any."""
+        return self._seen(self.yields[: len(self.formulation.pulses.settings)])
+
     def outcomes(self) -> Floats:
         """[i, x, o]: P(o | i, x)."""
         pulses = self.formulation.pulses

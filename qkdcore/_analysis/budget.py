@@ -36,9 +36,10 @@ class Budget:
 def usable_key_rounds(attack: Attack, key_chances: Floats) -> float:
     """`key_chances[i, x, o]` is the probability that such a round is a key round."""
     pulses = attack.formulation.pulses
-    single = pulses.sending * pulses.least[:, :, 1]
-    empty = attack.linear_cost()  # one bit for each key round whose pulse was empty
-    return empty + float(np.einsum("ix,ixo,xo->", single, key_chances, attack.one_photon_outcomes()))
+    outcomes = pulses.least[:, :, 1, None] * attack.one_photon_outcomes()
+    if pulses.has_vacuum:
+        outcomes += pulses.least[:, :, 0, None] * attack.empty_pulse_outcomes()
+    return float((pulses.sending[:, :, None] * key_chances * outcomes).sum())
 
 
 def run_budget(rounds: int, key_rounds: int, worst: WorstCase, leak: float, key: int) -> Budget:

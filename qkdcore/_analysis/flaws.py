@@ -51,19 +51,6 @@ def rounded(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def with_fixed_rounds(scenario: Scenario) -> Change:
-    """A run that stops on a count would get shorter with each change, and hide its gain."""
-    finite = scenario.finite
-    if finite is None or finite.key_rounds is None:
-        return Change("fixed_rounds", scenario, {})
-    settings = {
-        "finite.key_rounds": None,
-        "finite.rounds": finite.rounds,
-        "finite.max_rounds": finite.max_rounds,
-    }
-    return Change("fixed_rounds", replace(scenario, finite=replace(finite, key_rounds=None)), settings)
-
-
 def _receiver(scenario: Scenario, **fields: Any) -> Scenario:
     return replace(scenario, receiver=replace(scenario.receiver, **fields))
 

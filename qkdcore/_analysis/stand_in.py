@@ -38,6 +38,6 @@ def stand_in(scenario: Scenario, detected: float, error_rate: float) -> Change:
     }
     if signal_mode is not None:
         settings["channel.signal_mode"] = receiver.label(mode)
-    if scenario.finite:
+    if scenario.finite and scenario.finite.key_rounds is None:  # else they were those of the counts
         settings["finite.rounds"] = scenario.finite.rounds
     return Change("stand_in", replace(scenario, data=channel), settings)

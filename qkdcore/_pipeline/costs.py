@@ -1,8 +1,9 @@
 """What each flaw costs: the scenario is certified again without it, as `qkdcore rate` would."""
 
 from qkdcore._analysis import tallies
-from qkdcore._analysis.flaws import Change, Gain, find_changes, with_fixed_rounds
+from qkdcore._analysis.flaws import Change, Gain, find_changes
 from qkdcore._analysis.observations import observe
+from qkdcore._analysis.run_size import with_rounds_for_key
 from qkdcore._analysis.stand_in import stand_in
 from qkdcore._errors import QkdcoreError
 from qkdcore._findings import Costs
@@ -13,14 +14,13 @@ from qkdcore._pipeline.rate import Progress, run_scenario
 
 def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, progress: Progress) -> Costs:
     """`rate` is the scenario's own, if this version found it. `expected` is a plan's P(o | i, x)."""
-    common = with_fixed_rounds(scenario)
-    changes, simulated = list(find_changes(common.scenario)), None
+    changes, simulated = list(find_changes(scenario)), None
     if changes and rate is None:
-        rate = _try(common, 0.0).key_rate
+        rate = _try(Change("none", scenario, {}), 0.0).key_rate
     trials = [(change, rate or 0.0) for change in changes]
     if isinstance(scenario.data, Counts) and any(change.is_hardware for change in changes):
         progress("simulating a channel like the counts")
-        simulated = _try(_stand_in(common.scenario, expected), rate or 0.0)
+        simulated = _try(_stand_in(scenario, expected), rate or 0.0)
         trials = [trial for trial in trials if not trial[0].is_hardware]
         if simulated.key_rate is not None:
             on_channel = find_changes(simulated.change.scenario)
@@ -29,7 +29,7 @@ def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, 
     for number, (change, before) in enumerate(trials, 1):
         progress(f"finding what flaw {number} of {len(trials)} costs")
         gains.append(_try(change, before))
-    return Costs(sorted(gains, key=lambda gain: gain.rank, reverse=True), common, simulated)
+    return Costs(sorted(gains, key=lambda gain: gain.rank, reverse=True), simulated)
 
 
 def _stand_in(scenario: Scenario, expected: Floats | None) -> Change:
@@ -42,7 +42,7 @@ def _stand_in(scenario: Scenario, expected: Floats | None) -> Change:
 
 def _try(change: Change, before: float) -> Gain:
     try:
-        result = run_scenario(change.scenario).result
+        result = run_scenario(with_rounds_for_key(change.scenario)).result
     except QkdcoreError as error:
         return Gain(change, before, None, refusal=str(error).splitlines()[0])
     return Gain(change, before, result.key_rate, result.key_length)

@@ -192,7 +192,7 @@ def _budget(budget: Budget) -> dict[str, Any]:
 
 
 def _costs(findings: Findings) -> dict[str, Any]:
-    gains, common, stand_in = findings.costs
+    gains, stand_in = findings.costs
     relative = [gain.rank[0] for gain in gains]
     longest = max((each for each in relative if math.isfinite(each)), default=0.0)
     rows = [
@@ -216,7 +216,6 @@ def _costs(findings: Findings) -> dict[str, Any]:
     as_stated = stand_in.before if stand_in else gains[0].before if gains else 0.0
     return {
         "rows": rows,
-        "common": _settings(common.settings),
         "stand_in": simulated,
         "before": at_least(as_stated),
     }
