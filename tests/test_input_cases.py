@@ -1,12 +1,16 @@
 """Invented files that describe other devices than the ideal ones, each with its right result."""
 
 import csv
+import json
 
 import pytest
+from click.testing import CliRunner
 
 import qkdcore
+from qkdcore._cli import main
 from qkdcore._errors import InputError, QkdcoreError
 from qkdcore._input import load_scenario, read_yaml
+from qkdcore._pipeline.rate import rate_and_store
 from tests.cases import ROOT
 
 CASES = ROOT / "tests" / "data" / "cases"
@@ -66,3 +70,21 @@ def test_a_list_of_time_tags_is_told_how_to_be_added_up():
 @pytest.mark.parametrize("file", ["scenario.yaml", "zeros.yaml"])
 def test_a_table_of_coincidences_hears_that_entangled_sources_are_not_covered(file):
     assert "entangled source is not covered" in refusal(f"coincidence-table/{file}", QkdcoreError)
+
+
+def test_the_time_bin_example_scores_its_run_under_other_headings(tmp_path):
+    """The run was drawn from Poisson light at each output, without the package's own simulation."""
+    plan, run = tmp_path / "plan.h5", tmp_path / "run.csv"
+    forecast = rate_and_store(EXAMPLES / "time-bin.yaml", plan, lambda step: None)
+    run.write_text((EXAMPLES / "time-bin-run.csv").read_text().replace("early", "Ch1"))
+    arguments = ["length", str(plan), str(run), "--leak", str(forecast.leak * 1e11), "--json"]
+    refused = CliRunner().invoke(main, arguments)
+    assert (refused.exit_code, "--rename HEADING=" in refused.output) == (2, True)
+    scored = json.loads(CliRunner().invoke(main, [*arguments, "--rename", "Ch1=early"]).stdout)
+    assert scored["key_length"] == pytest.approx(forecast.key_length, rel=0.02)
+
+
+def test_the_satellite_example_runs_for_its_window_and_gives_key():
+    path = EXAMPLES / "satellite-pass.yaml"
+    assert load_scenario(path).finite.rounds == 310 * 10**8  # 31 rows of 10 s
+    assert qkdcore.key_rate(path).key_length > 0

@@ -10,7 +10,7 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from qkdcore._input.names import MAX_HEADING, folded, with_spaced_letters
-from qkdcore._input.scenario.values import as_name, described
+from qkdcore._input.scenario.values import as_name, described, distinct_names
 from qkdcore._input.tables.cells import holds_number
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid
 from qkdcore._input.text import printable, quoted
@@ -27,12 +27,7 @@ def as_renames(value: object) -> dict[str, str]:
             f"expected up to {MAX_RENAMES} headings, each with what it means, as {{Ch1: H, Ch2: V}}, "
             f"got {described(value)}"
         )
-    seen: dict[str, str] = {}
-    for heading in map(as_name, value):
-        if folded(heading) in seen:
-            raise ValueError(f"a table could not tell {quoted(seen[folded(heading)])} from {quoted(heading)}")
-        seen[folded(heading)] = heading
-    meanings = dict(zip(seen.values(), map(as_name, value.values()), strict=True))
+    meanings = dict(zip(distinct_names(value), map(as_name, value.values()), strict=True))
     for heading, meaning in meanings.items():
         if holds_number(meaning):
             raise ValueError(f"{quoted(heading)} must mean a name, and not the number {meaning}")

@@ -11,6 +11,7 @@ import pytest
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._input.scenario import schema
+from qkdcore._input.scenario.polarization_section import AnalyserSection
 from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario, single_photons
 
 MINIMAL = {
@@ -192,6 +193,6 @@ def test_the_reference_page_lists_every_key_and_its_example_loads(save):
     sections = [
         model for model in schema.Section.__subclasses__() if model.__module__.startswith("qkdcore._input")
     ]
-    sections += [own for model in sections for own in model.__subclasses__()]
+    sections += [schema.CountsSection, AnalyserSection]
     assert [key for model in sections for key in model.model_fields if f"`{key}`" not in page] == []
     assert load_scenario(save(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1], "a.yaml"))

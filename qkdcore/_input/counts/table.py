@@ -49,12 +49,8 @@ class CountsTable(NamedTuple):
 
 def holds_counts(grid: Grid, request: CountsRequest) -> bool:
     """Whether a sheet is meant as a table of counts, faulty or not."""
-    top = [
-        line.at(column)
-        for line in grid.lines[:MAX_HEADER_ROWS]
-        for column in range(len(line.cells[:_MAX_SEARCHED_COLUMNS]))
-    ]
-    known, cells = request.known, [renamed(cell.text, request.renames) for cell in top]
+    known, top = request.known, grid.lines[:MAX_HEADER_ROWS]
+    cells = [renamed(cell, request.renames) for line in top for cell in line.cells[:_MAX_SEARCHED_COLUMNS]]
     found = named(cells, known.outcome)
     if len(found) > 2 and found - {*known.layout.detectors, *names.LETTERED_STATES, TOTAL, "HD", "VA"}:
         return True

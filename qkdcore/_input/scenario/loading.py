@@ -58,7 +58,7 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
     seen = _simulated(model, table, folder) if model.channel else _measured(model, folder)
     renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
     idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
-    warnings = tuple(_mixed_state_warnings(model.source))
+    warnings = (*_mixed_state_warnings(model.source), *_percent_warnings(model.receiver, table))
     scenario = Scenario(
         receiver=receiver,
         data=seen.data,
@@ -129,6 +129,9 @@ def _efficiency_notes(section: ReceiverSection, table: EfficiencyTable) -> Itera
             "A physical gate or filter must block all light outside this range. Software cannot."
         )
     yield from _alphabet_notes("receiver", table.alphabet)
+
+
+def _percent_warnings(section: ReceiverSection, table: EfficiencyTable) -> Iterator[str]:
     if (
         section.efficiency_unit == "percent"
         and (highest := max(map(max, table.modes))) <= _SUSPICIOUS_PERCENT

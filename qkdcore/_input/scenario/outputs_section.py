@@ -1,6 +1,5 @@
 """A receiver that is written out: its settings and its outputs."""
 
-from collections.abc import Iterable
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
@@ -8,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from qkdcore._input import names
 from qkdcore._input.scenario.polarization_section import AnalyserSection
 from qkdcore._input.scenario.validation import Section
-from qkdcore._input.scenario.values import Flag, Name, as_fraction, as_name, described
+from qkdcore._input.scenario.values import Flag, Name, as_fraction, described, distinct_names
 from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.text import quoted
 from qkdcore._model import presets
@@ -53,15 +52,6 @@ def named_settings(value: object) -> dict[str, object]:
             f"expected a probability for each setting, as {{Z: 0.8, X: 0.2}}, got {described(value)}"
         )
     return dict(zip(distinct_names(value), value.values(), strict=True))
-
-
-def distinct_names(written: Iterable[object]) -> list[str]:
-    seen: dict[str, str] = {}
-    for name in map(as_name, written):
-        if names.folded(name) in seen:
-            raise ValueError(f"a table could not tell {quoted(seen[names.folded(name)])} from {quoted(name)}")
-        seen[names.folded(name)] = name
-    return list(seen.values())
 
 
 def as_outputs(sections: dict[str, OutputSection]) -> tuple[Output, ...]:

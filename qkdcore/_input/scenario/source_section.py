@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input import names
 from qkdcore._input.scenario.device_checks import check_state_tolerance
-from qkdcore._input.scenario.outputs_section import distinct_names
 from qkdcore._input.scenario.polarization_section import StateSection, alignment, with_own_direction
 from qkdcore._input.scenario.validation import Section
 from qkdcore._input.scenario.values import (
@@ -20,6 +19,7 @@ from qkdcore._input.scenario.values import (
     as_name,
     as_number,
     described,
+    distinct_names,
     read_each,
     require_sum_of_one,
 )

@@ -9,6 +9,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from qkdcore._input.names import folded
 from qkdcore._input.scenario.documents import NUMBER
 from qkdcore._input.text import quoted
 
@@ -131,6 +132,15 @@ def as_name(value: object) -> str:
     if not name.strip(" _") or not name.isprintable() or len(name) > MAX_NAME_LENGTH:
         raise ValueError(f"{quoted(name)} is no name: use 1 to {MAX_NAME_LENGTH} printable characters")
     return name
+
+
+def distinct_names(written: Iterable[object]) -> list[str]:
+    seen: dict[str, str] = {}
+    for name in map(as_name, written):
+        if folded(name) in seen:
+            raise ValueError(f"a table could not tell {quoted(seen[folded(name)])} from {quoted(name)}")
+        seen[folded(name)] = name
+    return list(seen.values())
 
 
 def require_sum_of_one(probabilities: Iterable[float], what: str) -> None:
