@@ -128,6 +128,14 @@ def test_a_laser_loses_its_pulses_of_several_photons(tmp_path, finite):
         assert parts["Key"] - parts["Finite size"] == pytest.approx(endless, rel=2e-3)
 
 
+def test_finite_size_is_the_distance_to_the_asymptotic_rate(tmp_path):
+    """Three states need the errors of the key rounds, which only an endless run sees for free."""
+    link = PLAIN | {"source": {"states": {"H": 0, "V": 90, "D": 45}, "state_tolerance_deg": 1}}
+    parts = adds_up(report(tmp_path, link | {"finite": {"rounds": 1e10}})[1])
+    endless = qkdcore.key_rate(link).key_rate * 1e10
+    assert parts["Key"] - parts["Finite size"] == pytest.approx(endless, rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("sections", "takes_the_rest", "said"),
     [

@@ -22,6 +22,7 @@ from qkdcore._result import KeyLengthResult, Verification
 
 # A plan with so small a β is one for an endless run. Larger ones stand in if its solve fails.
 _ENDLESS = (1e-9, 1e-8, 1e-7)
+_SAMPLE = 0.5
 _GAP = 1e-6
 
 
@@ -75,14 +76,17 @@ def budget_of_length(
         key_rounds, leak = round(kept * rounds), result.leak * rounds
     if not key_rounds:
         return run_budget(rounds, 0, WorstCase(0.0, 0.0), leak, 0)
+    # An endless run can afford to disclose a sample, which shows the errors of its key rounds too.
+    unsampled = (1 - scenario.finite.test_fraction) / (1 - _SAMPLE)
     for beta in _ENDLESS:
+        endless = replace(scenario, finite=Finite(round(1 / (beta**2 * kept)), test_fraction=_SAMPLE))
         with contextlib.suppress(*FAILURES):
-            endless = replace(scenario, finite=replace(scenario.finite, rounds=round(1 / (beta**2 * kept))))
             trial = replace(search, scenario=endless).attempt(beta, gap=_GAP)
             usable = key_rounds / rounds
             if not scenario.source.is_single_photon:
                 usable = usable_key_rounds(trial.solve.attack, _key_chances(scenario))
-            return run_budget(rounds, key_rounds, WorstCase(usable, trial.score), leak, result.key_length)
+            worst = WorstCase(usable, unsampled * trial.score)
+            return run_budget(rounds, key_rounds, worst, leak, result.key_length)
     return None
 
 
