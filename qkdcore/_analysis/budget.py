@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from qkdcore._analysis.attacks import Attack
 from qkdcore._model.balls import Floats
 

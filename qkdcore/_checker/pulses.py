@@ -40,11 +40,8 @@ def split_by_photons(
     def cheapest(costs: Balls) -> arb:
         """Over a distribution for each leading index: in each setting, Eve picks the best outcome."""
         each = costs.reshape(-1, costs.shape[-1])
-        least = [
-            np.asarray(_smaller.reduce(each[:, detectors.settings == s], axis=1)).sum()
-            for s in range(len(chances))
-        ]
-        return chances.dot(least)
+        least = [_smaller.reduce(each[:, detectors.settings == s], axis=1) for s in range(len(chances))]
+        return chances.dot(np.array(least).sum(axis=1))
 
     for m in range(MORE + 1):
         if m == 1 or all(chance.is_zero() for chance in most[:, :, m].flat):

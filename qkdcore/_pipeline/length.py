@@ -102,6 +102,8 @@ def _proof_for_form(certificate: Certificate, outcomes: tuple[str, ...]) -> Cert
     if outcomes in (plan.outcomes, planned.receiver.layout.click_names):
         return None
     observations = observe(planned)
-    analyses = [prepare(planned, r, observations) for r in plan_relaxations(planned) if not r.only_refutes]
+    analyses = [
+        prepare(planned, r, observations) for r in plan_relaxations(planned, outcomes) if not r.only_refutes
+    ]
     proof, proven = prove_for_table(planned, analyses, replace(plan, outcomes=outcomes))
     return replace(proof, scores=proven.scores)
