@@ -54,7 +54,9 @@ def receiver_facts(receiver: Receiver) -> dict[str, str]:
     afterpulses = receiver.afterpulse_probability
     facts = {
         "Scheme": receiver.scheme,
-        "Polarization optics": "unknown: any are covered" if receiver.unknown_optics else "exactly as listed",
+        "What the outputs see": "unknown: any are covered"
+        if receiver.unknown_optics
+        else "exactly as listed",
         "Modes": f"{len(receiver.modes):,} listed",
         "Each true efficiency is": f"within {' plus '.join(margins)} of the listed one"
         if margins

@@ -22,6 +22,7 @@ from qkdcore._report.report_figures import draw_budget, draw_detectors, draw_fit
 from qkdcore._report.terminal import at_least
 
 _WORST_CELLS = 5
+_ROUGH = 0.1  # of the rate: a simulated channel that differs by more is a poor likeness of the counts
 _TOPICS = {
     "source": "The source",
     "receiver": "The receiver",
@@ -181,8 +182,8 @@ def _budget(budget: Budget) -> dict[str, Any]:
         name, meaning = _COSTS[cost]
         if cost == "error_correction" and bits < budget.leak:
             meaning += f" It needs {budget.leak:,} bits, which is more than is left."
-        if cost == "finite_size" and bits and not budget.key:
-            meaning += " It takes all that is left."
+        if cost == "finite_size" and not budget.key:
+            meaning += " It takes all that is left." if bits else " Nothing is left to pay it with."
         rows.append(row(name, meaning, bits, "−"))
     rows.append(row("Key", "", budget.key))
     costs = {_COSTS[cost][0]: bits for cost, bits in budget.costs.items()}
@@ -212,6 +213,7 @@ def _costs(findings: Findings) -> dict[str, Any]:
         "settings": _settings(stand_in.change.settings),
         "refusal": stand_in.refusal,
         "rate": at_least(stand_in.key_rate or 0.0),
+        "is_rough": not math.isclose(stand_in.key_rate or 0.0, stand_in.before, rel_tol=_ROUGH),
     }
     as_stated = stand_in.before if stand_in else gains[0].before if gains else 0.0
     return {
