@@ -11,8 +11,9 @@ from flint import ctx
 from qkdcore._checker.chance import BITS, SURPRISE, departs, nats
 from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import ratio
+from qkdcore._model.channel import hold_off_rounds
 from qkdcore._model.layout import POOLED_CROSS, Layout
-from qkdcore._model.scenario import Counts, Intensity, Scenario
+from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario
 
 _KINDS = {
     "key": "double clicks in Bob's key basis",
@@ -36,7 +37,8 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
     """The kinds of pairs of clicks that fall short, beyond chance, of half of what the single ones imply."""
     counted, expected = Counter[str](), dict.fromkeys(_KINDS, Fraction(0))
     terms = _sifted_pairs if counts.is_sifted else _pairs
-    pairing = {each.name: _pairing(each) for each in scenario.source.intensities}
+    evenness = _evenness(scenario.receiver)
+    pairing = {each.name: _pairing(each) * evenness for each in scenario.source.intensities}
     for row, (name, _) in enumerate(counts.rows):
         for kind, count, mean in terms(scenario.receiver.layout, counts, row):
             counted[kind] += count
@@ -47,6 +49,14 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
             for kind, mean in expected.items()
             if counted[kind] < mean / 2 and not nats([counted[kind]], [ratio(mean / 2)]) <= SURPRISE
         ]
+
+
+def _evenness(receiver: Receiver) -> Fraction:
+    """Pulses in modes that favour one detector or the other give fewer pairs, by at most this factor."""
+    responding = [row for row in zip(*receiver.modes, strict=True) if any(row)]
+    modes = (column for column in zip(*responding, strict=True) if any(column))
+    worst = Fraction(min((min(column) / max(column) for column in modes), default=0))
+    return 4 * worst / (1 + worst) ** 2
 
 
 def _pairing(intensity: Intensity) -> Fraction:
@@ -95,12 +105,6 @@ def _sifted_pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
         yield "other", counts.clicks[row][2], counts.sent[row] * (other / 2) ** 2 / chosen
 
 
-def hold_off_rounds(scenario: Scenario) -> int:
-    """At least this many rounds are without a click after each one with a click."""
-    clock = Fraction(scenario.source.clock_rate_hz or 0)
-    return math.floor(Fraction(scenario.receiver.hold_off_ns) * clock / 10**9)
-
-
 def require_logged(scenario: Scenario, counts: Counts) -> None:
     for kind, counted, expected in shortages(scenario, counts):
         if counted < _DROPPED * expected:
@@ -110,7 +114,7 @@ def require_logged(scenario: Scenario, counts: Counts) -> None:
                 "the run was logged. Eve can then send bright pulses that count only where Bob measures as "
                 "she did, and learn every bit. Log each round in which several detectors click."
             )
-    rounds, off = sum(counts.sent), hold_off_rounds(scenario)
+    rounds, off = sum(counts.sent), hold_off_rounds(scenario.receiver, scenario.source)
     clicks = sum(map(sum, counts.clicks)) + sum(counts.key or ())
     with ctx.workprec(BITS):
         if (clicks - 1) * (off + 1) > rounds and departs(clicks, rounds, ratio(Fraction(1, off + 1))):

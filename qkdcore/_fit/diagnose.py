@@ -1,20 +1,19 @@
 """Which observations are at odds with the scenario, and which setting may be wrong."""
 
-import contextlib
 from dataclasses import replace
 
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
+from qkdcore._analysis.data_rows import cell_counts, cell_table
 from qkdcore._analysis.formulation import Formulation, Prepared
-from qkdcore._analysis.observations import Observations, observe, row_label
-from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
+from qkdcore._analysis.observations import Observations, row_label
+from qkdcore._analysis.solve import Solve
 from qkdcore._checker.chance import BITS, departs
 from qkdcore._checker.choices import Share, describe_share, unlikely_shares
 from qkdcore._errors import InconsistentDataError
 from qkdcore._fit.best_fit import Fit, fit_counts
-from qkdcore._fit.remedies import MOST_BLOCKS, Remedy, find_remedies
+from qkdcore._fit.remedies import Remedy, find_remedies
 from qkdcore._fit.signs import brightness_faults
 from qkdcore._model.balls import Floats
 from qkdcore._model.records import ANY_CLICK
@@ -24,6 +23,7 @@ from qkdcore._solver.reduction import reduce_problem
 
 _NAMED_OUTCOMES = 4
 _SEARCH_STEPS = 7
+_MOST_BLOCKS = 200  # above this, the search for the core of a contradiction is not worth the wait
 _SLIGHT = 0.01  # of a probability
 
 
@@ -76,7 +76,8 @@ def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:
         headline += f" The best fit misses them by {fit.nats:,.0f} nats, where chance allows {fit.limit:.0f}."
     elif fit.counts.key:
         causes.append("Check finite.test_fraction and each makes_key against `key` and the kept cells.")
-    raise InconsistentDataError(_message(headline, named, scenario, causes, find_remedies(fit)))
+    remedies = find_remedies(scenario, prepared)
+    raise InconsistentDataError(_message(headline, named, scenario, causes, remedies))
 
 
 def describe_contradiction(solve: Solve, observations: Observations) -> str:
@@ -85,10 +86,9 @@ def describe_contradiction(solve: Solve, observations: Observations) -> str:
     scenario, scale, remedies = formulation.scenario, observations.upper, []
     if isinstance(scenario.data, Counts):
         scale = observations.upper - observations.lower
-        if formulation.relaxation.size.blocks <= MOST_BLOCKS:
+        if formulation.relaxation.size.blocks <= _MOST_BLOCKS:
             ray = _sharpest_ray(formulation, ray)
-            with contextlib.suppress(*FAILURES):
-                remedies = find_remedies(fit_counts(scenario, solve.prepared), _meets_intervals)
+        remedies = find_remedies(scenario, solve.prepared)
     pull = formulation.multipliers(ray).events * scale
     pull[:, [event == ANY_CLICK for event in observations.events]] /= 2  # a single outcome says more
 
@@ -108,13 +108,6 @@ def describe_contradiction(solve: Solve, observations: Observations) -> str:
 def _worst(sizes: Floats) -> list[int]:
     order = np.argsort(-sizes, kind="stable")[:_NAMED_OUTCOMES]
     return [int(index) for index in order if sizes[index] >= 0.1 * sizes.max()]
-
-
-def _meets_intervals(scenario: Scenario, prepared: Prepared) -> bool:
-    observations = observe(scenario)
-    prepared = prepare(scenario, prepared.relaxation, observations)
-    rows = rate_rows(scenario, prepared.relaxation.style, observations)
-    return solve_analysis(scenario, prepared, rows, useless_below=np.inf).iterate.status != "infeasible"
 
 
 def _sharpest_ray(formulation: Formulation, ray: Floats) -> Floats:
@@ -143,35 +136,15 @@ def _message(
     if scenario.analysis.method == "cutoff":
         hints.append(f"Raise the cut-off of {scenario.analysis.photons}, or use analysis.method: flag_state.")
     if isinstance(scenario.data, Counts):
-        causes = [*causes, *brightness_faults(scenario, scenario.data)]
-        enough = [remedy for remedy in remedies if remedy.fits]
-        for remedy in enough or remedies[:1]:
-            verdict = (
-                "would fit"
-                if enough
-                else f"would come closer, to {remedy.nats:,.0f} nats, but still not fit,"
-            )
-            hints.append(
-                f"The counts {verdict} with {remedy.setting.key} at {remedy.value:.3g} in place of "
-                f"{remedy.stated:.3g}."
-            )
+        hints += map(_describe_remedy, remedies)
         if remedies:
             hints.append(
                 "Change a setting only once a measurement confirms it: a wrong value that fits can overstate "
                 "the key."
             )
-        hints += causes
-        if not scenario.source.is_single_photon:
-            hints.append(
-                "Check each intensity's mean_photons; if it drifts or has an error bar, set its tolerance."
-            )
-        hints += [
-            "Check that `sent` counts all of Alice's pulses, and that her states are as stated "
-            "(source.states).",
-            "Check that the efficiency table is this receiver's, and that no detectors are swapped.",
-            "Check the dark counts (receiver.dark_count) and receiver.key_basis_probability.",
-            "If the efficiencies have error bars, set or raise receiver.efficiency_tolerance.",
-        ]
+        hints += [*causes, *brightness_faults(scenario, scenario.data)]
+        if not any(remedy.fits for remedy in remedies):
+            hints += _checklist(scenario)
     sections = {"The outcomes that disagree most:": named, "Hints:": hints}
     return "\n".join(
         [
@@ -183,3 +156,29 @@ def _message(
             ),
         ]
     )
+
+
+def _describe_remedy(remedy: Remedy) -> str:
+    suspect = remedy.suspect
+    changes = " and ".join(
+        f"{key} at {value} in place of {stated}" if stated else f"{key}: {value}"
+        for key, value, stated in suspect.edits
+    )
+    if remedy.fits:
+        return f"The counts would fit with {changes}. {suspect.sign}".strip()
+    return f"No change that was tried makes the counts fit. The likeliest, though not enough, is {changes}."
+
+
+def _checklist(scenario: Scenario) -> list[str]:
+    checks = [
+        "Check that `sent` counts all of Alice's pulses, and that her states are as stated (source.states).",
+        "Check that the efficiency table is this receiver's, and that no detectors are swapped.",
+        "Check the dark counts (receiver.dark_count), and the share of each of Bob's bases.",
+        "If the efficiencies have error bars, set or raise receiver.efficiency_tolerance.",
+    ]
+    if scenario.source.is_single_photon:
+        return checks
+    return [
+        "Check each intensity's mean_photons; if it drifts or has an error bar, set its tolerance.",
+        *checks,
+    ]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from qkdcore._checker.logging_faults import hold_off_rounds
+from qkdcore._model.channel import hold_off_rounds
 from qkdcore._model.scenario import Counts, Intensity, Row, Scenario
 
 _SIGMAS = 6.0
@@ -87,7 +87,9 @@ def _level(scenario: Scenario, counts: Counts, intensity: Intensity, label: str)
 def _response(scenario: Scenario, counts: Counts, label: str, level: _Level) -> float:
     """About the chance that a photon causes a click, where the detectors are on and could count it."""
     layout, clicks = scenario.receiver.layout, sum(map(sum, counts.clicks)) + sum(counts.key or ())
-    listening = 1 - hold_off_rounds(scenario) * clicks / sum(counts.sent) * (2 if counts.is_sifted else 1)
+    listening = 1 - hold_off_rounds(scenario.receiver, scenario.source) * clicks / sum(counts.sent) * (
+        2 if counts.is_sifted else 1
+    )
     if counts.is_sifted and len(layout.settings) > 1:
         key = float(layout.probabilities[layout.key_setting])
         listening *= key if label == "Z" else 1 - key

@@ -1,123 +1,120 @@
-"""Which change of one setting would make counts fit. Only the wording of an error depends on this."""
+"""Which changes of a scenario make its counts fit. Only the wording of an error depends on this.
+
+A quick model proposes them. Each then takes the very tests that the changed scenario would take.
+"""
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from qkdcore._analysis.formulation import Prepared, formulate
-from qkdcore._analysis.observations import observe
-from qkdcore._analysis.relaxations import relax
-from qkdcore._analysis.solve import FAILURES, prepare
+import numpy as np
+
+from qkdcore._analysis.data_rows import rate_rows
+from qkdcore._analysis.formulation import Prepared
+from qkdcore._analysis.observations import Observations, observe
+from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
+from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
+from qkdcore._checker.devices import require_devices
+from qkdcore._checker.logging_faults import require_logged
 from qkdcore._errors import QkdcoreError
-from qkdcore._fit.best_fit import Fit, fit_counts
-from qkdcore._model.scenario import MAX_MEAN_PHOTONS, Scenario
-from qkdcore._optimize.settings import Setting
+from qkdcore._fit.best_fit import fit_counts
+from qkdcore._fit.doubts import find_doubts
+from qkdcore._fit.suspects import Suspect, find_suspects
+from qkdcore._input.scenario.device_checks import refuse_excess_light
+from qkdcore._model.scenario import Counts, Scenario
 
-MOST_BLOCKS = 200  # above this, a search is not worth the wait
-_STEPS = 4
-_TOLERANCES = (0.01, 0.03, 0.1, 0.3)
+_MOST_TESTS = 7  # each takes about as long as a key length
+_SINGLE_CHANGES = 4
+_MOST_HINTS = 3
+_FEW_BLOCKS = 200  # a tolerance makes a larger analysis, which is tested up to this size
 
-Fits = Callable[[Scenario, Prepared], bool]
 
-
-@dataclass(frozen=True)
-class Remedy:
-    setting: Setting
-    stated: float
-    value: float
-    nats: float  # the misfit that is left
+class Remedy(NamedTuple):
+    suspect: Suspect
     fits: bool
 
 
-def find_remedies(fit: Fit, fits: Fits | None = None) -> list[Remedy]:
-    """Those that help, the best first. `fits` has the last word on whether one is enough."""
-    if fit.solve.prepared.relaxation.size.blocks > MOST_BLOCKS or math.isinf(fit.nats):
-        return []
-    remedies = []
-    for setting, search in _candidates(fit):
+@dataclass
+class _Tester:
+    refused_by: Prepared
+    tested: set[Scenario] = field(default_factory=set)
+    prepared: dict[Relaxation, Prepared] = field(default_factory=dict)
+
+    def passes(self, scenario: Scenario, may_be_slow: bool) -> bool:
+        assert isinstance(scenario.data, Counts)
         with contextlib.suppress(QkdcoreError, *FAILURES):
-            if (best := search()).nats < 0.5 * fit.nats:
-                enough = best.nats <= best.limit and (
-                    fits is None or fits(best.scenario, best.solve.prepared)
-                )
-                remedies.append(
-                    Remedy(
-                        setting, setting.read(fit.scenario), setting.read(best.scenario), best.nats, enough
-                    )
-                )
-    return sorted(remedies, key=lambda remedy: (not remedy.fits, remedy.nats))
+            require_devices(scenario)
+            refuse_excess_light(scenario.receiver)
+            require_logged(scenario, scenario.data)
+            observations = observe(scenario)
+            in_doubt = bool(find_doubts(scenario, observations))
+            analyses = [each for each in plan_relaxations(scenario) if in_doubt or not each.only_refutes]
+            first = self.refused_by.relaxation
+            most = max(_FEW_BLOCKS, 6 * first.size.blocks) if may_be_slow else 2 * first.size.blocks + 6
+            if max(each.size.blocks for each in analyses) > most or scenario in self.tested:
+                return False
+            self.tested.add(scenario)
+            analyses.sort(key=lambda each: each.cover != first.cover)
+            return all(self._admits(scenario, each, observations) for each in analyses)
+        return False
+
+    def _admits(self, scenario: Scenario, relaxation: Relaxation, observations: Observations) -> bool:
+        assert isinstance(scenario.data, Counts)
+        if scenario.is_ideal or relaxation not in self.prepared:  # only then do the observations enter
+            self.prepared[relaxation] = prepare(scenario, relaxation, observations)
+        prepared = self.prepared[relaxation]
+        if scenario.finite or scenario.data.by_state:
+            fit = fit_counts(scenario, prepared)
+            if scenario.finite or fit.nats > fit.limit:
+                return fit.nats <= fit.limit
+        rows = rate_rows(scenario, relaxation.style, observations)
+        return solve_analysis(scenario, prepared, rows, useless_below=np.inf).iterate.status != "infeasible"
 
 
-def _candidates(fit: Fit) -> Iterator[tuple[Setting, Callable[[], Fit]]]:
-    scenario = fit.scenario
-    ranges = {
-        Setting("source", "mean_photons", i.name): (0.0, MAX_MEAN_PHOTONS)
-        for i in scenario.source.intensities
-    }
-    ranges[Setting("receiver", "key_basis_probability")] = (1e-3, 1 - 1e-3)
-    ranges[Setting("receiver", "dark_count")] = (0.0, 0.1)
-    if scenario.finite and scenario.finite.test_fraction and fit.counts.key:
-        ranges[Setting("finite", "test_fraction")] = (1e-9, 0.99)
-    for setting, (low, high) in ranges.items():
-        if setting.applies_to(scenario):
-            yield setting, partial(_descend, fit, setting, low, high)
-    tolerance = Setting("receiver", "efficiency_tolerance")
-    yield tolerance, partial(_widen, fit, tolerance)
+def find_remedies(scenario: Scenario, refused_by: Prepared) -> list[Remedy]:
+    """Those that fit, the likeliest first. If none does, the likeliest change that is not enough."""
+    tester, suspects = _Tester(refused_by), _suspects(scenario)
+    # Where the quick model explains the table badly, a change of no size may rank low and yet be the one.
+    tried = [each for place, each in enumerate(suspects) if place < _SINGLE_CHANGES or not each.size]
+    fitting = _fitting(tester, tried)
+    if not fitting and suspects:  # there may be two faults
+        first = suspects[0]
+        pairs = [
+            second._replace(edits=first.edits + second.edits, sign=f"{first.sign} {second.sign}".strip())
+            for second in _suspects(first.scenario)
+            if _keys(first).isdisjoint(_keys(second))
+        ]
+        fitting = _fitting(tester, pairs[:2]) or _fitting(tester, tried[1:], may_be_slow=True)
+    return [Remedy(each, True) for each in fitting] or [Remedy(each, False) for each in suspects[:1]]
 
 
-def _prepared(fit: Fit, scenario: Scenario, setting: Setting) -> Prepared:
-    relaxation = fit.solve.prepared.relaxation
-    if setting.section != "receiver":
-        return fit.solve.prepared
-    cover = (
-        "box"
-        if setting.name == "efficiency_tolerance" and not relaxation.optics.vertices
-        else relaxation.cover
-    )
-    return prepare(
-        scenario,
-        relax(scenario.receiver, cover, relaxation.style, relaxation.photons, relaxation.starts),
-        observe(fit.scenario),
-    )
+def _keys(suspect: Suspect) -> set[str]:
+    return {edit.key for edit in suspect.edits}
 
 
-def _refit(fit: Fit, setting: Setting, value: float) -> Fit:
-    scenario = setting.write(fit.scenario, float(f"{value:.3g}"))  # as it will be printed
-    return fit_counts(scenario, _prepared(fit, scenario, setting))
+def _kinds(suspect: Suspect) -> set[tuple[str, str]]:
+    """Its edits, whatever their numbers."""
+    return {(edit.key, edit.stated) for edit in suspect.edits}
 
 
-def _descend(start: Fit, setting: Setting, low: float, high: float) -> Fit:
-    """The misfit is about a square in the setting, so twice Newton's step leads to its root."""
-    best = fit = start
-    for _ in range(_STEPS):
-        value = setting.read(fit.scenario)
-        nudged = setting.write(fit.scenario, value + (step := 1e-6 * (value or 1e-4)))
-        rows = fit.rows_for(nudged)
-        change = fit.solve.lagrangian(
-            formulate(nudged, _prepared(fit, nudged, setting), rows)
-        ) - fit.solve.lagrangian(fit.solve.formulation)
-        if not (slope := fit.in_nats(change / step)):
+def _suspects(scenario: Scenario) -> list[Suspect]:
+    assert isinstance(scenario.data, Counts)
+    with contextlib.suppress(ValueError, *FAILURES):  # a table may be past what the quick model can take
+        found = find_suspects(scenario, scenario.data.by_state or scenario.data)
+        return [each for each in found if math.isfinite(each.nats)]
+    return []
+
+
+def _fitting(tester: _Tester, suspects: list[Suspect], may_be_slow: bool = False) -> list[Suspect]:
+    """Once one fits, only its near rivals are tried: Eve can make many a wrong value fit."""
+    fitting: list[Suspect] = []
+    for suspect in suspects:
+        if len(tester.tested) >= _MOST_TESTS or len(fitting) >= _MOST_HINTS:
             break
-        low, high = (low, value) if slope > 0 else (value, high)
-        target = value - 2 * fit.nats / slope
-        if abs(target - value) > 30 * value > 0 or math.isclose(low, high, rel_tol=2e-3):
-            break  # the misfit hardly depends on this setting
-        if not low < target < high:
-            target = 0.0 if target <= low == 0 else (low + min(high, 4 * value)) / 2
-        fit = _refit(start, setting, target)
-        best = min(best, fit, key=lambda each: each.nats)
-        if best.nats < 0.2 * best.limit:
+        if fitting and suspect.rank > 2 * fitting[0].rank + 20:
             break
-    return best
-
-
-def _widen(start: Fit, setting: Setting) -> Fit:
-    """The least of a few tolerances that fits."""
-    best = start
-    for value in reversed([value for value in _TOLERANCES if value > setting.read(start.scenario)]):
-        if (fit := _refit(start, setting, value)).nats > fit.limit:
-            break
-        best = fit
-    return best
+        is_new = not any(_kinds(each) <= _kinds(suspect) for each in fitting)
+        if is_new and tester.passes(suspect.scenario, may_be_slow or suspect is suspects[0]):
+            fitting.append(suspect)
+    return fitting
