@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import starmap
 from pathlib import Path
 
 from qkdcore._report.quantities import stated
 from qkdcore._result import Assumption
 from qkdcore._store import Failure
-from qkdcore._study import Rated, Scored, Study
+from qkdcore._study import Point, Rated, Scored, Study
 
 _MOST_VARIANTS = 6  # a sweep over an assumed number has one for each point
 _MOST_NOTES = 10
@@ -37,6 +36,14 @@ def summary(study: Study) -> str:
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
+def place(study: Study, point: Point) -> str:
+    """In words, by as few of its swept keys as tell it from the other points."""
+    keys: list[str] = []
+    for axis in study.axes:
+        keys += [key for key, values in axis.items() if len(set(values)) == len(values)][:1] or axis
+    return ", ".join(stated(key, point.swept[key]) for key in keys)
+
+
 def minima_assumptions() -> dict[str, str]:
     return {
         "efficiencies": "The detectors have exactly the listed efficiencies and dark counts.",
@@ -49,7 +56,7 @@ def rate_assumptions(study: Study, curves: Sequence[Sequence[Rated]]) -> dict[st
     return _together(
         {
             curve.title: {
-                ", ".join(starmap(stated, each.point.swept.items())): each.result.named_assumptions
+                place(study, each.point): each.result.named_assumptions
                 for each in rated
                 if not isinstance(each.result, Failure)
             }
@@ -85,6 +92,10 @@ def _together(curves: Mapping[str, Mapping[str, Sequence[Assumption]]]) -> dict[
                 makers.setdefault(title, []).append(point)
 
     def only_for(makers: Mapping[str, list[str]]) -> str:
+        points, *others = makers.values()
+        if others and makers.keys() == curves.keys() and all(each == points for each in others):
+            everywhere = all(len(points) == len(each) for each in curves.values())
+            return "" if everywhere else f" (Only for {_some(points)}.)"
         places = [
             ": ".join(filter(None, (title, "" if len(points) == len(curves[title]) else _some(points))))
             for title, points in makers.items()

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from qkdcore._analysis.observations import Observations
-from qkdcore._model.scenario import Counts
+from qkdcore._model.scenario import Channel, Counts
 from qkdcore._report.quantities import axis_label, stated
 from qkdcore._report.squashing import squashing_rate
 from qkdcore._store import Failure
@@ -62,13 +62,15 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
             return Series(label, panel, points, rows=tuple(place[1] for place in places))
         return Series(label, panel, sorted(points, key=lambda point: point[0]))
 
+    # A longer window of a pass has less key in each pulse, so it is the whole key that shows the best one.
+    by_length = all(s.finite and isinstance(s.data, Channel) and s.data.curve for s in study.scenarios)
     rates, settings = [], []
     for curve, points in zip(study.curves, curves, strict=True):
         for label, rated in _lines(curve, points, others):
             observed = [each for each in rated if isinstance(each.observations, Observations)]
             rates.append(
                 replace(
-                    series(label, curve.panel, rated, _rate),
+                    series(label, curve.panel, rated, _length if by_length else _rate),
                     assumed=rated[0].point.scenario.analysis.method == "cutoff",
                     formula=tuple(series("", "", observed, _squashing_rate).points),
                 )
@@ -86,7 +88,7 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
     chart = Chart(
         rates,
         labels[0] if labels else None,
-        _RATE_LABELS[all(finite), any(finite)],
+        "Forecast key length (bits)" if by_length else _RATE_LABELS[all(finite), any(finite)],
         style.x_scale,
         style.y_scale,
     )
@@ -102,6 +104,10 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
 
 def _rate(rated: Rated) -> float:
     return math.nan if isinstance(rated.result, Failure) else rated.result.key_rate
+
+
+def _length(rated: Rated) -> float:
+    return math.nan if isinstance(rated.result, Failure) else rated.result.key_length or 0
 
 
 def _squashing_rate(rated: Rated) -> float:

@@ -9,7 +9,7 @@ from itertools import starmap
 from pathlib import Path
 
 from qkdcore._atomic import atomic_path
-from qkdcore._report.captions import summary
+from qkdcore._report.captions import place, summary
 from qkdcore._report.csv_files import Row
 from qkdcore._report.devices import device_tables, receiver_tables
 from qkdcore._report.html import Table, data_url, render
@@ -19,6 +19,7 @@ from qkdcore._store import Failure, read_certificate
 from qkdcore._study import Rated, Scored, Study
 
 _TEXT_COLUMNS = ("Panel", "Curve", "Run", "Status", "Certificate", "Plan")
+_SHRINK = 0.6  # from the figure's pixels to the page's, so that its letters are as large as the text
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,13 @@ class Parts:
 def write_page(path: Path, study: Study, png: Path, assumptions: Mapping[str, str], parts: Parts) -> None:
     # This variable is the custom for builds that must give the same bytes on another day.
     built = time.gmtime(int(os.environ.get("SOURCE_DATE_EPOCH") or time.time()))
+    image = png.read_bytes()
     page = render(
         "study.html",
         title=study.title,
         date=time.strftime("%Y-%m-%d", built),
-        figure=data_url(png.read_bytes()),
+        figure=data_url(image),
+        figure_width=round(_SHRINK * int.from_bytes(image[16:20])),  # where a PNG file states its width
         summary=summary(study),
         notes=study.notes,
         assumptions=assumptions,
@@ -89,8 +92,7 @@ def _devices(study: Study, curves: Sequence[Sequence[Rated]]) -> dict[str, list[
         if certified:
             first, title = certified[0], curve.title
             if len({(point.scenario.source, point.scenario.receiver) for point in certified}) > 1:
-                place = ", ".join(starmap(stated, first.swept.items()))
-                title = f"{title or 'The curve'} at its first point, {place}"
+                title = f"{title or 'The curve'} at its first point, {place(study, first)}"
             devices[title] = device_tables(first.scenario)
     return _without_repeats(devices)
 

@@ -32,7 +32,10 @@ def chart(values: list[float], label: str = "a", scale: str = "log") -> Chart:
 def drawn_study(axes, rates, scenario=SCENARIO, settings=None, is_map=False):
     points = tuple(Point(scenario, {}, swept) for swept in combinations(axes))
     study = Study("s", "s", Style(), (Curve("a", "a", points=points),), axes, is_map)
-    results = (Failure("no") if rate is None else SimpleNamespace(key_rate=rate) for rate in rates)
+    results = (
+        Failure("no") if rate is None else SimpleNamespace(key_rate=rate, key_length=1000 * rate)
+        for rate in rates
+    )
     rated = [Rated(*pair, settings=settings or {}) for pair in zip(points, results, strict=True)]
     return draw(rate_charts(study, [rated])).axes
 
@@ -109,6 +112,13 @@ def test_a_grid_beside_a_sweep_gives_a_line_for_each_value_and_forecasts_say_so(
 def test_a_legend_has_words_and_units(key, value, label):
     (axes,) = drawn_study((GRID[0], {key: [value]}), [1, 2, 3], replace(SCENARIO, analysis=Analysis()))
     assert legend(axes) == [f"a, {label}"]
+
+
+def test_a_pass_is_drawn_by_its_whole_key():
+    changing = replace(SCENARIO.data, transmission=None, curve=((1.0, 0.1),))
+    (axes,) = drawn_study(GRID[:1], [1, 3, 2], replace(SCENARIO, data=changing, finite=Finite(1000)))
+    assert list(axes.lines[0].get_ydata()) == [1000, 3000, 2000]
+    assert axes.get_ylabel() == "Forecast key length (bits)"
 
 
 def test_the_best_settings_stand_beside_the_key_where_there_is_one():
