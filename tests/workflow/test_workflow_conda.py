@@ -4,6 +4,7 @@ import os
 import sys
 import sysconfig
 
+import pytest
 import yaml
 
 from tests.workflow.project import (
@@ -40,6 +41,7 @@ def test_the_environment_pins_the_tested_versions():
     assert set(pins) < set((REPOSITORY / ".ci/constraints.txt").read_text().splitlines())
 
 
+@pytest.mark.slow
 def test_under_conda_jobs_run_the_planned_code_in_the_environments_python(tmp_path, baseline):
     project = Project.create(tmp_path / "lab", small_config("a"), {"mismatch/a.csv": active_table(0.18)})
     base = project.folder / "conda"

@@ -136,6 +136,7 @@ def test_a_sweep_sets_the_window_of_a_pass(tmp_path, sweep, window, axis):
         assert scenario == load_scenario({"receiver": ACTIVE, "channel": meant}, tmp_path)
 
 
+@pytest.mark.slow
 def test_time_bins_a_tilted_output_and_a_pass_are_certified_as_the_library_does(tmp_path):
     source = {"clock_rate_hz": 1e8}
     receiver = ACTIVE | {"dark_count": 1e-6, "hold_off_ns": 100, "afterpulse_probability": 0.001}

@@ -102,6 +102,7 @@ def test_a_second_live_run_is_refused(unfinished, held, baseline):
     assert unfinished.contents() == baseline.contents()
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_leaves_no_file_and_is_finished_later(unfinished, baseline):
     done = unfinished.stamps("*/*/*.h5")
     unfinished.write("disk is full", "")

@@ -1,6 +1,7 @@
 """What a figure shows of failed points, zero rates, assumptions and users' text."""
 
 import math
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -8,7 +9,9 @@ import pytest
 
 from qkdcore._analysis.observations import observe
 from qkdcore._input import load_scenario
-from qkdcore._model.scenario import Analysis, Finite
+from qkdcore._model.scenario import Analysis, Finite, single_photons
+from qkdcore._report.assumptions import named_assumptions, named_run_assumptions
+from qkdcore._report.captions import rate_assumptions, run_assumptions
 from qkdcore._report.charts import Chart, Series, rate_charts, runs_chart
 from qkdcore._report.figures import draw, save_figure
 from qkdcore._report.squashing import squashing_rate
@@ -136,3 +139,30 @@ def test_a_refused_run_is_marked_however_many_runs_there_are(runs):
     (axes,) = draw([runs_chart([Scored(run, result, "") for result in results])]).axes
     texts = legend(axes) if axes.get_legend() else [text.get_text() for text in axes.texts]
     assert ("refused: no length" in texts) == bool(runs)
+
+
+def test_a_study_states_what_each_point_was_certified_under_and_not_its_start():
+    points = tuple(Point(SCENARIO, {}, swept) for swept in combinations(GRID[:1]))
+    study = Study("s", "s", Style(), (Curve("a", points=points),), GRID[:1])
+    best = (replace(SCENARIO, source=single_photons(share)) for share in (0.875, 0.625, 0.625))
+    results = (SimpleNamespace(named_assumptions=named_assumptions(scenario)) for scenario in best)
+    assumed = rate_assumptions(study, [list(map(Rated, points, results))])
+    near, far = (text for name, text in assumed.items() if name.startswith("sending_probabilities"))
+    assert re.search(r"0\.875.*\(Only for Distance = 0 km\.\)", near)
+    assert re.search(r"0\.625.*\(Only for Distance = 50 km; Distance = 100 km\.\)", far)
+    assert "Only for" not in assumed["photon_cutoff"]
+
+
+def test_the_leak_of_one_run_is_not_stated_for_all():
+    planned = replace(SCENARIO, finite=Finite(10**9))
+    lengths = [
+        Scored(
+            Run(str(leak), f"{leak}.csv", "", "", "", {}, leak),
+            SimpleNamespace(named_assumptions=named_run_assumptions(planned, None, leak)),
+            "",
+        )
+        for leak in (1234, 5678)
+    ]
+    assert "1234 bits" in run_assumptions(lengths[:1])["leak"]
+    assert "1234" not in " ".join(run_assumptions(lengths).values())
+    assert "the table gives for that run" in run_assumptions(lengths)["leak"]

@@ -42,6 +42,7 @@ def run_table(seed: int, signal: float = 0.5) -> str:
     return "\n".join(lines)
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_study_scores_a_folder_of_runs(tmp_path):
     studies = {"blocks": {"sweep": {"finite.rounds": [ROUNDS, 10 * ROUNDS]}}}
     project = Project.create(tmp_path / "lab", LASER | {"studies": studies})
@@ -126,6 +127,7 @@ def best_settings(scenario, search=best_settings):
 """
 
 
+@pytest.mark.slow
 def test_each_point_is_certified_at_its_best_settings_unless_its_search_fails(tmp_path):
     free = {FREE: [0.2, 1], "receiver.key_basis_probability": [0.3, 0.9]}
     study = {"optimize": free, "sweep": {"channel.distance_km": [10, 40, 99]}}

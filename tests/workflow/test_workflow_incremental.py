@@ -4,6 +4,8 @@ import os
 import shutil
 import time
 
+import pytest
+
 import qkdcore
 from qkdcore._workflow.bookkeeping.leftovers import leftovers
 from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project, active_table
@@ -66,6 +68,7 @@ def test_a_style_solves_nothing(built, baseline):
     assert built.rows() == baseline.rows()
 
 
+@pytest.mark.slow
 def test_a_removed_study_stays_on_disk_until_prune_lists_it(built, baseline):
     own = (
         "figures/mine.png",
@@ -96,6 +99,7 @@ def test_a_removed_study_stays_on_disk_until_prune_lists_it(built, baseline):
     assert built.contents() == scratch.contents()
 
 
+@pytest.mark.slow
 def test_a_longer_sweep_and_another_study_solve_only_new_points(built):
     solves, config = count_solves(built), built.config()
     config["studies"]["a"]["sweep"] = {"channel.distance_km": {"from": 0, "to": 30, "step": 10}}
@@ -111,6 +115,7 @@ def test_a_longer_sweep_and_another_study_solve_only_new_points(built):
     built.assert_current()
 
 
+@pytest.mark.slow
 def test_changed_solver_code_solves_again_and_replaces_no_certificate(built):
     solves, certificates = count_solves(built), built.stamps("certificates/*")
     built.edit_code("qkdcore/_solver/newton.py")
@@ -119,6 +124,7 @@ def test_changed_solver_code_solves_again_and_replaces_no_certificate(built):
     assert built.stamps("certificates/*") == certificates
 
 
+@pytest.mark.slow
 def test_changed_figure_code_solves_nothing(built, baseline):
     built.edit_code("qkdcore/_report/figures.py", '"font.size": 9', '"font.size": 10')
     assert built.run().jobs == PRESENTING | {"present_study": 2}
@@ -150,6 +156,7 @@ def test_a_copy_with_new_time_stamps_and_a_new_comment_does_nothing(built):
     assert built.stamps("**/*") == before
 
 
+@pytest.mark.slow
 def test_a_certificate_is_a_target_and_a_deleted_one_is_rebuilt(built, baseline):
     solves, row = count_solves(built), built.rows()[1]
     assert "Nothing to be done" in built.run("-j1", row["certificate"]).output
@@ -163,6 +170,7 @@ def test_a_certificate_is_a_target_and_a_deleted_one_is_rebuilt(built, baseline)
     assert built.contents() == baseline.contents()
 
 
+@pytest.mark.slow
 def test_an_override_leaves_no_rate_behind_even_by_time_stamps_alone(built, baseline):
     override = "studies={a: {channel: {depolarization: 0.01}}}"
     overridden = built.run("-j2", "--config", override, "--", "results/key_rates.csv")
@@ -177,6 +185,7 @@ def test_an_override_leaves_no_rate_behind_even_by_time_stamps_alone(built, base
     assert built.stamps("certificates/*") == certificates
 
 
+@pytest.mark.slow
 def test_a_folder_of_the_first_release_upgrades_without_snakemakes_records(built):
     """Its table is of another config, and nothing on disk says so."""
     shutil.rmtree(built.folder / ".snakemake")

@@ -69,6 +69,7 @@ def test_figures_are_png_and_pdf(baseline):
     assert starts == {"a.png": b"\x89PNG", "a.pdf": b"%PDF", "b.png": b"\x89PNG", "b.pdf": b"%PDF"}
 
 
+@pytest.mark.slow
 def test_configfile_replaces_the_config_and_directory_holds_the_results(built):
     config = built.config()
     del config["studies"]["b"]
@@ -100,6 +101,7 @@ def test_a_dry_run_leaves_the_lock_of_another_workflow(built):
     assert (built.folder / ".snakemake/locks/0.output.lock").exists()
 
 
+@pytest.mark.slow
 def test_as_a_module_it_builds_the_modules_config_under_its_prefix(built, baseline):
     config = built.config()
     del config["studies"]["a"]
@@ -154,6 +156,7 @@ def test_under_include_a_bare_call_builds_and_the_host_keeps_its_hooks(built, fi
     assert re.search("their start.*their end", run.output, re.DOTALL)
 
 
+@pytest.mark.slow
 def test_snakemake_prints_a_line_for_each_job_unless_it_is_asked_for_more(built):
     built.write("config/mismatch/a.csv", active_table(0.17))
     assert "config/mismatch/a.csv" in built.snakemake("-n").output
