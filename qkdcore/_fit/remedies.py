@@ -20,8 +20,8 @@ from qkdcore._checker.logging_faults import require_logged
 from qkdcore._errors import QkdcoreError
 from qkdcore._fit.best_fit import fit_counts
 from qkdcore._fit.doubts import find_doubts
+from qkdcore._fit.excess_light import refuse_excess_light
 from qkdcore._fit.suspects import Suspect, find_suspects
-from qkdcore._input.scenario.device_checks import refuse_excess_light
 from qkdcore._model.scenario import Counts, Scenario
 
 _MOST_TESTS = 7  # each takes about as long as a key length

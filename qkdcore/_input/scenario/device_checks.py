@@ -1,54 +1,13 @@
-"""Devices that cannot exist, and combinations of keys that the proof does not cover."""
+"""Combinations of keys that the proof does not cover."""
 
 import math
 
-import numpy as np
-
-from qkdcore._errors import InputError
 from qkdcore._input.scenario.polarization_section import alignment
-from qkdcore._input.text import printable
 from qkdcore._model.layout import Layout
 from qkdcore._model.polarization import Polarization
-from qkdcore._model.scenario import Receiver, Source
+from qkdcore._model.scenario import Source
 
-_ROUNDING = 1e-12  # a lossless receiver that is turned by some angle adds up to 1 only this well
 _MARGIN = 1e-9
-
-
-def refuse_excess_light(receiver: Receiver) -> None:
-    """In each setting and mode, the outputs' operators must add up to at most 1."""
-    layout = receiver.layout
-    highest = np.array(receiver.modes) * (1 + receiver.efficiency_tolerance)
-    if receiver.efficiency_errors:
-        highest += np.array(receiver.efficiency_errors)
-    weights = np.minimum(highest, 1)[:, layout.detector_of] * [
-        float(each.share) / 2 for each in layout.outputs
-    ]
-    stokes = np.array([each.sees.stokes() for each in layout.outputs], dtype=float)
-    for setting in layout.settings:
-        own = weights * [each.setting == setting for each in layout.outputs]
-        direction = own @ stokes
-        detected = own.sum(axis=1) + np.linalg.norm(direction, axis=1)
-        mode = int(detected.argmax())
-        if detected[mode] > 1 + _ROUNDING:
-            length = np.linalg.norm(direction[mode])
-            worst = direction[mode] / length if length > _ROUNDING else np.zeros(3)
-            raise InputError(_excess_light(receiver, setting, mode, own[mode] * (1 + stokes @ worst)))
-
-
-def _excess_light(receiver: Receiver, setting: str, mode: int, parts: np.ndarray) -> str:
-    outputs = zip(receiver.layout.outputs, parts, strict=True)
-    listing = ", ".join(f"{output.name} {part:.4g}" for output, part in outputs if part > _ROUNDING)
-    places = [f" in the setting {setting}"] if setting else []
-    if len(receiver.modes) > 1:
-        places.append(f" in {printable(receiver.label(mode))}")
-    if receiver.efficiency_tolerance or receiver.efficiency_errors:
-        places.append(" at the upper end of the efficiencies' ranges")
-    return (
-        f"receiver: it would detect more light than arrives{','.join(places)}. For one polarization, the "
-        f"chances that its outputs detect a photon add up to {parts.sum():.13g} ({listing}). Check these "
-        "outputs' shares and efficiencies; two analysers that are not orthogonal cannot both be lossless"
-    )
 
 
 def check_state_tolerance(key_states: tuple[Polarization, ...], tolerance_deg: float) -> None:

@@ -1,0 +1,44 @@
+"""Whether a receiver, as stated or as a hint would change it, could exist."""
+
+import numpy as np
+
+from qkdcore._errors import InputError
+from qkdcore._model.scenario import Receiver
+
+_ROUNDING = 1e-12  # a lossless receiver that is turned by some angle adds up to 1 only this well
+
+
+def refuse_excess_light(receiver: Receiver) -> None:
+    """In each setting and mode, the outputs' operators must add up to at most 1."""
+    layout = receiver.layout
+    highest = np.array(receiver.modes) * (1 + receiver.efficiency_tolerance)
+    if receiver.efficiency_errors:
+        highest += np.array(receiver.efficiency_errors)
+    weights = np.minimum(highest, 1)[:, layout.detector_of] * [
+        float(each.share) / 2 for each in layout.outputs
+    ]
+    stokes = np.array([each.sees.stokes() for each in layout.outputs], dtype=float)
+    for setting in layout.settings:
+        own = weights * [each.setting == setting for each in layout.outputs]
+        direction = own @ stokes
+        detected = own.sum(axis=1) + np.linalg.norm(direction, axis=1)
+        mode = int(detected.argmax())
+        if detected[mode] > 1 + _ROUNDING:
+            length = np.linalg.norm(direction[mode])
+            worst = direction[mode] / length if length > _ROUNDING else np.zeros(3)
+            raise InputError(_excess_light(receiver, setting, mode, own[mode] * (1 + stokes @ worst)))
+
+
+def _excess_light(receiver: Receiver, setting: str, mode: int, parts: np.ndarray) -> str:
+    outputs = zip(receiver.layout.outputs, parts, strict=True)
+    listing = ", ".join(f"{output.name} {part:.4g}" for output, part in outputs if part > _ROUNDING)
+    places = [f" in the setting {setting}"] if setting else []
+    if len(receiver.modes) > 1:
+        places.append(f" in {receiver.label(mode)}")
+    if receiver.efficiency_tolerance or receiver.efficiency_errors:
+        places.append(" at the upper end of the efficiencies' ranges")
+    return (
+        f"receiver: it would detect more light than arrives{','.join(places)}. For one polarization, the "
+        f"chances that its outputs detect a photon add up to {parts.sum():.13g} ({listing}). Check these "
+        "outputs' shares and efficiencies; two analysers that are not orthogonal cannot both be lossless"
+    )
