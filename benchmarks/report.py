@@ -38,14 +38,16 @@ def _scenarios() -> dict[str, dict]:
     scan = receiver_of("active", 0.2 * (1 + 0.05 * np.sin(phases)))
     memory = {"hold_off_ns": 100, "afterpulse_probability": 0.002}
     flawed = {
-        "source": decoys(tolerance=0.01) | {"clock_rate_hz": 1e8, "state_tolerance_deg": 0.5},
+        "source": decoys(tolerance=0.01) | {"clock_rate_hz": 1e8},
         "receiver": ranges | memory | {"optics": {"H": 1, "V": 92, "D": "D", "A": "A"}},
     }
     return {
         "active, 2 modes": laser_scenario(finite=finite),
         "active, 2 modes, three tolerances": laser_scenario(**uncertain),
         "the same, no key": laser_scenario(channel={"depolarization": 0.2}, **uncertain),
-        "active, 2 modes, nine flaws": laser_scenario(**uncertain | flawed),
+        "active, 2 modes, three tolerances, tilts, afterpulses and a hold-off": laser_scenario(
+            **uncertain | flawed
+        ),
         "passive, 4 modes, three tolerances": laser_scenario("passive", 4, **uncertain),
         "active, 10,000 modes, three tolerances": laser_scenario(**uncertain | {"receiver": ranges | scan}),
     }
