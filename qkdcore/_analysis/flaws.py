@@ -189,12 +189,12 @@ def _few_rounds(scenario: Scenario) -> Change | None:
         return _few_counts(scenario, data) if isinstance(data, Counts) else None
     if _MORE * (finite.max_rounds or finite.rounds) > MAX_ROUNDS:
         return None
-    longer = replace(finite, rounds=_MORE * finite.rounds)
-    settings = {"finite.rounds": longer.rounds}
-    if finite.max_rounds:
-        longer = replace(longer, max_rounds=_MORE * finite.max_rounds)
-        settings["finite.max_rounds"] = _MORE * finite.max_rounds
-    return Change("rounds", replace(scenario, finite=longer), settings)
+    size = "key_rounds" if finite.key_rounds else "rounds"
+    longer: dict[str, Any] = {size: _MORE * getattr(finite, size)}
+    if finite.max_rounds and finite.has_own_max:
+        longer["max_rounds"] = _MORE * finite.max_rounds
+    settings = {f"finite.{key}": value for key, value in longer.items()}
+    return Change("rounds", replace(scenario, finite=replace(finite, **longer)), settings)
 
 
 def _few_counts(scenario: Scenario, counts: Counts) -> Change | None:
