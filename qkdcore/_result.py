@@ -68,6 +68,8 @@ class KeyRateResult:
     """`assumptions`, each with its name."""
     warnings: list[str] = field(default_factory=list, kw_only=True)
     """Those of `notes` that bear on the result."""
+    table_forms: list[str] = field(default_factory=list, kw_only=True)
+    """Under `finite`: the forms of a run's table that the plan can score, the finest first."""
 
 
 @dataclass(frozen=True)
@@ -134,3 +136,5 @@ class Verification:
     """`assumptions`, each with its name."""
     warnings: list[str] = field(default_factory=list)
     """Those of `notes` that bear on the result."""
+    table_forms: list[str] = field(default_factory=list)
+    """For a plan: the forms of a run's table that it can score, the finest first."""

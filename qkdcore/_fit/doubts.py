@@ -40,13 +40,21 @@ def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
         )
 
 
+def _clicks_per_round(counts: Counts) -> float:
+    """Generously, as the table may be sifted, and a round may have several."""
+    rows = zip(counts.clicks, counts.key or (0,) * len(counts.sent), counts.sent, strict=True)
+    return 2 * max((sum(clicks) + key) / sent for clicks, key, sent in rows)
+
+
 def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:
     receiver, data = scenario.receiver, scenario.data
     if not isinstance(data, Counts):
         return []
     peak = max(map(max, receiver.modes)) * (1 + receiver.efficiency_tolerance)
     peak += max(map(max, receiver.efficiency_errors), default=0)
-    dark = sum(receiver.dark_count) * (1 + receiver.dark_count_tolerance)
+    dark = sum(receiver.dark_count[d] for d in receiver.layout.detector_of)
+    dark *= 1 + receiver.dark_count_tolerance
+    dark += receiver.afterpulse_probability * _clicks_per_round(data)
     for row, i, _, _ in observed_table(scenario).parts():
         intensity, least = scenario.source.intensities[i], observations.lower[row, -1]
         if scenario.finite:  # its frequencies come without intervals

@@ -57,7 +57,8 @@ def find_suspects(scenario: Scenario, counts: Counts) -> list[Suspect]:
     for index in np.argsort(link.promises([number.knob for number in numbers]))[:_FOLLOWED]:
         fit = link.fit([numbers[index].knob])
         size = _PER_NUMBER + min(abs(float(fit.values[0])), 1.0)
-        suspects.append(Suspect(*numbers[index].change(fit), fit.nats, size))
+        changed, edits = numbers[index].change(fit)
+        suspects.append(Suspect(changed, edits, fit.nats, size))
     # A link that no change explains well is not that simple, and small differences then mean little.
     scale = max(1.0, min((suspect.nats for suspect in suspects), default=0.0) / link.used.sum())
     ranked = sorted((each._replace(size=scale * each.size) for each in suspects), key=lambda each: each.rank)

@@ -23,11 +23,13 @@ from qkdcore._fit.doubts import find_doubts, find_warnings
 from qkdcore._fit.examples import require_example
 from qkdcore._model.cover import keeps_photons
 from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._pipeline.forms import form_note, with_form_note
 from qkdcore._pipeline.planning import make_plan
 from qkdcore._problem import DualBound
 from qkdcore._report import explain
 from qkdcore._report.assumptions import named_assumptions, sentences
 from qkdcore._report.scores import name_scores
+from qkdcore._report.table_forms import scorable_forms
 from qkdcore._result import KeyRateResult
 from qkdcore._solver.newton import GAP
 
@@ -48,7 +50,11 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
     # An analysis that can only refute is worth its time only where there is cause for doubt.
     doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
-    return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
+    certified = (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
+    result = certified.result
+    return replace(
+        certified, result=with_form_note(result, form_note(scenario, observations, result.renyi_order))
+    )
 
 
 def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
@@ -112,6 +118,8 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
     )
     reason = explain.no_key_reason(scenario, observations, proven, excess)
     result = _result(solve, observations, bound.upper, proven, reason, failures, [solve.prepared, *tried])
+    if note := explain.interval_note(certificate, observations, proven):
+        result = replace(result, notes=[*result.notes, note])
     return Certified(result, certificate, observations)
 
 
@@ -146,6 +154,7 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
         regime="finite",
         key_length=proven.key_length,
         renyi_order=order,
+        table_forms=scorable_forms(scenario),
         scores=name_scores(scenario, certificate.plan.outcomes, proven.scores),
     )
     return Certified(result, certificate, observations)

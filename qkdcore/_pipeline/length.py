@@ -20,6 +20,7 @@ from qkdcore._fit.run_warnings import run_warnings
 from qkdcore._input import read_run
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._pipeline.forms import form_note, with_form_note
 from qkdcore._pipeline.planning import prove_for_table
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._pipeline.verify import read_verified
@@ -62,10 +63,10 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     length, rounds, key_rounds = scored.key_length, sum(table.sent), int(scored.counts.key.sum())
     reason = None
     if not length:
-        reason = explain.no_length_reason(run, table.outcomes, key_rounds, scored.secret_bits, leak)
+        reason = explain.no_length_reason(key_rounds, scored.secret_bits, leak)
     assumed = named_run_assumptions(planned, (for_form or certificate).cover, leak, table)
     warnings = [*run_warnings(certificate, table, leak, scored), *doubts]
-    return KeyLengthResult(
+    result = KeyLengthResult(
         key_length=length,
         key_rate=(rate := per_round(length, rounds)),
         rounds=rounds,
@@ -83,6 +84,7 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
         notes=list(warnings),
         bits_per_second=per_second(rate, run.source),
     )
+    return with_form_note(result, form_note(run, observations, plan.renyi_order))
 
 
 def _fits(run: Scenario, observations: Observations, in_doubt: bool) -> list[Floats]:

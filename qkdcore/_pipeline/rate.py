@@ -13,6 +13,7 @@ from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Scenario
 from qkdcore._pipeline.certify import Certified, Prepared, certify
+from qkdcore._pipeline.forms import sifting_note
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._replacing import holds_something, not_ours, replace_file
 from qkdcore._result import KeyRateResult
@@ -49,6 +50,9 @@ def rate_and_store(
     progress("reading the scenario")
     certified = run_scenario(load_scenario(source), progress)
     notes = list(certified.result.notes)
+    forecast = certified.result.key_length
+    if certificate is not None and forecast and (note := sifting_note(certified.certificate, forecast)):
+        notes.append(note)
     if certificate is not None and (kept := _store(Path(certificate), certified)):
         notes.append(
             f"{os.fspath(certificate)} held an earlier plan, which is kept as {kept}. Runs that were "

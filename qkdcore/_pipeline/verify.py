@@ -24,6 +24,7 @@ from qkdcore._model.cover import cover_receiver
 from qkdcore._model.witnesses import STRAY
 from qkdcore._report import explain
 from qkdcore._report.assumptions import named_assumptions, sentences
+from qkdcore._report.table_forms import scorable_forms
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
@@ -47,6 +48,7 @@ def verify_file(path: FilePath) -> Verification:
         notes=list(warnings),
         regime="finite" if certificate.plan else "asymptotic",
         key_length=proven.key_length,
+        table_forms=scorable_forms(scenario) if certificate.plan else [],
         renyi_order=certificate.plan.renyi_order if certificate.plan else None,
     )
 

@@ -2,29 +2,31 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.pulses import model_pulses
 from qkdcore._analysis.tallies import detection_probability, error_rate, kept_probability
-from qkdcore._checker.certificate import Proven
+from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._model.causes import Detectors
 from qkdcore._model.cover import efficiency_ratios
-from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.scenario import (
-    IDEAL_ANGLES,
     Counts,
     Receiver,
     Scenario,
 )
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
+_COSTLY_INTERVALS = 0.2  # of the rate
 
 
 def outline(scenario: Scenario, observations: Observations) -> str:
     receiver, modes = scenario.receiver, len(scenario.receiver.modes)
     rounds = f"{sum(scenario.data.sent):,} counted" if isinstance(scenario.data, Counts) else "simulated"
+    kind = receiver.scheme.replace("_", "-")
     return (
-        f"{'An' if receiver.scheme == 'active' else 'A'} {receiver.scheme} receiver with {modes:,} "
-        f"mode{'s' * (modes > 1)}, efficiencies from {min(map(min, receiver.modes)):.4g} to "
+        f"{'An' if kind[0] in 'aeiou' else 'A'} {kind} receiver with {modes:,} "
+        f"{'modes' if modes > 1 else 'mode'}, efficiencies from {min(map(min, receiver.modes)):.4g} to "
         f"{max(map(max, receiver.modes)):.4g} and dark counts up to {max(receiver.dark_count):.4g}; {rounds} "
         f"rounds with a detection probability of {detection_probability(scenario, observations):.4g} and an "
         f"error rate of {error_rate(scenario, observations):.3%}."
@@ -55,20 +57,6 @@ def worst_modes(receiver: Receiver) -> dict[int, str]:
     return described
 
 
-def uncounted_witness(scenario: Scenario, outcomes: tuple[str, ...]) -> str | None:
-    """What a table lacks without which no key can be proven."""
-    if outcomes != SIFTED_CLICKS:
-        return None
-    if scenario.receiver.scheme == "passive":
-        return "cross clicks were not counted, so nothing limits Eve's bright pulses: add the column `cross`"
-    if scenario.finite and not scenario.finite.test_fraction:
-        return (
-            "nothing limits Eve's bright pulses: count the double clicks with Bob in the other basis, as the "
-            "column `double`, or disclose a sample of the key rounds with finite.test_fraction"
-        )
-    return None
-
-
 def _source_causes(scenario: Scenario, detected: float) -> list[str]:
     source, receiver = scenario.source, scenario.receiver
     pulses = model_pulses(source, Detectors.of(receiver))
@@ -85,8 +73,9 @@ def _source_causes(scenario: Scenario, detected: float) -> list[str]:
     if not pulses.sending[:, 2:].any():
         causes.append("Alice never sends the check basis")
     if many > 0.3 * detected and lit == 1:
+        but = " but an empty one" if levels > 1 else ""
         causes.append(
-            f"there is no decoy intensity{' but an empty one' * (levels > 1)}, so the {many:.2g} of the "
+            f"there is no decoy intensity{but}, so the {many:.2g} of the "
             "pulses that hold several photons may be all that Eve lets through"
         )
     elif many > 0.3 * detected and levels == 2:
@@ -95,7 +84,11 @@ def _source_causes(scenario: Scenario, detected: float) -> list[str]:
         causes.append(f"{many:.0%} of the pulses hold several photons")
     if source.has_range:
         causes.append("Eve gets the benefit of the intensities' tolerance")
-    if source.angles != IDEAL_ANGLES:
+    if source.state_tolerance_deg:
+        causes.append("Eve gets the benefit of the states' tolerance")
+    stokes = np.array([state.stokes() for state in source.polarizations], dtype=float)
+    overlaps = (stokes @ stokes.T).round(9)
+    if len(stokes) < 4 or overlaps[0, 1] != -1 or overlaps[0, 2:].any():
         causes.append("the states are not the four ideal ones")
     return causes
 
@@ -106,6 +99,12 @@ def _receiver_causes(receiver: Receiver) -> list[str]:
         causes.append("Eve gets the benefit of the efficiency tolerance")
     if receiver.has_dark_range:
         causes.append("Eve gets the benefit of the dark counts' tolerance")
+    if receiver.unknown_optics:
+        causes.append("Eve gets the benefit of the unknown optics")
+    if receiver.afterpulse_probability:
+        causes.append("Eve may use each afterpulse")
+    if all(output.key for output in receiver.layout.outputs):
+        causes.append("the receiver has key outputs only, so nothing checks on Eve")
     return causes
 
 
@@ -119,13 +118,10 @@ def no_key_reason(
     if not kept:
         return "No round is kept: nothing is detected in the key basis."
     receiver, detected = scenario.receiver, detection_probability(scenario, observations)
-    lacking = (
-        uncounted_witness(scenario, scenario.data.outcomes) if isinstance(scenario.data, Counts) else None
-    )
-    causes = [lacking] if lacking else []
+    causes = []
     if errors >= _BB84_THRESHOLD:
         causes.append(f"the error rate of {errors:.1%} is above the 11% that even matched detectors tolerate")
-    elif not lacking:
+    else:
         causes += _source_causes(scenario, detected) + _receiver_causes(receiver)
         if excess > 0.1 * detected:
             causes.append(
@@ -135,7 +131,9 @@ def no_key_reason(
         elif scenario.analysis.photons == 1 and scenario.analysis.method != "cutoff":
             causes.append("analysis.photons is 1, which gives Eve every pair of photons")
         if (observations.upper - observations.lower)[:, -1].max() > 0.05 * detected:
-            causes.append("the counts are too few for narrow confidence intervals")
+            causes.append(
+                "the counts are too few for narrow confidence intervals, where `finite` may do better"
+            )
         causes.append(f"the error rate is {errors:.1%}")
     if sum(receiver.dark_count) > 0.05 * detected:
         causes.append("dark counts make up much of what is detected")
@@ -145,16 +143,27 @@ def no_key_reason(
     )
 
 
-def no_length_reason(
-    scenario: Scenario, outcomes: tuple[str, ...], key_rounds: int, secret: int, leak: float
-) -> str:
-    cause = (
-        uncounted_witness(scenario, outcomes)
-        or "a longer run, fewer errors or a plan for such a run may help"
-    )
+def no_length_reason(key_rounds: int, secret: int, leak: float) -> str:
     return (
-        f"The {key_rounds:,} key rounds hold {secret:,} provably secret bits, and the leak is {leak:.15g}: "
-        f"{cause}."
+        f"The {key_rounds:,} key rounds hold {secret:,} provably secret bits, and the leak is {leak:.15g}. "
+        "A longer run, fewer errors or a plan for such a run may help."
+    )
+
+
+def interval_note(certificate: Certificate, observations: Observations, proven: Proven) -> str | None:
+    """For an asymptotic rate from counts. A multiplier is the slope of the rate in its probability."""
+    if not isinstance(certificate.scenario.data, Counts):
+        return None
+    slopes = certificate.multipliers.events
+    worst = np.where(slopes > 0, observations.lower, observations.upper)
+    lost = float((slopes * (observations.estimate - worst)).sum())
+    margin = proven.privacy_amplification - proven.leak
+    if lost <= max(_COSTLY_INTERVALS * margin, -margin):
+        return None
+    return (
+        f"The counts' confidence intervals cost up to {lost:.2g} bits per round, as this rate takes every "
+        "cell of the table at its worst end at once. A `finite` section weighs the cells together, and may "
+        "give more key from the same counts, although it is for a finite run."
     )
 
 

@@ -59,6 +59,11 @@ def _notes(result: _Result) -> list[str]:
     return _section("Notes:", [note for note in result.notes if note not in result.warnings])
 
 
+def _forms(forms: list[str]) -> list[str]:
+    text = f"The plan can score a table that has any of these forms: {'; '.join(forms)}. Choose one before the run."
+    return ["", _wrapped(text)] if forms else []
+
+
 def _brief_assumptions(result: _Result) -> list[str]:
     topics: dict[str, list[str]] = {}
     for item in result.named_assumptions:
@@ -108,6 +113,7 @@ def describe_rate(result: KeyRateResult) -> str:
         )
     lines = _head(f"{no_key} {result.no_key_reason}" if result.no_key_reason else headline, result, rows)
     lines += _section("Modes that limit the rate, worst first:", result.limiting_modes)
+    lines += _forms(result.table_forms)
     return "\n".join([*lines, *_notes(result), *_brief_assumptions(result)])
 
 
@@ -145,6 +151,7 @@ def describe_verification(verification: Verification) -> str:
         )
     lines = _head(headline, verification, {})
     lines += _section("Proven for:", [verification.scenario, f"Analysis: {verification.analysis}."])
+    lines += _forms(verification.table_forms)
     return "\n".join([*lines, *_notes(verification), *_section("Assumptions:", verification.assumptions)])
 
 
