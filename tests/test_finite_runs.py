@@ -99,16 +99,10 @@ def test_honest_runs_are_not_refused(seed, length):
 def test_sifted_runs(plan_of, length):
     run, forecast = draw_run(ACTIVE, ROUNDS), plan_of(ACTIVE)[1].key_length
     assert 0.97 * forecast < length(ACTIVE, sift(run)).key_length <= forecast * 1.001
-    blind = length(ACTIVE, sift(run, witness=False))
-    assert blind.key_length == 0
-    assert "count the double clicks" in blind.no_key_reason
-    assert (
-        0.7 * forecast < length(SAMPLED, sift(draw_run(SAMPLED, ROUNDS), witness=False)).key_length < forecast
-    )
-    assert (
-        "add the column `cross`"
-        in length(PASSIVE, sift(draw_run(PASSIVE, ROUNDS), witness=False)).no_key_reason
-    )
+    assert 0.97 * forecast < length(ACTIVE, sift(run, witness=False)).key_length <= forecast * 1.001
+    for scenario in (SAMPLED, PASSIVE):
+        bare = length(scenario, sift(draw_run(scenario, ROUNDS), witness=False))
+        assert 0.97 < bare.key_length / plan_of(scenario)[1].key_length <= 1.001
 
 
 @pytest.mark.parametrize("form", [dict, sift], ids=["full", "sifted"])

@@ -14,6 +14,8 @@ from qkdcore._model.channel import hold_off_rounds
 from qkdcore._model.scenario import Counts, Intensity, Scenario
 
 _STEP = 1e-7
+_MOST_STEPS = 25
+_DAMPINGS = np.logspace(-12, 0, 5)
 _FIRST = 4  # knobs: the loss, the noise and the background, which are fitted before the others
 
 
@@ -70,8 +72,8 @@ class PlainChannel:
         self.start = np.zeros(len(self.channel))
         photons = self.stated["means"].mean() * table.mean()
         self.start[:_FIRST] = np.log(self.clicks / (photons + 1e-12)), 0.02, 0.02, 1e-3
-        self.start[:_FIRST] = self._solve(self.channel[:_FIRST], self.start[:_FIRST], evaluations=30)[1]
-        self.nats, self.start = self._solve(self.channel, self.start, evaluations=30)
+        self.start[:_FIRST] = self._solve(self.channel[:_FIRST], self.start[:_FIRST])[1]
+        self.nats, self.start = self._solve(self.channel, self.start)
 
     def each(self, part: str, spread: float = np.inf) -> list[Knob]:
         """A knob for every number of this part."""
@@ -153,21 +155,28 @@ class PlainChannel:
         moved = self._residuals(knobs, values + _STEP * np.eye(len(values) + 1, len(values)))
         return np.asarray((moved[:-1] - moved[-1]).T / _STEP)
 
-    def _solve(self, knobs: Sequence[Knob], start: Floats, evaluations: int = 15) -> tuple[float, Floats]:
-        from scipy.optimize import least_squares  # slow to import, and only counts that do not fit need it
-
-        bounds = np.array([(knob.low, knob.high) for knob in knobs]).T
-        with np.errstate(all="ignore"):
-            found = least_squares(
-                lambda values: self._residuals(knobs, values[None])[0],
-                np.clip(start, *bounds),
-                lambda values: self._slopes(knobs, values),
-                bounds,
-                method="dogbox",
-                ftol=1e-3,
-                max_nfev=evaluations,
-            )
-        return float(found.cost), found.x
+    def _solve(self, knobs: Sequence[Knob], start: Floats) -> tuple[float, Floats]:
+        """Levenberg and Marquardt's method, with all dampings tried at once. SciPy's least_squares stalls
+        here, as most knobs start on a bound, and their effects differ by many orders of magnitude."""
+        low, high = np.array([(knob.low, knob.high) for knob in knobs]).T
+        values, misses = start, self._residuals(knobs, start[None])[0]
+        for _ in range(_MOST_STEPS):
+            slopes = self._slopes(knobs, values)
+            pull = -slopes.T @ misses
+            slopes[:, np.where(pull < 0, values <= low, values >= high)] = 0
+            scales = np.linalg.norm(slopes, axis=0) + 1e-3
+            left, sizes, right = np.linalg.svd(slopes / scales, full_matrices=False)
+            steps = (sizes / (sizes**2 + _DAMPINGS[:, None]) * (misses @ left)) @ right / scales
+            trials = np.clip(values - np.concatenate([steps, steps / 3]), low, high)
+            with np.errstate(all="ignore"):
+                tried = self._residuals(knobs, trials)
+                squares = np.nan_to_num((tried**2).sum(axis=1), nan=np.inf)
+            gain, best = misses @ misses - squares.min(), squares.argmin()
+            if gain > 0:
+                values, misses = trials[best], tried[best]
+            if not gain > 1e-3 * squares[best] + 0.1:
+                break
+        return float(misses @ misses / 2), values
 
     def fit(self, knobs: Sequence[Knob]) -> PlainFit:
         """With these knobs free too."""
@@ -179,10 +188,8 @@ class PlainChannel:
         """For each knob alone, the nats that one linear step would leave."""
         everything, values = [*self.channel, *knobs], np.append(self.start, np.zeros(len(knobs)))
         slopes, misses = self._slopes(everything, values), self._residuals(everything, values[None])[0]
-        own, others = (
-            slopes[:, : len(self.channel)],
-            np.column_stack([slopes[:, len(self.channel) :], misses]),
-        )
+        free = [k for k, knob in enumerate(self.channel) if knob.low < self.start[k] < knob.high]
+        own, others = slopes[:, free], np.column_stack([slopes[:, len(self.channel) :], misses])
         *directions, left = (others - own @ np.linalg.lstsq(own, others)[0]).T
         return np.array([left @ left - (each @ left) ** 2 / (each @ each + 1e-9) for each in directions]) / 2
 

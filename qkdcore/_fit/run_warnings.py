@@ -51,6 +51,8 @@ def _leak_warning(plan: Certificate, table: Counts, leak: float) -> Iterator[str
             key_rounds, errors = key_rounds + rounds, errors + wrong + random
             needed += rounds * _entropy(right, wrong, random)
     origin, least = "the table's errors take", needed / (1 + _SIGMAS / math.sqrt(errors + 1))
+    if table.is_sifted:  # which hides that Bob knows his double clicks for random bits
+        least *= 0.98
     if table.key and not (planned.finite and planned.finite.test_fraction):
         # No key round shows its errors. Those of the check basis may be several times as frequent.
         checks = [row for row, (_, label) in enumerate(table.rows) if planned.source.basis_of(label) == "X"]

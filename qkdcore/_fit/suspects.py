@@ -51,7 +51,11 @@ class _Number(NamedTuple):
 def find_suspects(scenario: Scenario, counts: Counts) -> list[Suspect]:
     """The likeliest first."""
     link = PlainChannel(scenario, counts)
-    numbers = [*_means(scenario, link), *_angles(scenario, link), *_receiver(scenario, link)]
+    numbers = [
+        *_means(scenario, link, by_state=counts.rows == scenario.source.rows()),
+        *_angles(scenario, link),
+        *_receiver(scenario, link),
+    ]
     suspects = [*_empty(scenario, counts), *_sample(scenario, counts)]
     suspects += [*_optics(scenario, link), *_efficiencies(scenario, link)]
     for index in np.argsort(link.promises([number.knob for number in numbers]))[:_FOLLOWED]:
@@ -101,11 +105,11 @@ def _with_means(scenario: Scenario, means: Floats) -> _Change:
     return replace(scenario, source=replace(source, intensities=intensities)), tuple(edits)
 
 
-def _means(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
-    """Of an intensity, of one of its states, and of one state at all intensities."""
+def _means(scenario: Scenario, link: PlainChannel, by_state: bool) -> Iterator[_Number]:
+    """Of an intensity; and if the table tells them apart, of one state at one intensity or at all."""
     means = link.stated["means"]
     scales = np.where(means > 0, means, means.max()) * link.is_laser[:, None]
-    rows, columns = np.eye(len(means))[:, :, None], np.eye(means.shape[1])[:, None, :]
+    rows, columns = np.eye(len(means))[:, :, None], np.eye(means.shape[1])[:, None, :] if by_state else []
     directions = [scales * row for row in rows] + [
         scales * row * column for row in rows for column in columns
     ]

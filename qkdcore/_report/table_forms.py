@@ -37,7 +37,10 @@ def describe_cost(layout: Layout, own: float, witnessed: float | None) -> str:
     text = f"The form of this table {cost}, on a simulated link with the same clicks and errors."
     if witnessed is not None and witnessed > own + 0.005:
         text += f" Count {_witness(layout)}, to get about {min(witnessed, 1):.0%} of it."
-    return f"{text} A full table, with a row for each state and a column for each outcome, gets all of it."
+    return (
+        f"{text} A full table, with a row for each state and a column for each outcome, gets all of it. A "
+        "plan from counts needs the finer table too."
+    )
 
 
 def describe_sifting(scenario: Scenario, share: float) -> str:

@@ -60,7 +60,7 @@ def _notes(result: _Result) -> list[str]:
 
 
 def _forms(forms: list[str]) -> list[str]:
-    text = f"The plan can score a table that has any of these forms: {'; '.join(forms)}. Choose one before the run."
+    text = f"The plan can score these forms of table: {'; '.join(forms)}. Choose one before the run."
     return ["", _wrapped(text)] if forms else []
 
 
