@@ -166,7 +166,8 @@ def _describe_remedy(remedy: Remedy) -> str:
     )
     if remedy.fits:
         return f"The counts would fit with {changes}. {suspect.sign}".strip()
-    return f"No change that was tried makes the counts fit. The likeliest, though not enough, is {changes}."
+    verdict = "though not enough" if remedy.is_tested else "which could not be tested"
+    return f"No change that was tried makes the counts fit. The likeliest, {verdict}, is {changes}."
 
 
 def _checklist(scenario: Scenario) -> list[str]:

@@ -15,7 +15,7 @@ from qkdcore._model.scenario import Counts, Intensity, Scenario
 
 _STEP = 1e-7
 _MOST_STEPS = 25
-_DAMPINGS = np.logspace(-12, 0, 5)
+_SHARES_OF_STEP = np.array([1, 0.4, 0.1])
 _FIRST = 4  # knobs: the loss, the noise and the background, which are fitted before the others
 
 
@@ -97,13 +97,15 @@ class PlainChannel:
             knobs += self.each("optics", spread=1.0)
             spread += float(shares.std()) * table.shape[1]
         if spread > 1e-9:
-            knobs += self.each("efficiency", spread / 2)
+            knobs += [knob._replace(low=-spread, high=spread) for knob in self.each("efficiency", spread)]
         if hold_off_rounds(receiver, scenario.source):
             knobs += self.each("live", spread=3.0)
         for i, intensity in enumerate(scenario.source.intensities):
             if intensity.tolerance:
                 own = self.stated["means"] * (np.arange(len(self.is_laser)) == i)[:, None]
-                knobs.append(Knob("means", own, spread=intensity.tolerance / 2))
+                knobs.append(
+                    Knob("means", own, -intensity.tolerance, intensity.tolerance, intensity.tolerance)
+                )
         return knobs
 
     def _outcomes(self, parts: dict[str, Floats]) -> Floats:
@@ -156,26 +158,26 @@ class PlainChannel:
         return np.asarray((moved[:-1] - moved[-1]).T / _STEP)
 
     def _solve(self, knobs: Sequence[Knob], start: Floats) -> tuple[float, Floats]:
-        """Levenberg and Marquardt's method, with all dampings tried at once. SciPy's least_squares stalls
-        here, as most knobs start on a bound, and their effects differ by many orders of magnitude."""
+        """Levenberg and Marquardt's method. SciPy's least_squares stalls here: most knobs start on a bound,
+        and some act only in second order, so the damping must grow with the misfit."""
+        from scipy.optimize import lsq_linear  # slow to import, and only counts that do not fit need it
+
         low, high = np.array([(knob.low, knob.high) for knob in knobs]).T
-        values, misses = start, self._residuals(knobs, start[None])[0]
+        values, misses, damping = start, self._residuals(knobs, start[None])[0], 1.0
         for _ in range(_MOST_STEPS):
-            slopes = self._slopes(knobs, values)
-            pull = -slopes.T @ misses
-            slopes[:, np.where(pull < 0, values <= low, values >= high)] = 0
-            scales = np.linalg.norm(slopes, axis=0) + 1e-3
-            left, sizes, right = np.linalg.svd(slopes / scales, full_matrices=False)
-            steps = (sizes / (sizes**2 + _DAMPINGS[:, None]) * (misses @ left)) @ right / scales
-            trials = np.clip(values - np.concatenate([steps, steps / 3]), low, high)
+            square = misses @ misses
+            damped = np.vstack([self._slopes(knobs, values), np.sqrt(damping * square) * np.eye(len(knobs))])
+            step = lsq_linear(damped, np.append(-misses, 0 * values), (low - values, high - values), "bvls").x
+            trials = np.clip(values + np.multiply.outer(_SHARES_OF_STEP, step), low, high)
             with np.errstate(all="ignore"):
                 tried = self._residuals(knobs, trials)
                 squares = np.nan_to_num((tried**2).sum(axis=1), nan=np.inf)
-            gain, best = misses @ misses - squares.min(), squares.argmin()
-            if gain > 0:
+            best = int(squares.argmin())
+            if squares[best] < square:
                 values, misses = trials[best], tried[best]
-            if not gain > 1e-3 * squares[best] + 0.1:
+            if 0 <= square - squares[best] < 1e-4 * square + 0.05 and not best:
                 break
+            damping *= 10 if best or squares[best] >= square else 0.1
         return float(misses @ misses / 2), values
 
     def fit(self, knobs: Sequence[Knob]) -> PlainFit:
@@ -188,7 +190,9 @@ class PlainChannel:
         """For each knob alone, the nats that one linear step would leave."""
         everything, values = [*self.channel, *knobs], np.append(self.start, np.zeros(len(knobs)))
         slopes, misses = self._slopes(everything, values), self._residuals(everything, values[None])[0]
-        free = [k for k, knob in enumerate(self.channel) if knob.low < self.start[k] < knob.high]
+        free = [
+            k for k, knob in enumerate(self.channel) if knob.low + _STEP < self.start[k] < knob.high - _STEP
+        ]
         own, others = slopes[:, free], np.column_stack([slopes[:, len(self.channel) :], misses])
         *directions, left = (others - own @ np.linalg.lstsq(own, others)[0]).T
         return np.array([left @ left - (each @ left) ** 2 / (each @ each + 1e-9) for each in directions]) / 2

@@ -33,6 +33,7 @@ _FEW_BLOCKS = 200  # a tolerance makes a larger analysis, which is tested up to 
 class Remedy(NamedTuple):
     suspect: Suspect
     fits: bool
+    is_tested: bool = True
 
 
 @dataclass
@@ -86,7 +87,9 @@ def find_remedies(scenario: Scenario, refused_by: Prepared) -> list[Remedy]:
             if _keys(first).isdisjoint(_keys(second))
         ]
         fitting = _fitting(tester, pairs[:2]) or _fitting(tester, tried[1:], may_be_slow=True)
-    return [Remedy(each, True) for each in fitting] or [Remedy(each, False) for each in suspects[:1]]
+    return [Remedy(each, True) for each in fitting] or [
+        Remedy(each, False, each.scenario in tester.tested) for each in suspects[:1]
+    ]
 
 
 def _keys(suspect: Suspect) -> set[str]:
