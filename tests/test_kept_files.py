@@ -164,3 +164,13 @@ def test_a_small_forged_plan_is_refused_in_little_memory(tmp_path, forge):
         assert tracemalloc.get_traced_memory()[1] < 5 * plan.stat().st_size + 10**6
     finally:
         tracemalloc.stop()
+
+
+def test_an_attribute_that_overstates_its_length_is_refused_unread(tmp_path):
+    with h5py.File(tmp_path / "plan.h5", "w", libver="earliest") as file:  # which has no checksums
+        file.attrs.update(format_version=2, kind="certificate")
+    content = (tmp_path / "plan.h5").read_bytes()
+    true, false = (struct.pack("<IQ", length, content.index(b"GCOL")) for length in (11, 2**28))
+    (tmp_path / "plan.h5").write_bytes(content.replace(true, false))
+    with pytest.raises(qkdcore.InputError, match="the attribute kind is too large for its file"):
+        read_certificate(tmp_path / "plan.h5")

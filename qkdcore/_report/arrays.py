@@ -6,7 +6,7 @@ from typing import Any
 
 from qkdcore._report.captions import summary
 from qkdcore._report.csv_files import Row
-from qkdcore._report.quantities import quantity, result_quantity
+from qkdcore._report.quantities import result_quantity, swept_quantity
 from qkdcore._store.studies import Columns, write_study
 from qkdcore._study import Study
 
@@ -37,7 +37,9 @@ def write_arrays(path: Path, study: Study, rows: Sequence[Row], assumed: Mapping
     swept = {key for axis in study.axes for key in axis}
 
     def labels(key: str) -> dict[str, str]:
-        words, unit = quantity(key) if key in swept and key not in values else result_quantity(key, study)
+        words, unit = (
+            swept_quantity(key, study) if key in swept and key not in values else result_quantity(key, study)
+        )
         return {"long_name": words, "units": unit} if unit else {"long_name": words}
 
     described = {"title": study.title, "summary": summary(study), "assumptions": "\n".join(assumed.values())}

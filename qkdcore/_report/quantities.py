@@ -106,6 +106,13 @@ def quantity(key: str) -> Quantity:
     return _KEYS.get(key, Quantity(key))
 
 
+def swept_quantity(key: str, study: Study) -> Quantity:
+    """A user's own parameter takes the words that the figure has for its axis."""
+    texts = (study.style.x_label, study.style.y_label)[: 1 + study.is_map]
+    labels = {next(iter(axis)): text for axis, text in zip(study.axes, texts, strict=False)}
+    return quantity(key) if "." in key else Quantity(labels.get(key) or key)
+
+
 def result_quantity(column: str, study: Study) -> Quantity:
     if column.startswith("optimized."):
         words, unit = quantity(column.removeprefix("optimized."))

@@ -4,10 +4,13 @@ HDF5 lets a small file describe a vast content: by compression, by fill values, 
 strings at the same bytes. qkdcore uses none of these, so all that it reads must fit into the file's size.
 """
 
+import mmap
 import os
+import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -17,15 +20,17 @@ _MAX_BYTES = 2**29
 _LEAST_HEADER_BYTES = 32  # of a group or an array
 _LEAST_ATTRIBUTE_BYTES = 16
 _MOST_EMPTY_ROWS = 2**20  # an array with an axis of length 0 takes no room, however long its others are
+_MOST_TEXT_ATTRIBUTES = 64  # by name, as each costs a search of the whole file
 _STORED_STRING = np.dtype([("length", "<u4"), ("place", "V12")])
 
 
 class BoundedReader:
     """Its methods raise ValueError for what qkdcore never writes."""
 
-    def __init__(self, root: h5py.File, raw: BinaryIO) -> None:
+    def __init__(self, root: h5py.File, raw: mmap.mmap) -> None:
         self.root, self._raw = root, raw
-        self._room = min(_MAX_BYTES, os.fstat(raw.fileno()).st_size)
+        self._room = min(_MAX_BYTES, len(raw))
+        self._searched: set[str] = set()
 
     def member(self, group: h5py.Group, name: str) -> h5py.HLObject:
         if not isinstance(group.get(name, getlink=True), h5py.HardLink):
@@ -37,6 +42,8 @@ class BoundedReader:
         stored = group.attrs.get_id(name)
         if stored.shape != () or not _is_plain(stored.dtype):
             raise ValueError(f"the attribute {name} is neither one number nor one text")
+        if stored.dtype == object and name not in self._searched:
+            self._require_true_lengths(name)
         value = group.attrs[name]
         self._charge(_LEAST_ATTRIBUTE_BYTES + len(name) + (len(value) if isinstance(value, str) else 0), name)
         return value.item() if isinstance(value, np.generic) else value
@@ -62,8 +69,20 @@ class BoundedReader:
         size = dataset.size * _STORED_STRING.itemsize
         if dataset.id.get_storage_size() != size or self.root.id.get_create_plist().get_sizes() != (8, 8):
             raise ValueError(f"the texts of {name} are stored in an unknown way")
-        self._raw.seek(offset)
-        return int(np.frombuffer(self._raw.read(size), _STORED_STRING, dataset.size)["length"].sum())
+        return int(
+            np.frombuffer(self._raw[offset : offset + size], _STORED_STRING, dataset.size)["length"].sum()
+        )
+
+    def _require_true_lengths(self, name: str) -> None:
+        """HDF5 fills as much memory as a text attribute claims to need, and only then looks at the text."""
+        self._searched.add(name)
+        if len(self._searched) > _MOST_TEXT_ATTRIBUTES:
+            raise ValueError("it has too many attributes")
+        stored = name.encode() + b"\0"
+        places = (found.start() for found in re.finditer(re.escape(stored), self._raw))
+        lengths = [length for at in places for length in _claimed_lengths(self._raw, at, len(stored))]
+        if not lengths or max(lengths) > len(self._raw):
+            raise ValueError(f"the attribute {name} is too large for its file")
 
     def _charge(self, size: int, name: str) -> None:
         self._room -= size
@@ -73,8 +92,21 @@ class BoundedReader:
 
 @contextmanager
 def open_bounded(path: str | os.PathLike[str]) -> Iterator[BoundedReader]:
-    with open(path, "rb") as raw, h5py.File(path, "r", locking=False) as root:  # noqa: PTH123
+    with (
+        h5py.File(path, "r", locking=False) as root,
+        open(path, "rb") as file,  # noqa: PTH123
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw,
+    ):
         yield BoundedReader(root, raw)
+
+
+def _claimed_lengths(raw: mmap.mmap, name_start: int, name_size: int) -> Iterator[int]:
+    """If an attribute's name starts here. Each of HDF5's layouts is a header, name, type, shape, value."""
+    for version, header_size, padding in ((1, 8, 8), (2, 8, 1), (3, 9, 1)):
+        stated, _, *sizes = struct.unpack_from("<BBHHH", raw, max(name_start - header_size, 0))
+        if (stated, sizes[0]) == (version, name_size):
+            value = name_start + sum(size + -size % padding for size in sizes)
+            yield int.from_bytes(raw[value : value + 4], "little")
 
 
 def _is_plain(dtype: np.dtype[Any]) -> bool:
