@@ -1,6 +1,6 @@
 """Certify, store and verify seeded random scenarios, and compare each bound with its upper value.
 
-python -m benchmarks.random_scenarios [single | laser | finite] [COUNT [FIRST_SEED]]
+python -m benchmarks.random_scenarios [single | laser | finite | receivers | links] [COUNT [FIRST_SEED]]
 """
 
 import sys
@@ -10,6 +10,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import qkdcore
+from tests.random_devices import random_link_scenario, random_receiver_scenario
 from tests.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
 
 # The scenarios, how many are run, and the relative gap that 99% of them and all of them must meet.
@@ -17,6 +18,8 @@ KINDS = {
     "single": (random_scenario, 500, 1e-6, 1e-4),
     "laser": (random_laser_scenario, 300, 1e-4, 1e-3),
     "finite": (random_finite_scenario, 300, 1e-4, 1e-3),
+    "receivers": (random_receiver_scenario, 300, 1e-4, 1e-3),
+    "links": (random_link_scenario, 200, 1e-4, 1e-3),
 }
 
 

@@ -39,7 +39,7 @@ def receivers(draw):
 
 def solver_operators(receiver, blocks):
     povm = build_povm(cover_receiver(receiver, "listed"), 4)
-    runs = block_operators(povm, blocks, dark_matrix(receiver.scheme, receiver.dark_count))
+    runs = block_operators(povm, blocks, dark_matrix(receiver.layout, receiver.dark_count))
     return [operators for run in runs for operators in run]
 
 
@@ -54,7 +54,7 @@ def test_both_constructions_match_beam_splitters_and_loss(scheme, occupation):
 
     with ctx.workprec(128):
         silences = Silences(cover_receiver(receiver, "listed"))
-        expansion = outcomes_from_silences(scheme, receiver.key_basis_probability, receiver.dark_count)
+        expansion = outcomes_from_silences(receiver.layout, receiver.dark_count)
         checked = [silences.combination(row.reshape(-1, 1, 1))(block) for row in expansion]
     np.testing.assert_allclose(np.array(checked, dtype=float), expected, atol=1e-14)
 
@@ -105,7 +105,7 @@ def test_tails_hold_far_beyond_their_horizon(receiver, bounds):
     for tail in find_minima(relaxation, povm, analysis).tails:
         for photons in range(tail.above + 1, furthest + 1):
             least = least_value(
-                deep, relaxation.witness_dark_count, tail.witness, photons, analysis, relaxation.witness_bias
+                deep, relaxation.witness_dark_count, tail.witness, photons, analysis, relaxation.style
             )
             assert tail.minimum <= least + 1e-12
 

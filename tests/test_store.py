@@ -50,7 +50,7 @@ def test_stored_certificates_verify(name):
 def test_stored_lasers_and_plans_verify(name):
     assert qkdcore.verify(LASERS / name).key_rate == LASER_CLAIMS[name] > 0
     with xarray.open_dataset(LASERS / name) as root:
-        assert root.load().attrs["format_version"] == 2
+        assert root.load().attrs["format_version"] == 3
         assert not [dimension for dimension in root.dims if dimension.startswith("phony")]
 
 
@@ -113,7 +113,7 @@ def flip_a_number(file):
     [
         (flip_a_number, "checksum does not match.*Delete it"),
         (lambda file: file.__delitem__("item_0"), "damaged.*Delete it"),
-        (lambda file: file.attrs.__setitem__("format_version", 3), "format version 4.*Upgrade"),
+        (lambda file: file.attrs.__setitem__("format_version", 4), "format version 4.*Upgrade"),
         (lambda file: file.attrs.__delitem__("format_version"), "not written by qkdcore"),
         (lambda file: file.attrs.__setitem__("kind", "minima"), "of kind 'minima'"),
         (lambda file: file.__setitem__("other", h5py.ExternalLink("other.h5", "/")), "is a link"),

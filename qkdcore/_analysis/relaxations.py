@@ -129,8 +129,8 @@ def require_covered(scenario: Scenario) -> None:
         if setting != default:
             raise InputError(
                 f"analysis.{key}: {setting} covers only the paper's setting: an asymptotic rate for single "
-                "photons in the four ideal states, on an active or passive receiver with ideal optics, exactly "
-                "known dark counts and no memory, and a full table. "
+                "photons in the four ideal states, on an active or passive receiver with ideal optics, "
+                "exactly known dark counts and no memory, and a full table. "
                 f"Use {key}: {default}."
             )
     resent = data.resend_photons if isinstance(data, Channel) and data.resend_probability else 0

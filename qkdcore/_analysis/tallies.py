@@ -44,9 +44,14 @@ def error_rate(scenario: Scenario, observations: Observations) -> float:
     return wrong / (right + wrong) if wrong else 0.0
 
 
-def one_photon_figures(scenario: Scenario, outcomes: Floats) -> tuple[float, float]:
-    """The yield, and the error rate in the check basis, from P(o | x) of the pulses of one photon."""
+def one_photon_figures(scenario: Scenario, outcomes: Floats) -> tuple[float, float | None]:
+    """The yield, and the error rate in the check basis, from P(o | x) of the pulses of one photon.
+
+    There is no error rate where no output watches for the right answer to a check state.
+    """
     members = Table(scenario.receiver.layout, scenario.source, SIFTED_CLICKS).members
     right, wrong = np.einsum("xeo,xo->e", members[2 : len(outcomes)], outcomes[2:])
     clicks = [bool(outcome.clicks) for outcome in scenario.receiver.layout.outcomes]
-    return float(outcomes[:2, clicks].sum() / 2), float(wrong / (right + wrong)) if wrong else 0.0
+    error_rate = float(wrong / (right + wrong)) if wrong else 0.0
+    is_watched = members[2 : len(outcomes)].any(axis=2).all()
+    return float(outcomes[:2, clicks].sum() / 2), error_rate if is_watched else None
