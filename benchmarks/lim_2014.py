@@ -4,6 +4,8 @@ Its Hoeffding bounds are replaced by the tighter multiplicative Chernoff bounds.
 so is given an active receiver without any.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import entr, expit, logit, softmax
@@ -13,16 +15,27 @@ def _entropy(p: float) -> float:
     return (entr(p) + entr(1 - p)) / np.log(2)
 
 
-def key_length(scenario: dict, means: np.ndarray, chances: np.ndarray, alice: float, bob: float) -> float:
-    """Before it is rounded or raised to 0. `means` fall from the signal to the weakest decoy."""
-    receiver, channel, finite = scenario["receiver"], scenario["channel"], scenario["finite"]
-    secrecy, correctness = finite.get("secrecy", 1e-10), finite.get("correctness", 1e-15)
-    arriving = means * receiver["efficiency"]["H/D"][0] * 10 ** (-0.02 * channel["distance_km"])
-    flips = channel["depolarization"] / 2
+class Settings(NamedTuple):
+    means: np.ndarray  # falling from the signal to the weakest decoy
+    chances: np.ndarray
+    alice: float  # the probability of the key basis
+    bob: float
+
+
+def expected_counts(scenario: dict, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Per intensity, the clicks and the errors that there would be if the bases always agreed."""
+    receiver, channel = scenario["receiver"], scenario["channel"]
+    arriving = settings.means * receiver["efficiency"]["H/D"][0] * 10 ** (-0.02 * channel["distance_km"])
+    flips, sent = channel["depolarization"] / 2, scenario["finite"]["rounds"] * settings.chances
     right, wrong = (1 - (1 - receiver["dark_count"]) * np.exp(-arriving * p) for p in (1 - flips, flips))
-    clicks, errors = (
-        finite["rounds"] * chances * p for p in (right + wrong - right * wrong, wrong * (1 - right / 2))
-    )
+    return sent * (right + wrong - right * wrong), sent * wrong * (1 - right / 2)
+
+
+def key_length(scenario: dict, settings: Settings) -> float:
+    """Before it is rounded or raised to 0."""
+    finite, (means, chances, alice, bob) = scenario["finite"], settings
+    secrecy, correctness = finite.get("secrecy", 1e-10), finite.get("correctness", 1e-15)
+    clicks, errors = expected_counts(scenario, settings)
 
     nats, (mu, nu, least) = np.log(21 / secrecy), means
     vacuum, single = chances @ np.exp(-means), chances @ (means * np.exp(-means))
@@ -65,17 +78,19 @@ def key_length(scenario: dict, means: np.ndarray, chances: np.ndarray, alice: fl
     )
 
 
-def best_length(scenario: dict) -> int:
+def best_length(scenario: dict) -> tuple[int, Settings]:
     """Over the settings that `qkdcore optimize` frees, from several starts."""
     least = scenario["source"]["intensities"]["weakest"]["mean_photons"]
 
-    def loss(x: np.ndarray) -> float:
+    def settings(x: np.ndarray) -> Settings:
         x = np.clip(x, -9, 9)  # beyond, the formula divides rounding errors
         mu = 2 * expit(x[0]) + 3 * least
         nu = least + (mu - 2 * least) * expit(x[1])
-        alice, bob = np.clip(expit(x[4:]), 0.01, 0.999)
+        return Settings(np.array([mu, nu, least]), softmax([*x[2:4], 0]), *np.clip(expit(x[4:]), 0.01, 0.999))
+
+    def loss(x: np.ndarray) -> float:
         with np.errstate(all="ignore"):
-            length = key_length(scenario, np.array([mu, nu, least]), softmax([*x[2:4], 0]), alice, bob)
+            length = key_length(scenario, settings(x))
         return -np.arcsinh(length) if np.isfinite(length) else np.inf
 
     starts = [
@@ -84,6 +99,7 @@ def best_length(scenario: dict) -> int:
         for first, second in ((1, 1), (3, 1))
     ]
     options = {"xatol": 1e-4, "fatol": 1e-7, "maxfev": 3000}
-    return max(
-        0, int(np.sinh(-min(minimize(loss, x, method="Nelder-Mead", options=options).fun for x in starts)))
+    best = min(
+        (minimize(loss, x, method="Nelder-Mead", options=options) for x in starts), key=lambda r: r.fun
     )
+    return max(0, int(np.sinh(-best.fun))), settings(best.x)

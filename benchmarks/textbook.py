@@ -2,11 +2,13 @@
 
 python -m benchmarks.textbook [FIGURE.png]
 
-The formula's squashing model holds only without mismatch, and there it needs no witness. So it may win by a
-little on the longest runs without loss; more than 2% is a failure.
+The formula gets a receiver without mismatch, as it needs. Our forecast from its own sifted counts, at its
+own best settings, must be at least its length at every point, and so must our optimum.
 """
 
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,7 +16,7 @@ from matplotlib.lines import Line2D
 
 import qkdcore
 from benchmarks import lim_2014
-from tests.cases import decoys
+from tests.cases import decoys, with_counts
 
 DISTANCES = (0, 25, 50, 75, 100, 125, 150, 175, 200)
 BLOCKS = {8: "#D55E00", 10: "#009E73", 12: "#0072B2", 14: "#555555"}  # the power of ten, and its colour
@@ -30,15 +32,41 @@ def link(distance: float, rounds: int) -> dict:
     }
 
 
+def from_sifted_counts(scenario: dict, settings: lim_2014.Settings) -> int:
+    """Our forecast from the very counts that the formula is given."""
+    means, chances, alice, bob = settings
+    source, rounds = decoys(means.tolist(), chances.tolist(), float(alice)), scenario["finite"]["rounds"]
+    lines = ["intensity,basis,sent,detected,errors"]
+    for name, chance, *counts in zip(
+        source["intensities"], chances, *lim_2014.expected_counts(scenario, settings), strict=True
+    ):
+        for basis, hers, his in (("Z", alice, bob), ("X", 1 - alice, 1 - bob)):
+            cells = (rounds * chance * hers, *(count * hers * his for count in counts))
+            lines.append(",".join([name, basis, *(str(round(cell)) for cell in cells)]))
+    same = scenario | {
+        "source": source,
+        "receiver": scenario["receiver"] | {"key_basis_probability": float(bob)},
+    }
+    with TemporaryDirectory() as folder:
+        Path(folder, "counts.csv").write_text("\n".join(lines))
+        return qkdcore.key_rate(with_counts(same, Path(folder, "counts.csv"))).key_length
+
+
 def lengths(power: int) -> np.ndarray:
-    """[distance, (ours, theirs)]; zero past the last distance with a key."""
-    found = np.zeros((len(DISTANCES), 2))
+    """[distance, (our best, ours from their counts, theirs)]; zero past the last distance with a key."""
+    found = np.zeros((len(DISTANCES), 3))
     for row, distance in zip(found, DISTANCES, strict=True):
+        scenario = link(distance, 10**power)
+        theirs, settings = lim_2014.best_length(scenario)
         row[:] = (
-            qkdcore.optimize(link(distance, 10**power)).key_length,
-            lim_2014.best_length(link(distance, 10**power)),
+            qkdcore.optimize(scenario).key_length,
+            theirs and from_sifted_counts(scenario, settings),
+            theirs,
         )
-        print(f"1e{power} pulses, {distance:3} km: {row[0]:15,.0f} against {row[1]:15,.0f} bits", flush=True)
+        print(
+            f"1e{power} pulses, {distance:3} km: {row[0]:17,.0f}, {row[1]:17,.0f} against {row[2]:17,.0f}",
+            flush=True,
+        )
         if not row.any():
             break
     return found
@@ -48,7 +76,7 @@ def draw(results: dict[int, np.ndarray], path: str) -> None:
     figure = Figure(figsize=(9.5, 3.9), layout="constrained")
     rates, gains = figure.subplots(1, 2)
     for power, found in results.items():
-        ours, theirs = np.where(found > 0, found, np.nan).T
+        ours, _, theirs = np.where(found > 0, found, np.nan).T
         style = {"color": BLOCKS[power], "markersize": 3.5}
         rates.plot(DISTANCES, ours / 10**power, "o-", **style)
         rates.plot(DISTANCES, theirs / 10**power, "o--", markerfacecolor="white", linewidth=1, **style)
@@ -86,4 +114,4 @@ def draw(results: dict[int, np.ndarray], path: str) -> None:
 if __name__ == "__main__":
     results = {power: lengths(power) for power in BLOCKS}
     draw(results, sys.argv[1] if sys.argv[1:] else "docs/textbook.png")
-    sys.exit(any((found[:, 0] < 0.98 * found[:, 1]).any() for found in results.values()))
+    sys.exit(any((found[:, :2] < found[:, 2:]).any() for found in results.values()))

@@ -108,6 +108,7 @@ def describe_rate(result: KeyRateResult) -> str:
             rows[f"P(photons <= {photons})"] = f"at least {at_least(bound, 10)}"
     if result.single_photon_yield is not None:
         rows["Single-photon yield"] = f"{result.single_photon_yield:.4g} in the worst case found (no bound)"
+    if result.single_photon_error_rate is not None:
         rows["Single-photon error rate"] = (
             f"{result.single_photon_error_rate:.3%} in the check basis, there (no bound)"
         )
