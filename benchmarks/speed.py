@@ -14,10 +14,10 @@ from tempfile import TemporaryDirectory
 
 import qkdcore
 from benchmarks import qics_solver
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import formulate
 from qkdcore._analysis.observations import observe
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import prepare
 from qkdcore._checker.tails import check_tails
 from qkdcore._input import load_scenario

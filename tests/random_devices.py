@@ -41,7 +41,7 @@ def _zero_or(rng, chance, low, high):
 
 
 def random_receiver_scenario(seed):
-    """Tilted, leaky and complex outputs; slots; several settings; missing outputs; key and check in one setting."""
+    """Tilted, leaky and complex outputs, slots, missing outputs, and both arms in one setting."""
     rng = np.random.default_rng([17, seed])
     kind, z = rng.choice(["active", "passive", "six", "time_bin", "mixed"]), float(rng.uniform(0.3, 0.9))
     size, is_complex, states = rng.choice([0, 0.02, 0.15]), rng.random() < 0.6, "HVDA"
@@ -79,7 +79,7 @@ def random_receiver_scenario(seed):
 
 
 def random_link_scenario(seed):
-    """Unknown optics, uncertain states, key from both bases, hold-offs and afterpulses, in any combination."""
+    """Unknown optics, uncertain states, key from both bases, hold-offs and afterpulses, in any mix."""
     rng = np.random.default_rng([18, seed])
     scheme, z = str(rng.choice(["active", "passive"])), float(rng.choice([0.5, rng.uniform(0.3, 0.9)]))
     table = (

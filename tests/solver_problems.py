@@ -1,8 +1,8 @@
 """The convex problems of lasers and plans, for a second solver."""
 
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import plan_rows, rate_rows
 from qkdcore._analysis.observations import observe
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import prepare, solve_analysis
 from qkdcore._checker.certificate import Plan
 from qkdcore._fit.examples import simulated_outcomes

@@ -115,8 +115,15 @@ def test_a_scan_of_identical_modes_is_not_one_mode():
     )
     assert "bounding modes" in many.analysis
     assert many.privacy_amplification == pytest.approx(three.privacy_amplification, rel=1e-6)
-    single = rate(receiver_of("active", np.array([[1.0], [0.6]])), channel, photons=3)
-    assert many.privacy_amplification < 0.995 * single.privacy_amplification
+    one, several = (
+        rate(receiver_of("active", np.tile([[1.0], [0.6]], n)), channel, method="cutoff") for n in (1, 2)
+    )
+    assert many.privacy_amplification < several.privacy_amplification < 0.995 * one.privacy_amplification
+    # A vertex holds the pairs across two modes too, and so allows the same attack.
+    blurred = receiver_of("active", np.array([[1.0], [0.6]]), efficiency_tolerance=1e-9)
+    assert rate(blurred, channel, method="cutoff").privacy_amplification == pytest.approx(
+        several.privacy_amplification, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import qkdcore
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.observations import observe
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import prepare
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._input import load_scenario

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import qkdcore
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.minima import least_value
 from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._input import load_scenario
 from qkdcore._model.balls import balls, is_positive_definite
 from qkdcore._model.scenario import Analysis

@@ -9,7 +9,7 @@ import qkdcore
 from tests.cases import ROOT
 from tests.random_devices import random_link_scenario, random_receiver_scenario
 
-# From a separate, model-written solver. A floor is what it reached, and a cap the value under a cut-off attack.
+# From a separate, model-written solver. A floor is what it reached, and a cap is a cut-off attack's value.
 REFERENCE = json.loads((ROOT / "tests" / "data" / "reference_devices.json").read_text())
 COARSE_SEARCH = 1.005  # of that solver, for its caps
 

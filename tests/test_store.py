@@ -10,12 +10,12 @@ import xarray
 
 import qkdcore
 from qkdcore import _atomic
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._input import load_scenario
 from qkdcore._pipeline.certify import certify
 from qkdcore._store import Failure, read_stage, write_stage

@@ -118,3 +118,11 @@ def test_the_textbook_formula_gets_no_more_from_the_same_sifted_counts(distance,
     link = textbook.link(distance, rounds)
     theirs, settings = lim_2014.best_length(link)
     assert textbook.from_sifted_counts(link, settings) >= theirs > 0
+
+
+@pytest.mark.parametrize("sections", [{}, FINITE])
+def test_ranges_of_intensities_and_states_combine_with_afterpulses(sections):
+    source = decoys(tolerance=0.01) | {"state_tolerance_deg": 0.5}
+    combined = laser_scenario(source=source, receiver={"afterpulse_probability": 0.005}, **sections)
+    without = laser_scenario(source=source, **sections)
+    assert 0.8 < qkdcore.key_rate(combined).key_rate / qkdcore.key_rate(without).key_rate < 1

@@ -24,6 +24,8 @@ from qkdcore._model.source import secret_weights
 from qkdcore._model.witnesses import STRAY
 from qkdcore._problem import Divergence, DualBound, Problem, Scalars
 
+_ROUNDING = 4e-16
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -43,6 +45,7 @@ class Formulation:
     blocks: PhotonBlocks
     problem: Problem
     places: dict[str, slice]  # of the rows
+    readout: Floats  # [feature, row], even if the problem has it folded into its blocks
 
     @property
     def relaxation(self) -> Relaxation:
@@ -63,8 +66,8 @@ class Formulation:
                 optional["pivots"][cell] = -total
         if y["coupling"].size:
             optional["couplings"] = _roots(y["coupling"], self.features.independent_probes)
-        if checks:  # a cause that nothing can bring about has no row, and any markup will do
-            optional["state_markups"] = np.where(y["stated"] > 0, y["stated"], 1e-100).reshape(checks, -1)
+        if checks:
+            optional["state_prices"] = self._stated_prices(values).reshape(checks, -1)
             optional["state_pivots"] = -y["state_totals"].reshape(checks, -1)
         return Multipliers(
             events.reshape(table.shape),
@@ -74,6 +77,14 @@ class Formulation:
             y["shown"],
             **optional,
         )
+
+    def _stated_prices(self, values: Floats) -> Floats:
+        """For each cause of each stated check state: a little more than the true one's price."""
+        cells = slice(2 * len(self.pulses.settings), self.features.places["causes"].stop)
+        readout, markups = self.readout[cells], values[self.places["stated"]]
+        prices = readout @ values - (0 if self.problem.costs is None else self.problem.costs[cells])
+        # A cause that nothing can bring about has no row, and any markup will do.
+        return prices + np.where(markups > 0, markups, 1) + _ROUNDING * (np.abs(readout) @ np.abs(values))
 
     def _in_order(self, per_stack: Any) -> tuple[Matrices, ...]:
         blocks = [block for stack in per_stack for block in stack]
@@ -187,7 +198,7 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
         costs=feature_costs,
         leeway=np.pad(_state_leeway(features, data), (0, len(lower) - len(data.lower))),
     )
-    return Formulation(scenario, data, pulses, features, blocks, problem, places)
+    return Formulation(scenario, data, pulses, features, blocks, problem, places, readout)
 
 
 def _side_by_side(

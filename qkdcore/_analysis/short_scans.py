@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from flint import ctx
 
+from qkdcore._analysis.choice import SHORT_SCAN
 from qkdcore._analysis.data_rows import DataRows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.minima import find_minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import Povm, build_povm
-from qkdcore._analysis.relaxations import SHORT_SCAN, relax
+from qkdcore._analysis.relaxations import relax
 from qkdcore._analysis.solve import FAILURES, solve_analysis
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
 from qkdcore._model.scenario import Scenario

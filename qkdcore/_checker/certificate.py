@@ -46,7 +46,7 @@ class Multipliers:
     couplings: Matrices = field(default_factory=_nothing)  # [row]: R, with RR† on an inequality between flags
     charge: Floats = field(default_factory=_nothing)  # with afterpulses, one λ ≥ 0: bits for each charge left
     state_pivots: Floats = field(default_factory=_nothing)  # [check state, setting], with a state tolerance
-    state_markups: Floats = field(default_factory=_nothing)  # [check state, cause] > 0, likewise
+    state_prices: Floats = field(default_factory=_nothing)  # [check state, cause], likewise
 
 
 @dataclass(frozen=True, eq=False)

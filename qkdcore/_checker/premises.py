@@ -153,7 +153,7 @@ def _multiplier_conditions(certificate: Certificate) -> Conditions:
         "couplings": (len(y.couplings), 2, 2) if y.couplings.size else absent,
         "charge": (1,) if receiver.afterpulse_probability else absent,
         "state_pivots": (checks, settings) if source.state_tolerance_deg else absent,
-        "state_markups": (checks, len(Detectors.of(receiver).causes))
+        "state_prices": (checks, len(Detectors.of(receiver).causes))
         if source.state_tolerance_deg
         else absent,
     }
@@ -176,8 +176,7 @@ def _multiplier_conditions(certificate: Certificate) -> Conditions:
         )
         and bool(np.isfinite(np.concatenate([array.ravel() for _, array in parts])).all()),
         "the multipliers' shape": {name: part.shape for name, part in vars(y).items()} == shapes,
-        "a multiplier's sign": all((part >= 0).all() for part in (y.weight, y.flags, y.charge))
-        and bool((y.state_markups > 0).all()),
+        "a multiplier's sign": all((part >= 0).all() for part in (y.weight, y.flags, y.charge)),
         "a bound on weight that the table cannot give": scenario.is_ideal or not any(on_witnesses),
     }
 

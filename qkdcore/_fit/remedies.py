@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations, observe
-from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
+from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
 from qkdcore._checker.devices import require_devices
 from qkdcore._checker.logging_faults import require_logged

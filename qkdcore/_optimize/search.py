@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qkdcore._analysis import tallies
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.orders import LEAST_BETA, MOST_BETA, usual_beta
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import FAILURES, prepare
 from qkdcore._checker.lengths import secrecy_bits
 from qkdcore._errors import CertificationError, InputError

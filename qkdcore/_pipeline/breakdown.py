@@ -6,10 +6,10 @@ from dataclasses import replace
 from flint import ctx
 
 from qkdcore._analysis.budget import Budget, WorstCase, rate_budget, run_budget, usable_key_rounds
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations, doubles
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
 from qkdcore._analysis.tallies import kept_probability
 from qkdcore._findings import BestFit, Cell

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from qkdcore._analysis import tallies
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations, observe
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
 from qkdcore._analysis.stand_in import expected_table, stand_in
 from qkdcore._checker.certificate import Certificate

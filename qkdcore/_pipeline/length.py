@@ -7,8 +7,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.observations import Observations, observe
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import prepare
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.lengths import per_round, per_second

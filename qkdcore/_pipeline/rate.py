@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.observations import observe
-from qkdcore._analysis.relaxations import plan_relaxations
 from qkdcore._analysis.solve import prepare
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario

@@ -6,13 +6,14 @@ import os
 import numpy as np
 
 from qkdcore._analysis.attacks import Attack
+from qkdcore._analysis.choice import require_covered, responding_modes
 from qkdcore._analysis.data_rows import plan_rows, rate_rows
 from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
 from qkdcore._analysis.observations import Observations, observe
 from qkdcore._analysis.photon_bounds import PhotonBounds, excess_weight
 from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.relaxations import analysis_name, relax, require_covered, responding_modes
+from qkdcore._analysis.relaxations import analysis_name, relax
 from qkdcore._analysis.size import eigenvalue_work, require_size
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check

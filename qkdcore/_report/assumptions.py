@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from qkdcore._analysis.relaxations import covers_mixtures
+from qkdcore._analysis.choice import covers_mixtures
 from qkdcore._model.cover import Cover, has_vertices
 from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
 from qkdcore._report.device_assumptions import Item, receiver_items, source_items

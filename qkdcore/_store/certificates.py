@@ -30,7 +30,7 @@ _MULTIPLIERS = {
     "couplings": "coupling qubit_row qubit_column",
     "charge": "charge",
     "state_pivots": "check_state setting",
-    "state_markups": "check_state cause",
+    "state_prices": "check_state cause",
 }
 _ALWAYS_STORED = ("events", "marginal", "balance", "weight", "flags")
 _PER_BLOCK = {

@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from qkdcore._analysis.relaxations import Relaxation, plan_relaxations
+from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._model.optics import Optics
 from qkdcore._model.scenario import Analysis, Channel, Scenario
 from qkdcore._study import Curve

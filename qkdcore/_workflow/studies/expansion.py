@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qkdcore._analysis.relaxations import responding_modes
+from qkdcore._analysis.choice import responding_modes
 from qkdcore._analysis.size import eigenvalue_work
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
