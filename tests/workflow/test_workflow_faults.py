@@ -86,6 +86,7 @@ def test_a_killed_job_is_named_in_words_and_in_its_log(unfinished, held):
     assert not (unfinished.results / "summary.txt").exists()
 
 
+@pytest.mark.slow
 def test_a_job_that_outlives_its_killed_run_does_not_block_the_next(unfinished, held, baseline):
     held.kill()
     held.wait()
@@ -94,6 +95,7 @@ def test_a_job_that_outlives_its_killed_run_does_not_block_the_next(unfinished, 
     assert unfinished.contents() == baseline.contents()
 
 
+@pytest.mark.slow
 def test_a_second_live_run_is_refused(unfinished, held, baseline):
     assert "Another run is at work" in unfinished.snakemake("-j1", status=1).last_error
     (unfinished.folder / "hold").unlink()
@@ -126,6 +128,7 @@ def certify(scenario, *arguments):
 """
 
 
+@pytest.mark.slow
 def test_a_failed_point_is_marked_and_named_and_spares_its_sweep(built, baseline):
     built.edit_code("qkdcore/_pipeline/certify.py", new=FAIL_ONE_POINT)
     for _ in range(2):  # a second run must not pass for a success
@@ -142,6 +145,7 @@ def test_a_failed_point_is_marked_and_named_and_spares_its_sweep(built, baseline
     assert "no rate" in (built.results / "report/b.html").read_text().partition("<table>")[2]
 
 
+@pytest.mark.slow
 def test_damaged_and_newer_files_get_messages_that_say_what_to_do(built, baseline):
     damaged, newer = built.files("bounds/*/*.h5")
     damaged.write_bytes(damaged.read_bytes()[:2000])

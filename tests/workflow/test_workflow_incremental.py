@@ -41,6 +41,7 @@ def test_an_edited_table_is_named_and_reruns_only_its_own_study(built):
     built.assert_current()
 
 
+@pytest.mark.slow
 def test_a_table_is_seen_even_if_an_older_file_takes_its_place(built):
     built.write("config/mismatch/a.csv", active_table(0.17))
     os.utime(built.folder / "config/mismatch/a.csv", (0, 0))
@@ -51,6 +52,7 @@ def test_a_table_is_seen_even_if_an_older_file_takes_its_place(built):
     assert output.splitlines()[-1].startswith("Results are in results/")
 
 
+@pytest.mark.slow
 def test_a_channel_parameter_leaves_povms_and_minima_alone(built):
     config = built.config()
     config["studies"]["a"]["channel"] = {"depolarization": 0.06}

@@ -129,6 +129,7 @@ use rule * from qkd as qkd_*
     assert "Nothing to be done" in built.run(program=("snakemake",)).output
 
 
+@pytest.mark.slow
 def test_under_include_it_takes_its_own_section_of_the_config(built):
     built.write_config({"samples": [1, 2], "qkdcore": built.config()})
     built.write(
