@@ -208,13 +208,13 @@ def test_the_worst_case_is_close_to_the_fibre_and_no_bound():
 def test_no_key_names_its_cause(tmp_path):
     alone = laser_scenario(source=decoys((0.5,), (1.0,)))
     assert "no decoy intensity" in qkdcore.key_rate(alone).no_key_reason
-    passive = laser_scenario("passive", modes=1)
+    passive = laser_scenario("passive", modes=1, receiver={"key_basis_probability": 0.3})
     run = draw_run(passive, 1e12)
-    blind = qkdcore.key_rate(
-        with_counts(passive, write_run(tmp_path / "blind.csv", sift(run, witness=False)))
+    blind, cross = (
+        qkdcore.key_rate(with_counts(passive, write_run(tmp_path / "run.csv", sift(run, witness))))
+        for witness in (False, True)
     )
-    assert "cross clicks were not counted" in blind.no_key_reason
-    assert qkdcore.key_rate(with_counts(passive, write_run(tmp_path / "cross.csv", sift(run)))).key_rate > 0
+    assert 0 < blind.key_rate < cross.key_rate and "as the column `cross`" in " ".join(blind.notes)
 
 
 @pytest.mark.parametrize("analysis", [{"bounds": "paper"}, {"solver": "frank_wolfe"}])

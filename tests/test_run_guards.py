@@ -16,7 +16,7 @@ from qkdcore._cli import main
 from qkdcore._input import read_run
 from qkdcore._store import read_certificate
 from tests.cases import ROOT, decoys, laser_scenario, with_counts
-from tests.sampled_counts import draw_run, sift, write_run
+from tests.sampled_counts import draw_run, sift, simulated_statistics, write_run
 
 CASES = ROOT / "tests" / "data" / "cases"
 ROUNDS = 10**10
@@ -86,6 +86,26 @@ def test_the_range_of_the_efficiencies_reaches_length_and_verify(plan_of):
         assert words in shown
 
 
+def test_the_docs_and_every_result_say_how_a_table_is_measured(plan_of):
+    tutorial = " ".join((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").split())
+    assert "physical gate" in tutorial and "software is not enough" in tutorial
+    named = {item["name"]: item["text"] for item in qkdcore.verify(plan_of(PASSIVE)).named_assumptions}
+    assert re.search("entrance.*beam splitter", named["efficiencies"])
+    assert "Stray light is no dark count" in named["dark_counts"]
+    assert "Bob holds the table" in named["announcements"]
+
+
+def test_a_splitter_that_is_folded_into_the_table_is_that_splitter():
+    """The rule in the docs: the key basis's detectors get T ÷ p, and the others (1 − T) ÷ (1 − p)."""
+
+    def statistics(stated, true):
+        efficiency = {x: 0.2 * (true / stated if x in "HV" else (1 - true) / (1 - stated)) for x in "HVDA"}
+        receiver = {"efficiency": efficiency, "key_basis_probability": stated}
+        return simulated_statistics(laser_scenario("passive", receiver=receiver))["signal", "D"]
+
+    assert statistics(0.5, 0.7) == pytest.approx(statistics(0.7, 0.7), rel=1e-12)
+
+
 def test_the_case_of_dropped_double_clicks(plan_of):
     case = CASES / "doubles-dropped"
     refused = command("length", plan_of(case / "plan.yaml"), case / "run.csv", "--leak", "12e6")
@@ -116,7 +136,7 @@ def is_cross(outcome):
         (PASSIVE, is_cross, sift, "cross clicks"),
     ],
 )
-@pytest.mark.parametrize("keep", [0, 0.01])
+@pytest.mark.parametrize("keep", [0, 3e-5])
 def test_any_kind_of_dropped_pairs_is_refused(scenario, outcomes, form, named, keep, length, tmp_path):
     run = form(dropping(draw_run(scenario, ROUNDS, seed=2), outcomes, keep))
     with pytest.raises(qkdcore.InconsistentDataError, match=f"{named}.*dropped"):
@@ -126,8 +146,9 @@ def test_any_kind_of_dropped_pairs_is_refused(scenario, outcomes, form, named, k
         qkdcore.key_rate(asymptotic)
 
 
-def test_too_few_pairs_get_a_warning(length):
-    run = dropping(draw_run(ACTIVE, ROUNDS, seed=2), {"HV", "DA"}.__contains__, keep=0.3)
+@pytest.mark.parametrize("keep", [0.3, 0.01])
+def test_too_few_pairs_get_a_warning(keep, length):
+    run = dropping(draw_run(ACTIVE, ROUNDS, seed=2), {"HV", "DA"}.__contains__, keep)
     assert "were dropped" in " ".join(length(ACTIVE, run).warnings)
 
 

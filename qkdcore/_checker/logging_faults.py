@@ -1,7 +1,6 @@
 """Signs that a table leaves out rounds which the proof needs: double clicks, or those of a hold-off."""
 
-import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -21,34 +20,40 @@ _KINDS = {
     "both": "cross clicks (in both of Bob's bases at once)",
     "other": "double clicks with Bob in the other basis",
 }
-# Drifts and errors that turn whole pulses can make the pairs of an honest run rarer, but not this rare.
-_DROPPED = Fraction(1, 20)
+_HANDFUL = 10
 
-_Term = tuple[str, int, Fraction]  # a kind of pair, its count, and what independent detectors would give
+
+class _Term(NamedTuple):
+    kind: str
+    counted: int
+    expected: Fraction  # of independent detectors
+    singles: Fraction | int  # the clicks that a dark count would turn into such a pair
 
 
 class Shortage(NamedTuple):
     kind: str
     counted: int
     expected: Fraction
+    is_dropped: bool  # Eve can take photons out of a pulse, but even she leaves the pairs of dark counts
 
 
 def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
     """The kinds of pairs of clicks that fall short, beyond chance, of half of what the single ones imply."""
-    counted, expected = Counter[str](), dict.fromkeys(_KINDS, Fraction(0))
-    terms = _sifted_pairs if counts.is_sifted else _pairs
-    evenness = _evenness(scenario.receiver)
+    receiver, terms = scenario.receiver, defaultdict[str, list[_Term]](list)
+    evenness, pairs = _evenness(receiver), _sifted_pairs if counts.is_sifted else _pairs
     pairing = {each.name: _pairing(each) * evenness for each in scenario.source.intensities}
     for row, (name, _) in enumerate(counts.rows):
-        for kind, count, mean in terms(scenario.receiver.layout, counts, row):
-            counted[kind] += count
-            expected[kind] += mean * pairing[name]
-    with ctx.workprec(BITS):
-        return [
-            Shortage(_KINDS[kind], counted[kind], mean)
-            for kind, mean in expected.items()
-            if counted[kind] < mean / 2 and not nats([counted[kind]], [ratio(mean / 2)]) <= SURPRISE
-        ]
+        for term in pairs(receiver.layout, counts, row):
+            terms[term.kind].append(term._replace(expected=term.expected * pairing[name]))
+    found = []
+    for kind, own in terms.items():
+        counted, expected = sum(t.counted for t in own), sum((t.expected for t in own), Fraction(0))
+        of_dark = sum(t.singles for t in own) * Fraction(min(receiver.dark_count))
+        with ctx.workprec(BITS):
+            if counted < expected / 2 and not nats([counted], [ratio(expected / 2)]) <= SURPRISE:
+                is_dropped = counted < expected / 20 and (counted <= _HANDFUL or counted < of_dark / 4)
+                found.append(Shortage(_KINDS[kind], counted, expected, is_dropped))
+    return found
 
 
 def _evenness(receiver: Receiver) -> Fraction:
@@ -75,15 +80,12 @@ def _pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
     alone = {
         outcome.clicks[0]: cells[outcome.name] for outcome in layout.outcomes if len(outcome.clicks) == 1
     }
-    yield "both", cells.get(POOLED_CROSS, 0), Fraction(0)
+    yield _Term("both", cells.get(POOLED_CROSS, 0), Fraction(0), 0)
     for outcome in layout.outcomes:
         if len(outcome.clicks) == 2:
+            a, b = (alone[output] for output in outcome.clicks)
             rounds = counts.sent[row] * layout.probabilities[outcome.setting]
-            yield (
-                outcome.arm,
-                cells.get(outcome.name, 0),
-                math.prod(map(alone.__getitem__, outcome.clicks)) / rounds,
-            )
+            yield _Term(outcome.arm, cells.get(outcome.name, 0), a * b / rounds, a + b)
 
 
 def _sifted_pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
@@ -96,20 +98,22 @@ def _sifted_pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
         Fraction(sum(counts.clicks[r][:2]) + (counts.key[r] if counts.key else 0), counts.sent[r])
         for r in (row, *others)
     )
+    counted, sent = counts.clicks[row][2], counts.sent[row]
     if counts.outcomes[2] == POOLED_CROSS:
-        yield "both", counts.clicks[row][2], counts.sent[row] * own * other
+        yield _Term("both", counted, sent * own * other, sent * (own + other))
         return
     arm = "check" if label == "Z" else "key"
     settings = {outcome.setting for outcome in layout.outcomes if outcome.arm == arm and outcome.clicks[1:]}
     if chosen := sum(layout.probabilities[setting] for setting in settings):
-        yield "other", counts.clicks[row][2], counts.sent[row] * (other / 2) ** 2 / chosen
+        yield _Term("other", counted, sent * (other / 2) ** 2 / chosen, sent * other)
 
 
 def require_logged(scenario: Scenario, counts: Counts) -> None:
-    for kind, counted, expected in shortages(scenario, counts):
-        if counted < _DROPPED * expected:
+    for kind, counted, expected, is_dropped in shortages(scenario, counts):
+        if is_dropped:
+            number = f"only {counted:,}" if counted else "no"
             raise InconsistentDataError(
-                f"The table has {counted or 'no'} {kind}, where its single clicks imply about "
+                f"The table has {number} {kind}, where its single clicks imply about "
                 f"{float(expected):.2g}, so there is no key. They seem to have been dropped or resolved when "
                 "the run was logged. Eve can then send bright pulses that count only where Bob measures as "
                 "she did, and learn every bit. Log each round in which several detectors click."

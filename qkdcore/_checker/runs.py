@@ -53,7 +53,8 @@ def _proven_scores(plan: Certificate, outcomes: tuple[str, ...], for_form: Certi
     proof = for_form or plan
     if plan.plan is None or proof.plan is None or proof.scores is None:
         raise CertificationError("an asymptotic certificate is no plan")
-    if (proof.scenario, proof.plan.renyi_order) != (plan.scenario, plan.plan.renyi_order):
+    is_same = (proof.scenario, proof.plan.renyi_order) == (plan.scenario, plan.plan.renyi_order)
+    if not (is_same and np.array_equal(proof.plan.expected, plan.plan.expected)):
         raise CertificationError("the scores were proven for another plan")
     proven = check(proof).scores
     assert proven is not None

@@ -33,7 +33,7 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
 
 
 def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
-    for kind, counted, expected in shortages(scenario, counts):
+    for kind, counted, expected, _ in shortages(scenario, counts):
         yield (
             f"The table has {counted:,} {kind}, where its single clicks imply about {float(expected):.2g}. "
             "The result holds only if none of them were dropped when the run was logged."

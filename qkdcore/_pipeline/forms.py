@@ -1,6 +1,7 @@
 """What the form of a table costs: one link is solved for several forms. These figures are no proof."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
@@ -28,7 +29,7 @@ _Result = TypeVar("_Result", KeyRateResult, KeyLengthResult)
 
 _GAP = 1e-3
 _WORTH_SAYING = 0.99  # of the key that a full table gives
-_WORTH_WARNING = 0.95
+_WORTH_WARNING = 0.97
 
 
 def form_note(scenario: Scenario, observations: Observations, order: float | None) -> str | None:
@@ -43,11 +44,10 @@ def form_note(scenario: Scenario, observations: Observations, order: float | Non
         ).scenario
         link = replace(link, finite=link.finite and replace(link.finite, rounds=sum(counts.sent)))
         simulated = observe(link)
-        analyses = _analyses(link) if order else []
 
         def key(form: tuple[str, ...]) -> float:
             if order:
-                return _forecast(link, analyses, simulated_outcomes(link, simulated), form, order)
+                return _forecast(link, simulated_outcomes(link, simulated), form, order)
             return _rate(replace(link, data=expected_table(link, simulated, form, sum(counts.sent))))
 
         own, full = key(counts.outcomes), key(layout.click_names)
@@ -73,30 +73,31 @@ def sifting_note(plan: Certificate, forecast: int) -> str | None:
         return None
     with contextlib.suppress(*FAILURES):
         scenario, order = plan.scenario, plan.plan.renyi_order
-        sifted = _forecast(scenario, _analyses(scenario), plan.plan.expected, SIFTED_CLICKS, order, forecast)
+        sifted = _forecast(scenario, plan.plan.expected, SIFTED_CLICKS, order, forecast)
         if sifted < _WORTH_WARNING * forecast:
             return table_forms.describe_sifting(scenario, sifted / forecast)
     return None
 
 
-def _analyses(scenario: Scenario) -> list[Prepared]:
+def _analyses(scenario: Scenario, form: tuple[str, ...] = ()) -> Iterator[Prepared]:
     observations = observe(scenario)
-    return [prepare(scenario, r, observations) for r in plan_relaxations(scenario) if not r.only_refutes]
+    return (
+        prepare(scenario, r, observations) for r in plan_relaxations(scenario, form) if not r.only_refutes
+    )
 
 
 def _forecast(
     scenario: Scenario,
-    analyses: list[Prepared],
     expected: Floats,
     form: tuple[str, ...],
     order: float,
     enough: float = np.inf,
 ) -> float:
     best = 0.0
-    for prepared in analyses:
-        if best < _WORTH_WARNING * enough:
-            trial = order_search(scenario, prepared, expected, form).attempt(1 - 1 / order, gap=_GAP)
-            best = max(best, trial.length)
+    for prepared in _analyses(scenario, form):
+        trial = order_search(scenario, prepared, expected, form).attempt(1 - 1 / order, gap=_GAP)
+        if (best := max(best, trial.length)) >= _WORTH_WARNING * enough:
+            break
     return best
 
 

@@ -13,7 +13,7 @@ from qkdcore._analysis.solve import prepare
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.lengths import per_round, per_second
 from qkdcore._checker.runs import certified_length, require_run
-from qkdcore._errors import InputError
+from qkdcore._errors import CertificationError, InputError
 from qkdcore._fit.diagnose import require_fit
 from qkdcore._fit.doubts import find_doubts
 from qkdcore._fit.run_warnings import run_warnings
@@ -89,11 +89,14 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
 
 def _fits(run: Scenario, observations: Observations, in_doubt: bool) -> list[Floats]:
     """The statistics of each analysis's best attack."""
-    return [
-        require_fit(run, prepare(run, each, observations)).solve.attack.outcomes()
+    attacks = [
+        require_fit(run, prepare(run, each, observations)).solve.attack
         for each in plan_relaxations(run)
         if in_doubt or not each.only_refutes
     ]
+    if not all(attack.fits() for attack in attacks):
+        raise CertificationError("No key length could be certified: the solver's fit is no possible attack.")
+    return [attack.outcomes() for attack in attacks]
 
 
 def _proof_for_form(certificate: Certificate, outcomes: tuple[str, ...]) -> Certificate | None:
