@@ -49,6 +49,7 @@ def command(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)))
 
 
+@pytest.mark.slow
 def test_uneven_bits_are_refused_unless_they_are_stated(plan_of):
     case = CASES / "uneven-bits"
     even = qkdcore.key_length(plan_of(case / "plan.yaml"), case / "even.csv", 375.4e6)
@@ -146,6 +147,21 @@ def test_any_kind_of_dropped_pairs_is_refused(scenario, outcomes, form, named, k
         qkdcore.key_rate(asymptotic)
 
 
+def test_a_weak_detector_does_not_hide_the_others_pairs(tmp_path):
+    efficiency = {"H": [0.2, 0.2], "V": [0.2, 0.19], "D": [1e-6, 0], "A": [0.2, 0.2]}
+    scenario = laser_scenario("passive", receiver={"efficiency": efficiency, "dark_count": 0})
+    run = dropping(draw_run(scenario, ROUNDS, seed=2), is_cross)
+    with pytest.raises(qkdcore.InconsistentDataError, match="no cross clicks"):
+        qkdcore.key_rate(with_counts(scenario, write_run(tmp_path / "run.csv", run)))
+
+
+def test_a_table_that_cannot_show_dropped_pairs_gets_a_warning(length):
+    run = dropping(draw_run(ACTIVE, ROUNDS, seed=2), {"HV", "DA"}.__contains__)
+    assert (
+        "cannot show whether double clicks were kept" in length(ACTIVE, sift(run, witness=False)).warnings[0]
+    )
+
+
 @pytest.mark.parametrize("keep", [0.3, 0.01])
 def test_too_few_pairs_get_a_warning(keep, length):
     run = dropping(draw_run(ACTIVE, ROUNDS, seed=2), {"HV", "DA"}.__contains__, keep)
@@ -179,6 +195,7 @@ def test_a_leak_that_is_too_small_is_flagged_under_the_length(scenario, form, sh
     assert lines[0].startswith("Key length") and lines[1].startswith("Warning: The leak of")
 
 
+@pytest.mark.slow
 def test_an_understated_decoy_is_flagged_with_the_key_that_rests_on_it(plan_of):
     case = CASES / "understated-decoy"
     stated, true = (
@@ -216,7 +233,7 @@ def test_the_plans_own_clicks_are_recognized_with_other_totals(length, tmp_path)
         length(scenario, run)
 
 
-def test_the_trusted_function_believes_none_of_its_arguments(plan_of, tmp_path):
+def test_the_trusted_function_checks_its_arguments(plan_of, tmp_path):
     plan, other = (read_certificate(plan_of(each)).certificate for each in (ACTIVE, SAMPLED))
     run = draw_run(ACTIVE, ROUNDS, seed=6)
     table, fit = read_run(write_run(tmp_path / "run.csv", run), plan.scenario), plan.plan.expected
@@ -231,6 +248,7 @@ def test_the_trusted_function_believes_none_of_its_arguments(plan_of, tmp_path):
         ((plan, table, -1.0, [fit]), "leak"),
         ((raised, table, 1e7, [fit]), "higher scores"),
         ((plan, table, 1e7, [fit], other), "another plan"),
+        ((plan, table, 1e7, [fit], plan), "its own scores"),
         ((plan, sifted, 1e7, [fit]), "another form"),
     ):
         with pytest.raises(qkdcore.QkdcoreError, match=refusal):

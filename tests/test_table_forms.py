@@ -127,5 +127,6 @@ def test_a_table_without_double_clicks_gets_the_key_that_its_plan_promises(tmp_p
     assert "cannot show" in result.assumptions[-1]
 
 
+@pytest.mark.slow
 def test_a_table_without_cross_clicks_gets_a_key():
     assert qkdcore.key_rate(CASES / "sifted-no-cross" / "scenario.yaml").key_length > 1e6

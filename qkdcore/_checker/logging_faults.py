@@ -1,17 +1,19 @@
 """Signs that a table leaves out rounds which the proof needs: double clicks, or those of a hold-off."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 from flint import ctx
 
 from qkdcore._checker.chance import BITS, SURPRISE, departs, nats
 from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import ratio
 from qkdcore._model.channel import hold_off_rounds
-from qkdcore._model.layout import POOLED_CROSS, Layout
+from qkdcore._model.layout import POOLED_CROSS, Layout, Outcome
 from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario
 
 _KINDS = {
@@ -21,6 +23,8 @@ _KINDS = {
     "other": "double clicks with Bob in the other basis",
 }
 _HANDFUL = 10
+
+_Evenness = dict[Outcome, tuple[Fraction, ...]]
 
 
 class _Term(NamedTuple):
@@ -41,9 +45,9 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
     """The kinds of pairs of clicks that fall short, beyond chance, of half of what the single ones imply."""
     receiver, terms = scenario.receiver, defaultdict[str, list[_Term]](list)
     evenness, pairs = _evenness(receiver), _sifted_pairs if counts.is_sifted else _pairs
-    pairing = {each.name: _pairing(each) * evenness for each in scenario.source.intensities}
+    pairing = {each.name: _pairing(each) for each in scenario.source.intensities}
     for row, (name, _) in enumerate(counts.rows):
-        for term in pairs(receiver.layout, counts, row):
+        for term in pairs(receiver.layout, evenness, counts, row):
             terms[term.kind].append(term._replace(expected=term.expected * pairing[name]))
     found = []
     for kind, own in terms.items():
@@ -56,12 +60,18 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
     return found
 
 
-def _evenness(receiver: Receiver) -> Fraction:
-    """Pulses in modes that favour one detector or the other give fewer pairs, by at most this factor."""
-    responding = [row for row in zip(*receiver.modes, strict=True) if any(row)]
-    modes = (column for column in zip(*responding, strict=True) if any(column))
-    worst = Fraction(min((min(column) / max(column) for column in modes), default=0))
-    return 4 * worst / (1 + worst) ** 2
+def _evenness(receiver: Receiver) -> _Evenness:
+    """For each outcome of two clicks: the least factor by which its count falls if the pulses are spread
+    over modes that favour now one detector and now the other (Kantorovich's inequality); and the least by
+    which it falls short of that of two equal detectors."""
+    table, layout, factors = np.array(receiver.modes), receiver.layout, {}
+    for outcome in (each for each in layout.outcomes if len(each.clicks) == 2):
+        pair = table[:, [layout.detector_of[output] for output in outcome.clicks]]
+        angles = np.arctan2(*pair[pair.any(axis=1)].T)
+        low, high = np.tan([angles.min(), angles.max()]) if len(angles) else (0.0, 0.0)
+        spread, balance = math.sqrt(low / high) if high else 0.0, min(low, 1 / high) if high else 0.0
+        factors[outcome] = tuple(Fraction(4 * each / (1 + each) ** 2) for each in (spread, balance))
+    return factors
 
 
 def _pairing(intensity: Intensity) -> Fraction:
@@ -74,21 +84,20 @@ def _pairing(intensity: Intensity) -> Fraction:
     return min(Fraction(1), pairs / mean**2) if mean else Fraction(1)
 
 
-def _pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
+def _pairs(layout: Layout, evenness: _Evenness, counts: Counts, row: int) -> Iterator[_Term]:
     """Independent detectors have P(a and b only) = P(a only) × P(b only) ÷ P(no click)."""
     cells = dict(zip(counts.outcomes, counts.clicks[row], strict=True))
     alone = {
         outcome.clicks[0]: cells[outcome.name] for outcome in layout.outcomes if len(outcome.clicks) == 1
     }
     yield _Term("both", cells.get(POOLED_CROSS, 0), Fraction(0), 0)
-    for outcome in layout.outcomes:
-        if len(outcome.clicks) == 2:
-            a, b = (alone[output] for output in outcome.clicks)
-            rounds = counts.sent[row] * layout.probabilities[outcome.setting]
-            yield _Term(outcome.arm, cells.get(outcome.name, 0), a * b / rounds, a + b)
+    for outcome, (spread, _) in evenness.items():
+        a, b = (alone[output] for output in outcome.clicks)
+        rounds = counts.sent[row] * layout.probabilities[outcome.setting]
+        yield _Term(outcome.arm, cells.get(outcome.name, 0), spread * a * b / rounds, a + b)
 
 
-def _sifted_pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
+def _sifted_pairs(layout: Layout, evenness: _Evenness, counts: Counts, row: int) -> Iterator[_Term]:
     """The row of Alice's other basis shows how often Bob's other basis clicks."""
     name, label = counts.rows[row]
     others = [other for other, (each, basis) in enumerate(counts.rows) if each == name and basis != label]
@@ -100,12 +109,14 @@ def _sifted_pairs(layout: Layout, counts: Counts, row: int) -> Iterator[_Term]:
     )
     counted, sent = counts.clicks[row][2], counts.sent[row]
     if counts.outcomes[2] == POOLED_CROSS:
-        yield _Term("both", counted, sent * own * other, sent * (own + other))
+        spread = min(factors[0] for outcome, factors in evenness.items() if outcome.arm == "both")
+        yield _Term("both", counted, spread * sent * own * other, sent * (own + other))
         return
-    arm = "check" if label == "Z" else "key"
-    settings = {outcome.setting for outcome in layout.outcomes if outcome.arm == arm and outcome.clicks[1:]}
-    if chosen := sum(layout.probabilities[setting] for setting in settings):
-        yield _Term("other", counted, sent * (other / 2) ** 2 / chosen, sent * other)
+    doubles = [outcome for outcome in evenness if outcome.arm == ("check" if label == "Z" else "key")]
+    if doubles:
+        chosen = sum(layout.probabilities[setting] for setting in {outcome.setting for outcome in doubles})
+        balance = min(evenness[outcome][1] for outcome in doubles)
+        yield _Term("other", counted, balance * sent * (other / 2) ** 2 / chosen, sent * other)
 
 
 def require_logged(scenario: Scenario, counts: Counts) -> None:

@@ -34,8 +34,12 @@ class Scored(NamedTuple):
 def certified_length(
     plan: Certificate, table: Counts, leak: float, fits: Sequence[Floats], for_form: Certificate | None = None
 ) -> Scored:
-    """No argument is trusted. `fits` are the P(o | i, x) of attacks that are said to explain the table, and
-    `for_form` proves scores for a table whose form is neither the plan's nor the full one."""
+    """`fits` are the P(o | i, x) of attacks that explain the table, and `for_form` proves scores for a table
+    whose form is neither the plan's nor the full one.
+
+    Two things cannot be checked here, and rest on the caller: that each fit comes from an attack, and that
+    `for_form` was made without the run's counts.
+    """
     scores, scenario = _proven_scores(plan, table.outcomes, for_form), plan.scenario
     assert plan.plan is not None and scenario.finite is not None
     if not 0 <= leak < np.inf:
@@ -56,6 +60,8 @@ def _proven_scores(plan: Certificate, outcomes: tuple[str, ...], for_form: Certi
     is_same = (proof.scenario, proof.plan.renyi_order) == (plan.scenario, plan.plan.renyi_order)
     if not (is_same and np.array_equal(proof.plan.expected, plan.plan.expected)):
         raise CertificationError("the scores were proven for another plan")
+    if for_form and outcomes in (plan.plan.outcomes, plan.scenario.receiver.layout.click_names):
+        raise CertificationError("the plan has its own scores for this form of table")
     proven = check(proof).scores
     assert proven is not None
     if not all(a.shape == b.shape and (a <= b).all() for a, b in zip(proof.scores, proven, strict=True)):

@@ -109,7 +109,7 @@ def _means(scenario: Scenario, link: PlainChannel, by_state: bool) -> Iterator[_
     """Of an intensity; and if the table tells them apart, of one state at one intensity or at all."""
     means = link.stated["means"]
     scales = np.where(means > 0, means, means.max()) * link.is_laser[:, None]
-    rows, columns = np.eye(len(means))[:, :, None], np.eye(means.shape[1])[:, None, :] if by_state else []
+    rows, columns = np.eye(len(means))[:, :, None], np.eye(means.shape[1] if by_state else 0)[:, None, :]
     directions = [scales * row for row in rows] + [
         scales * row * column for row in rows for column in columns
     ]

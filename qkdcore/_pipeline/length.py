@@ -7,7 +7,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._analysis.choice import plan_relaxations, relax
 from qkdcore._analysis.observations import Observations, observe
 from qkdcore._analysis.solve import prepare
 from qkdcore._checker.certificate import Certificate
@@ -56,8 +56,8 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     require_run(planned, table)  # before the fit, which takes longer and would explain these faults worse
     observations = observe(run)
     doubts = find_doubts(run, observations)
-    fits = _fits(run, observations, bool(doubts))
     for_form = _proof_for_form(certificate, table.outcomes)
+    fits = _fits(run, observations, for_form or certificate, bool(doubts))
     scored = certified_length(certificate, table, leak, fits, for_form)
 
     length, rounds, key_rounds = scored.key_length, sum(table.sent), int(scored.counts.key.sum())
@@ -87,13 +87,14 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
     return with_form_note(result, form_note(run, observations, plan.renyi_order))
 
 
-def _fits(run: Scenario, observations: Observations, in_doubt: bool) -> list[Floats]:
-    """The statistics of each analysis's best attack."""
-    attacks = [
-        require_fit(run, prepare(run, each, observations)).solve.attack
-        for each in plan_relaxations(run)
-        if in_doubt or not each.only_refutes
-    ]
+def _fits(run: Scenario, observations: Observations, proof: Certificate, in_doubt: bool) -> list[Floats]:
+    """The statistics of each analysis's best attack. It is counts that the proof's own analysis cannot
+    explain that make the scores too high, so that one is tested even if a new plan would not choose it."""
+    own = relax(run.receiver, proof.cover, proof.style, proof.photons, proof.classes)
+    analyses = [each for each in plan_relaxations(run) if in_doubt or not each.only_refutes]
+    if own not in analyses:
+        analyses.append(own)
+    attacks = [require_fit(run, prepare(run, each, observations)).solve.attack for each in analyses]
     if not all(attack.fits() for attack in attacks):
         raise CertificationError("No key length could be certified: the solver's fit is no possible attack.")
     return [attack.outcomes() for attack in attacks]

@@ -182,12 +182,18 @@ def _observations(scenario: Scenario) -> Iterator[Item]:
             "The planned run is expected to be like the attack that fits the given counts best.",
         )
     else:
+        memory = ""
+        if scenario.receiver.afterpulse_probability or scenario.receiver.hold_off_ns:
+            memory = (
+                " Afterpulses and hold-offs leave the rounds only nearly independent, so these intervals are "
+                "approximate. A key length does not use them."
+            )
         yield Item(
             "confidence",
             f"independent rounds, whose statistics fail with at most {data.failure_probability:g}",
             "The rounds are independent and alike, and the true probabilities lie in the counts' confidence "
             f"intervals, which fails with probability at most {data.failure_probability:g}. "
-            "The rate is that of the worst state inside them.",
+            f"The rate is that of the worst state inside them.{memory}",
         )
 
 

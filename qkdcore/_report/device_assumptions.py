@@ -255,7 +255,8 @@ def _dead_time(receiver: Receiver) -> Item:
         "dead_time",
         f"all detectors are held off together for {receiver.hold_off_ns:g} ns",
         f"After a round with any click, the hardware turns all detectors off for {receiver.hold_off_ns:g} "
-        "ns, in whole rounds and whatever clicked. They are then as before. Held-off rounds stay in the "
+        "ns, in whole rounds and whatever clicked. This starts only when that round has ended, with all its "
+        "time slots. The detectors are then as before. Held-off rounds stay in the "
         "table, as rounds without a click in their true rows. Detectors that go dead one by one are not "
         "covered, even if software discards the clicks in between.",
     )
@@ -274,5 +275,6 @@ def _afterpulses(receiver: Receiver) -> Item:
         f"afterpulses follow at most {100 * probability:g}% of the clicks",
         f"Each click leaves, with a probability of at most {probability:g}, a charge that may fire a "
         "detector once, in a later round. The hardware records every avalanche as a click, and holds no "
-        "charge when the run starts.",
+        "charge when the run starts. Whether a charge fires in a round does not depend on Bob's setting in "
+        "it, so every detector must be on in every setting.",
     )
