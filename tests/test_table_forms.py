@@ -10,6 +10,7 @@ import qkdcore
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._fit.examples import simulated_outcomes
+from qkdcore._input import load_scenario
 from qkdcore._model.records import Table, key_round_chances
 from qkdcore._model.scenario import Counts
 from qkdcore._pipeline.length import length_of_run
@@ -130,3 +131,14 @@ def test_a_table_without_double_clicks_gets_the_key_that_its_plan_promises(tmp_p
 @pytest.mark.slow
 def test_a_table_without_cross_clicks_gets_a_key():
     assert qkdcore.key_rate(CASES / "sifted-no-cross" / "scenario.yaml").key_length > 1e6
+
+
+def test_a_wrong_share_of_the_monitor_is_named(tmp_path):
+    stated = LINKS["time bins"] | {"finite": {"rounds": ROUNDS}}
+    qkdcore.key_rate(stated, certificate=tmp_path / "plan.h5")
+    true = load_scenario(stated | {"receiver": TIME_BIN | {"monitor_share": 0.2}})
+    table = sampled(true, true.receiver.layout.click_names, seed=1)
+    with pytest.raises(
+        qkdcore.InconsistentDataError, match=r"would fit with receiver.monitor_share at 0\.(2|199)"
+    ):
+        length_of_run(read_certificate(tmp_path / "plan.h5").certificate, table, 1e7)

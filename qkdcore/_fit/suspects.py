@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from qkdcore._model import presets
 from qkdcore._model.balls import Floats
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.records import kept_events
-from qkdcore._model.scenario import Counts, Intensity, Scenario
+from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario
 
 _FOLLOWED = 5  # of the single numbers that promise most
 _TOLERANCES = (0.01, 0.03, 0.1, 0.3)
@@ -153,22 +153,20 @@ def _angles(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
         yield _Number(knob._replace(low=-0.7, high=0.7), partial(change, x))
 
 
-def _has_bases(scenario: Scenario) -> bool:
-    """Whether the receiver is one of those that `key_basis_probability` and `optics` describe."""
-    receiver = scenario.receiver
-    return (
-        receiver.layout != replace(receiver, key_basis_probability=receiver.key_basis_probability / 2).layout
-    )
+def _depends_on(receiver: Receiver, key: str) -> bool:
+    """Whether this share is one of the numbers that describe the receiver."""
+    halved: dict[str, Any] = {key: getattr(receiver, key) / 2}
+    return receiver.layout != replace(receiver, **halved).layout
 
 
 def _receiver(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
     receiver = scenario.receiver
 
-    def basis(fit: PlainFit) -> _Change:
-        stated = receiver.key_basis_probability
-        value = round(1 / (1 + (1 - stated) / stated * math.exp(-fit.values[0])), 4)
-        edit = Edit("receiver.key_basis_probability", f"{value:g}", f"{stated:g}")
-        return replace(scenario, receiver=replace(receiver, key_basis_probability=value)), (edit,)
+    def share(key: str, sign: int, fit: PlainFit) -> _Change:
+        stated = getattr(receiver, key)
+        value: Any = round(1 / (1 + (1 - stated) / stated * math.exp(-sign * fit.values[0])), 4)
+        edit = Edit(f"receiver.{key}", f"{value:g}", f"{stated:g}")
+        return replace(scenario, receiver=replace(receiver, **{key: value})), (edit,)
 
     def dark(fit: PlainFit) -> _Change:
         factor = 1 + fit.values[0] + fit.background / fmean(receiver.dark_count)
@@ -178,15 +176,16 @@ def _receiver(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
             Edit("receiver.dark_count", *texts),
         )
 
-    if _has_bases(scenario):
-        yield _Number(Knob("basis", np.ones(1), -5.0, 5.0), basis)
+    for key, sign in (("key_basis_probability", 1), ("monitor_share", -1)):
+        if _depends_on(receiver, key):
+            yield _Number(Knob("basis", np.ones(1), -5.0, 5.0), partial(share, key, sign))
     if link.stated["dark"].any():
         yield _Number(Knob("dark", link.stated["dark"], -1.0, 0.0), dark)
 
 
 def _optics(scenario: Scenario, link: PlainChannel) -> Iterator[Suspect]:
     receiver, layout = scenario.receiver, scenario.receiver.layout
-    if receiver.unknown_optics or not _has_bases(scenario):
+    if receiver.unknown_optics or not _depends_on(receiver, "key_basis_probability"):
         return
     fit = link.fit(link.each("tilts", spread=1.0)[1:])  # the channel may turn them all
     turns = zip(receiver.optics, np.degrees([0, *fit.values]).tolist(), strict=True)
