@@ -1,4 +1,4 @@
-# From tables of efficiencies and counts to certified keys. docs/workflow.md describes the config.
+# From tables of efficiencies and counts to certified keys. docs/reference/workflow.md describes the config.
 
 from contextlib import suppress
 from pathlib import Path

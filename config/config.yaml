@@ -2,7 +2,7 @@
 
 # The data figures of Zhang, Coles, Winick, Lin and Lütkenhaus, arXiv:2004.04383, a comparison with
 # tighter bounds, a numeric table, a decoy-state laser and finite keys.
-# docs/workflow.md describes every key.
+# docs/reference/workflow.md describes every key.
 
 # Defaults for every study. A study, and then a curve, can override any single key.
 parameters: {eta1: 0.2, eta2: 0.18}

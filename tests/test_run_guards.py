@@ -88,7 +88,7 @@ def test_the_range_of_the_efficiencies_reaches_length_and_verify(plan_of):
 
 
 def test_the_docs_and_every_result_say_how_a_table_is_measured(plan_of):
-    tutorial = " ".join((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").split())
+    tutorial = " ".join((ROOT / "docs/guides/tutorial.md").read_text(encoding="utf-8").split())
     assert "physical gate" in tutorial and "software is not enough" in tutorial
     named = {item["name"]: item["text"] for item in qkdcore.verify(plan_of(PASSIVE)).named_assumptions}
     assert re.search("entrance.*beam splitter", named["efficiencies"])

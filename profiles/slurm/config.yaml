@@ -1,4 +1,4 @@
-# snakemake --workflow-profile slurm all        docs/clusters.md says how to adapt it to a site.
+# snakemake --workflow-profile slurm all        docs/guides/clusters.md says how to adapt it to a site.
 executor: slurm
 jobs: 50         # in the queue at once
 local-cores: 2   # for the steps that take less time than queueing them would

@@ -1,4 +1,4 @@
 """The code that must be trusted: it proves a certificate in ball arithmetic, and imports no solver.
 
-docs/certificate.md states the theorem, and maps each of its steps to a module of this package.
+docs/theory/certificate.md states the theorem, and maps each of its steps to a module of this package.
 """

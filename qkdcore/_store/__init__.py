@@ -1,4 +1,4 @@
-"""The stored format, which docs/format.md describes: HDF5 that xarray opens with named dimensions."""
+"""The stored format, which docs/reference/format.md describes: HDF5 with named dimensions."""
 
 from qkdcore._store.certificates import StoredCertificate, read_certificate, write_certificate
 from qkdcore._store.container import FORMAT_VERSION

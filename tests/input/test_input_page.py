@@ -9,7 +9,7 @@ import pytest
 from qkdcore._errors import QkdcoreError
 from qkdcore._input import load_scenario
 
-PAGE = (Path(__file__).parents[2] / "docs" / "input-files.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/input-files.md").read_text(encoding="utf-8")
 TABLES = [text for language, text in re.findall(r"```(\w*)\n(.*?)```", PAGE, re.DOTALL) if not language]
 LASER = {"intensities": {name: {"mean_photons": 0.1, "probability": 0.5} for name in ("signal", "decoy")}}
 

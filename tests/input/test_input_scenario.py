@@ -21,7 +21,7 @@ MINIMAL = {
 EXPECTED = Scenario(Receiver("active", ((0.2, 0.17), (0.18, 0.21)), (0, 0)), Channel(transmission=0.5))
 TABLE = "detector,early,late\nH/D,0.2,0.18\nV/A,0.17,0.21\n"
 COUNTS = "alice,H,V,HV,D,A,DA,sent\n" + "".join(f"{state},1,2,3,4,5,6,99\n" for state in "HVDA")
-PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/scenario.md"
 
 
 def changed(key, value):

@@ -290,7 +290,9 @@ def test_the_json_schema_knows_every_key():
         return {name: set(model["properties"]) for name, model in (schema["$defs"] | {"": schema}).items()}
 
     stored = json.loads((REPOSITORY / "config/config.schema.json").read_text())
-    assert keys(stored) == keys(Config.model_json_schema()), "regenerate it as config/README.md says"
+    assert keys(stored) == keys(Config.model_json_schema()), (
+        "regenerate it as docs/guides/contributing.md says"
+    )
 
 
 def test_init_writes_a_valid_project_and_never_overwrites(tmp_path):
@@ -311,7 +313,7 @@ def test_run_names_a_config_file_that_is_missing(tmp_path, monkeypatch, argument
 
 
 def test_the_manuals_examples_are_valid(tmp_path):
-    manual = (REPOSITORY / "docs/workflow.md").read_text("utf-8")
+    manual = (REPOSITORY / "docs/reference/workflow.md").read_text("utf-8")
     (tmp_path / "runs").mkdir()
     for name, language in (("config.yaml", "yaml"), ("runs/leaks.csv", "csv"), ("plan.h5", "csv")):
         (tmp_path / name).write_text("".join(re.findall(rf"```{language}\n(.*?)```", manual, re.S)), "utf-8")
