@@ -75,6 +75,12 @@ def test_the_interface_page_has_every_command_option_and_field():
     assert [name for name in names if name not in page] == []
 
 
+def test_a_page_that_names_the_efficiency_range_asks_for_a_physical_gate():
+    texts = {page.name: " ".join(read(page).split()) for page in PAGES}
+    naming = {name: "physical gate" in text for name, text in texts.items() if "efficiency_range" in text}
+    assert naming and all(naming.values()), naming
+
+
 @pytest.mark.parametrize("name", ["time-bin", "satellite-pass", "paper-table"])
 def test_a_guide_quotes_its_example(name):
     (quoted,) = fenced(f"guides/{name}.md", "yaml")

@@ -2,7 +2,7 @@
 # After an edit it redoes only what the edit affects. Paths are relative to this file.
 
 # These sections are the defaults of every study. A study, and then a curve, can override any single key.
-receiver:
+receiver:                             # measure efficiencies from its entrance, dark counts in the dark
   scheme: passive                     # or active, whose detectors are H/D and V/A
   efficiency: mismatch/receiver.csv   # invented values: put your own table here (CSV, TSV or xlsx)
   efficiency_tolerance: 0             # 0.02 covers every true value within 2% of the listed one
