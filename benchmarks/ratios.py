@@ -1,4 +1,4 @@
-"""What lasers, finite keys, optimization, tolerances and short scans cost, as ratios within one run.
+"""What lasers, finite keys, optimization, tolerances, scans and complex optics cost, as ratios within one run.
 
 python -m benchmarks.ratios
 """
@@ -16,7 +16,8 @@ from benchmarks.scaling import measure
 from qkdcore._checker.tails import check_tails
 from qkdcore._model.evidence import gather_evidence
 from tests.cases import CHANNEL, LASER_REFERENCE, paper_receiver
-from tests.random_scenarios import receiver_of
+from tests.random_devices import long_form, turned
+from tests.random_scenarios import random_scan, receiver_of
 
 CASES = {case["name"]: case["scenario"] for case in LASER_REFERENCE}
 
@@ -35,6 +36,25 @@ def _seconds(scenario: dict, work: Callable[[dict], object] = qkdcore.key_rate, 
 def _scan(modes: int, brightness: float, channel: dict) -> dict:
     phases = np.linspace(0, 10, modes) + np.array([[0], [0.3]])
     return {"receiver": receiver_of("active", brightness * (1 + 0.022 * np.sin(phases))), "channel": channel}
+
+
+def _device_rows() -> list[tuple[str, float, float, float]]:
+    rows = []
+    for name in ("finite-active-2-modes-1e10", "finite-passive-4-modes"):
+        plan = CASES[name]
+        receiver, scheme = plan["receiver"], plan["receiver"]["scheme"]
+        written = {key: receiver[key] for key in ("efficiency", "dark_count")}
+        plan = plan | {"receiver": long_form(scheme, receiver["key_basis_probability"]) | written}
+        single = {"source": {}, "receiver": plan["receiver"], "channel": plan["channel"]}
+        for label, real in (("rate", single), ("plan", plan)):
+            rows.append((f"{scheme} {label}: complex ÷ real", _seconds(turned(real, 0)), _seconds(real), 5))
+        scan = receiver_of(scheme, random_scan(np.random.default_rng(0), scheme, 100_000), dark_count=1e-7)
+        link = CASES[name] | {"channel": plan["channel"] | {"signal_mode": "mode 1"}}
+        times = (
+            _seconds(link | {"receiver": scan | optics}, repeats=2) for optics in ({"optics": "unknown"}, {})
+        )
+        rows.append((f"{scheme} plan, 100,000 modes: unknown optics ÷ known", *times, 1))
+    return rows
 
 
 def main() -> bool:
@@ -70,6 +90,7 @@ def main() -> bool:
                 3,
             )
         )
+    rows += _device_rows()
 
     print("| | seconds | ratio | limit |\n|---|---|---|---|")
     for label, ours, base, limit in rows:

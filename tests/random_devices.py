@@ -1,6 +1,9 @@
 """Seeded receivers of every kind, and links with devices that are only roughly known."""
 
+import copy
+
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from tests.cases import decoys
 from tests.random_scenarios import random_scan, random_table, receiver_of
@@ -28,6 +31,21 @@ def time_bin_outputs(t, ports=1):
         for name, sees, share in [("before", "H", t / 4), ("between", middle, t / 2), ("after", "V", t / 4)]:
             slots[name + suffix] = sees, share, "monitor" + suffix
     return {n: {"sees": s, "share": p, "detector": d, "key": d == "data"} for n, (s, p, d) in slots.items()}
+
+
+def turned(scenario, seed):
+    """A unitary on the qubit is a rotation of all Stokes vectors."""
+    rotation, scenario = Rotation.random(rng=np.random.default_rng(seed)), copy.deepcopy(scenario)
+
+    def turn(polarization):
+        stokes = STOKES[polarization] if isinstance(polarization, str) else polarization["stokes"]
+        return {"stokes": rotation.apply(stokes).tolist()}
+
+    for output in scenario["receiver"]["outputs"].values():
+        output["sees"] = turn(output["sees"])
+    states = scenario["source"].get("states", dict(zip("HVDA", "HVDA", strict=True)))
+    scenario["source"]["states"] = {name: turn(state) for name, state in states.items()}
+    return scenario
 
 
 def _jittered(rng, letter, size, is_complex, leaks=False):

@@ -1,11 +1,8 @@
 """A receiver is data: closed forms, symmetries, and the two constructions of its operators."""
 
-import copy
-
 import numpy as np
 import pytest
 from flint import ctx
-from scipy.spatial.transform import Rotation
 
 import qkdcore
 from qkdcore._analysis.minima import least_value
@@ -16,7 +13,7 @@ from qkdcore._model.cover import cover_receiver
 from qkdcore._model.operators import Silences, outcomes_from_silences
 from qkdcore._model.scenario import Analysis
 from tests.cases import CHANNEL, SCHEMES, assert_just_below, decoys, paper_receiver
-from tests.random_devices import STOKES, long_form, random_receiver_scenario, time_bin_outputs
+from tests.random_devices import long_form, random_receiver_scenario, time_bin_outputs, turned
 
 LINK = {"distance_km": 30, "depolarization": 0.03}
 
@@ -27,21 +24,6 @@ def written_out(scheme, z=0.7, **more):
 
 def time_bin(**receiver):
     return receiver | {"efficiency": {"data": [0.6, 0.55], "monitor": [0.5, 0.55]}, "dark_count": 1e-6}
-
-
-def turned(scenario, seed):
-    """A unitary on the qubit is a rotation of all Stokes vectors."""
-    rotation, scenario = Rotation.random(rng=np.random.default_rng(seed)), copy.deepcopy(scenario)
-
-    def turn(polarization):
-        stokes = STOKES[polarization] if isinstance(polarization, str) else polarization["stokes"]
-        return {"stokes": rotation.apply(stokes).tolist()}
-
-    for output in scenario["receiver"]["outputs"].values():
-        output["sees"] = turn(output["sees"])
-    states = scenario["source"].get("states", dict(zip("HVDA", "HVDA", strict=True)))
-    scenario["source"]["states"] = {name: turn(state) for name, state in states.items()}
-    return scenario
 
 
 SYMMETRIC = {

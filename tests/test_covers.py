@@ -248,7 +248,7 @@ def test_one_box_for_photon_pairs_costs_next_to_nothing(monkeypatch):
     receiver = paper_receiver("passive", modes=3, efficiency_tolerance=0.01)
     channel = {"transmission": 0.5, "depolarization": 0.05}
     boxed = rate(receiver, channel)
-    monkeypatch.setattr("qkdcore._analysis.relaxations._COMPACT", 2)
+    monkeypatch.setattr("qkdcore._analysis.choice._COMPACT", 2)
     whole = rate(receiver, channel)
     assert "one box" in boxed.analysis and "one box" not in whole.analysis
     assert 0.998 * whole.key_rate <= boxed.key_rate <= whole.key_rate * (1 + 1e-7)
