@@ -58,7 +58,7 @@ def bob_of(
 ) -> Bob:
     with ctx.workprec(_BITS):
         response = detectors.response()
-        kept = detectors.kept_chances(key_bases, response)
+        kept = detectors.kept_chances(key_bases)
         flags = build_flags(detectors, kept, style, classes, has_dark_set)
         surplus = midpoints(detectors.charge_surplus()) if detectors.afterpulse_probability else np.zeros(0)
         return Bob(

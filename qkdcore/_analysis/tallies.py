@@ -1,5 +1,7 @@
 """Detection and error rates, for display. No proof depends on them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from qkdcore._analysis.observations import Observations
@@ -11,6 +13,7 @@ from qkdcore._model.records import ANY_CLICK, Table
 from qkdcore._model.scenario import Counts, Scenario
 
 
+@lru_cache(maxsize=1)  # a result asks for each of them several times
 def _tally(scenario: Scenario, observations: Observations) -> list[float]:
     """Per round: any click; a right and a wrong bit that the table shows; and an undisclosed key round."""
     source, data, table = scenario.source, scenario.data, observed_table(scenario)

@@ -75,7 +75,8 @@ def _require_dual_feasible(certificate: Certificate, blocks: Blocks, keys: Balls
         kept_operators, prices = block
         slack = -prices
         for minorant, kept, key, weight in zip(own, kept_operators, keys, weights, strict=True):
-            slack = slack + to_array(linear_minorant(minorant, kept, key, order, index) * weight)
+            if (secrecy := linear_minorant(minorant, kept, key, order, index)) is not None:
+                slack += to_array(secrecy * weight)
         if not is_positive_definite(slack):
             raise CertificationError(f"the multipliers exceed the objective on block {index}")
 
@@ -91,7 +92,8 @@ def _photon_blocks(certificate: Certificate, optics: Optics, on_causes: Balls, k
         penalty = sum((arb(y) for tail, y in weight_rows if photons > tail.above), arb(0))
         for block in optics.blocks(photons):
             operator = prices(block)
-            operator[np.diag_indices(len(operator))] -= penalty
+            if not penalty.is_zero():
+                operator.flat[:: len(operator) + 1] -= penalty
             yield [keep(block) for keep in keeps], operator
 
 

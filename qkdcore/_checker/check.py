@@ -133,7 +133,7 @@ def _least_surplus(
     )
     of_vacuum, of_one_photon = weights.T
     detectors = late_detectors(certificate)
-    kept = detectors.kept_chances(len(weights), detectors.response())
+    kept = detectors.kept_chances(len(weights))
     vacuum_secrecy = of_vacuum.dot(kept) * empty_pulse
     one_photon, others = split_by_photons(
         detectors, prices, certificate.multipliers.pivots, (least, most), vacuum_secrecy

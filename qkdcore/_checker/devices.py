@@ -53,6 +53,9 @@ def require_devices(scenario: Scenario) -> None:
     require(
         {
             "a hold-off without a clock rate": not receiver.hold_off_ns or source.clock_rate_hz is not None,
+            # Else a charge would wait for its detector, and so depend on Bob's setting.
+            "afterpulses of a detector that some setting leaves out": not receiver.afterpulse_probability
+            or all(map(all, receiver.layout.slots)),
             "key from both bases, with these states or this check arm,": not source.both_bases
             or (
                 len(source.states) == 4

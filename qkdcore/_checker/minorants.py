@@ -17,19 +17,19 @@ from qkdcore._model.balls import (
     to_matrix,
 )
 
-_BITS = 192  # no multiplier enters here
+_BITS = 128  # no multiplier enters here
 
 
 def linear_minorant(
     minorant: Minorant | RenyiMinorant, kept: Balls, key_states: Balls, order: float, index: int
-) -> BallMatrix:
-    """For σ = GρG† with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`."""
+) -> BallMatrix | None:
+    """None stands for zero. For σ = GρG† with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`."""
     d = len(kept)
     sizes = {"whitener": (d, d), "spectrum": (2 * d,), "log_pinched": (2, d, d)}
     if any(part.shape != sizes.get(name, (2 * d, 2 * d)) for name, part in vars(minorant).items()):
         raise CertificationError(f"block {index} has the wrong size")
     if not minorant.whitener.any():  # secrecy is never negative
-        return arb_mat(2 * d, 2 * d)
+        return None
 
     # C kept C† ⪯ 1 gives R†R ⪯ kept for R = C kept, and stays strict where kept is singular.
     whitening = exact_matrix(minorant.whitener)
@@ -42,7 +42,7 @@ def linear_minorant(
             nats = _von_neumann_tangent(minorant, index)
         else:
             nats = _renyi_tangent(minorant, arb(order), index)
-    kraus = to_matrix(np.kron(key_states, to_array(root)))
+    kraus = to_matrix(np.multiply.outer(key_states, to_array(root)).swapaxes(1, 2).reshape(2 * d, 2 * d))
     return adjoint(kraus) * nats * kraus / arb.const_log2()
 
 

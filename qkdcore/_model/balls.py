@@ -4,11 +4,14 @@ A comparison of balls is true only if it is certain.
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache, wraps
+from operator import mul, truediv
 from typing import Any
 
 import numpy as np
-from flint import acb, acb_mat, arb, arb_mat
+from flint import acb, acb_mat, arb, arb_mat, ctx
 from numpy.typing import ArrayLike, NDArray
 
 Balls = NDArray[Any]
@@ -22,9 +25,16 @@ conjugate = np.frompyfunc(lambda ball: ball.conjugate() if isinstance(ball, acb)
 
 def balls(values: ArrayLike) -> Balls:
     """Doubles as exact balls."""
-    if np.iscomplexobj(values):
-        return np.asarray(_to_complex_ball(np.asarray(values).astype(object)))
-    return np.asarray(_to_ball(np.asarray(values, dtype=float).astype(object)))
+    array = np.asarray(values)
+    if array.dtype.kind == "c":
+        return np.asarray(_to_complex_ball(array.astype(object)))
+    return np.asarray(_to_ball(array.astype(float).astype(object)))
+
+
+def per_precision(build: Callable[..., Balls]) -> Callable[..., Balls]:
+    """Keep the latest results, which callers must not change, for each working precision."""
+    kept = lru_cache(maxsize=32)(lambda _, *arguments: build(*arguments))
+    return wraps(build)(lambda *arguments: kept(ctx.prec, *arguments))
 
 
 def is_complex(array: Balls) -> bool:
@@ -44,7 +54,10 @@ def ratio(value: Fraction | float) -> arb:
 
 def to_matrix(array: Balls) -> BallMatrix:
     entries = array.ravel().tolist()
-    return (acb_mat if acb in map(type, entries) else arb_mat)(array.shape[0], array.shape[1], entries)
+    try:
+        return arb_mat(array.shape[0], array.shape[1], entries)
+    except TypeError:
+        return acb_mat(array.shape[0], array.shape[1], entries)
 
 
 def exact_matrix(values: Matrices) -> BallMatrix:
@@ -99,16 +112,16 @@ def adjugate(matrix: Balls) -> Balls:
 
 def is_positive_definite(matrix: Balls, shift: float | arb = 0) -> bool:
     """Whether every Hermitian matrix inside the balls is ≻ shift × identity, by an LDL† factorization."""
-    size, is_real = len(matrix), not is_complex(matrix)
-    factor = np.empty((size, size), dtype=object)  # the columns of L D
-    pivots = np.empty(size, dtype=object)
-    for j in range(size):
-        column = matrix[j:, j]
-        if j:
-            row = factor[j, :j] if is_real else conjugate(factor[j, :j])
-            column = column - factor[j:, :j].dot(row / pivots[:j])
-        pivots[j] = column[0].real - shift
-        if not pivots[j] > 0:
+    is_real, rows = not is_complex(matrix), matrix.tolist()
+    pivots: list[arb] = []
+    scaled: list[list[Any]] = []  # the rows of L, conjugated
+    for i, row in enumerate(rows):
+        factors: list[Any] = []  # this row of L D
+        for j in range(i):
+            factors.append(row[j] - sum(map(mul, factors, scaled[j])) if j else row[0])
+        own = list(map(truediv, factors, pivots))
+        scaled.append(own if is_real else conjugate(np.array(own, dtype=object)).tolist())
+        pivots.append((row[i] - sum(map(mul, factors, scaled[i]), shift)).real)
+        if not pivots[i] > 0:
             return False
-        factor[j:, j] = column
     return True

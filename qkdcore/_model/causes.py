@@ -16,7 +16,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from qkdcore._model.balls import Balls, balls
+from qkdcore._model.balls import Balls, balls, per_precision
 from qkdcore._model.layout import KEY_ARMS, Layout
 from qkdcore._model.operators import dark_response
 from qkdcore._model.scenario import Column, Receiver
@@ -72,15 +72,17 @@ class Detectors:
     def least_dark_counts(self) -> tuple[arb, ...]:
         return tuple(arb(dark) * (1 - arb(self.dark_count_tolerance)) for dark in self.dark_count)
 
+    @per_precision
     def response(self) -> Balls:
         """[o, cause]: the probability that Bob sees o."""
         outcomes = len(self.layout.outcomes)
         others = balls(np.eye(outcomes)[:, [cause.outcome for cause in self.causes[outcomes:]]])
         return np.concatenate([dark_response(self.layout, self.least_dark_counts()), others], axis=1)
 
-    def kept_chances(self, key_bases: int, response: Balls) -> Balls:
+    @per_precision
+    def kept_chances(self, key_bases: int) -> Balls:
         """[basis, cause]: the chance that the round is kept, and leaves no charge to tell its outcome."""
-        chances = balls(np.zeros((key_bases, len(self.causes))))
+        response, chances = self.response(), balls(np.zeros((key_bases, len(self.causes))))
         for basis, arm in enumerate(KEY_ARMS[:key_bases]):
             kept = [o for o, outcome in enumerate(self.layout.outcomes) if outcome.arm == arm]
             uncharged = (1 - arb(self.afterpulse_probability)) ** int(self.avalanches[kept].max())

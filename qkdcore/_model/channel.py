@@ -152,7 +152,11 @@ def hold_off_rounds(receiver: Receiver, source: Source) -> int:
 
 def detect(receiver: Receiver, source: Source, light: Balls) -> Balls:
     """From `simulate_light` to what Bob sees at each moment, with dark counts, afterpulses and hold-offs."""
-    seen = product(light, dark_response(receiver.layout, receiver.dark_count).T)
+    seen = (
+        product(light, dark_response(receiver.layout, receiver.dark_count).T)
+        if any(receiver.dark_count)
+        else light
+    )
     if receiver.afterpulse_probability or receiver.hold_off_ns:
         return np.array([_with_memory(receiver, source, moment) for moment in seen])
     return seen

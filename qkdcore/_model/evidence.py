@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._model.balls import Balls, balls, ratio
+from qkdcore._model.balls import Balls, Floats, balls, ratio
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.causes import Detectors
 from qkdcore._model.channel import detect, over_time, simulate_light
@@ -70,15 +70,19 @@ def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style:
     weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # [x, o]: the wrong output for H is V, and so on
     dark_counts = style == "paper"
     if not dark_counts and evidence.before_dark_counts is not None:
-        return arb((balls(weights) * evidence.before_dark_counts).sum())
-    total = arb(0)
-    for index, event in enumerate(evidence.table.events):
-        if event != ANY_CLICK:  # the other events hold each click outcome once
-            largest = (weights * evidence.table.members[:, index]).max(axis=1)
-            total += balls(largest).dot(evidence.upper[:, index])
+        return _weighted_sum(weights, evidence.before_dark_counts)
+    # The events but ANY_CLICK hold each click outcome once, and each counts with its largest weight.
+    largest = (weights[:, None] * evidence.table.members).max(axis=2) * np.not_equal(
+        evidence.table.events, ANY_CLICK
+    )
+    total = _weighted_sum(largest, evidence.upper)
     for dark in () if dark_counts else receiver.dark_count:
         total /= 1 - arb(dark)  # with no dark count at all, an outcome stays what it was
     return total
+
+
+def _weighted_sum(weights: Floats, values: Balls) -> arb:
+    return sum(balls(weights[weights != 0]) * values[weights != 0], arb(0))
 
 
 def kept_pairs(table: Table, values: Balls, intensity: str, basis: str) -> Balls:

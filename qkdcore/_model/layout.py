@@ -48,6 +48,10 @@ class Layout:
     probabilities: tuple[Fraction, ...] = (Fraction(1),)  # of the settings; they add up to exactly 1
     joiner: str = "+"  # between the outputs in an outcome's name
 
+    def __hash__(self) -> int:
+        """Many results are cached by their layout, and fractions are slow to hash."""
+        return hash((self.names, float(self.probabilities[0]), float(self.outputs[0].share)))
+
     @cached_property
     def detectors(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(output.detector for output in self.outputs))

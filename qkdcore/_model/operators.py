@@ -14,7 +14,16 @@ from math import comb
 import numpy as np
 from flint import acb_poly, arb, arb_poly
 
-from qkdcore._model.balls import BallMatrix, Balls, balls, is_complex, ratio, to_array, to_matrix
+from qkdcore._model.balls import (
+    BallMatrix,
+    Balls,
+    balls,
+    is_complex,
+    per_precision,
+    ratio,
+    to_array,
+    to_matrix,
+)
 from qkdcore._model.layout import Layout
 from qkdcore._model.optics import Block, Optics
 
@@ -53,7 +62,8 @@ def dark_response(layout: Layout, dark_count: DarkCounts) -> Balls:
     return _per_detector(layout, dark_count, detector)
 
 
-def outcomes_from_silences(layout: Layout, dark_count: DarkCounts) -> Balls:
+@per_precision
+def outcomes_from_silences(layout: Layout, dark_count: tuple[float, ...]) -> Balls:
     """[o, S]: outcome o as a combination of the events "no photon is detected in the set S"."""
 
     def detector(slots: int, dark: arb) -> Balls:
@@ -80,14 +90,24 @@ def over_silent_sets(layout: Layout, empty: Balls, add: Callable[[Balls, int], B
     return np.array(stack)
 
 
+@per_precision
+def _fock_norms(photons: int) -> Balls:
+    norms = np.array([arb(comb(photons, j)).sqrt() for j in range(photons + 1)])
+    return np.asarray(norms / norms[:, None])
+
+
 def _symmetric_power(one_photon: Balls, photons: int) -> Balls:
-    """The operator on `photons` photons in one mode, in the Fock basis ordered by V photons."""
-    polynomial = acb_poly if is_complex(one_photon) else arb_poly
-    from_h, from_v = polynomial(one_photon[:, 0].tolist()), polynomial(one_photon[:, 1].tolist())
-    images = [from_h ** (photons - j) * from_v**j for j in range(photons + 1)]
-    norms = [arb(comb(photons, j)).sqrt() for j in range(photons + 1)]
-    return np.array(
-        [[image[i] * norms[j] / norms[i] for j, image in enumerate(images)] for i in range(photons + 1)]
+    """Each operator of the stack on `photons` photons in one mode, in the Fock basis ordered by V photons.
+
+    Column j holds the coefficients of (image of H)^(photons − j) × (image of V)^j, as a polynomial in V.
+    """
+    polynomial, orders = acb_poly if is_complex(one_photon) else arb_poly, range(photons + 1)
+    entries = []
+    for from_h, from_v in (map(polynomial, columns) for columns in one_photon.transpose(0, 2, 1).tolist()):
+        images = [from_h ** (photons - j) * from_v**j for j in orders]
+        entries += [image[i] for i in orders for image in images]
+    return np.asarray(
+        np.fromiter(entries, object).reshape(-1, photons + 1, photons + 1) * _fock_norms(photons)
     )
 
 
@@ -113,7 +133,7 @@ class Silences:
             return _tensor(self._stack(block[:1]), self._stack(block[1:]))
         ((mode, photons),) = block
         if photons > 1:
-            return np.array([_symmetric_power(silent, photons) for silent in self._stack(((mode, 1),))])
+            return _symmetric_power(self._stack(((mode, 1),)), photons)
         clicks = self._optics.clicks(mode)
         return over_silent_sets(layout, balls(np.eye(2)), lambda silent, output: silent - clicks[output])
 

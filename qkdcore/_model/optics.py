@@ -10,7 +10,16 @@ from itertools import combinations_with_replacement, groupby
 import numpy as np
 from flint import ctx
 
-from qkdcore._model.balls import Balls, adjugate, balls, determinant, eigenvalues, ratio, round_up
+from qkdcore._model.balls import (
+    Balls,
+    adjugate,
+    balls,
+    determinant,
+    eigenvalues,
+    per_precision,
+    ratio,
+    round_up,
+)
 from qkdcore._model.layout import Layout
 
 ExactColumn = tuple[Fraction, ...]  # an efficiency for each detector
@@ -65,14 +74,10 @@ class Optics:
         return tuple(tuple((first + chosen[mode], count) for mode, count in block) for block in blocks)
 
 
-@lru_cache(maxsize=16)
-def _unit_operators(layout: Layout, precision: int) -> Balls:
-    return np.array([output.sees.operator() * ratio(output.share) for output in layout.outputs])
-
-
+@per_precision
 def unit_operators(layout: Layout) -> Balls:
     """[output]: share × (1 + S·σ) ÷ 2."""
-    return _unit_operators(layout, ctx.prec)
+    return np.array([output.sees.operator() * ratio(output.share) for output in layout.outputs])
 
 
 def click_operators(layout: Layout, column: Sequence[Fraction]) -> Balls:

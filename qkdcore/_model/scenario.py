@@ -56,7 +56,7 @@ class Source:
     def states(self) -> tuple[str, ...]:
         return self.names or ALICE_STATES[: len(self.angles)]
 
-    @property
+    @cached_property
     def polarizations(self) -> tuple[Polarization, ...]:
         return tuple(map(Polarization, self.angles, self.ellipticities or (0.0,) * len(self.angles)))
 
@@ -79,7 +79,7 @@ class Source:
         weights = [Fraction(p) for p in self.state_probabilities or (1.0,) * len(self.angles)]
         return tuple(weight / sum(basis) for basis in (weights[:2], weights[2:]) for weight in basis)
 
-    @property
+    @cached_property
     def is_single_photon(self) -> bool:
         """Whether this is the source of a scenario that lists no intensities."""
         return self.intensities == single_photons(self.intensities[0].key_basis_probability).intensities
@@ -231,11 +231,11 @@ class Scenario:
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the readers want the user to know
     warnings: tuple[str, ...] = field(default=(), compare=False)  # those of `notes` that bear on a result
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         return self.receiver.layout.is_real and not any(self.source.ellipticities)
 
-    @property
+    @cached_property
     def is_ideal(self) -> bool:
         """Whether this is the paper's setting: the asymptotic rate of single photons in the four ideal
         states, on one of its two receivers, with known dark counts and a full table."""

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from qkdcore._model.balls import Balls, Floats, balls
+from qkdcore._model.balls import Balls, Floats, balls, per_precision
 from qkdcore._model.layout import Layout, Outcome
 from qkdcore._model.operators import mix
 from qkdcore._model.optics import Block, Optics
@@ -85,6 +85,7 @@ def witness_terms(layout: Layout) -> Balls:
     return np.array([identity, *(identity - output.sees.operator().T for output in layout.outputs)])
 
 
+@per_precision
 def witness_operators(layout: Layout, witness: str, style: Style) -> Balls:
     """[o]: Alice's operator beside each outcome."""
     return mix(balls(witness_weights(layout, witness, style)), witness_terms(layout))

@@ -18,9 +18,10 @@ from qkdcore._analysis.size import eigenvalue_work, require_size
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.premises import require_premises
-from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._errors import CertificationError, InconsistentDataError, InputError
 from qkdcore._fit.doubts import find_warnings
 from qkdcore._fit.examples import require_example, require_expected
+from qkdcore._fit.excess_light import refuse_excess_light
 from qkdcore._model.cover import cover_receiver
 from qkdcore._model.witnesses import STRAY
 from qkdcore._report import explain
@@ -67,6 +68,10 @@ def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
     certificate, scenario = stored.certificate, stored.certificate.scenario
     require_premises(certificate)
     require_covered(scenario)
+    try:  # the checker asks this only of the covers that need it
+        refuse_excess_light(scenario.receiver)
+    except InputError as error:
+        raise CertificationError(str(error)) from error
     _require_affordable(certificate)
     proven = check(certificate)
     if certificate.plan:

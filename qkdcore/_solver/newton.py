@@ -1,6 +1,7 @@
 """A primal–dual interior-point method with the exact Hessian of the objective."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -103,7 +104,7 @@ class _Path:
         y, on_features, sides = self.multipliers, self._on_features(), self.sides
         if self.costs is not None:
             on_features = on_features - self.costs
-        values = np.sum([group.evaluate(on_features) for group in self.groups], axis=0)
+        values = reduce(np.add, [group.evaluate(on_features) for group in self.groups])
         self.values = values if self.readout is None else values @ self.readout
         self.objective = self.entropy = sum(each.value for group in self.groups for each in group.tangents)
         if self.costs is not None:

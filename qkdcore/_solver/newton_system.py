@@ -175,7 +175,7 @@ class Schur:
             gram = readout.T @ gram @ readout
         if scalars is not None:
             gram += scalars.T @ scalars
-        np.einsum("ii->i", gram)[:] += softness
+        gram.flat[:: len(gram) + 1] += softness
         self._triangle, failed = lapack.dpotrf(gram)
         least_pivot = 0 if failed else (np.diagonal(self._triangle) ** 2 / np.diagonal(gram)).min()
         self._solves = 1 if least_pivot > 1e-5 else 2

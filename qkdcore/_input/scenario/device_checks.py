@@ -21,6 +21,17 @@ def check_state_tolerance(key_states: tuple[Polarization, ...], tolerance_deg: f
         )
 
 
+def check_afterpulses(layout: Layout) -> None:
+    for setting, detectors in zip(layout.settings, layout.slots, strict=True):
+        for detector, slots in zip(layout.detectors, detectors, strict=True):
+            if not slots:
+                raise ValueError(
+                    f"receiver.afterpulse_probability needs every detector in every setting, but {setting} has "
+                    f"no output on {detector}. An afterpulse would then depend on Bob's setting, which the proof "
+                    "does not cover"
+                )
+
+
 def check_both_bases(source: Source, layout: Layout, test_fraction: float | None) -> None:
     """`test_fraction` is None for an asymptotic rate."""
     checks = [output for output in layout.outputs if not output.key]

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from qkdcore._input.counts.patterns import as_detector_order
 from qkdcore._input.polarizations import KeyPairName
 from qkdcore._input.renaming import RenameMapping
-from qkdcore._input.scenario.device_checks import check_both_bases
+from qkdcore._input.scenario.device_checks import check_afterpulses, check_both_bases
 from qkdcore._input.scenario.finite_section import FiniteSection
 from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
 from qkdcore._input.scenario.lab_names import in_our_names
@@ -187,6 +187,8 @@ class ScenarioModel(Section):
     @model_validator(mode="after")
     def _proof_covers_the_devices(self) -> Self:
         source, receiver = self.source.as_source(), self.receiver.as_receiver()
+        if receiver.afterpulse_probability:
+            check_afterpulses(receiver.layout)
         if source.both_bases:
             check_both_bases(source, receiver.layout, self.finite.test_fraction if self.finite else None)
         if receiver.unknown_optics and self.analysis.method == "cutoff":
