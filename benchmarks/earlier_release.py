@@ -81,9 +81,8 @@ def main(commit: str, count: int = 100) -> bool:
         )
         subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
         with _worker(ROOT) as today, _worker(folder) as earlier:
-            print(
-                "| scenarios | number | time ÷ earlier | least key ÷ earlier | 0.1% more key |\n|---|---|---|---|---|"
-            )
+            print("| scenarios | number | time ÷ earlier | least key ÷ earlier | 0.1% more key |")
+            print("|---|---|---|---|---|")
             for name, scenarios in _groups(count).items():
                 (ours, theirs), times = np.array([[_ask(today, s), _ask(earlier, s)] for s in scenarios]).T
                 keys, time = ours[theirs > 0] / theirs[theirs > 0], times[0].sum() / times[1].sum()

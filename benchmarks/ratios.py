@@ -1,4 +1,4 @@
-"""What lasers, finite keys, optimization, tolerances, scans and complex optics cost, as ratios within one run.
+"""What lasers, finite keys, optimization, tolerances, scans and complex optics cost, as ratios.
 
 python -m benchmarks.ratios
 """

@@ -37,7 +37,7 @@ def test_json_is_the_python_result(run):
 
 def test_the_summary_is_readable(run):
     summary = run("rate", "scenario.json").stdout
-    assert summary.startswith("Key rate: at least 0.00686828 bits per round (certified)")
+    assert summary.startswith("Key rate: at least 0.00695223 bits per round (certified)")
     assert all(part in summary for part in ("Error rate", "Detection probability", "single-photon", "mode 1"))
     assert "ASSUMES" not in summary
 

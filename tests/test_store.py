@@ -15,7 +15,7 @@ from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.minima import Minima
 from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
-from qkdcore._analysis.povm import Povm
+from qkdcore._analysis.povm import Povm, build_povm
 from qkdcore._input import load_scenario
 from qkdcore._pipeline.certify import certify
 from qkdcore._store import Failure, read_stage, write_stage
@@ -33,6 +33,8 @@ CASE = next(case for case in REFERENCE["rates"] if case["name"] == "active-2mode
 CLAIMS = json.loads((STORED / "claims.json").read_text())
 LASERS = STORED.with_name("format_2")
 LASER_CLAIMS = json.loads((LASERS / "claims.json").read_text())
+DEVICES = STORED.with_name("format_3")
+DEVICE_CLAIMS = json.loads((DEVICES / "claims.json").read_text())
 
 
 def stored(kind):
@@ -50,12 +52,32 @@ def test_stored_certificates_verify(name):
 def test_stored_lasers_and_plans_verify(name):
     assert qkdcore.verify(LASERS / name).key_rate == LASER_CLAIMS[name] > 0
     with xarray.open_dataset(LASERS / name) as root:
-        assert root.load().attrs["format_version"] == 3
+        assert root.load().attrs["format_version"] == 2
         assert not [dimension for dimension in root.dims if dimension.startswith("phony")]
 
 
 def test_a_stored_plan_still_gives_its_length():
     assert qkdcore.key_length(LASERS / "plan_counts.h5", LASERS / "run.csv", 6e6).key_length == 40_337_482
+
+
+@pytest.mark.parametrize("name", DEVICE_CLAIMS)
+def test_stored_proofs_for_any_device_verify(name):
+    assert qkdcore.verify(DEVICES / name).key_rate == DEVICE_CLAIMS[name] > 0
+    with xarray.open_dataset(DEVICES / name) as root:
+        assert root.load().attrs["format_version"] == 3
+        assert not [dimension for dimension in root.dims if dimension.startswith("phony")]
+
+
+def test_a_stored_plan_for_time_bins_still_gives_its_length():
+    assert qkdcore.key_length(DEVICES / "plan_time_bin.h5", DEVICES / "run.csv", 1e7).key_length == 57_983_048
+
+
+def test_a_stored_complex_povm_opens_whole():
+    (povm,) = read_stage(DEVICES / "povm.h5", Povm).values()
+    assert povm.optics.lossless and povm.optics.layout.detectors == ("data", "monitor")
+    for stored_operators, rebuilt in zip(povm.per_mode, build_povm(povm.optics, 2).per_mode, strict=True):
+        np.testing.assert_allclose(stored_operators, rebuilt, atol=1e-15)
+    assert np.abs(povm.per_mode[2].imag).max() > 0.01
 
 
 def test_stored_stages_of_a_laser_open_whole():

@@ -6,6 +6,7 @@ import pytest
 import qkdcore
 from benchmarks import lim_2014, textbook
 from tests.cases import ROOT, SCHEMES, assert_just_below, binary_entropy, decoys, laser_scenario, with_counts
+from tests.random_devices import long_form
 from tests.random_scenarios import random_scan, receiver_of
 from tests.sampled_counts import draw_run, sift, write_run
 
@@ -126,3 +127,20 @@ def test_ranges_of_intensities_and_states_combine_with_afterpulses(sections):
     combined = laser_scenario(source=source, receiver={"afterpulse_probability": 0.005}, **sections)
     without = laser_scenario(source=source, **sections)
     assert 0.8 < qkdcore.key_rate(combined).key_rate / qkdcore.key_rate(without).key_rate < 1
+
+
+def test_afterpulses_that_would_wait_for_a_setting_are_refused():
+    receiver = long_form("active") | {
+        "efficiency": dict.fromkeys("HVDA", 0.2),
+        "afterpulse_probability": 0.01,
+    }
+    for output in receiver["outputs"].values():
+        del output["detector"]
+    with pytest.raises(qkdcore.InputError, match="Z has no output on D"):
+        qkdcore.key_rate({"receiver": receiver, "channel": {"transmission": 0.1}})
+
+
+@pytest.mark.slow
+def test_the_optimum_of_a_very_long_run_beats_the_textbook_formulas():
+    link = textbook.link(0, 10**14)
+    assert qkdcore.optimize(link).key_length > 1.01 * lim_2014.best_length(link)[0]

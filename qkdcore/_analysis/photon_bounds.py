@@ -21,6 +21,10 @@ def excess_weight(relaxation: Relaxation, tail: Tail, observations: Observations
     return observations.witnesses[tail.witness][relaxation.style == "paper"] / tail.minimum
 
 
+def for_tails(relaxation: Relaxation, tails: tuple[Tail, ...], observations: Observations) -> PhotonBounds:
+    return PhotonBounds(tails, tuple(excess_weight(relaxation, tail, observations) for tail in tails))
+
+
 def bound_photon_numbers(relaxation: Relaxation, minima: Minima, observations: Observations) -> PhotonBounds:
     """The tightest tail for each j, and, for strict flags, every tail at the threshold."""
     excess = {tail: excess_weight(relaxation, tail, observations) for tail in minima.tails}
@@ -31,5 +35,4 @@ def bound_photon_numbers(relaxation: Relaxation, minima: Minima, observations: O
         rivals = (other for other in minima.tails if other.above == tail.above)
         return excess[tail] < 1 and tail == min(rivals, key=excess.__getitem__)
 
-    tails = tuple(filter(is_useful, minima.tails))
-    return PhotonBounds(tails, tuple(excess[tail] for tail in tails))
+    return for_tails(relaxation, tuple(filter(is_useful, minima.tails)), observations)

@@ -1,4 +1,4 @@
-"""Short scans: whether an analysis of all their modes is worth its solve, and what stands in for it."""
+"""Short scans: whether an analysis of all their modes is worth its solve."""
 
 import contextlib
 from dataclasses import replace
@@ -9,11 +9,7 @@ from flint import ctx
 from qkdcore._analysis.choice import SHORT_SCAN
 from qkdcore._analysis.data_rows import DataRows
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.minima import find_minima
-from qkdcore._analysis.observations import Observations
-from qkdcore._analysis.photon_bounds import bound_photon_numbers
-from qkdcore._analysis.povm import Povm, build_povm
-from qkdcore._analysis.relaxations import relax
+from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.solve import FAILURES, solve_analysis
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
 from qkdcore._model.scenario import Scenario
@@ -42,14 +38,3 @@ def cannot_win(scenario: Scenario, prepared: Prepared, rows: DataRows, to_beat: 
     with contextlib.suppress(*FAILURES):
         return solve_analysis(scenario, sample, rows, enough, gap=1e-4).iterate.status == "outdone"
     return False
-
-
-def in_one_box(scenario: Scenario, listed: Prepared, observations: Observations) -> Prepared:
-    """The photon-number bounds of a scan and its mixtures, which one box around it proves quickly."""
-    relaxation = relax(scenario.receiver, "span", "strict", listed.relaxation.photons)
-    povm, furthest = (
-        build_povm(relaxation.optics, 1),
-        max((tail.horizon for tail in listed.bounds.tails), default=0),
-    )
-    minima = find_minima(relaxation, povm, scenario.analysis, furthest)
-    return Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))

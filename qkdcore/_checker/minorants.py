@@ -23,7 +23,10 @@ _BITS = 128  # no multiplier enters here
 def linear_minorant(
     minorant: Minorant | RenyiMinorant, kept: Balls, key_states: Balls, order: float, index: int
 ) -> BallMatrix | None:
-    """None stands for zero. For σ = GρG† with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`."""
+    """For σ = GρG† with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`.
+
+    None stands for zero.
+    """
     d = len(kept)
     sizes = {"whitener": (d, d), "spectrum": (2 * d,), "log_pinched": (2, d, d)}
     if any(part.shape != sizes.get(name, (2 * d, 2 * d)) for name, part in vars(minorant).items()):

@@ -10,6 +10,7 @@ from qkdcore._checker.logging_faults import shortages
 from qkdcore._fit.plain_loss import bright_decoys, describe_excess
 from qkdcore._fit.sent_shares import share_notes
 from qkdcore._model.evidence import observed_table
+from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.scenario import (
     Counts,
     Scenario,
@@ -33,6 +34,12 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
 
 
 def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
+    if counts.outcomes == SIFTED_CLICKS:
+        yield (
+            "This table cannot show whether double clicks were kept. The result holds only if each one in "
+            "the key basis is among the key rounds, as a random bit, and each one in the check basis among "
+            "`detected`. If they were dropped, Eve may know every bit."
+        )
     for kind, counted, expected, _ in shortages(scenario, counts):
         yield (
             f"The table has {counted:,} {kind}, where its single clicks imply about {float(expected):.2g}. "

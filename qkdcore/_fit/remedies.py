@@ -63,7 +63,7 @@ class _Tester:
 
     def _admits(self, scenario: Scenario, relaxation: Relaxation, observations: Observations) -> bool:
         assert isinstance(scenario.data, Counts)
-        if scenario.is_ideal or relaxation not in self.prepared:  # only then do the observations enter
+        if observations.witnesses or relaxation not in self.prepared:  # only these enter its bounds
             self.prepared[relaxation] = prepare(scenario, relaxation, observations)
         prepared = self.prepared[relaxation]
         if scenario.finite or scenario.data.by_state:

@@ -30,12 +30,6 @@ def run_warnings(plan: Certificate, table: Counts, leak: float, scored: Scored) 
             stake = f"About {share:.0%} of the length ({share * scored.key_length:.2g} bits)"
         yield describe_excess(excess, stake)
     yield from shortage_warnings(planned, table)
-    if table.outcomes == SIFTED_CLICKS:
-        yield (
-            "This table cannot show whether double clicks were kept. The length holds only if each one in "
-            "the key basis is among the key rounds, as a random bit, and each one in the check basis among "
-            "`detected`. If they were dropped, Eve may know every bit."
-        )
     if finite.max_rounds is None and (rounds := sum(table.sent)) != finite.rounds:
         yield (
             f"The run has {rounds:,} rounds, and the plan was made for {finite.rounds:,}. The length holds "

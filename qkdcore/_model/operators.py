@@ -10,6 +10,7 @@ nothing here: the balls carry hundreds of bits, and account for what is lost.
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from math import comb
+from typing import Any
 
 import numpy as np
 from flint import acb_poly, arb, arb_poly
@@ -101,7 +102,8 @@ def _symmetric_power(one_photon: Balls, photons: int) -> Balls:
 
     Column j holds the coefficients of (image of H)^(photons − j) × (image of V)^j, as a polynomial in V.
     """
-    polynomial, orders = acb_poly if is_complex(one_photon) else arb_poly, range(photons + 1)
+    polynomial: Any = acb_poly if is_complex(one_photon) else arb_poly
+    orders = range(photons + 1)
     entries = []
     for from_h, from_v in (map(polynomial, columns) for columns in one_photon.transpose(0, 2, 1).tolist()):
         images = [from_h ** (photons - j) * from_v**j for j in orders]

@@ -14,6 +14,7 @@ from flint import ctx
 from qkdcore._analysis.data_rows import DataRows, plan_rows, rate_rows
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.observations import observe
+from qkdcore._analysis.photon_bounds import for_tails
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.solve import prepare, solve_analysis
 from qkdcore._checker.certificate import Plan
@@ -69,12 +70,13 @@ def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared
     """The analysis for this scenario's receiver, its rows, and what a round pays for leak and finite size."""
     observations, relaxation = observe(scenario), analysis.relaxation
     layout = scenario.receiver.layout
-    if scenario.is_ideal or layout != relaxation.optics.layout:
+    if layout != relaxation.optics.layout:
         relaxation = replace(relaxation, optics=(optics := replace(relaxation.optics, layout=layout)))
-        if scenario.is_ideal or len(layout.settings) == 1:
+        if relaxation.style == "paper" or len(layout.settings) == 1:
             analysis = prepare(scenario, relaxation, observations)
-        else:  # these witnesses undo the basis probability, so their minima stay
+        else:  # these witnesses undo the settings' probabilities, so their minima stay
             analysis = Prepared(relaxation, build_povm(optics, relaxation.photons), analysis.bounds)
+    analysis = replace(analysis, bounds=for_tails(relaxation, analysis.bounds.tails, observations))
     with ctx.workprec(128):
         cost = float(kept_and_leak(scenario, gather_evidence(scenario))[1])
     if scenario.finite is None:

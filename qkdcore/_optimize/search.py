@@ -34,6 +34,8 @@ _MOST_EVALUATIONS = 60
 _FLAT = 1e-4  # a step that gains less, relatively, ends a climb
 _SAMPLES = (1e-3, 1e-2)
 _TELLING_DECOY = 2e6  # the weakest intensity times the key length, from which a second peak is sought
+# Starts for that peak: the basis probability, the ratio of intensities, and the share of key that β costs.
+_LONG_RUNS = ((0.97, 30.0, 0.02), (0.99, 60.0, 0.006))
 _SAFE_RATIO = 0.1  # the logarithm of gain ÷ cost from which the key itself leads the climb
 
 

@@ -11,17 +11,16 @@ from qkdcore._analysis import tallies
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.observations import Observations
-from qkdcore._analysis.short_scans import cannot_win, in_one_box
-from qkdcore._analysis.solve import FAILURES, SOFT_GAP, Solve, solve_analysis
+from qkdcore._analysis.paper import gap_for, photon_number_bounds, unfollowed_weight
+from qkdcore._analysis.short_scans import cannot_win
+from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.logging_faults import require_logged
-from qkdcore._checker.photon_numbers import prove_photon_numbers
 from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._fit.diagnose import describe_contradiction, require_fit
 from qkdcore._fit.doubts import find_doubts, find_warnings
 from qkdcore._fit.examples import require_example
-from qkdcore._model.cover import keeps_photons
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._pipeline.forms import form_note, with_form_note
 from qkdcore._pipeline.planning import make_plan
@@ -31,7 +30,6 @@ from qkdcore._report.assumptions import named_assumptions, sentences
 from qkdcore._report.scores import name_scores
 from qkdcore._report.table_forms import scorable_forms
 from qkdcore._result import KeyRateResult
-from qkdcore._solver.newton import GAP
 
 _LOOSE = 1e-3  # a relative gap worth a note
 
@@ -59,7 +57,7 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
 
 def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     solves: list[Solve] = []
-    tried, failures = [], []
+    tried, skipped, failures = [], [], []
     for prepared in analyses:
         relaxation = prepared.relaxation
         to_beat = max((solve.soft_value for solve in solves), default=-np.inf)
@@ -67,12 +65,11 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
         if isinstance(scenario.data, Counts) and scenario.data.by_state:  # which the rows do not show
             require_fit(scenario, prepared)
         if solves and cannot_win(scenario, prepared, rows, to_beat):
-            if relaxation.cover == "listed" and relaxation.style == "strict" and scenario.is_ideal:
-                tried.append(in_one_box(scenario, prepared, observations))
+            skipped.append(prepared)
             continue
         tried.append(prepared)
         try:
-            gap = GAP if scenario.is_ideal else SOFT_GAP
+            gap = gap_for(scenario)
             solve = solve_analysis(
                 scenario, prepared, rows, np.inf if relaxation.only_refutes else to_beat, gap
             )
@@ -105,19 +102,17 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
         proofs.append((solve, bound, certificate, proven))
     if not proofs:
         detected = tallies.detection_probability(scenario, observations)
-        cause = f" A detection probability of {detected:.2g} is past what can be solved." * (
-            0 < detected < 1e-12
-        )
+        cause = ""
+        if 0 < detected < 1e-12:
+            cause = f" A detection probability of {detected:.2g} is past what can be solved."
         raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).{cause}")
 
     solve, bound, certificate, proven = max(proofs, key=lambda proof: proof[1].lower)
-    excess = (
-        min([1.0, *solve.prepared.bounds.excess])
-        if scenario.is_ideal and certificate.style != "cutoff"
-        else 0.0
+    reason = explain.no_key_reason(
+        scenario, observations, proven, unfollowed_weight(scenario, solve.prepared)
     )
-    reason = explain.no_key_reason(scenario, observations, proven, excess)
-    result = _result(solve, observations, bound.upper, proven, reason, failures, [solve.prepared, *tried])
+    bounds = photon_number_bounds(scenario, observations, [solve.prepared, *tried], skipped)
+    result = _result(solve, observations, bound.upper, proven, reason, failures, bounds)
     if note := explain.interval_note(certificate, observations, proven):
         result = replace(result, notes=[*result.notes, note])
     return Certified(result, certificate, observations)
@@ -149,8 +144,9 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
                 else f"{reason} No number of rounds would do."
             )
     upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario.finite, order)) / rounds
+    bounds = photon_number_bounds(scenario, observations, [planned.trial.solve.prepared], [])
     result = replace(
-        _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, []),
+        _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, bounds),
         regime="finite",
         key_length=proven.key_length,
         renyi_order=order,
@@ -172,22 +168,6 @@ def _refute(solve: Solve, observations: Observations) -> NoReturn:
     raise InconsistentDataError(describe_contradiction(solve, observations))
 
 
-def _photon_number_bounds(
-    scenario: Scenario, observations: Observations, analyses: list[Prepared], for_mixtures: bool
-) -> dict[str, float]:
-    """From the first analysis that counts the photons as they arrive; without one, all are 0."""
-    if scenario.analysis.method == "cutoff":
-        return {}
-    counting = next((each for each in analyses if keeps_photons(each.relaxation.cover)), None)
-    if counting is None or not scenario.is_ideal:
-        return dict.fromkeys(map(str, range(1, scenario.analysis.photons + 1)), 0.0)
-    if for_mixtures and not counting.relaxation.optics.vertices:  # they must cover what the rate does
-        counting = in_one_box(scenario, counting, observations)
-    cover, style = counting.relaxation.cover, counting.relaxation.style
-    bounds = prove_photon_numbers(scenario, cover, style, counting.bounds.tails, for_mixtures)
-    return {str(photons): bound for photons, bound in bounds.items()}
-
-
 def _result(
     solve: Solve,
     observations: Observations,
@@ -195,12 +175,13 @@ def _result(
     proven: Proven,
     no_key_reason: str | None,
     failures: list[str],
-    analyses: list[Prepared],
+    photon_bounds: dict[str, float],
 ) -> KeyRateResult:
     scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
     notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
     upper, detected = max(upper, 0.0), tallies.detection_probability(scenario, observations)
-    if not scenario.is_ideal:  # rows that gave way, or records that were added, may put it under the bound
+    if solve.formulation.problem.divergence or solve.formulation.problem.scalars:
+        # Rows that gave way, records that were added or pulses that were left out may put it under the bound.
         upper = max(upper, proven.privacy_amplification)
     gap = upper - proven.privacy_amplification
     if (
@@ -215,15 +196,17 @@ def _result(
     one_photon: tuple[float | None, float | None] = None, None
     if not scenario.source.is_single_photon and solve.formulation.problem.scalars:
         one_photon = tallies.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
+    if (
+        isinstance(scenario.data, Counts) and scenario.data.is_sifted
+    ):  # which leaves the other basis's clicks open
+        one_photon = None, one_photon[1]
     assumed, warnings = named_assumptions(scenario, relaxation.cover), find_warnings(scenario, observations)
     return KeyRateResult(
         key_rate=proven.key_rate,
         privacy_amplification=proven.privacy_amplification,
         privacy_amplification_upper=upper,
         leak=proven.leak,
-        photon_number_bounds=_photon_number_bounds(
-            scenario, observations, analyses, relaxation.optics.vertices
-        ),
+        photon_number_bounds=photon_bounds,
         certified=True,
         assumptions=sentences(assumed),
         named_assumptions=assumed,

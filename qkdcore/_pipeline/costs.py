@@ -36,7 +36,7 @@ def _stand_in(scenario: Scenario, expected: Floats | None) -> Change:
     observations = observe(scenario)
     errors = tallies.error_rate(scenario, observations)
     if not errors and expected is not None:  # the table hides its key rounds, so take the check basis's
-        errors = tallies.one_photon_figures(scenario, expected.sum(axis=0))[1]
+        errors = tallies.one_photon_figures(scenario, expected.sum(axis=0))[1] or 0.0
     return stand_in(scenario, tallies.detection_probability(scenario, observations), errors)
 
 

@@ -11,7 +11,7 @@ from qkdcore._analysis.data_rows import plan_rows, rate_rows
 from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
 from qkdcore._analysis.observations import Observations, observe
-from qkdcore._analysis.photon_bounds import PhotonBounds, excess_weight
+from qkdcore._analysis.photon_bounds import for_tails
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import analysis_name, relax
 from qkdcore._analysis.size import eigenvalue_work, require_size
@@ -118,12 +118,8 @@ def _formulate(certificate: Certificate, observations: Observations) -> Formulat
         scenario.receiver, certificate.cover, certificate.style, certificate.photons, certificate.classes
     )
     tails = tuple(tail for tail in certificate.tails if tail.witness != STRAY)
-    excess = tuple(excess_weight(relaxation, tail, observations) for tail in tails)
-    prepared = Prepared(
-        relaxation,
-        build_povm(relaxation.optics, relaxation.povm_depth),
-        PhotonBounds(tails, excess),
-    )
+    povm = build_povm(relaxation.optics, relaxation.povm_depth)
+    prepared = Prepared(relaxation, povm, for_tails(relaxation, tails, observations))
     rows = (
         plan_rows(scenario, certificate.plan)
         if certificate.plan

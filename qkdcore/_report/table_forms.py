@@ -45,7 +45,13 @@ def describe_cost(layout: Layout, own: float, witnessed: float | None) -> str:
 
 def describe_sifting(scenario: Scenario, share: float) -> str:
     left = f"only about {share:.0%} of the forecast" if share else "no key"
-    advice = f"Count {_witness(scenario.receiver.layout)}, or keep" if has_witness(scenario) else "Keep"
+    # Where no output watches for a check state's right answer, a sifted table lacks more than a witness.
+    is_watched = record_table(scenario, SIFTED_CLICKS).members[2:, 0].any()
+    advice = (
+        f"Count {_witness(scenario.receiver.layout)}, or keep"
+        if has_witness(scenario) and is_watched
+        else "Keep"
+    )
     return (
         f"Under this plan, a sifted table with only `sent`, `detected` and `errors` would give {left}. "
         f"{advice} a full table."

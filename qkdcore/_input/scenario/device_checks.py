@@ -26,9 +26,9 @@ def check_afterpulses(layout: Layout) -> None:
         for detector, slots in zip(layout.detectors, detectors, strict=True):
             if not slots:
                 raise ValueError(
-                    f"receiver.afterpulse_probability needs every detector in every setting, but {setting} has "
-                    f"no output on {detector}. An afterpulse would then depend on Bob's setting, which the proof "
-                    "does not cover"
+                    "receiver.afterpulse_probability needs every detector in every setting, but "
+                    f"{setting} has no output on {detector}. An afterpulse would then depend on Bob's "
+                    "setting, which the proof does not cover"
                 )
 
 
