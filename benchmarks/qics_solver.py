@@ -83,7 +83,11 @@ def _model(reduced: Reduced) -> tuple[qics.Model, float, float]:
                 model.add(qics.cones.QuantKeyDist([kraus], keys), costs, np.pad(columns, ((0, 0), (1, 0))))
             else:
                 _add_renyi_block(
-                    model, kraus, matrices, problem.order, problem.divergence.discounts[rows] * scale / norms
+                    model,
+                    kraus,
+                    matrices,
+                    problem.order,
+                    problem.divergence.discounts[0, rows] * scale / norms,
                 )
     if scalars := reduced.scalars:
         model.add(

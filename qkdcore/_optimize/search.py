@@ -104,8 +104,12 @@ class _Search:
         length = point.merit.rate * finite.rounds if finite else 0
         if finite is None or len(scenario.source.intensities) < 3 or weakest * length < _TELLING_DECOY:
             return point
-        beta = max(LEAST_BETA, float(secrecy_bits(finite)) / (0.02 * length))
-        other = self.best_of([self.place(self.space.customary(0.8, 0.97, fall=30), beta)], [point.analysis])
+        paid = float(secrecy_bits(finite))
+        places = [
+            self.place(self.space.customary(0.8, basis, fall), max(LEAST_BETA, paid / (cost * length)))
+            for basis, fall, cost in _LONG_RUNS
+        ]
+        other = self.best_of(places, [point.analysis])
         return max(point, self.climb(other) if other else point, key=lambda each: each.rank)
 
     def _ascend(self, start: _Point, towards_key: bool) -> _Point:
