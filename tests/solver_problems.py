@@ -1,5 +1,7 @@
 """The convex problems of lasers and plans, for a second solver."""
 
+from dataclasses import replace
+
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import plan_rows, rate_rows
 from qkdcore._analysis.observations import observe
@@ -32,6 +34,7 @@ def solve_first_analysis(scenario, order=None):
     if order is None:
         rows = rate_rows(loaded, relaxation.style, seen)
     else:
+        relaxation = replace(relaxation, starts=())  # with flags that vouch, QICS's Rényi cone stalls early
         rows = plan_rows(
             loaded, Plan(order, click_outcomes(loaded.receiver.scheme), simulated_outcomes(loaded, seen))
         )

@@ -11,7 +11,7 @@ from qkdcore._analysis.observations import observe
 from qkdcore._analysis.solve import prepare
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
-from qkdcore._model.scenario import Scenario
+from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.certify import Certified, Prepared, certify
 from qkdcore._pipeline.forms import sifting_note
 from qkdcore._pipeline.threads import one_blas_thread
@@ -58,6 +58,12 @@ def rate_and_store(
             f"{os.fspath(certificate)} held an earlier plan, which is kept as {kept}. Runs that were "
             "measured under that plan must be scored with it, and not with this one."
         )
+    if (
+        certificate is not None
+        and forecast is not None
+        and isinstance(certified.certificate.scenario.data, Counts)
+    ):
+        notes.append("This plan holds the counts that it was made from. If they made a key, keep it private.")
     if certified.certificate.scenario.free:
         notes.append("The section `optimize` has no effect here: `qkdcore optimize` uses it.")
     return replace(certified.result, notes=notes)

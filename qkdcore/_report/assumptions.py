@@ -113,8 +113,9 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
     yield Item(
         "plan_first",
         "this one plan was fixed before the run",
-        "The plan and the form of the table were fixed before the run, and the plan was made without any of "
-        "its rounds. Only this one plan is applied to it, and each round is in one run only.",
+        "The plan, the form of the table and the first round were fixed before the run, and the plan was "
+        "made without any of its rounds. Only this one plan is applied to it, and each round is in one run "
+        "only. Nothing that the run shows is fed back to the devices.",
     )
     yield _stop(finite)
     yield from _any_protocol()

@@ -116,9 +116,10 @@ def receiver_items(receiver: Receiver, covers_mixtures: bool) -> Iterator[Item]:
     if any(len(slots) > 1 for setting in receiver.layout.slots for slots in setting):
         yield Item(
             "time_slots",
-            "no light outside the two time bins",
+            "no light outside the two time bins, and equally efficient slots",
             "No light reaches the receiver in the time bins before and after the two of a round, and rounds "
-            "do not overlap. A detector with several time slots reports the first that clicks.",
+            "do not overlap. A detector with several time slots reports the first that clicks. In each "
+            "mode its slots have the same efficiency, but for their stated shares.",
         )
     yield _dark_counts(receiver)
     yield Item(
@@ -256,7 +257,8 @@ def _dead_time(receiver: Receiver) -> Item:
         f"all detectors are held off together for {receiver.hold_off_ns:g} ns",
         f"After a round with any click, the hardware turns all detectors off for {receiver.hold_off_ns:g} "
         "ns, in whole rounds and whatever clicked. This starts only when that round has ended, with all its "
-        "time slots. The detectors are then as before. Held-off rounds stay in the "
+        "time slots, but before the next. While they are off, light causes no avalanche: masking their "
+        "outputs is not enough. The detectors are then as before. Held-off rounds stay in the "
         "table, as rounds without a click in their true rows. Detectors that go dead one by one are not "
         "covered, even if software discards the clicks in between.",
     )

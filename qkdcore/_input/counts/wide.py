@@ -108,7 +108,8 @@ def _labels(
 
 
 def _own_states(known: Vocabulary) -> str:
-    return f"for your own names, use counts.rename: {{HEADING: {known.source.states[0]}, ...}}"
+    state = known.source.states[0]
+    return f"for your own names, use counts.rename: {{HEADING: {state}, ...}}, or for a run --rename HEADING={state}"
 
 
 def _label(cell: str, name_of: Namer, source: Source) -> tuple[str, str] | None:
@@ -171,7 +172,7 @@ def unknown_outcome(heading: str, known: Vocabulary, sifted: bool) -> str:
         return (
             f"unknown column {quoted(heading)}; a sifted table has sent, detected and errors, and may have "
             f"{known.layout.sifted_witness} and key. For your own names, use "
-            "counts.rename: {HEADING: errors, ...}"
+            "counts.rename: {HEADING: errors, ...}, or for a run --rename HEADING=errors"
         )
     detector = names.detector_name(heading) if known.is_lettered else heading
     if detector in (*known.layout.detectors, *names.LETTERED_DETECTORS["active"]):

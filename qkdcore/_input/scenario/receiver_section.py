@@ -195,7 +195,7 @@ class ReceiverSection(Section):
             if any(self._per_detector(self.dark_count)):
                 raise ValueError("give dark_count (per round) or dark_count_hz, not both")
             if self.detection_window_ns is None:
-                raise ValueError("dark_count_hz needs detection_window_ns, the time in which a click counts")
+                raise ValueError("dark_count_hz needs detection_window_ns, the time for which a gate is open")
             if max(self.dark_counts()) >= 1:
                 raise ValueError(
                     "with this dark_count_hz and detection_window_ns, every round has a dark count"
