@@ -109,7 +109,7 @@ def _labels(
 
 def _own_states(known: Vocabulary) -> str:
     state = known.source.states[0]
-    return f"for your own names, use counts.rename: {{HEADING: {state}, ...}}, or for a run --rename HEADING={state}"
+    return f"for your own names, use counts.rename: {{HEADING: {state}, ...}}, or --rename for a run"
 
 
 def _label(cell: str, name_of: Namer, source: Source) -> tuple[str, str] | None:
