@@ -14,7 +14,7 @@ from qkdcore._checker.lengths import forecast
 from qkdcore._checker.premises import require_premises
 from qkdcore._checker.pulses import split_by_photons
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Balls, balls, product, ratio, round_down, round_up
+from qkdcore._model.balls import Balls, balls, exact_matrix, product, ratio, round_down, round_up, to_array
 from qkdcore._model.evidence import Evidence, gather_evidence, kept_and_leak
 from qkdcore._model.records import (
     Records,
@@ -48,10 +48,10 @@ def check(certificate: Certificate) -> Proven:
 def _prove_rate(certificate: Certificate, evidence: Evidence) -> Proven:
     """secrecy ≥ surplus + Σ multiplier × P(event | row), with each probability at its unfavourable end."""
     y, table, source = certificate.multipliers.events, evidence.table, certificate.scenario.source
-    members, multipliers = balls(table.members), balls(y)
+    members, multipliers = table.members, balls(y)
     prices = balls(np.zeros((len(source.intensities), len(source.states), members.shape[2])))
     for row, i, x, share in table.parts():
-        prices[i, x] = multipliers[row].dot(members[x]) * ratio(share)
+        prices[i, x] = to_array(exact_matrix(y[row, None]) * exact_matrix(members[x]) * ratio(share))[0]
 
     lower, upper = evidence.lower, evidence.upper
     if certificate.style != "paper" and evidence.before_dark_counts is not None:

@@ -66,19 +66,22 @@ def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style:
     if witness == STRAY:
         return Detectors.of(receiver).extra_dark_probability()
     assert scenario.is_ideal
-    terms = witness_weights(receiver.layout, witness, style)
-    weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # [x, o]: the wrong output for H is V, and so on
+    weights, largest = _weights_by_state(evidence.table, witness, style)
     dark_counts = style == "paper"
     if not dark_counts and evidence.before_dark_counts is not None:
         return _weighted_sum(weights, evidence.before_dark_counts)
-    # The events but ANY_CLICK hold each click outcome once, and each counts with its largest weight.
-    largest = (weights[:, None] * evidence.table.members).max(axis=2) * np.not_equal(
-        evidence.table.events, ANY_CLICK
-    )
     total = _weighted_sum(largest, evidence.upper)
     for dark in () if dark_counts else receiver.dark_count:
         total /= 1 - arb(dark)  # with no dark count at all, an outcome stays what it was
     return total
+
+
+@lru_cache(maxsize=16)
+def _weights_by_state(table: Table, witness: str, style: Style) -> tuple[Floats, Floats]:
+    """The witness's weights on P(o | x), and the largest of them in each event but ANY_CLICK."""
+    terms = witness_weights(table.layout, witness, style)
+    weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # the wrong output for H is V, and so on
+    return weights, (weights[:, None] * table.members).max(axis=2) * np.not_equal(table.events, ANY_CLICK)
 
 
 def _weighted_sum(weights: Floats, values: Balls) -> arb:

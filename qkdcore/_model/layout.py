@@ -49,8 +49,12 @@ class Layout:
     joiner: str = "+"  # between the outputs in an outcome's name
 
     def __hash__(self) -> int:
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> int:
         """Many results are cached by their layout, and fractions are slow to hash."""
-        return hash((self.names, float(self.probabilities[0]), float(self.outputs[0].share)))
+        return hash((self.probabilities, *((output.share, output.sees) for output in self.outputs)))
 
     @cached_property
     def detectors(self) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """The cells of a table of counts, and the records that the rounds of a finite run announce."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -57,14 +56,19 @@ class Table:
         source = self.source
         return _members(self.layout, source.states, source.polarizations, source.both_bases, self.events)
 
-    def parts(self) -> Iterator[Part]:
-        source, names = self.source, [intensity.name for intensity in self.source.intensities]
-        for row, (name, label) in enumerate(self.rows):
-            for state in source.bases.get(label, (label,)):
-                x = source.states.index(state)
-                yield Part(
-                    row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x]
-                )
+    def parts(self) -> tuple[Part, ...]:
+        return _parts(self.source, self.rows)
+
+
+@lru_cache(maxsize=16)
+def _parts(source: Source, rows: tuple[Row, ...]) -> tuple[Part, ...]:
+    names = [intensity.name for intensity in source.intensities]
+    return tuple(
+        Part(row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x])
+        for row, (name, label) in enumerate(rows)
+        for x, state in enumerate(source.states)
+        if state in source.bases.get(label, (label,))
+    )
 
 
 def kept_events(layout: Layout, basis: str) -> tuple[str, ...]:

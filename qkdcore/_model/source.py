@@ -5,7 +5,7 @@ from math import factorial
 import numpy as np
 from flint import arb
 
-from qkdcore._model.balls import Balls, balls, ratio
+from qkdcore._model.balls import Balls, balls, per_precision, ratio
 from qkdcore._model.scenario import MAX_SENT_PHOTONS, Column, Intensity, Scenario, Source
 
 MORE = MAX_SENT_PHOTONS + 1  # the index of all pulses with more photons than are told apart
@@ -17,6 +17,7 @@ def normalized(weights: Column) -> Balls:
     return np.asarray(exact / exact.sum())
 
 
+@per_precision
 def sending_probabilities(source: Source) -> Balls:
     """[i, x]: π(i, x)."""
     checks = len(source.states) - 2

@@ -22,7 +22,9 @@ _STARTS = (1.0, 1e3, 1e6)  # a run that stalls is repeated from further out, and
 # rounding noise where the feasible set is thin. A bound for the softer problem holds for the exact one.
 _SOFTNESS = 1e-17
 # The gradient is not linear, so the true slack drifts from its forecast. In units of μ:
-_CALM_DRIFT = 0.3  # below this, take long steps
+_SLIGHT_DRIFT = 0.02  # above this, look ahead along the predictor
+_CALM_DRIFT = 0.1  # below this, take long steps
+_ASTRAY_DRIFT = 0.3  # above this, recentring has not yet worked
 _WILD_DRIFT = 10.0  # above this, only recentre
 # Far from the path at a small μ, steps only crawl along a curved valley. After this many recentring steps
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
@@ -146,12 +148,15 @@ class _Path:
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)
         if recentre or (astray and self.misfit < 1e-6):
             self._recentred += 1
-            lost = self._recentred > _LOST and drift > _CALM_DRIFT
+            lost = self._recentred > _LOST and drift > _ASTRAY_DRIFT
             self.careful |= lost
             move, longest = self._direction(schur, 3 * mu if lost else mu, correction=0.0)
         else:
             self._recentred = 0
             predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
+            if drift > _SLIGHT_DRIFT and self.misfit < 1e-2:
+                for group in self.groups:
+                    group.anticipate(predicted / 2)
             move, longest = self._direction(schur, max(least_target, (1 - predicted) ** 3) * mu, predicted)
         step = min(1.0, to_boundary * longest)
         for part in (*self.cones, sides):

@@ -28,6 +28,7 @@ class Blocks:
         self._spare_prices = None if batch.spare is None else batch.spare * self.eye * (slack / weight)
         self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1)).astype(kraus.dtype)
         self.slack: Floats = np.full((count, rank), slack)
+        self._bend: Floats | None = None
 
     def evaluate(self, multipliers: Floats) -> Floats:
         """Take the tangent at the iterate, and return this group's part of each feature's value.
@@ -36,7 +37,7 @@ class Blocks:
         """
         self.tangents = term_tangents(self.kraus @ self.factor[:, None], self.order, self.terms)
         self._weights = 1 - multipliers[-self.terms :] if self.order != 1 else None
-        gradient = self._weighted([tangent.gradient for tangent in self.tangents])
+        self._gradient = gradient = self._weighted([tangent.gradient for tangent in self.tangents])
         prices = self.packing.unpack(self.operators @ multipliers[: self.operators.shape[2]])
         if self._spare_prices is not None:
             prices -= self._spare_prices
@@ -67,6 +68,7 @@ class Blocks:
         self.root = root = np.sqrt(self.slack)
         self.scaling = root.take(self.packing.rows, axis=1) * root.take(self.packing.columns, axis=1)
         system = self._weighted([tangent.hessian() for tangent in self.tangents])
+        self._hessian, self._bend = system.copy(), None
         diagonal = np.einsum("bii->bi", system)
         # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
         diagonal += self.scaling + 1e-14 * sum(tangent.trace[:, None] for tangent in self.tangents)
@@ -84,6 +86,17 @@ class Blocks:
         departure = np.matvec(self.inverse, self.true_slack - self.scaling * self.packing.identity)
         return float(np.vecdot(departure, departure).max())
 
+    def anticipate(self, step: float) -> None:
+        """Measure how the gradient bends away from its linear forecast over this much of the move.
+
+        The next direction allows for that, as it does for the second-order term of the barrier.
+        """
+        lower = np.linalg.cholesky(self.eye + step * self.move)
+        ahead = term_tangents(self.kraus @ (self.factor @ lower)[:, None], self.order, self.terms)
+        back = np.linalg.inv(lower)
+        change = adjoint(back) @ self._weighted([each.gradient for each in ahead]) @ back - self._gradient
+        self._bend = self.packing.pack(change) / step - np.matvec(self._hessian, self.packing.pack(self.move))
+
     def right_side(self, target: float, correction: float) -> Floats:
         self.centring = target * self.packing.identity
         if correction:  # Mehrotra's second-order term, from the predictor's direction
@@ -92,7 +105,8 @@ class Blocks:
             self.centring = self.centring - correction * self.packing.pack(
                 (product + adjoint(product)) / total
             )
-        return np.asarray(np.matvec(self.inverse, self.centring - self.true_slack)).ravel()
+        slack = self.true_slack if self._bend is None else self.true_slack + self._bend
+        return np.asarray(np.matvec(self.inverse, self.centring - slack)).ravel()
 
     def set_direction(self, whitened: Floats, predictor: bool) -> float:
         """Take this group's part of the solution, and return the reciprocal of the longest step allowed."""
