@@ -58,6 +58,8 @@ def _device_rows() -> list[tuple[str, float, float, float]]:
 
 
 def main() -> bool:
+    with TemporaryDirectory() as folder:  # first, as a child process starts out as large as this one
+        megabytes = measure(Path(folder), CASES["finite-passive-4-modes"])[2]
     rows = []
     for name, label in (
         ("finite-active-2-modes-1e10", "active, 2 modes"),
@@ -95,8 +97,6 @@ def main() -> bool:
     print("| | seconds | ratio | limit |\n|---|---|---|---|")
     for label, ours, base, limit in rows:
         print(f"| {label} | {ours:.2g} ÷ {base:.2g} | {ours / base:.1f} | {limit} |")
-    with TemporaryDirectory() as folder:
-        megabytes = measure(Path(folder), CASES["finite-passive-4-modes"])[2]
     print(f"The passive length peaks at {megabytes:.0f} MB; the limit is 500.")
     return megabytes < 500 and all(ours <= limit * base for _, ours, base, limit in rows)
 

@@ -17,7 +17,8 @@ from qkdcore._model.balls import (
     to_matrix,
 )
 
-_BITS = 128  # no multiplier enters here
+# No multiplier enters here. The tangent of h_α divides by α − 1 and by gaps in the spectrum.
+_VON_NEUMANN_BITS, _RENYI_BITS = 96, 192
 
 
 def linear_minorant(
@@ -40,10 +41,11 @@ def linear_minorant(
     if not is_positive_definite(to_array(-root * adjoint(whitening)), -1):
         raise CertificationError(f"block {index} keeps more rounds than the receiver does")
 
-    with ctx.workprec(_BITS):
-        if isinstance(minorant, Minorant):
+    if isinstance(minorant, Minorant):
+        with ctx.workprec(_VON_NEUMANN_BITS):
             nats = _von_neumann_tangent(minorant, index)
-        else:
+    else:
+        with ctx.workprec(_RENYI_BITS):
             nats = _renyi_tangent(minorant, arb(order), index)
     kraus = to_matrix(np.multiply.outer(key_states, to_array(root)).swapaxes(1, 2).reshape(2 * d, 2 * d))
     return adjoint(kraus) * nats * kraus / arb.const_log2()
