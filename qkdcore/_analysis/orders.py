@@ -22,6 +22,7 @@ from qkdcore._model.scenario import Finite, Scenario
 LEAST_BETA, MOST_BETA = 1e-10, 0.4
 _GAP = 3e-7
 _ROUGH_GAP = 1e-4
+_RIVAL_GAP = 5e-5
 _MOST_SOLVES = 8
 _CLOSE = 2e-4  # of the length: a search stops where its next step promises less
 _LONGEST_STEP = math.log(30)
@@ -83,6 +84,13 @@ class OrderSearch:
 
     def search(self, beta: float, to_beat: float = -math.inf) -> list[Trial]:
         """The trials of a climb from `beta`, best first. It gives up where it cannot reach `to_beat` bits."""
+        if to_beat > 0:  # a rough solve shows whether this analysis is worth a fine one
+            with contextlib.suppress(*FAILURES):
+                rough = self.attempt(beta, gap=_RIVAL_GAP)
+                at_most = rough.length + self.finite.rounds * _RIVAL_GAP * rough.solve.formulation.data.unit
+                at_most += 3 * self._next_beta([rough])[1]
+                if rough.length < to_beat and at_most < (1 + _CLOSE) * to_beat:
+                    return [rough]
         trials = [self._first_trial(beta)]
         for _ in range(_MOST_SOLVES):
             beta, promise = self._next_beta(trials)

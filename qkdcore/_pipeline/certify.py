@@ -31,6 +31,7 @@ from qkdcore._report.scores import name_scores
 from qkdcore._report.table_forms import scorable_forms
 from qkdcore._result import KeyRateResult
 
+_TIE = 2e-5
 _LOOSE = 1e-3  # a relative gap worth a note
 
 
@@ -68,6 +69,8 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
             skipped.append(prepared)
             continue
         tried.append(prepared)
+        if solves and rows.weights is not None:  # a tie is not worth the last iterations
+            to_beat += _TIE * abs(to_beat)
         try:
             gap = gap_for(scenario)
             solve = solve_analysis(

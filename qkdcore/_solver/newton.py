@@ -154,7 +154,8 @@ class _Path:
         else:
             self._recentred = 0
             predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
-            if drift > _SLIGHT_DRIFT and self.misfit < 1e-2:
+            # With scalars, the steps are short for other reasons.
+            if drift > _SLIGHT_DRIFT and self.misfit < 1e-2 and not self.orthant:
                 for group in self.groups:
                     group.anticipate(predicted / 2)
             move, longest = self._direction(schur, max(least_target, (1 - predicted) ** 3) * mu, predicted)
