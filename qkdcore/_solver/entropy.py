@@ -1,11 +1,12 @@
 """The entropies f(σ) = D(σ ‖ Zσ) and h_α(σ) with their derivatives, on a stack of blocks."""
 
-from functools import cached_property
+from functools import cache
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from qkdcore._problem import Floats, Matrices
-from qkdcore._solver.symmetric import adjoint, congruence, from_spectrum, packing_for
+from qkdcore._solver.symmetric import adjoint, from_spectrum, two_sided_sum
 
 # Added to the spectrum of σ ÷ Tr σ. Any tangent is a lower bound, so a singular σ needs no special case.
 _FLOOR = 2e-15
@@ -17,29 +18,35 @@ class Tangent:
 
     def __init__(self, root: Matrices, order: float = 1.0) -> None:
         """`root` is B, as [block, key value, output, n], and `order` is α, or 1 for f."""
-        blocks, keys, outputs, size = root.shape
-        self.trace, self._order = np.einsum("bkij,bkij->b", root, root.conj()).real, order
-        self._root = root / np.sqrt(np.maximum(self.trace, 1e-300))[:, None, None, None]
-        self._whole = whole = _Spectrum(self._root.reshape(blocks, keys * outputs, size))
+        flat = root.reshape(len(root), -1)
+        self.trace, self._order = np.vecdot(flat, flat).real[:, None], order
+        self._root = (flat / np.sqrt(self.trace + 1e-300)).reshape(root.shape)
+        self._whole = whole = _Spectrum(self._root.reshape(len(root), -1, root.shape[-1]))
+        self._bits, self._signs = self.trace / _LN2, _signs(*root.shape[1:3])
+        self._pinched = pinched = _Spectrum(self._root)
+        # Tr σ log σ − Tr Zσ log Zσ is a signed sum over the eigenvalues of both.
+        self._logs = np.log(
+            np.concatenate([whole.values, pinched.values.reshape(whole.values.shape)], axis=1)
+        )
+        self._rotated = np.concatenate([whole.rotated, pinched.rotated.reshape(whole.rotated.shape)], axis=1)
         if order == 1:
-            gradient = whole.gradient() - self._pinched.gradient().sum(axis=1)
+            left = self._rotated
+            right = left * (self._logs * self._signs.diagonal() * self._bits)[:, :, None]
         else:
-            gradient = adjoint(whole.rotated) @ self._renyi_gradient(margin=0)[0] @ whole.rotated
-        self.gradient: Floats = gradient * (self.trace / _LN2)[:, None, None]
-        self.value = float(np.einsum("bii->", self.gradient).real)  # the entropy is homogeneous
-
-    @cached_property
-    def _pinched(self) -> "_Spectrum":
-        return _Spectrum(self._root)
+            left = whole.rotated
+            right = self._renyi_gradient(margin=0)[0] @ left * self._bits[:, :, None]
+        self.gradient: Floats = adjoint(left) @ right
+        self.value = float(np.vdot(left, right).real)  # the entropy is homogeneous
 
     def hessian(self) -> Floats:
-        """Of f, on packed vectors, from the divided differences of the logarithm. It serves for h_α too."""
-        whole, pinched = self._whole.hessian_root(), self._pinched.hessian_root()
-        pinched = pinched.reshape(len(whole), -1, whole.shape[-1])
-        hessian = whole.mT @ whole
-        hessian -= pinched.mT @ pinched
-        hessian *= (self.trace / _LN2)[:, None, None]
-        return hessian
+        """Of f, on packed vectors. It serves for h_α too.
+
+        The divided difference of the logarithm at λ and λ' is h ÷ (sinh h × √(λλ')), with h = log √(λ ÷ λ').
+        """
+        halves = self._logs / 2
+        gaps = halves[:, :, None] - halves[:, None] + 1e-30
+        scales = np.sqrt(np.sqrt(self._bits) / np.exp(halves))
+        return two_sided_sum(self._rotated * scales[:, :, None], gaps / np.sinh(gaps) * self._signs)
 
     def minorant(self, margin: float) -> tuple[Floats, tuple[Floats, ...]]:
         """W in bits, with entropy(σ) ≥ Tr σW for all σ, and the parts from which the checker builds it.
@@ -92,21 +99,16 @@ def _log_above(values: Floats, margin: float) -> Floats:
     return np.log(values + 2 * margin) + 8 * margin
 
 
+@cache
+def _signs(keys: int, outputs: int) -> Floats:
+    """For pairs of eigenvalues: 1 if both are σ's, −1 if both are of one block of Zσ, and else 0."""
+    return np.asarray(block_diag(np.ones((keys * outputs,) * 2), *-np.ones((keys, outputs, outputs))))
+
+
 class _Spectrum:
-    """Tr σ log σ for σ = BXB† near X = 1, without its linear part, which cancels between σ and Zσ."""
+    """Of BB†, with B in its eigenbasis."""
 
     def __init__(self, root: Matrices) -> None:
         values, self.vectors = np.linalg.eigh(root @ adjoint(root))
         self.values = np.maximum(values, 0) + _FLOOR
         self.rotated = adjoint(self.vectors) @ root
-
-    def gradient(self) -> Floats:
-        return adjoint(self.rotated) @ (self.rotated * np.log(self.values)[..., None])
-
-    def hessian_root(self) -> Floats:
-        pairs = packing_for(self.vectors)
-        small, large = self.values.take(pairs.rows, axis=-1), self.values.take(pairs.columns, axis=-1)
-        excess = np.maximum(large / small - 1, 1e-16)  # eigh sorts the values
-        root = congruence(self.rotated)
-        root *= np.sqrt(np.log1p(excess) / (excess * small))[..., None]
-        return root

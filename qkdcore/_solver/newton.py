@@ -1,5 +1,6 @@
 """A primal–dual interior-point method with the exact Hessian of the objective."""
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 from typing import Literal
@@ -22,7 +23,6 @@ _STARTS = (1.0, 1e3, 1e6)  # a run that stalls is repeated from further out, and
 # rounding noise where the feasible set is thin. A bound for the softer problem holds for the exact one.
 _SOFTNESS = 1e-17
 # The gradient is not linear, so the true slack drifts from its forecast. In units of μ:
-_SLIGHT_DRIFT = 0.02  # above this, look ahead along the predictor
 _CALM_DRIFT = 0.1  # below this, take long steps
 _ASTRAY_DRIFT = 0.3  # above this, recentring has not yet worked
 _WILD_DRIFT = 10.0  # above this, only recentre
@@ -30,13 +30,13 @@ _WILD_DRIFT = 10.0  # above this, only recentre
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
 _LOST = 7
 # Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
-_DECOY_SLACK = 500.0
+_DECOY_SLACK = 200.0
 
 
 class _Path:
     """The iterate on its way along the central path. The objective is divided by `scale`."""
 
-    def __init__(self, reduced: Reduced, distance: float) -> None:
+    def __init__(self, reduced: Reduced, distance: float, gap: float) -> None:
         problem, rows, norms = reduced.problem, reduced.rows, reduced.norms[reduced.rows]
         self.lower, self.upper = reduced.unit_bounds()
         self.soft = problem.soft[rows]
@@ -64,13 +64,13 @@ class _Path:
         steepest = max(
             float(np.square(np.abs(group.kraus)).sum(axis=(1, 2)).max()) for group in reduced.groups
         )
-        slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
+        slack, weight = distance * (0.1 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
         if self.readout is not None:
             slack *= _DECOY_SLACK
         self.batches = batch_groups(
             [group.kraus / np.sqrt(self.scale) for group in reduced.groups], operators
         )
-        self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in self.batches]
+        self.groups = [Blocks(batch, problem, weight, slack) for batch in self.batches]
         self.orthant = None
         if scalars := reduced.scalars:
             self.orthant = Orthant(
@@ -81,7 +81,9 @@ class _Path:
         self.sides.start(max(weight, 1.0), slack)
         self.degree = sum(cone.slack.size for cone in self.cones) + self.sides.hard
         self.multipliers = self.sides.row_multipliers()
-        self.careful, self._recentred = distance > 1, 0
+        self._rigidity = self.equal * self.strength**2 / _SOFTNESS
+        self._ends = [np.where(np.isfinite(end), end, 0) for end in (self.lower, self.upper)]
+        self.gap, self.careful, self._recentred = gap, distance > 1, 0
 
     def _orthonormalize_equalities(self, operators: list[Floats]) -> list[Floats]:
         """Nearly dependent rows then lose their digits once, and not again in every step."""
@@ -122,10 +124,10 @@ class _Path:
             self.penalty, shortfall = sides.penalties()
         self.misfit = float((violation * self.strength).max())
         self.primal = self.objective + self.penalty + float(np.abs(y) @ violation)
-        self.dual = float(y[y != 0] @ np.where(y > 0, self.lower, self.upper)[y != 0]) - shortfall
-        self.dual_feasible = (self.careful or self.misfit < 1e-2) and all(
-            cone.is_dual_feasible() for cone in self.cones
-        )
+        self.dual = float(y @ np.where(y > 0, *self._ends)) - shortfall
+        self.size = max(self.objective + self.penalty, 1e-3)
+        near = self.misfit < 1e-2 and self.complementarity < math.sqrt(self.gap) * self.size
+        self.dual_feasible = (self.careful or near) and all(cone.is_dual_feasible() for cone in self.cones)
 
     def ray_value(self) -> float:
         """Positive if the multipliers prove that no state fits the rows."""
@@ -137,46 +139,45 @@ class _Path:
     def factors(self) -> tuple[Floats, ...]:
         return tuple(group.factor for group in self.groups)
 
-    def step(self, recentre: bool) -> None:
-        mu, sides = self.complementarity / self.degree, self.sides
-        stiffness = sides.per_row(sides.price / sides.room)
-        softness = np.where(self.equal, _SOFTNESS / self.strength**2, 1 / np.where(self.equal, 1, stiffness))
+    def step(self) -> None:
+        mu, sides, enough = self.complementarity / self.degree, self.sides, self.gap * self.size / self.degree
+        softness = 1 / (self._rigidity + sides.prepare(self.values))
         blocks = np.concatenate([group.factorize() for group in self.groups])
         schur = Schur(blocks, self.readout, self.orthant.factorize() if self.orthant else None, softness)
+        missing = self.equal * (self._ends[1] - self.values - softness * self.multipliers)
         drift = max(group.drift() for group in self.groups) / mu
-        least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.12, 0.93)
+        least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.1, 0.94)
+        narrow = mu < 0.7 * enough and self.misfit < _FITS and not self.dual_feasible
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)
-        if recentre or (astray and self.misfit < 1e-6):
+        if narrow or (astray and self.misfit < 1e-6):
             self._recentred += 1
             lost = self._recentred > _LOST and drift > _ASTRAY_DRIFT
             self.careful |= lost
-            move, longest = self._direction(schur, 3 * mu if lost else mu, correction=0.0)
+            target, predicted = 3 * mu if lost else mu, 0.0
         else:
             self._recentred = 0
-            predicted = min(1.0, self._direction(schur, 0.0, correction=0.0)[1])
-            # With scalars, the steps are short for other reasons.
-            if drift > _SLIGHT_DRIFT and self.misfit < 1e-2 and not self.orthant:
-                for group in self.groups:
-                    group.anticipate(predicted / 2)
-            move, longest = self._direction(schur, max(least_target, (1 - predicted) ** 3) * mu, predicted)
-        step = min(1.0, to_boundary * longest)
+            _, reach, parts = self._direction(schur, missing, 0.0, correction=0.0)
+            predicted = 1 / max(1.0, reach, *(cone.predict(part) for cone, part in parts))
+            # To aim far below what is enough would only add drift.
+            target = max(least_target * mu, (1 - predicted) ** 3 * mu, min(mu, enough) / 2)
+        move, reach, parts = self._direction(schur, missing, target, predicted)
+        step = to_boundary / max(to_boundary, reach, *(cone.set_direction(part) for cone, part in parts))
         for part in (*self.cones, sides):
             part.advance(step)
-        self.multipliers = np.where(self.equal, self.multipliers + step * move, sides.row_multipliers())
+        self.multipliers = self.equal * (self.multipliers + step * move) + sides.row_multipliers()
 
-    def _direction(self, schur: Schur, target: float, correction: float) -> tuple[Floats, float]:
-        """The multipliers' move towards complementarity `target`, and the longest step along it."""
-        pull = self.sides.pull(self.values, target, correction)
-        missing = np.where(self.equal, self.upper - self.values, 0)
-        residual = missing + schur.softness * np.where(self.equal, -self.multipliers, pull)
+    def _direction(
+        self, schur: Schur, missing: Floats, target: float, correction: float
+    ) -> tuple[Floats, float, list[tuple[Blocks | Orthant, Floats]]]:
+        """Towards complementarity `target`: the multipliers' move, the reciprocal of the longest step that
+        the sides allow, and each cone with its part of the solution."""
+        residual = missing + schur.softness * self.sides.pull(target, correction)
         right_sides = [cone.right_side(target, correction) for cone in self.cones]
         move, whitened = schur.solve(np.concatenate(right_sides), residual)
-
-        reach, start = self.sides.set_direction(residual - schur.softness * move), 0
-        for cone, right_side in zip(self.cones, right_sides, strict=True):
-            part = whitened[start : (start := start + len(right_side))]
-            reach = max(reach, cone.set_direction(part, predictor=not target))
-        return move, float(1 / reach)
+        start = 0
+        parts = [whitened[start : (start := start + len(right_side))] for right_side in right_sides]
+        reach = self.sides.set_direction(residual - schur.softness * move)
+        return move, reach, list(zip(self.cones, parts, strict=True))
 
 
 class _Best:
@@ -189,15 +190,12 @@ class _Best:
         self.scalars, self.entropy, self.penalty = np.zeros(0), 0.0, 0.0
 
     def consider(self, path: _Path) -> None:
+        factors = path.factors()
         if path.dual_feasible and path.dual > self.dual:
-            self.dual, self.multipliers, self.tangent = (
-                path.dual,
-                path.unmixed_multipliers(),
-                path.factors(),
-            )
+            self.dual, self.multipliers, self.tangent = path.dual, path.unmixed_multipliers(), factors
         error = max(path.complementarity, abs(path.primal - path.dual))
         if path.misfit < _FITS and error < self._primal_error:
-            self.primal, self._primal_error, self.state = path.primal, error, path.factors()
+            self.primal, self._primal_error, self.state = path.primal, error, factors
             self.scalars = path.orthant.point if path.orthant else self.scalars
             self.entropy, self.penalty = path.entropy * path.scale, path.penalty * path.scale
 
@@ -205,7 +203,7 @@ class _Best:
         return bool(self.state) and abs(self.primal - self.dual) < gap * max(self.primal, 1e-3)
 
 
-def _follow(path: _Path, gap: float) -> Iterator[None]:
+def _follow(path: _Path) -> Iterator[None]:
     """Yield at each iterate, until the method stalls or runs out of digits."""
     least_error, largest_dual, idle = np.inf, 1.0, 0
     for _ in range(_MAX_ITERATIONS):
@@ -218,9 +216,8 @@ def _follow(path: _Path, gap: float) -> Iterator[None]:
             largest_dual, idle = path.dual, 0
         if idle > _PATIENCE:
             return
-        narrow = path.complementarity < 0.7 * gap * max(path.objective + path.penalty, 1e-3)
         try:
-            path.step(recentre=narrow and path.misfit < _FITS and not path.dual_feasible)
+            path.step()
         except (np.linalg.LinAlgError, FloatingPointError):
             return
 
@@ -229,9 +226,9 @@ def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = 
     """Minimize the objective. Stop early once a compatible state has an objective under `useless_below`."""
     best, iterations, may_be_empty = None, 0, reduced.problem.divergence is None
     for distance in _STARTS:
-        path = _Path(reduced, distance)
+        path = _Path(reduced, distance, gap)
         best = best or _Best(path)
-        for _ in _follow(path, gap):
+        for _ in _follow(path):
             iterations += 1
             best.consider(path)
             if may_be_empty and path.dual > 10 * path.objective + 1 and (value := path.ray_value()) > 0:
@@ -247,5 +244,5 @@ def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = 
     multipliers = reduced.full_multipliers(best.multipliers) * path.scale
     status: Literal["solved", "stuck"] = "solved" if best.state else "stuck"
     tangent = group_factors(path.batches, best.tangent)
-    state = group_factors(path.batches, best.state) if best.state else ()
+    state = tangent if best.state is best.tangent else best.state and group_factors(path.batches, best.state)
     return Iterate(status, multipliers, tangent, state, iterations, best.scalars, best.penalty, best.entropy)

@@ -4,47 +4,49 @@ Each block is kept as ρ = FF†, in coordinates where the iterate is the identi
 diagonal. Small eigenvalues keep their relative accuracy there, and Nesterov–Todd scaling acts entry by entry.
 """
 
+import math
+from functools import reduce
+
 import numpy as np
 from scipy.linalg import lapack
 
-from qkdcore._problem import Floats
+from qkdcore._problem import Floats, Problem
 from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import term_tangents
 from qkdcore._solver.symmetric import adjoint, congruence, packing_for
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
+_BEND = 0.45  # ½ in theory, but beyond that the correction overshoots
 
 
 class Blocks:
-    """The state of one group of blocks, and its share of the Newton system."""
+    """The state of one batch of blocks, and its share of the Newton system."""
 
-    def __init__(self, batch: Batch, order: float, terms: int, weight: float, slack: float) -> None:
+    def __init__(self, batch: Batch, problem: Problem, weight: float, slack: float) -> None:
         kraus, operators = batch.kraus, batch.operators
         self._flat_operators = operators.reshape(-1, operators.shape[2])
         count, rank = len(kraus), kraus.shape[-1]
-        self.kraus, self.operators, self.order, self.packing = kraus, operators, order, packing_for(kraus)
-        self.terms = terms
-        self.eye = np.eye(rank)
-        self._spare_prices = None if batch.spare is None else batch.spare * self.eye * (slack / weight)
-        self.factor: Floats = np.tile(np.sqrt(weight) * self.eye, (count, 1, 1)).astype(kraus.dtype)
+        self.kraus, self.operators, self.packing = kraus, operators, packing_for(kraus)
+        self.order, self.terms = problem.order, problem.terms
+        self._bend = 0.0 if problem.scalars else _BEND  # with scalars, the steps are short for other reasons
+        self.eye = np.eye(rank, dtype=kraus.dtype)
+        self._spare_costs = 0.0 if batch.spare is None else batch.spare * (slack / weight)
+        self.factor: Floats = np.full((count, 1, 1), np.sqrt(weight)) * self.eye
         self.slack: Floats = np.full((count, rank), slack)
-        self._bend: Floats | None = None
 
     def evaluate(self, multipliers: Floats) -> Floats:
-        """Take the tangent at the iterate, and return this group's part of each feature's value.
+        """Take the tangent at the iterate, and return this batch's part of each feature's value.
 
         The terms of h_α are themselves the last features, as the rows' discounts depend on them.
         """
         self.tangents = term_tangents(self.kraus @ self.factor[:, None], self.order, self.terms)
         self._weights = 1 - multipliers[-self.terms :] if self.order != 1 else None
-        self._gradient = gradient = self._weighted([tangent.gradient for tangent in self.tangents])
-        prices = self.packing.unpack(self.operators @ multipliers[: self.operators.shape[2]])
-        if self._spare_prices is not None:
-            prices -= self._spare_prices
+        self._gradients = [self.packing.pack(tangent.gradient) for tangent in self.tangents]
+        self._to_local = congruence(adjoint(self.factor))
+        prices = self.operators @ multipliers[: self.operators.shape[2]] - self._spare_costs
         # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
-        self._slack_matrix = gradient - adjoint(self.factor) @ prices @ self.factor
-        self.true_slack = self.packing.pack(self._slack_matrix)
-        values = self.packing.pack(self.factor @ adjoint(self.factor)).ravel() @ self._flat_operators
+        self.true_slack = self._weighted(self._gradients) - np.matvec(self._to_local, prices)
+        values = (self.packing.identity @ self._to_local).ravel() @ self._flat_operators
         return values if self.order == 1 else np.append(values, [tangent.value for tangent in self.tangents])
 
     def _weighted(self, per_term: list[Floats]) -> Floats:
@@ -54,7 +56,7 @@ class Blocks:
 
     def is_dual_feasible(self) -> bool:
         try:
-            np.linalg.cholesky(self._slack_matrix)
+            np.linalg.cholesky(self.packing.unpack(self.true_slack))
         except np.linalg.LinAlgError:
             return False
         return True
@@ -64,21 +66,19 @@ class Blocks:
         return float(np.linalg.eigvalsh(self.packing.unpack(self.operators @ multipliers))[:, -1].max())
 
     def factorize(self) -> Floats:
-        """Return Y, this group's part of the Schur complement YᵀY."""
+        """Return Y, this batch's part of the Schur complement YᵀY."""
         self.root = root = np.sqrt(self.slack)
-        self.scaling = root.take(self.packing.rows, axis=1) * root.take(self.packing.columns, axis=1)
-        system = self._weighted([tangent.hessian() for tangent in self.tangents])
-        self._hessian, self._bend = system.copy(), None
-        diagonal = np.einsum("bii->bi", system)
+        of_row, of_column = root.take(self.packing.rows, axis=1), root.take(self.packing.columns, axis=1)
+        self.scaling, self._mean_roots = of_row * of_column, (of_row + of_column) / 2
+        self._hessian = self._weighted([tangent.hessian() for tangent in self.tangents])
         # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
-        diagonal += self.scaling + 1e-14 * sum(tangent.trace[:, None] for tangent in self.tangents)
+        rounding = 1e-14 * reduce(np.add, [tangent.trace for tangent in self.tangents])
+        system = self._hessian.copy()
+        system.reshape(len(system), -1)[:, :: self.packing.length + 1] += self.scaling + rounding
         self.inverse = _inverse_cholesky(system)
-        whitened = self.inverse @ congruence(adjoint(self.factor)) @ self.operators
+        whitened = self.inverse @ self._to_local @ self.operators
         if self.order != 1:
-            on_entropy = self.inverse @ np.stack(
-                [self.packing.pack(each.gradient) for each in self.tangents], 2
-            )
-            whitened = np.concatenate([whitened, on_entropy], axis=2)
+            whitened = np.concatenate([whitened, self.inverse @ np.stack(self._gradients, 2)], axis=2)
         return whitened.reshape(-1, whitened.shape[-1])
 
     def drift(self) -> float:
@@ -86,46 +86,42 @@ class Blocks:
         departure = np.matvec(self.inverse, self.true_slack - self.scaling * self.packing.identity)
         return float(np.vecdot(departure, departure).max())
 
-    def anticipate(self, step: float) -> None:
-        """Measure how the gradient bends away from its linear forecast over this much of the move.
-
-        The next direction allows for that, as it does for the second-order term of the barrier.
-        """
-        lower = np.linalg.cholesky(self.eye + step * self.move)
-        ahead = term_tangents(self.kraus @ (self.factor @ lower)[:, None], self.order, self.terms)
-        back = np.linalg.inv(lower)
-        change = adjoint(back) @ self._weighted([each.gradient for each in ahead]) @ back - self._gradient
-        self._bend = self.packing.pack(change) / step - np.matvec(self._hessian, self.packing.pack(self.move))
-
     def right_side(self, target: float, correction: float) -> Floats:
-        self.centring = target * self.packing.identity
-        if correction:  # Mehrotra's second-order term, from the predictor's direction
-            product = self.root[:, :, None] * (self.move @ self.slack_move)
-            total = self.root[:, :, None] + self.root[:, None, :]
-            self.centring = self.centring - correction * self.packing.pack(
-                (product + adjoint(product)) / total
-            )
-        slack = self.true_slack if self._bend is None else self.true_slack + self._bend
+        """`correction` is the share of the predictor's second-order terms to allow for.
+
+        That of the barrier is slack × (M + M²), for a move M. The entropy's gradient is nearly linear in
+        log(1 + M), and so its term is about the Hessian times −M² ÷ 2.
+        """
+        self.centring, slack = target * self.packing.identity, self.true_slack
+        if correction:
+            self.centring = self.centring + correction * self.scaling * self._curvature
+            slack = slack - correction * self._bend * np.matvec(self._hessian, self._square)
         return np.asarray(np.matvec(self.inverse, self.centring - slack)).ravel()
 
-    def set_direction(self, whitened: Floats, predictor: bool) -> float:
-        """Take this group's part of the solution, and return the reciprocal of the longest step allowed."""
+    def predict(self, whitened: Floats) -> float:
+        """Take this batch's part of the predictor, and estimate the reciprocal of its longest step.
+
+        The slack's relative move is −(1 + M), so that is ½ + ‖M + ½‖. The longest row stands in for the norm.
+        """
         move = np.vecmat(whitened.reshape(self.scaling.shape), self.inverse)
-        self.move: Floats = self.packing.unpack(move)
-        self.slack_move: Floats = self.packing.unpack(
-            self.centring - self.scaling * (move + self.packing.identity)
-        )
-        if predictor:  # the slack's relative move is then −(1 + move)
-            values = np.linalg.eigvalsh(self.move)
-            return float(max(-values.min(), 1 + values.max()))
-        relative = self.slack_move / (self.root[:, :, None] * self.root[:, None, :])
-        values = np.linalg.eigvalsh(np.concatenate([self.move, relative]))
-        return float(max(-values.min(), values[: len(move)].max() / _GROWTH))
+        matrix = self.packing.unpack(move)
+        self._square = self.packing.pack((matrix * self.root[:, None]) @ matrix) / self._mean_roots
+        self._curvature = move + self._square
+        return 0.5 + math.sqrt(0.25 + max(0.0, self._curvature.take(self.packing.diagonal, axis=1).max()))
+
+    def set_direction(self, whitened: Floats) -> float:
+        """Take this batch's part of the solution, and return the reciprocal of the longest step allowed."""
+        move = np.vecmat(whitened.reshape(self.scaling.shape), self.inverse)
+        of_slack = self.centring / self.scaling - move - self.packing.identity
+        self._moves = self.packing.unpack(np.array([move, of_slack]))  # both relative
+        values = np.linalg.eigvalsh(self._moves)
+        return float(max(-values.min(), values[0].max() / _GROWTH))
 
     def advance(self, step: float) -> None:
-        lower = np.linalg.cholesky(self.eye + step * self.move)
-        slack = self.slack[:, :, None] * self.eye + step * self.slack_move
-        self.slack, rotation = np.linalg.eigh(adjoint(lower) @ slack @ lower)
+        state, slack = self.eye + step * self._moves
+        lower = np.linalg.cholesky(state)
+        scaled = self.root[:, :, None] * lower
+        self.slack, rotation = np.linalg.eigh(adjoint(scaled) @ slack @ scaled)
         self.factor = self.factor @ lower @ rotation
 
 
@@ -152,10 +148,12 @@ class Orthant:
         self.centring = target - correction * self.move * self.slack_move if correction else target
         return (self.centring - self.true_slack) / self.root
 
-    def set_direction(self, whitened: Floats, predictor: bool) -> float:
+    def set_direction(self, whitened: Floats) -> float:
         self.move: Floats = whitened / self.root
         self.slack_move: Floats = self.centring - self.slack * (self.move + 1)
         return -float(min(self.move.min(), (self.slack_move / self.slack).min()))
+
+    predict = set_direction
 
     def advance(self, step: float) -> None:
         growth = 1 + step * self.move
@@ -163,14 +161,14 @@ class Orthant:
 
 
 def _inverse_cholesky(matrices: Floats) -> Floats:
-    """L⁻¹ for each LLᵀ of the stack, which may be overwritten."""
+    """L⁻¹ for each LLᵀ of a contiguous stack, which may be overwritten."""
     if matrices.shape[-1] <= 3:
         return np.linalg.inv(np.linalg.cholesky(matrices))
     for matrix in matrices:  # NumPy has no batched triangular inverse; LAPACK works in place on the transpose
         upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the Newton system is not positive definite")
-        matrix[:] = lapack.dtrtri(upper, overwrite_c=True)[0].T
+        lapack.dtrtri(upper, overwrite_c=True)
     return matrices
 
 
@@ -189,16 +187,17 @@ class Schur:
             gram = readout.T @ gram @ readout
         if scalars is not None:
             gram += scalars.T @ scalars
-        gram.flat[:: len(gram) + 1] += softness
+        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+        diagonal += softness
         self._triangle, failed = lapack.dpotrf(gram)
-        least_pivot = 0 if failed else (np.diagonal(self._triangle) ** 2 / np.diagonal(gram)).min()
-        self._solves = 1 if least_pivot > 1e-5 else 2
+        least_pivot = 0 if failed else min((np.square(self._triangle.diagonal()) / diagonal).tolist())
+        self._refinements = 0 if least_pivot > 1e-5 else 1
         if least_pivot < 1e-10:  # squaring Y lost too much
             parts = [blocks if readout is None else np.linalg.qr(blocks, mode="r") @ readout]
             parts += [np.diag(np.sqrt(softness))] + ([] if scalars is None else [scalars])
             stacked = np.concatenate(parts)
             factored = lapack.dgeqrf(stacked, lwork=32 * len(softness))[0]
-            self._triangle, self._solves = factored[: len(softness)], 3
+            self._triangle, self._refinements = factored[: len(softness)], 2
 
     def _times(self, step: Floats) -> Floats:
         product = self._blocks @ (step if self._readout is None else self._readout @ step)
@@ -211,8 +210,9 @@ class Schur:
 
     def solve(self, right_side: Floats, residual: Floats) -> tuple[Floats, Floats]:
         """Δy and h + YΔy, with iterative refinement where the system is ill-conditioned."""
-        step = np.zeros(len(residual))
-        for _ in range(self._solves):
+        step = lapack.dpotrs(self._triangle, residual - self._transposed_times(right_side))[0]
+        right_side = right_side + self._times(step)
+        for _ in range(self._refinements):
             error = residual - self._transposed_times(right_side) - self.softness * step
             correction = lapack.dpotrs(self._triangle, error)[0]
             step, right_side = step + correction, right_side + self._times(correction)

@@ -30,7 +30,6 @@ class Sides:
         self.excess: Floats = np.concatenate([np.full(hard, room), mu / self.list_prices[hard:]])
         self.multiplier: Floats = np.concatenate([np.full(hard, mu / room), np.zeros(len(self.rows) - hard)])
         self.room, self.price = self.weights + self.excess, self.list_prices + self.multiplier
-        self.room_move = self.price_move = np.zeros(len(self.rows))
 
     def per_row(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.rows, values, self._row_count), dtype=float)
@@ -53,31 +52,36 @@ class Sides:
         primal = list_prices @ (self.excess[soft] - weights * growth)
         return float(primal), float(weights @ (self.multiplier[soft] - list_prices * rise))
 
-    def pull(self, values: Floats, target: float, correction: float) -> Floats:
+    def prepare(self, values: Floats) -> Floats:
+        """Begin a step at these values of the rows. Returns each row's stiffness: price ÷ room."""
+        self._offsets = self.offsets(values)
+        self._products = self.excess * self.price + self.weights * self.multiplier
+        self._stiffness = self.price / self.room
+        return self.per_row(self._stiffness)
+
+    def pull(self, target: float, correction: float) -> Floats | float:
         """Per row, the move of its multiplier that would reach complementarity `target` at a fixed value."""
         if not len(self.rows):
-            return np.zeros(self._row_count)
-        self._centring = target - self.excess * self.price - self.weights * self.multiplier
-        self._centring -= correction * self.room_move * self.price_move
-        self._offsets = self.offsets(values)
-        return self.per_row(self.signs * (self._centring - self.price * self._offsets) / self.room)
+            return 0.0
+        products = self._products
+        if correction:
+            products = products + correction * self.room_move * self.price_move
+        self._centring = (target - products) / self.room
+        return self.per_row(self.signs * (self._centring - self._stiffness * self._offsets))
 
     def set_direction(self, value_moves: Floats) -> float:
         """Return the reciprocal of the longest step allowed."""
         if not len(self.rows):
-            return 0.1
-        self.room_move = self.signs * value_moves[self.rows] + self._offsets
-        self.price_move = (self._centring - self.price * self.room_move) / self.room
-        return -float(
-            np.concatenate([self.room_move / self.room, self.price_move / self.price]).min(initial=-0.1)
-        )
+            return 0.0
+        self.room_move: Floats = self.signs * value_moves[self.rows] + self._offsets
+        self.price_move: Floats = self._centring - self._stiffness * self.room_move
+        return -float(np.minimum(self.room_move / self.room, self.price_move / self.price).min())
 
     def advance(self, step: float) -> None:
-        self.room, self.excess = self.room + step * self.room_move, self.excess + step * self.room_move
-        self.price, self.multiplier = (
-            self.price + step * self.price_move,
-            self.multiplier + step * self.price_move,
-        )
+        if len(self.rows):
+            room, price = step * self.room_move, step * self.price_move
+            self.room, self.excess = self.room + room, self.excess + room
+            self.price, self.multiplier = self.price + price, self.multiplier + price
 
 
 def _log_ratio(total: Floats, difference: Floats, base: Floats) -> Floats:

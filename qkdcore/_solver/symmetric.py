@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from qkdcore._problem import Floats, Matrices
 
+Indices = NDArray[np.intp]
+
 
 def adjoint(matrices: Matrices) -> Matrices:
     return matrices.mT.conj()
@@ -30,15 +32,21 @@ class Packing:
         self.rows, self.columns = (np.concatenate([each, each[self.imaginary]]) for each in (rows, columns))
         self.length = len(self.rows)
         self.identity = (self.rows == self.columns).astype(float)
+        self.diagonal = np.flatnonzero(self.identity)
         self.weights = np.where(self.rows == self.columns, 1.0, np.sqrt(2))
         self._flat = self.rows * size + self.columns
-        self._position: NDArray[np.intp] = np.zeros((size, size), dtype=np.intp)
-        self._position[rows, columns] = self._position[columns, rows] = range(self.triangle)
+        self.position: Indices = np.zeros((size, size), dtype=np.intp)
+        self.position[rows, columns] = self.position[columns, rows] = range(self.triangle)
         if is_complex:  # as seen through a view of doubles
             self._flat = 2 * self._flat + (np.arange(self.length) >= self.triangle)
             above = np.zeros((size, size), dtype=np.intp)
             above[rows[self.imaginary], columns[self.imaginary]] = range(self.triangle, self.length)
             self._imaginary_position, self._phases = above + above.T, 1j * np.sign(above - above.T)
+        self.diagonal_block = cache(self._diagonal_block)
+
+    def _diagonal_block(self, start: int, size: int) -> Indices:
+        """Where the entries of this block stand, in the order of its own packing."""
+        return np.flatnonzero((self.rows >= start) & (self.columns < start + size))
 
     def pack(self, matrices: Matrices) -> Floats:
         flat = matrices.reshape(*matrices.shape[:-2], self.size**2)
@@ -48,7 +56,7 @@ class Packing:
 
     def unpack(self, vectors: Floats) -> Matrices:
         entries = vectors / self.weights
-        real = entries.take(self._position, axis=-1)
+        real = entries.take(self.position, axis=-1)
         return (
             real + self._phases * entries.take(self._imaginary_position, axis=-1) if self.is_complex else real
         )
@@ -84,6 +92,49 @@ def congruence(maps: Matrices) -> Floats:
     result = np.concatenate([images.real, images.imag.take(target.imaginary, axis=-2)], axis=-2)
     result *= target.weights[:, None]
     return result
+
+
+def two_sided_sum(vectors: Matrices, weights: Floats) -> Floats:
+    """For each item of the stack, the matrix of X ↦ Σ_ab weights[a, b] P_a X P_b on packed vectors.
+
+    P_a = v†v for row a of `vectors`, and the weights are symmetric. Each entry of the result is made of two
+    of the sums Σ_ab weights[a, b] P_a[i, k] P_b[j, l], and those are one small matrix product.
+    """
+    rows, columns, (first, on_first), (second, on_second) = _two_sided_places(packing_for(vectors))
+    entries = vectors.take(rows, axis=-1).conj() * vectors.take(columns, axis=-1)
+    sums = (entries.mT @ (weights @ entries)).reshape(len(vectors), -1)
+    result, other = sums.take(first, axis=1), sums.take(second, axis=1)
+    result *= on_first
+    other *= on_second
+    result += other
+    return np.ascontiguousarray(result.real)
+
+
+@cache
+def _two_sided_places(
+    pairs: Packing,
+) -> tuple[Indices, Indices, tuple[Indices, Matrices], tuple[Indices, Matrices]]:
+    """The distinct entries of a P, and for each entry of the result its two sums with their factors.
+
+    With the packed basis E = φ |i⟩⟨j| + its adjoint, Tr(P E Q E') + Tr(Q E P E') is twice the real part of
+    φφ' (P[l, i] Q[j, k] + Q[l, i] P[j, k]) + φφ̄' (P[k, i] Q[j, l] + Q[k, i] P[j, l]).
+    """
+    rows, columns, place, phases = pairs.rows, pairs.columns, pairs.position, pairs.weights / 2
+    if pairs.is_complex:
+        place = np.arange(pairs.length).reshape(place.shape)
+        rows, columns = np.divmod(place.ravel(), pairs.size)
+        phases = phases * np.where(np.arange(pairs.length) < pairs.triangle, 1, 1j)
+    i, j, k, l = pairs.rows[:, None], pairs.columns[:, None], pairs.rows, pairs.columns  # noqa: E741
+    factors = 2 * np.outer(phases, phases)
+    return (
+        rows,
+        columns,
+        (place[l, i] * pairs.length + place[j, k], factors),
+        (
+            place[k, i] * pairs.length + place[j, l],
+            factors * np.sign(np.square(phases).real) if pairs.is_complex else factors,
+        ),
+    )
 
 
 def from_spectrum(values: Floats, vectors: Matrices) -> Matrices:
