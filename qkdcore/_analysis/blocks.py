@@ -1,8 +1,9 @@
 """The blocks of Alice and Bob for one sent photon, with their key maps and features."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class PhotonBlocks:
 
 
 def named_slices(sizes: dict[str, int]) -> dict[str, slice]:
-    ends = np.cumsum(list(sizes.values())).tolist()
+    ends = accumulate(sizes.values())
     return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
 
@@ -40,7 +41,7 @@ class Features:
 
     @property
     def independent_probes(self) -> Matrices:
-        return np.delete(self.alice.probes, 3, axis=0)
+        return np.concatenate([self.alice.probes[:3], self.alice.probes[4:]])
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -101,7 +102,9 @@ class Features:
                 weights = witness_weights(layout, tail.witness, self.relaxation.style)[
                     :, flags.causes[counted]
                 ]
-                shown = np.tensordot(weights.T, alice_terms(layout), 1) - tail.minimum * np.eye(2)
+                shown = (weights.T @ alice_terms(layout).reshape(-1, 4)).reshape(
+                    -1, 2, 2
+                ) - tail.minimum * np.eye(2)
                 features[counted, self.places["shown"].start + index] = shown
         return features
 
@@ -131,7 +134,7 @@ def build_blocks(
         bob.response.shape[1],
         dark_matrix(relaxation.optics.layout, relaxation.witness_dark_count),
     )
-    on_light = np.vstack([np.eye(causes), bob.kept])[:, : len(early)] @ early
+    on_light = np.concatenate([np.eye(causes), bob.kept])[:, : len(early)] @ early
     runs = [
         (features.of_photons(photons, operators[:, :causes]), operators[:, causes:])
         for photons in range(relaxation.photons + 1)
@@ -165,7 +168,7 @@ def _read_out(stack: Stack, readout: Floats) -> Stack:
     blocks, features, size, _ = stack.operators.shape
     rows = (readout.T @ stack.operators.reshape(blocks, features, -1)).reshape(blocks, -1, size, size)
     scaled_by = None if stack.scaled_by is None else readout[stack.scaled_by].argmax(axis=-1)
-    return replace(stack, operators=rows, scaled_by=scaled_by)
+    return Stack(stack.kraus, rows, scaled_by)
 
 
 def _products(alice: Matrices, bob: Matrices) -> Matrices:
@@ -176,8 +179,9 @@ def _products(alice: Matrices, bob: Matrices) -> Matrices:
 
 def _whiten(kept: Matrices) -> Matrices:
     """C with C kept C† just under 1, and zero on the basis states that are never kept."""
-    diagonal = np.einsum("...ii->...i", kept).real
-    scales = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(diagonal.shape), where=diagonal > 1e-200)
+    diagonal, size = kept.diagonal(0, -2, -1).real, kept.shape[-1]
+    scales = (diagonal > 1e-200) / np.sqrt(np.maximum(diagonal, 1e-200))
     unit = kept * scales[..., :, None] * scales[..., None, :]
-    np.einsum("...ii->...i", unit)[:] = 1 + _WHITENING_MARGIN
-    return np.linalg.inv(np.linalg.cholesky(unit)) * scales[..., None, :]
+    unit[..., range(size), range(size)] = 1 + _WHITENING_MARGIN
+    root = np.linalg.inv(np.linalg.cholesky(unit)) if size > 1 else unit**-0.5
+    return np.asarray(root * scales[..., None, :])

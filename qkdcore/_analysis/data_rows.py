@@ -66,8 +66,8 @@ def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> D
         assert observations.before_dark_counts is not None
         lower = upper = observations.before_dark_counts
     # The marginal and the balance imply the no-click rows, whose digits would drown the few clicks.
-    silent = np.array([event in table.layout.names_in("none") for event in table.events])
-    implied = silent & (upper > 1e-3)
+    silent = table.layout.names_in("none")
+    implied = (upper > 1e-3) & [event in silent for event in table.events]
     weights, slope, unit = None, 0.0, 0.0
     if isinstance(scenario.data, Channel) and not scenario.is_ideal:
         with ctx.workprec(64):

@@ -59,7 +59,7 @@ def bob_of(
     with ctx.workprec(_BITS):
         response = detectors.response()
         kept = detectors.kept_chances(key_bases)
-        flags = build_flags(detectors, kept, style, classes, has_dark_set)
+        flags = build_flags(detectors, key_bases, style, classes, has_dark_set)
         surplus = midpoints(detectors.charge_surplus()) if detectors.afterpulse_probability else np.zeros(0)
         return Bob(
             midpoints(response),

@@ -1,11 +1,13 @@
 """The convex problem of a relaxation, and the way back from its dual bound to a certificate."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, ctx
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks, named_slices
 from qkdcore._analysis.data_rows import DataRows, record_map
@@ -16,7 +18,7 @@ from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.pulses import Pulses, model_pulses
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, RenyiMinorant
-from qkdcore._model.balls import Floats, Matrices, balls, midpoints
+from qkdcore._model.balls import Floats, Matrices, midpoints
 from qkdcore._model.causes import Detectors
 from qkdcore._model.flags import stray_tails
 from qkdcore._model.scenario import Scenario
@@ -54,7 +56,8 @@ class Formulation:
     def multipliers(self, values: Floats) -> Multipliers:
         table, pulses, checks = self.data.table, self.pulses, len(self.features.alice.spreads)
         y = {name: values[place] for name, place in self.places.items()}
-        events, key = np.split(y["data"], [table.shape[0] * table.shape[1]])
+        cells = math.prod(table.shape)
+        events, key = y["data"][:cells], y["data"][cells:]
         optional = {"key": key, "charge": y["charge"]}
         if self.data.charge_price is not None:
             optional["charge"] = np.array([self.data.charge_price])
@@ -86,20 +89,23 @@ class Formulation:
         # A cause that nothing can bring about has no row, and any markup will do.
         return prices + np.where(markups > 0, markups, 1) + _ROUNDING * (np.abs(readout) @ np.abs(values))
 
-    def _in_order(self, per_stack: Any) -> tuple[Matrices, ...]:
-        blocks = [block for stack in per_stack for block in stack]
-        return tuple(
-            blocks[index] for index in np.argsort(np.concatenate(self.blocks.positions)[: len(blocks)])
-        )
+    @cached_property
+    def _order(self) -> list[tuple[int, int, int]]:
+        """Each block's position in the certificate, its stack, and its index there."""
+        stacks = enumerate(self.blocks.positions)
+        return sorted((at, stack, block) for stack, own in stacks for block, at in enumerate(own))
 
     def example(self, bound: DualBound) -> Example:
         yields = bound.scalars.reshape(-1, len(self.pulses.settings)) if bound.scalars.size else bound.scalars
-        return Example(self._in_order(bound.state), yields)
+        return Example(tuple(bound.state[stack][block] for _, stack, block in self._order), yields)
 
     def certificate(self, bound: DualBound) -> Certificate:
         relaxation, kind = self.relaxation, RenyiMinorant if self.data.plan else Minorant
-        tangents = zip(*bound.tangents[: len(self.blocks.whiteners)], strict=True)
-        blocks = zip(*map(self._in_order, (self.blocks.whiteners, *tangents)), strict=True)
+        # Where the solve took no tangent, a whitener of zero makes the minorant zero.
+        parts = [
+            (whiteners * tangent[0].reshape(*whiteners.shape[:2], 1, -1).any(axis=3, keepdims=True), *tangent)
+            for whiteners, tangent in zip(self.blocks.whiteners, bound.tangents, strict=False)
+        ]
         return Certificate(
             self.scenario,
             relaxation.cover,
@@ -108,9 +114,10 @@ class Formulation:
             self.features.tails,
             self.multipliers(bound.multipliers),
             tuple(
-                kind(whitener * tangent[0].any(), *tangent)
-                for block in blocks
-                for whitener, *tangent in zip(*block, strict=True)
+                kind(*(part[block, basis] for part in parts[stack]))
+                for _, stack, block in self._order
+                if stack < len(parts)
+                for basis in range(self.problem.terms)
             ),
             self.example(bound),
             self.data.plan,
@@ -125,8 +132,9 @@ def _roots(multipliers: Floats, probes: Matrices) -> Matrices:
 
 
 class _Rows(NamedTuple):
-    lower: Floats
-    upper: Floats
+    number: int
+    lower: ArrayLike
+    upper: ArrayLike
     nonnegative: bool | NDArray[np.bool_]
     on_features: NDArray[Any] | None = None  # those from `first` on; the rest are zero
     on_scalars: NDArray[Any] | None = None
@@ -144,22 +152,24 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
     on_causes = bob.response.T @ data.on_outcomes if data.includes_dark_counts else data.on_outcomes
     charged, charges = _charge_terms(scenario, detectors, features, pulses, data)
     rows = {
-        "data": _Rows(data.lower, data.upper, data.nonnegative, *pulses.split(on_causes + charged)),
+        "data": _Rows(
+            len(data.lower), data.lower, data.upper, data.nonnegative, *pulses.split(on_causes + charged)
+        ),
         **_state_rows(features, prepared.bounds.excess),
         **_pulse_rows(pulses, len(features.alice.spreads)),
-        "charge": _Rows(np.zeros(0), np.zeros(0), False),
+        "charge": _Rows(0, 0, 0, False),
     }
     if charges is not None and data.charge_price is None:
-        rows["charge"] = _Rows(np.zeros(1), np.full(1, np.inf), False, *pulses.split(charges))
-    places = named_slices({name: len(part.lower) for name, part in rows.items()})
+        rows["charge"] = _Rows(1, 0, np.inf, False, *pulses.split(charges))
+    places = named_slices({name: part.number for name, part in rows.items()})
     readout, on_scalars, lower, upper, nonnegative = _side_by_side(
         rows, places, features.count, pulses.unknowns
     )
 
     # Secrecy: w(i, 1) × the blocks' entropy, and w(i, 0) × that of one bit for each kept empty pulse.
     order = data.plan.renyi_order if data.plan else 1.0
-    with ctx.workprec(64):
-        weights = doubles(secret_weights(scenario, balls(pulses.least[:, :, :2]))) * data.seeks_secrecy
+    with ctx.workprec(128):
+        weights = doubles(secret_weights(scenario)) * data.seeks_secrecy
     of_vacuum, of_one_photon = weights[:, :, 0], weights[:, :, 1]
     bit = -np.expm1((1 - order) * np.log(2)) / ((order - 1) * np.log(2)) if data.plan else 1.0
     vacuum = np.zeros((len(on_scalars), *of_vacuum.shape))  # [scalar, key basis, i]
@@ -196,7 +206,7 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
         order,
         terms=len(weights),
         costs=feature_costs,
-        leeway=np.pad(_state_leeway(features, data), (0, len(lower) - len(data.lower))),
+        leeway=_state_leeway(features, data, len(lower)),
     )
     return Formulation(scenario, data, pulses, features, blocks, problem, places, readout)
 
@@ -204,10 +214,12 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
 def _side_by_side(
     rows: dict[str, _Rows], places: dict[str, slice], features: int, scalars: int
 ) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]:
-    count = sum(len(part.lower) for part in rows.values())
+    count = sum(part.number for part in rows.values())
     readout, on_scalars = np.zeros((features, count)), np.zeros((scalars, count))
     lower, upper, nonnegative = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
     for part, place in zip(rows.values(), places.values(), strict=True):
+        if not part.number:
+            continue
         lower[place], upper[place], nonnegative[place] = part.lower, part.upper, part.nonnegative
         if part.on_features is not None:
             readout[part.first : part.first + len(part.on_features), place] = part.on_features
@@ -261,22 +273,21 @@ def _state_rows(features: Features, excess: tuple[float, ...]) -> dict[str, _Row
     rows = {}
     for name, (least, most, nonnegative) in ends.items():
         size = (place := features.places[name]).stop - place.start
-        rows[name] = _Rows(
-            np.full(size, least), np.full(size, most), nonnegative, np.eye(size), first=place.start
-        )
+        rows[name] = _Rows(size, least, most, nonnegative, np.eye(size) if size else None, first=place.start)
     return rows
 
 
+@lru_cache(maxsize=4)
 def _pulse_rows(pulses: Pulses, uncertain_states: int) -> dict[str, _Rows]:
     """The total of each distribution in each setting, and a limit on each cause of each spare weight."""
     totals, causes = pulses.totals.ravel(), np.eye(len(pulses.settings))
-    limits = len(pulses.ranged) * len(causes)
+    limits, chances = len(pulses.ranged) * len(causes), np.tile(pulses.chances, uncertain_states)
     rows = {
         "totals": _Rows(
-            totals, totals, True, on_scalars=np.kron(np.eye(len(pulses.totals)), pulses.settings)
+            len(totals), totals, totals, True, on_scalars=np.kron(np.eye(len(pulses.totals)), pulses.settings)
         ),
-        "limits": _Rows(np.zeros(limits), np.full(limits, np.inf), False),
-        "state_totals": _Rows(chances := np.tile(pulses.chances, uncertain_states), chances, False),
+        "limits": _Rows(limits, 0, np.inf, False),
+        "state_totals": _Rows(len(chances), chances, chances, False),
     }
     if limits:
         on_features, on_scalars = np.kron(pulses.one_photon_leeway, causes), np.kron(pulses.leeway, causes)
@@ -287,11 +298,11 @@ def _pulse_rows(pulses: Pulses, uncertain_states: int) -> dict[str, _Rows]:
     return rows
 
 
-def _state_leeway(features: Features, data: DataRows) -> Floats:
+def _state_leeway(features: Features, data: DataRows, rows: int) -> Floats | float:
     """Even an outcome that is never seen may take about ϱ² of the clicks, for the stated check states."""
     if not len(features.alice.spreads):
-        return np.zeros(len(data.upper))
+        return 0.0
     sizes, seen = data.on_outcomes.max(axis=2), np.isfinite(data.upper) & data.nonnegative
     rounds = np.maximum(sizes.sum(axis=(0, 1)), 1e-300)
     clicks = (data.upper / rounds)[seen].max(initial=0)
-    return np.asarray(features.alice.spreads**2 @ sizes[:, 2:].sum(axis=0) * clicks)
+    return np.pad(features.alice.spreads**2 @ sizes[:, 2:].sum(axis=0) * clicks, (0, rows - len(data.upper)))

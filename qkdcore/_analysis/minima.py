@@ -1,5 +1,6 @@
 """The least value of each witness on n photons, and on all photon numbers above a threshold."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -63,8 +64,8 @@ def least_value(
             value = least_eigenvalue_sdp(stack, analysis.sdp_solver)
             least = min(least, value - _ROUNDING * float(np.linalg.norm(stack, axis=(1, 2)).max()))
         else:
-            values = np.linalg.eigvalsh(stack)
-            least = min(least, float((values[:, 0] - _ROUNDING * np.linalg.norm(values, axis=1)).min()))
+            spectra = np.linalg.eigvalsh(stack).tolist()
+            least = min(least, *(values[0] - _ROUNDING * math.hypot(*values) for values in spectra))
     return max(least, 0.0)
 
 

@@ -13,7 +13,7 @@ from qkdcore._model.scenario import ALICE_STATES, Counts, Row, Scenario, Source
 from qkdcore._model.witnesses import Style, witnesses_of
 
 # Smaller probabilities count as zero in the solve; the checker still charges for them.
-_NEGLIGIBLE = 1e-120
+_NEGLIGIBLE = arb(1e-120)
 _STYLES: tuple[Style, ...] = ("strict", "paper")
 
 
@@ -30,8 +30,8 @@ class Observations:
 
 def doubles(values: Balls) -> Floats:
     """Probabilities as doubles; zero where nothing but rounding tells them from it."""
-    known = np.array([value if value > _NEGLIGIBLE else 0 for value in values.flat], dtype=float)
-    return known.reshape(values.shape)
+    known = [float(value) if value > _NEGLIGIBLE else 0.0 for value in values.flat]
+    return np.array(known).reshape(values.shape)
 
 
 def row_label(source: Source, row: Row) -> str:

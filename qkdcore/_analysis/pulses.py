@@ -40,8 +40,10 @@ class Pulses:
 
     def split(self, rows: Floats) -> tuple[Floats, Floats]:
         """From rows[i, x, cause, row] to rows on one photon's causes, and on the unknowns."""
-        one_photon = np.einsum("ix,ixor->xor", self.least[:, :, 1], rows).reshape(-1, rows.shape[3])
-        return one_photon, np.tensordot(self.mixing, rows, 2).reshape(-1, rows.shape[3])
+        count = rows.shape[3]
+        one_photon = (self.least[:, :, 1, None, None] * rows).sum(axis=0)
+        others = self.mixing.reshape(-1, self.sending.size) @ rows.reshape(self.sending.size, -1)
+        return one_photon.reshape(-1, count), others.reshape(-1, count)
 
 
 @lru_cache(maxsize=8)

@@ -50,6 +50,7 @@ def block_census(modes: int, photons: int, vertices: bool) -> dict[int, int]:
     return dict(census)
 
 
+@cache
 def problem_size(modes: int, photons: int, vertices: bool) -> Size:
     census = [item for n in range(photons + 1) for item in block_census(modes, n, vertices).items()]
     return Size(

@@ -30,11 +30,9 @@ def late_detectors(certificate: Certificate) -> Detectors:
     return Detectors.of(certificate.scenario.receiver, with_dark_counts=certificate.style != "paper")
 
 
-def bound_one_photon(
-    certificate: Certificate, evidence: Evidence, prices: Balls, weights: Balls, kept: Balls
-) -> arb:
+def bound_one_photon(certificate: Certificate, evidence: Evidence, prices: Balls, weights: Balls) -> arb:
     """A lower bound on Σ weights[basis] × secrecy(basis, ρ) − Σ prices[x, cause] × P(cause | x), over all
-    states ρ of one sent photon. `kept` is [basis, cause], the chance that such a round is kept."""
+    states ρ of one sent photon."""
     scenario, y, tails = certificate.scenario, certificate.multipliers, certificate.tails
     receiver, frame, detectors = (
         scenario.receiver,
@@ -47,11 +45,12 @@ def bound_one_photon(
     witnessed = tuple(tail for tail in tails if tail.witness != STRAY)
     check_tails(optics, witness_dark_count(receiver, certificate.style), certificate.style, witnessed)
     classes, has_dark_set = photon_classes(optics, certificate.classes), len(witnessed) < len(tails)
-    flags = build_flags(detectors, kept, certificate.style, classes, has_dark_set)
+    flags = build_flags(detectors, len(weights), certificate.style, classes, has_dark_set)
 
     prices, bound = price_true_states(prices, y, frame.spreads, detectors)
     on_causes = mix(prices, frame.sent) + mix(balls(y.marginal[:, None]), balls(frame.probes))
     bound += (balls(y.marginal) * np.where(y.marginal > 0, *frame.marginal)).sum()
+    kept = detectors.kept_chances(len(weights))
     blocks = [_photon_blocks(certificate, optics, on_causes, kept), _flags(certificate, flags, on_causes)]
     _require_dual_feasible(certificate, (block for each in blocks for block in each), frame.keys, weights)
 

@@ -4,6 +4,7 @@
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from flint import arb, ctx
@@ -14,10 +15,21 @@ from qkdcore._checker.lengths import forecast
 from qkdcore._checker.premises import require_premises
 from qkdcore._checker.pulses import split_by_photons
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Balls, balls, exact_matrix, product, ratio, round_down, round_up, to_array
+from qkdcore._model.balls import (
+    BallMatrix,
+    Balls,
+    balls,
+    exact_matrix,
+    product,
+    ratio,
+    round_down,
+    round_up,
+    to_array,
+)
 from qkdcore._model.evidence import Evidence, gather_evidence, kept_and_leak
 from qkdcore._model.records import (
     Records,
+    Table,
     key_record,
     key_record_names,
     key_round_chances,
@@ -34,7 +46,7 @@ def check(certificate: Certificate) -> Proven:
     require_premises(certificate)
     evidence = gather_evidence(certificate.scenario)
     largest = max(np.abs(y).max(initial=1.0) for y in vars(certificate.multipliers).values())
-    with ctx.workprec(_BASE_BITS + math.ceil(math.log2(largest))):
+    with ctx.workprec(_BASE_BITS + 64 * math.ceil(math.log2(largest) / 64)):
         if certificate.plan is None:
             return _prove_rate(certificate, evidence)
         return forecast(
@@ -51,7 +63,7 @@ def _prove_rate(certificate: Certificate, evidence: Evidence) -> Proven:
     members, multipliers = table.members, balls(y)
     prices = balls(np.zeros((len(source.intensities), len(source.states), members.shape[2])))
     for row, i, x, share in table.parts():
-        prices[i, x] = to_array(exact_matrix(y[row, None]) * exact_matrix(members[x]) * ratio(share))[0]
+        prices[i, x] = to_array(exact_matrix(y[row, None]) * _exact_members(table)[x] * ratio(share))[0]
 
     lower, upper = evidence.lower, evidence.upper
     if certificate.style != "paper" and evidence.before_dark_counts is not None:
@@ -72,6 +84,11 @@ def _prove_rate(certificate: Certificate, evidence: Evidence) -> Proven:
         leak=round_up(leak),
         contradiction=bool(bound > kept),  # no attack leaves more than one bit for each key round
     )
+
+
+@lru_cache(maxsize=8)
+def _exact_members(table: Table) -> list[BallMatrix]:
+    return [exact_matrix(of_state) for of_state in table.members]
 
 
 def _prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence) -> Records:
@@ -127,15 +144,15 @@ def _least_surplus(
 ) -> arb:
     """secrecy(i) = w(i, 1) × (f or h_α)(ρ) + w(i, 0) × P(kept | no photon) × `empty_pulse`."""
     scenario = certificate.scenario
-    least, most = photon_number_range(scenario.source)
-    weights = (gains.reshape(len(scenario.source.key_bases), -1, 1) * secret_weights(scenario, least)).sum(
-        axis=1
-    )
+    weights = (gains.reshape(len(scenario.source.key_bases), -1, 1) * secret_weights(scenario)).sum(axis=1)
     of_vacuum, of_one_photon = weights.T
     detectors = late_detectors(certificate)
-    kept = detectors.kept_chances(len(weights))
-    vacuum_secrecy = of_vacuum.dot(kept) * empty_pulse
+    vacuum_secrecy = of_vacuum.dot(detectors.kept_chances(len(weights))) * empty_pulse
     one_photon, others = split_by_photons(
-        detectors, prices, certificate.multipliers.pivots, (least, most), vacuum_secrecy
+        detectors,
+        prices,
+        certificate.multipliers.pivots,
+        photon_number_range(scenario.source),
+        vacuum_secrecy,
     )
-    return others + bound_one_photon(certificate, evidence, one_photon, of_one_photon, kept)
+    return others + bound_one_photon(certificate, evidence, one_photon, of_one_photon)

@@ -9,6 +9,7 @@ from qkdcore._analysis.run_size import rounds_for_key
 from qkdcore._checker.logging_faults import shortages
 from qkdcore._fit.plain_loss import bright_decoys, describe_excess
 from qkdcore._fit.sent_shares import share_notes
+from qkdcore._model.cover import efficiency_range
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.scenario import (
@@ -57,8 +58,7 @@ def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:
     receiver, data = scenario.receiver, scenario.data
     if not isinstance(data, Counts):
         return []
-    peak = max(map(max, receiver.modes)) * (1 + receiver.efficiency_tolerance)
-    peak += max(map(max, receiver.efficiency_errors), default=0)
+    peak = efficiency_range(receiver)[1].max()
     dark = sum(receiver.dark_count[d] for d in receiver.layout.detector_of)
     dark *= 1 + receiver.dark_count_tolerance
     dark += receiver.afterpulse_probability * _clicks_per_round(data)

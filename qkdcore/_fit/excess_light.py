@@ -3,6 +3,8 @@
 import numpy as np
 
 from qkdcore._errors import InputError
+from qkdcore._model.cover import efficiency_range
+from qkdcore._model.optics import brightness
 from qkdcore._model.scenario import Receiver
 
 _ROUNDING = 1e-12  # a lossless receiver that is turned by some angle adds up to 1 only this well
@@ -11,12 +13,10 @@ _ROUNDING = 1e-12  # a lossless receiver that is turned by some angle adds up to
 def refuse_excess_light(receiver: Receiver) -> None:
     """In each setting and mode, the outputs' operators must add up to at most 1."""
     layout = receiver.layout
-    highest = np.array(receiver.modes) * (1 + receiver.efficiency_tolerance)
-    if receiver.efficiency_errors:
-        highest += np.array(receiver.efficiency_errors)
-    weights = np.minimum(highest, 1)[:, layout.detector_of] * [
-        float(each.share) / 2 for each in layout.outputs
-    ]
+    if brightness(layout) <= 1:  # even at unit efficiency
+        return
+    shares = [float(each.share) / 2 for each in layout.outputs]
+    weights = efficiency_range(receiver)[1][:, layout.detector_of] * shares
     stokes = np.array([each.sees.stokes() for each in layout.outputs], dtype=float)
     for setting in layout.settings:
         own = weights * [each.setting == setting for each in layout.outputs]

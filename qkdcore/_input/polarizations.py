@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator
@@ -41,7 +42,11 @@ class Alphabet(NamedTuple):
 
 def find_alphabet(texts: Iterable[str], is_name: IsName, key_pair: KeyPair | None, setting: str) -> Alphabet:
     """The alphabet in which some names are written. `setting` is where the user states the key pair."""
-    texts = set(texts)
+    return _alphabet(frozenset(texts), is_name, key_pair, setting)
+
+
+@lru_cache(maxsize=16)  # a scenario's names are read several times
+def _alphabet(texts: frozenset[str], is_name: IsName, key_pair: KeyPair | None, setting: str) -> Alphabet:
     used = {
         letter
         for text in texts

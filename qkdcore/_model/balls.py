@@ -8,7 +8,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache, wraps
 from operator import mul, truediv
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat, ctx
@@ -18,6 +18,7 @@ Balls = NDArray[Any]
 Floats = NDArray[np.float64]
 Matrices = NDArray[Any]  # of doubles, real or complex
 BallMatrix = Any  # arb_mat or acb_mat
+Built = TypeVar("Built")
 
 _to_ball, _to_complex_ball = np.frompyfunc(arb, 1, 1), np.frompyfunc(acb, 1, 1)
 conjugate = np.frompyfunc(lambda ball: ball.conjugate() if isinstance(ball, acb) else ball, 1, 1)
@@ -28,10 +29,10 @@ def balls(values: ArrayLike) -> Balls:
     array = np.asarray(values)
     if array.dtype.kind == "c":
         return np.asarray(_to_complex_ball(array.astype(object)))
-    return np.asarray(_to_ball(array.astype(float).astype(object)))
+    return np.asarray(_to_ball(array.astype(float, copy=False)))
 
 
-def per_precision(build: Callable[..., Balls]) -> Callable[..., Balls]:
+def per_precision(build: Callable[..., Built]) -> Callable[..., Built]:
     """Keep the latest results, which callers must not change, for each working precision."""
     kept = lru_cache(maxsize=32)(lambda _, *arguments: build(*arguments))
     return wraps(build)(lambda *arguments: kept(ctx.prec, *arguments))
@@ -61,12 +62,12 @@ def to_matrix(array: Balls) -> BallMatrix:
 
 
 def exact_matrix(values: Matrices) -> BallMatrix:
-    return (acb_mat if np.iscomplexobj(values) else arb_mat)(values.tolist())
+    return (acb_mat if values.dtype.kind == "c" else arb_mat)(values.tolist())
 
 
 def to_array(matrix: BallMatrix) -> Balls:
-    size = matrix.nrows() * matrix.ncols()
-    return np.fromiter(matrix.entries(), object, size).reshape(matrix.nrows(), matrix.ncols())
+    rows, columns = matrix.nrows(), matrix.ncols()
+    return np.fromiter(matrix.entries(), object, rows * columns).reshape(rows, columns)
 
 
 def product(left: Balls, right: Balls) -> Balls:

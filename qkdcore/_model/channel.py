@@ -4,12 +4,14 @@ import math
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache, lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 from flint import arb
 
-from qkdcore._model.balls import Balls, balls, product
+from qkdcore._model.balls import BallMatrix, Balls, balls, exact_matrix, product, to_array, to_matrix
+from qkdcore._model.layout import Layout
 from qkdcore._model.operators import dark_response, outcomes_from_silences, over_silent_sets, setting_chances
 from qkdcore._model.optics import unit_operators
 from qkdcore._model.scenario import Channel, Receiver, Source
@@ -62,24 +64,30 @@ def _silences(receiver: Receiver, means: dict[Monomial, arb], reaching: Balls, n
     a_d = reaching[pulse, d] is the chance that one photon reaches output d. The power is multiplied out.
     """
     layout = receiver.layout
+    # −Σ a_d over the outputs that S has on each detector, as [detector, pulse, S]
+    sums = to_array(to_matrix(reaching) * _sets_by_detector(layout))
+    sums = sums.reshape(len(reaching), len(layout.detectors), -1).swapaxes(0, 1)
+    # The mean of m (m − 1) … (m − n + 1), for each degree n.
+    falling = [sum(p * math.perm(m, n) for m, p in enumerate(numbers)) for n in range(len(numbers))]
+    terms = _products(sums, [monomial for monomial in means if len(monomial) < len(numbers)])
+    silent = balls(np.ones(sums.shape[1:]))
+    for monomial, term in terms.items():
+        silent += term * (means[monomial] * falling[len(monomial)] / _repeats(monomial))
+    return silent
 
-    def add(sums: Balls, output: int) -> Balls:
-        sums = sums.copy()
-        sums[layout.detector_of[output]] -= reaching[:, output]
-        return sums
 
-    sums = over_silent_sets(layout, balls(np.zeros((len(layout.detectors), len(reaching)))), add)
-    terms = _products(
-        sums.transpose(1, 2, 0), [monomial for monomial in means if len(monomial) < len(numbers)]
-    )
-    weights = [
-        means[monomial]
-        * sum(chance * math.perm(m, len(monomial)) for m, chance in enumerate(numbers))
-        / math.prod(map(math.factorial, Counter(monomial).values()))
-        for monomial in terms
-    ]
-    terms[()] = balls(np.ones((len(reaching), len(sums))))
-    return product(np.stack(list(terms.values()), axis=2), np.array([*weights, arb(1)])[:, None])[:, :, 0]
+@cache
+def _repeats(monomial: Monomial) -> int:
+    return math.prod(map(math.factorial, Counter(monomial).values()))
+
+
+@lru_cache(maxsize=16)
+def _sets_by_detector(layout: Layout) -> BallMatrix:
+    """[output, (detector, S)]: −1 where the output is on that detector, and in the set S."""
+    outputs = np.eye(len(layout.outputs))
+    in_set = over_silent_sets(layout, np.zeros(len(outputs)), lambda others, output: others + outputs[output])
+    on_detector = np.eye(len(layout.detectors))[list(layout.detector_of)]
+    return exact_matrix(-(on_detector[:, :, None] * in_set.T[:, None]).reshape(len(outputs), -1))
 
 
 def _poisson_silences(receiver: Receiver, reaching: Balls) -> Balls:
@@ -140,7 +148,9 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
 
 
 def over_time(channel: Channel, per_moment: Balls) -> Balls:
-    return np.asarray(np.tensordot(_moments_in_time(channel)[0], per_moment, 1))
+    return np.asarray(
+        np.tensordot(_moments_in_time(channel)[0], per_moment, 1) if channel.curve else per_moment[0]
+    )
 
 
 def hold_off_rounds(receiver: Receiver, source: Source) -> int:

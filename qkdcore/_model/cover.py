@@ -114,7 +114,9 @@ def _require_physical(detected: Fraction) -> None:
 def _physical(optics: Optics) -> tuple[ExactColumn, ...]:
     """Columns with Σ_d E(d) ⪯ 1. One that misses this only by the rounding of its angles is dimmed to fit."""
     layout, gain = optics.layout, brightness(optics.layout)
-    ceilings = [brightness(layout, c) if gain > 1 and max(c) * gain > 1 else 1 for c in optics.modes]
+    if gain <= 1:
+        return optics.modes
+    ceilings = [brightness(layout, c) if max(c) * gain > 1 else 1 for c in optics.modes]
     _require_physical(Fraction(max(ceilings, default=1)))
     return tuple(_scaled(c, Fraction(1) / max(1, top)) for c, top in zip(optics.modes, ceilings, strict=True))
 
@@ -135,7 +137,7 @@ def _without_loss(optics: Optics) -> Optics:
 def _arm_columns(receiver: Receiver) -> tuple[ExactColumn, ...]:
     """For unknown optics, where each arm responds to any photon with between the least and the greatest
     efficiency of its detectors. On ideal optics, these columns set the arms as far apart as that can."""
-    layout, (low, high) = receiver.layout, _efficiency_range(receiver)
+    layout, (low, high) = receiver.layout, efficiency_range(receiver)
     key, check = (
         sorted(
             {d for d, output in zip(layout.detector_of, layout.outputs, strict=True) if output.key == is_key}
@@ -192,7 +194,7 @@ def _ratio_boxes(receiver: Receiver, shared: bool) -> list[list[tuple[float, flo
     ]
 
 
-def _efficiency_range(receiver: Receiver) -> tuple[Floats, Floats]:
+def efficiency_range(receiver: Receiver) -> tuple[Floats, Floats]:
     """[mode, detector]: the least and the greatest efficiency."""
     low = high = listed = np.array(receiver.modes, dtype=float)
     if tolerance := receiver.efficiency_tolerance:
@@ -207,7 +209,7 @@ def _efficiency_range(receiver: Receiver) -> tuple[Floats, Floats]:
 
 def efficiency_ratios(receiver: Receiver) -> list[tuple[NDArray[np.intp], Floats, Floats]]:
     """Per detector: the modes in which it can be the brightest, and bounds on every η ÷ its η there."""
-    low, high = _efficiency_range(receiver)
+    low, high = efficiency_range(receiver)
     least_peak = low.max(axis=1, keepdims=True)
     result = []
     for detector in range(low.shape[1]):

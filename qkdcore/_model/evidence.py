@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._model.balls import Balls, Floats, balls, ratio
+from qkdcore._model.balls import Balls, Floats, ratio
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.causes import Detectors
 from qkdcore._model.channel import detect, over_time, simulate_light
@@ -17,6 +17,8 @@ from qkdcore._model.witnesses import STRAY, Style, witness_weights
 
 _IDEAL_BITS = 640  # an impossible outcome takes a huge multiplier there, which multiplies its ball's radius
 _BITS = 192
+
+_Terms = list[tuple[tuple[int, ...], arb]]  # cells of a table, each with its weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,8 @@ def gather_evidence(scenario: Scenario) -> Evidence:
     with ctx.workprec(_IDEAL_BITS if scenario.is_ideal else _BITS):
         light = simulate_light(receiver, data, scenario.source)
         seen = over_time(data, detect(receiver, scenario.source, light))
-        exact = np.array([seen[part.intensity, part.state] for part in table.parts()])
+        _, intensities, states, _ = zip(*table.parts(), strict=True)
+        exact = seen[intensities, states]
         return Evidence(table, exact, exact, over_time(data, light)[0] if scenario.is_ideal else None)
 
 
@@ -77,15 +80,20 @@ def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style:
 
 
 @lru_cache(maxsize=16)
-def _weights_by_state(table: Table, witness: str, style: Style) -> tuple[Floats, Floats]:
+def _weights_by_state(table: Table, witness: str, style: Style) -> tuple[_Terms, _Terms]:
     """The witness's weights on P(o | x), and the largest of them in each event but ANY_CLICK."""
     terms = witness_weights(table.layout, witness, style)
     weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # the wrong output for H is V, and so on
-    return weights, (weights[:, None] * table.members).max(axis=2) * np.not_equal(table.events, ANY_CLICK)
+    largest = (weights[:, None] * table.members).max(axis=2) * np.not_equal(table.events, ANY_CLICK)
+    return _terms(weights), _terms(largest)
 
 
-def _weighted_sum(weights: Floats, values: Balls) -> arb:
-    return sum(balls(weights[weights != 0]) * values[weights != 0], arb(0))
+def _terms(weights: Floats) -> _Terms:
+    return [(cell, arb(weight)) for cell, weight in np.ndenumerate(weights) if weight]
+
+
+def _weighted_sum(terms: _Terms, values: Balls) -> arb:
+    return sum((weight * values[cell] for cell, weight in terms), arb(0))
 
 
 def kept_pairs(table: Table, values: Balls, intensity: str, basis: str) -> Balls:
@@ -100,7 +108,7 @@ def kept_pairs(table: Table, values: Balls, intensity: str, basis: str) -> Balls
         return values[rows, :2]
     kept = [e for e, event in enumerate(table.events) if event in kept_events(table.layout, basis)]
     shares = [ratio(source.state_shares[source.states.index(state)]) for state in source.bases[basis]]
-    return np.asarray(values[np.ix_(rows, kept)].T * shares)
+    return np.asarray(values[rows].T[kept] * shares)
 
 
 def error_entropy(pairs: Balls) -> arb:

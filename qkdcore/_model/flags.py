@@ -12,7 +12,7 @@ from flint import arb
 from numpy.typing import NDArray
 
 from qkdcore._model.arms import PhotonClass
-from qkdcore._model.balls import Balls, balls
+from qkdcore._model.balls import Balls, balls, per_precision
 from qkdcore._model.causes import Detectors
 from qkdcore._model.layout import KEY_ARMS
 from qkdcore._model.operators import setting_chances
@@ -69,11 +69,12 @@ def _sets(
     ]
 
 
+@per_precision
 def build_flags(
-    detectors: Detectors, kept: Balls, style: Style, classes: tuple[PhotonClass, ...], has_dark_set: bool
+    detectors: Detectors, key_bases: int, style: Style, classes: tuple[PhotonClass, ...], has_dark_set: bool
 ) -> Flags:
-    """`kept` is [key basis, cause], the chance that such a round is kept."""
-    layout, sets = detectors.layout, _sets(detectors, style, classes, has_dark_set)
+    layout, kept = detectors.layout, detectors.kept_chances(key_bases)
+    sets = _sets(detectors, style, classes, has_dark_set)
     causes = np.array([cause for each in sets for cause in each.causes], dtype=np.intp)
     owners = np.repeat(np.arange(len(sets)), [len(each.causes) for each in sets])
     arms = np.array([layout.outcomes[detectors.causes[cause].outcome].arm for cause in causes], dtype=str)

@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb
 
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Balls, Matrices, adjugate, balls, conjugate
+from qkdcore._model.balls import Balls, Matrices, adjugate, balls, conjugate, per_precision
 from qkdcore._model.scenario import Source
 
 # 2 |x⟩⟨x| for H, V, D, A and R. Their values fix a 2 × 2 operator; the last is needed only for a complex one.
@@ -33,6 +33,7 @@ class Frame:
     spreads: Balls
 
 
+@per_precision
 def alice_frame(source: Source, is_real: bool) -> Frame:
     basis = probes(is_real)
     ones = balls(np.ones(len(basis)))

@@ -8,7 +8,7 @@ nothing here: the balls carry hundreds of bits, and account for what is lost.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import reduce
 from math import comb
 from typing import Any
 
@@ -93,24 +93,22 @@ def over_silent_sets(layout: Layout, empty: Balls, add: Callable[[Balls, int], B
 
 @per_precision
 def _fock_norms(photons: int) -> Balls:
-    norms = np.array([arb(comb(photons, j)).sqrt() for j in range(photons + 1)])
-    return np.asarray(norms / norms[:, None])
+    norms = np.array([arb(comb(photons, j)).rsqrt() for j in range(photons + 1)])
+    return np.asarray(norms * norms[:, None])
 
 
 def _symmetric_power(one_photon: Balls, photons: int) -> Balls:
-    """Each operator of the stack on `photons` photons in one mode, in the Fock basis ordered by V photons.
+    """Each operator A of the stack on n photons in one mode, in the Fock basis ordered by V photons.
 
-    Column j holds the coefficients of (image of H)^(photons − j) × (image of V)^j, as a polynomial in V.
+    In (A₀₀ + A₀₁ y + A₁₀ x + A₁₁ xy)^n, the coefficient of x^i y^j is entry (i, j) times √(C(n, i) C(n, j)).
+    With x = y^(n + 1) the coefficients come in the order of the entries.
     """
     polynomial: Any = acb_poly if is_complex(one_photon) else arb_poly
-    orders = range(photons + 1)
-    entries = []
-    for from_h, from_v in (map(polynomial, columns) for columns in one_photon.transpose(0, 2, 1).tolist()):
-        images = [from_h ** (photons - j) * from_v**j for j in orders]
-        entries += [image[i] for i in orders for image in images]
-    return np.asarray(
-        np.fromiter(entries, object).reshape(-1, photons + 1, photons + 1) * _fock_norms(photons)
-    )
+    size, gap, entries = photons + 1, [arb(0)] * (photons - 1), []
+    for top, bottom in one_photon.tolist():
+        coefficients = (polynomial(top + gap + bottom) ** photons).coeffs()
+        entries += coefficients + [arb(0)] * (size**2 - len(coefficients))
+    return np.asarray(np.fromiter(entries, object).reshape(-1, size, size) * _fock_norms(photons))
 
 
 def _tensor(left: Balls, right: Balls) -> Balls:
@@ -124,34 +122,37 @@ class Silences:
 
     def __init__(self, optics: Optics) -> None:
         self._optics = optics
-        self._stack = cache(self._build_stack)
-        self._rows = cache(lambda block: to_matrix(self._stack(block).reshape(len(self._stack(())), -1)))
+        self._stacks: dict[Block, Balls] = {(): np.full((len(optics.layout.outcomes), 1, 1), arb(1))}
+        self._rows: dict[Block, BallMatrix] = {}
+
+    def _stack(self, block: Block) -> Balls:
+        if block not in self._stacks:
+            self._stacks[block] = self._build_stack(block)
+        return self._stacks[block]
 
     def _build_stack(self, block: Block) -> Balls:
-        layout = self._optics.layout
-        if not block:
-            return balls(np.ones((len(layout.outcomes), 1, 1)))
         if len(block) > 1:
             return _tensor(self._stack(block[:1]), self._stack(block[1:]))
         ((mode, photons),) = block
         if photons > 1:
             return _symmetric_power(self._stack(((mode, 1),)), photons)
-        clicks = self._optics.clicks(mode)
-        return over_silent_sets(layout, balls(np.eye(2)), lambda silent, output: silent - clicks[output])
+        clicks, identity = self._optics.clicks(mode), balls([[1, 0], [0, 1]])
+        return over_silent_sets(self._optics.layout, identity, lambda silent, output: silent - clicks[output])
 
     def combination(self, coefficients: Balls) -> Callable[[Block], Balls]:
         """The map from a block to Σ_S coefficients[S] ⊗ silence[S]; a coefficient is a square matrix."""
-
-        @cache
-        def columns(head: Block) -> tuple[BallMatrix, int]:
-            stack = _tensor(coefficients, self._stack(head))
-            return to_matrix(stack.reshape(len(stack), -1).T), stack.shape[1]
+        columns: dict[Block, BallMatrix] = {}
 
         def on_block(block: Block) -> Balls:
             # Split in two, the sum over S is one matrix product, which FLINT does quickly.
-            split = len(block) // 2
-            (left, a), b = columns(block[:split]), self._stack(block[split:]).shape[1]
-            entries = to_array(left * self._rows(block[split:]))
+            head, rest = block[: len(block) // 2], block[len(block) // 2 :]
+            if head not in columns:
+                stack = _tensor(coefficients, self._stack(head)) if head else coefficients
+                columns[head] = to_matrix(stack.reshape(len(stack), -1).T)
+            if rest not in self._rows:
+                self._rows[rest] = to_matrix(self._stack(rest).reshape(len(coefficients), -1))
+            a, b = coefficients.shape[1] * self._stack(head).shape[1], self._stack(rest).shape[1]
+            entries = to_array(columns[head] * self._rows[rest])
             return entries.reshape(a, a, b, b).transpose(0, 2, 1, 3).reshape(a * b, a * b)
 
         return on_block

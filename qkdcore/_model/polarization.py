@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import acb, arb
 
-from qkdcore._model.balls import Balls
+from qkdcore._model.balls import Balls, per_precision
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,14 @@ class Polarization:
     def is_real(self) -> bool:
         return not self.ellipticity_deg
 
+    @per_precision
     def stokes(self, rotation_deg: float = 0.0) -> Balls:
         """From the double angles, so that the ideal states come out exact."""
         sine, cosine = ((arb(self.angle_deg) + rotation_deg) / 90).sin_cos_pi()
         circular, linear = (arb(self.ellipticity_deg) / 90).sin_cos_pi()
         return np.asarray(np.array([cosine * linear, sine * linear, circular]) * arb(self.purity))
 
+    @per_precision
     def operator(self, rotation_deg: float = 0.0) -> Balls:
         """(1 + S·σ) ÷ 2 in the basis H, V. For a pure state this is its projector."""
         z, x, y = self.stokes(rotation_deg)

@@ -26,6 +26,7 @@ def sending_probabilities(source: Source) -> Balls:
     return np.asarray(normalized(tuple(i.probability for i in source.intensities))[:, None] * given_intensity)
 
 
+@per_precision
 def photon_number_range(source: Source) -> tuple[Balls, Balls]:
     """[i, x, m]: the least and the greatest P(m | i, x) that the tolerances allow, for m up to MORE."""
     ends = np.array([_range(intensity, len(source.states)) for intensity in source.intensities])
@@ -67,17 +68,31 @@ def _poisson_range(mean: arb, spread: arb) -> tuple[list[arb], list[arb]]:
 
 def key_shares(scenario: Scenario) -> Balls:
     """[key record]: the probability of each key basis and intensity, in an undisclosed round."""
-    source = scenario.source
-    undisclosed = 1 - arb(scenario.finite.test_fraction if scenario.finite else 0)
+    return _key_shares(scenario.source) * _undisclosed(scenario)
+
+
+def secret_weights(scenario: Scenario) -> Balls:
+    """[key basis, i, m] for m = 0 and 1: w, the weight of the pulses whose bits are equally likely."""
+    return _secret_weights(scenario.source) * _undisclosed(scenario)
+
+
+def _undisclosed(scenario: Scenario) -> arb:
+    return 1 - arb(scenario.finite.test_fraction if scenario.finite else 0)
+
+
+@per_precision
+def _key_shares(source: Source) -> Balls:
     makes_key, sending = balls([i.makes_key for i in source.intensities]), sending_probabilities(source)
     per_basis = [sending[:, 2 * basis : 2 * basis + 2].sum(axis=1) for basis in range(len(source.key_bases))]
-    return np.asarray((np.array(per_basis) * makes_key * undisclosed).ravel())
+    return np.asarray((np.array(per_basis) * makes_key).ravel())
 
 
-def secret_weights(scenario: Scenario, least: Balls) -> Balls:
-    """[key basis, i, m] for m = 0 and 1: w, the weight of the pulses whose bits are equally likely."""
-    source = scenario.source
-    shares = np.array([2 * ratio(share) for share in source.state_shares])
+@per_precision
+def _secret_weights(source: Source) -> Balls:
+    least, shares = (
+        photon_number_range(source)[0],
+        np.array([2 * ratio(each) for each in source.state_shares]),
+    )
     evened = (least[:, :, :2] * shares[:, None]).swapaxes(0, 1)[: 2 * len(source.key_bases)]
     lesser = np.frompyfunc(arb.min, 2, 1)(evened[::2], evened[1::2])
-    return np.asarray(key_shares(scenario).reshape(len(lesser), -1, 1) * lesser)
+    return np.asarray(_key_shares(source).reshape(len(lesser), -1, 1) * lesser)

@@ -38,6 +38,7 @@ class Tail:
     horizon: int  # the photon number from which monotonicity takes over
 
 
+@lru_cache(maxsize=16)
 def witnesses_of(layout: Layout) -> tuple[str, ...]:
     most = max(len(outcome.clicks) for outcome in layout.outcomes)
     # A click in an early slot hides a wrong one in a later slot, so with slots errors have no monotone floor.

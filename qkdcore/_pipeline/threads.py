@@ -1,13 +1,25 @@
 """The blocks are too small for threaded linear algebra, which only slows them down."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
-
-_controller = cache(ThreadpoolController)  # finding the libraries takes milliseconds
+from threadpoolctl import LibController, ThreadpoolController
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    limit: AbstractContextManager[object] = _controller().limit(limits=1, user_api="blas")
-    return limit
+@cache
+def _libraries() -> list[LibController]:
+    """Finding them takes milliseconds."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    threaded = [(library, count) for library in _libraries() if (count := library.num_threads or 1) > 1]
+    for library, _ in threaded:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in threaded:
+            library.set_num_threads(count)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qkdcore._problem import DualBound, Floats, Iterate, Stack
-from qkdcore._solver.entropy import term_tangents
+from qkdcore._solver.entropy import Spectra, by_term, term_tangents
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.symmetric import adjoint, packing_for
 
@@ -24,7 +24,7 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
     """Charge any violation of dual feasibility against the envelope. `caution` scales the room left."""
     problem, multipliers = reduced.problem, iterate.multipliers
     tangents = tuple(_empty_tangent(stack, problem.order, problem.terms) for stack in problem.stacks)
-    state = tuple(np.zeros_like(stack.operators[:, 0]) for stack in problem.stacks)
+    state = tuple(np.zeros(stack.operators[:, 0].shape, stack.operators.dtype) for stack in problem.stacks)
     on_features, weights = problem.on_features(multipliers), problem.entropy_weights(multipliers)
     if problem.costs is not None and iterate.tangent:
         on_features = on_features - problem.costs
@@ -36,15 +36,15 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
         rank = group.kraus.shape[-1]
         slack, noise = -packing_for(group.kraus).unpack(group.operators @ on_features), group.terms @ sizes
         if iterate.tangent:
-            at_iterate = term_tangents(
-                group.kraus @ iterate.tangent[index][:, None], problem.order, problem.terms
-            )
-            krauses = group.kraus.reshape(len(slack), problem.terms, -1, rank).swapaxes(0, 1)
-            for term, (tangent, kraus, weight) in enumerate(zip(at_iterate, krauses, weights, strict=True)):
+            for term, (own, weight) in enumerate(
+                zip(by_term(group.kraus, problem.terms), weights, strict=True)
+            ):
+                spectra = Spectra(own @ iterate.tangent[index][:, None], problem.order)
                 # This margin bends the tangent where the state is small, so it grows far less than the room.
-                gradient, parts = tangent.minorant(margin=40 * _ROUNDING * caution**0.25)
+                gradient, parts = spectra.minorant(margin=40 * _ROUNDING * caution**0.25)
                 for whole, part in zip(tangents[group.stack], parts, strict=True):
                     whole[group.blocks, term] = part
+                kraus = own.reshape(len(own), -1, rank)
                 slack += weight * adjoint(kraus) @ gradient @ kraus
                 steepest = np.maximum(160, 3 * np.abs(gradient).max(axis=(1, 2)))
                 noise += weight * steepest * np.square(np.abs(kraus)).sum(axis=(1, 2))

@@ -13,47 +13,23 @@ _FLOOR = 2e-15
 _LN2 = float(np.log(2))
 
 
-class Tangent:
-    """The entropy, in bits, near σ = BB†. Derivatives are with respect to X in σ = BXB†, at X = 1."""
+class Spectra:
+    """Of σ = BB† and of Zσ, both divided by Tr σ."""
 
     def __init__(self, root: Matrices, order: float = 1.0) -> None:
         """`root` is B, as [block, key value, output, n], and `order` is α, or 1 for f."""
         flat = root.reshape(len(root), -1)
         self.trace, self._order = np.vecdot(flat, flat).real[:, None], order
         self._root = (flat / np.sqrt(self.trace + 1e-300)).reshape(root.shape)
-        self._whole = whole = _Spectrum(self._root.reshape(len(root), -1, root.shape[-1]))
-        self._bits, self._signs = self.trace / _LN2, _signs(*root.shape[1:3])
-        self._pinched = pinched = _Spectrum(self._root)
-        # Tr σ log σ − Tr Zσ log Zσ is a signed sum over the eigenvalues of both.
-        self._logs = np.log(
-            np.concatenate([whole.values, pinched.values.reshape(whole.values.shape)], axis=1)
-        )
-        self._rotated = np.concatenate([whole.rotated, pinched.rotated.reshape(whole.rotated.shape)], axis=1)
-        if order == 1:
-            left = self._rotated
-            right = left * (self._logs * self._signs.diagonal() * self._bits)[:, :, None]
-        else:
-            left = whole.rotated
-            right = self._renyi_gradient(margin=0)[0] @ left * self._bits[:, :, None]
-        self.gradient: Floats = adjoint(left) @ right
-        self.value = float(np.vdot(left, right).real)  # the entropy is homogeneous
-
-    def hessian(self) -> Floats:
-        """Of f, on packed vectors. It serves for h_α too.
-
-        The divided difference of the logarithm at λ and λ' is h ÷ (sinh h × √(λλ')), with h = log √(λ ÷ λ').
-        """
-        halves = self._logs / 2
-        gaps = halves[:, :, None] - halves[:, None] + 1e-30
-        scales = np.sqrt(np.sqrt(self._bits) / np.exp(halves))
-        return two_sided_sum(self._rotated * scales[:, :, None], gaps / np.sinh(gaps) * self._signs)
+        self._whole = _Spectrum(self._root.reshape(len(root), -1, root.shape[-1]))
+        self._pinched = _Spectrum(self._root)
 
     def minorant(self, margin: float) -> tuple[Floats, tuple[Floats, ...]]:
         """W in bits, with entropy(σ) ≥ Tr σW for all σ, and the parts from which the checker builds it.
 
         T exceeds what it must by a margin that covers the rounding of all parts.
         """
-        whole, (blocks, keys, outputs, _) = self._whole, self._root.shape
+        whole, (_, keys, outputs, _) = self._whole, self._root.shape
         if self._order != 1:
             gradient, log_pinched = self._renyi_gradient(margin)
             tangent = whole.vectors @ gradient @ adjoint(whole.vectors)
@@ -61,7 +37,9 @@ class Tangent:
         log_state = from_spectrum(np.log(whole.values + margin), whole.vectors)
         log_pinched = from_spectrum(_log_above(self._pinched.values, margin), self._pinched.vectors)
         tangent = log_state.copy()
-        np.einsum("bkikj->bkij", tangent.reshape(blocks, keys, outputs, keys, outputs))[:] -= log_pinched
+        for key in range(keys):
+            part = slice(key * outputs, (key + 1) * outputs)
+            tangent[:, part, part] -= log_pinched[:, key]
         return tangent / _LN2, (log_state, log_pinched)
 
     def _renyi_gradient(self, margin: float) -> tuple[Floats, Floats]:
@@ -89,10 +67,44 @@ class Tangent:
         return gradient, from_spectrum(log_powers, vectors) if margin else log_powers
 
 
+class Tangent(Spectra):
+    """The entropy, in bits, near σ. Derivatives are with respect to X in σ = BXB†, at X = 1."""
+
+    def __init__(self, root: Matrices, order: float = 1.0) -> None:
+        super().__init__(root, order)
+        whole, pinched = self._whole, self._pinched
+        self._bits, self._signs = self.trace / _LN2, _signs(*root.shape[1:3])
+        # Tr σ log σ − Tr Zσ log Zσ is a signed sum over the eigenvalues of both.
+        values = np.concatenate([whole.values, pinched.values.reshape(whole.values.shape)], axis=1)
+        self._logs = np.log(values)
+        self._rotated = np.concatenate([whole.rotated, pinched.rotated.reshape(whole.rotated.shape)], axis=1)
+        if order == 1:
+            left = self._rotated
+            right = left * (self._logs * self._signs.diagonal() * self._bits)[:, :, None]
+        else:
+            left = whole.rotated
+            right = self._renyi_gradient(margin=0)[0] @ left * self._bits[:, :, None]
+        self.gradient: Floats = adjoint(left) @ right
+        self.value = float(np.vdot(left, right).real)  # the entropy is homogeneous
+
+    def hessian(self) -> Floats:
+        """Of f, on packed vectors. It serves for h_α too.
+
+        The divided difference of the logarithm at λ and λ' is h ÷ (sinh h × √(λλ')), with h = log √(λ ÷ λ').
+        """
+        halves = self._logs / 2
+        gaps = halves[:, :, None] - halves[:, None] + 1e-30
+        scales = np.sqrt(np.sqrt(self._bits) / np.exp(halves))
+        return two_sided_sum(self._rotated * scales[:, :, None], gaps / np.sinh(gaps) * self._signs)
+
+
+def by_term(root: Matrices, terms: int) -> Matrices:
+    """[term, block, key value, output, n], from an array in which the key values of all terms stand in a row."""
+    return root.reshape(len(root), terms, -1, *root.shape[2:]).swapaxes(0, 1)
+
+
 def term_tangents(root: Matrices, order: float, terms: int) -> list[Tangent]:
-    """One for each term, where the key values of all terms stand in a row."""
-    keys = root.shape[1] // terms
-    return [Tangent(root[:, term * keys : (term + 1) * keys], order) for term in range(terms)]
+    return [Tangent(part, order) for part in by_term(root, terms)]
 
 
 def _log_above(values: Floats, margin: float) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Problem, Scalars, Stack
 from qkdcore._solver.symmetric import adjoint, packing, packing_for, squared_norm
@@ -53,10 +53,11 @@ class Reduced:
     def row_values(self, factors: tuple[Floats, ...], scalars: Floats) -> Floats:
         """Each row's value at the state FF†, without its discount."""
         features = [
-            np.tensordot(packing_for(factor).pack(factor @ adjoint(factor)), group.operators, 2)
+            packing_for(factor).pack(factor @ adjoint(factor)).ravel()
+            @ group.operators.reshape(-1, group.operators.shape[2])
             for group, factor in zip(self.groups, factors, strict=True)
         ]
-        values = self.problem.on_rows(np.sum(features, axis=0))
+        values = self.problem.on_rows(sum(features[1:], features[0]))
         return values + scalars @ self.scalars.operators if self.scalars else values
 
     def typical_weight(self) -> float:
@@ -104,7 +105,7 @@ def reduce_problem(problem: Problem) -> Reduced:
     )
     groups += tuple(_scale_auxiliary(problem, groups))
     matrix = np.concatenate([group.operators.reshape(-1, len(feature_envelope)) for group in groups])
-    terms = np.max([group.terms.max(axis=0) for group in groups], axis=0)
+    terms = np.concatenate([group.terms for group in groups]).max(axis=0)
     if problem.readout is not None:
         matrix, terms = np.linalg.qr(matrix, mode="r") @ problem.readout, terms @ np.abs(problem.readout)
     scalars, scalar_units = problem.scalars, np.zeros(0)
@@ -115,7 +116,7 @@ def reduce_problem(problem: Problem) -> Reduced:
     # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
     units = np.where(bounding, envelope, 1.0)
     matrix *= units
-    norms = np.linalg.norm(matrix, axis=0) / units
+    norms = np.sqrt(np.vecdot(matrix, matrix, axis=0)) / units
     present = ~zero_rows & (norms * units > np.where(bounding, _DEPENDENT, 0))
     norms = np.where(present, norms, 1 / units)
 
@@ -140,7 +141,7 @@ def reduce_problem(problem: Problem) -> Reduced:
 
 def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:
     """Scales s, and s M s with a unit diagonal: graded matrices keep their small eigenvalues that way."""
-    diagonal = np.einsum("bii->bi", matrices).real
+    diagonal = matrices.diagonal(0, 1, 2).real
     scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     return scales, matrices * scales[:, :, None] * scales[:, None, :]
 
@@ -154,21 +155,19 @@ def _batches(ranks: NDArray[np.intp]) -> Iterator[tuple[int, NDArray[np.intp]]]:
 
 
 def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelope: Floats) -> list[Group]:
-    count, _, size, _ = stack.operators.shape
-    ranks, kernels = (
-        np.full(count, size),
-        np.broadcast_to(np.eye(size, dtype=stack.operators.dtype), (count, size, size)),
-    )
+    count, features, size, _ = stack.operators.shape
+    flat = stack.operators.reshape(count, features, -1)
+    ranks, kernels = np.full(count, size), np.zeros((count, 1, 1), flat.dtype) + np.eye(size)
     if zero_rows.any():
-        forbidden = stack.operators[:, zero_rows]
-        traces = np.einsum("brii->br", forbidden).real
-        total = np.einsum("brij,br->bij", forbidden, 1 / np.where(traces > 0, traces, 1))
+        forbidden = flat[:, zero_rows]
+        traces = forbidden[:, :, :: size + 1].real.sum(axis=2)
+        total = ((1 / np.where(traces > 0, traces, 1))[:, None] @ forbidden).reshape(kernels.shape)
         # Not equilibrated: interference makes some diagonal entries zero only up to rounding.
         values, kernels = np.linalg.eigh(total)
         ranks = (values < _KERNEL).sum(axis=1)
 
     groups = []
-    bounds = np.einsum("brij,r->bij", stack.operators, envelope)
+    bounds = (envelope @ flat).reshape(kernels.shape)
     for rank, blocks in _batches(ranks):
         basis = kernels[blocks, :, :rank]
         for _ in range(2):  # the second pass mends what the first lost to rounding
@@ -184,12 +183,11 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
 def _group(
     index: int, stack: Stack, blocks: NDArray[np.intp], basis: Floats, zero_rows: NDArray[np.bool_]
 ) -> Group:
-    operators = packing_for(basis).pack(adjoint(basis)[:, None] @ stack.operators[blocks] @ basis[:, None])
-    operators[:, zero_rows] = 0
-    terms = np.einsum("brij,bij->br", np.abs(stack.operators[blocks]), np.abs(basis) @ np.abs(basis.mT))
-    return Group(
-        index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy(), terms * ~zero_rows
-    )
+    own, sizes = stack.operators[blocks], np.abs(basis)
+    own[:, zero_rows] = 0
+    operators = packing_for(basis).pack(adjoint(basis)[:, None] @ own @ basis[:, None])
+    terms = np.matvec(np.abs(own).reshape(*own.shape[:2], -1), (sizes @ sizes.mT).reshape(len(own), -1))
+    return Group(index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy(), terms)
 
 
 def _scale_auxiliary(problem: Problem, others: tuple[Group, ...]) -> Iterator[Group]:
@@ -211,10 +209,10 @@ def _independent_rows(
     """The equalities that imply the rest, and a ray if one of the rest asks for another value."""
     if not len(rows):
         return rows, None
-    triangle, order = qr(matrix, mode="r", pivoting=True, check_finite=False)
-    rank = int((np.abs(np.diagonal(triangle)) > _DEPENDENT).sum())
-    kept, dropped = rows[order[:rank]], rows[order[rank:]]
-    mixtures = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:], check_finite=False)
+    triangle, pivots, *_ = lapack.dgeqp3(matrix)  # a QR factorization that takes the largest column first
+    rank, ordered = np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT), rows[pivots - 1]
+    kept, dropped = ordered[:rank], ordered[rank:]
+    mixtures = blas.dtrsm(1.0, triangle[:rank, :rank], triangle[:rank, rank:])
     mismatch = problem.upper[dropped] / norms[dropped] - (problem.upper[kept] / norms[kept]) @ mixtures
     significance = np.abs(mismatch) / (1 + np.abs(mixtures).sum(axis=0))
     if significance.max(initial=0) < _CONTRADICTION:

@@ -14,7 +14,7 @@ def check_state_tolerance(key_states: tuple[Polarization, ...], tolerance_deg: f
     """The overlap of the true key states is bounded by the stated one plus (1 + d)² − 1."""
     overlap = math.sqrt(max(1 + alignment(*key_states), 0) / 2)
     largest = math.degrees(2 * math.asin((math.sqrt(2 - overlap) - 1) / 2))
-    if tolerance_deg and tolerance_deg >= largest - _MARGIN:
+    if tolerance_deg >= largest - _MARGIN:
         raise ValueError(
             f"within a state_tolerance_deg of {tolerance_deg:g}, the proof cannot rule out that the key "
             f"states H and V coincide; for these states it must be below {largest:.4g}"

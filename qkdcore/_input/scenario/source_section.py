@@ -118,9 +118,8 @@ class SourceSection(Section):
 
     @model_validator(mode="after")
     def _tolerance_keeps_them_apart(self) -> Self:
-        check_state_tolerance(
-            tuple(self.states[name].polarization() for name in "HV"), self.state_tolerance_deg
-        )
+        if tolerance := self.state_tolerance_deg:
+            check_state_tolerance(tuple(self.states[name].polarization() for name in "HV"), tolerance)
         return self
 
     @field_validator("state_probabilities", mode="before")
