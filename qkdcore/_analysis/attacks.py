@@ -3,6 +3,7 @@
 A bound on an empty set of attacks is true and worthless. An attack that fits shows that the set is not empty.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +19,8 @@ _ROUNDING = 1e-12  # of the terms that cancel in a row
 
 def _entropy(roots: Floats) -> float:
     """−Σ Tr σ log σ in bits, for σ = root × root†."""
-    values = np.linalg.svd(roots, compute_uv=False) ** 2
-    return -float(values[values > 0] @ np.log2(values[values > 0]))
+    values = np.linalg.svd(roots, compute_uv=False).ravel().tolist()
+    return -sum(2 * value**2 * math.log2(value) for value in values if value > 0)
 
 
 class Attack:
@@ -31,19 +32,22 @@ class Attack:
         ]
 
     @cached_property
-    def _states(self) -> list[tuple[Floats, Floats]]:
-        """Each stack's operators, and the transposes of its states."""
-        stacks = self.formulation.problem.stacks
-        return [
-            (stack.operators, factors.conj() @ factors.mT)
-            for stack, factors in zip(stacks, self.factors, strict=True)
-        ]
-
-    @cached_property
     def features(self) -> Floats:
-        return np.sum(
-            [np.einsum("brij,bij->r", operators, states).real for operators, states in self._states], axis=0
-        )
+        total = np.zeros(self.formulation.problem.stacks[0].operators.shape[1])
+        for stack, factors in zip(self.formulation.problem.stacks, self.factors, strict=True):
+            transposes = (factors.conj() @ factors.mT).reshape(len(factors), -1)
+            total += np.matvec(stack.operators.reshape(len(factors), len(total), -1), transposes).real.sum(
+                axis=0
+            )
+        return total
+
+    def _term_sizes(self) -> Floats:
+        """[feature]: Σ_blocks (the operator's largest entry) × (the state's trace)."""
+        total = np.zeros(len(self.features))
+        for stack, factors in zip(self.formulation.problem.stacks, self.factors, strict=True):
+            flat = factors.reshape(len(factors), -1)
+            total += np.vecdot(flat, flat).real @ np.abs(stack.operators).max(axis=(2, 3))
+        return total
 
     def row_values(self) -> Floats:
         problem = self.formulation.problem
@@ -67,9 +71,7 @@ class Attack:
     def fits(self) -> bool:
         """Whether it meets every row that is not soft."""
         problem, data, scenario = self.formulation.problem, self.formulation.data, self.formulation.scenario
-        terms = np.sum(
-            [np.einsum("br,bii->r", np.abs(o).max(axis=(2, 3)), s.real) for o, s in self._states], axis=0
-        )
+        terms = self._term_sizes()
         terms = terms if problem.readout is None else terms @ np.abs(problem.readout)
         if problem.scalars:
             terms += self.yields @ np.abs(problem.scalars.operators)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 from itertools import groupby
 from math import prod
+from typing import Any
 
 import numpy as np
 from flint import ctx
@@ -28,7 +29,7 @@ class Povm:
 
     optics: Optics
     # Per photon number n: [mode, setting, click pattern, n + 1, n + 1], in the Fock basis by V photons.
-    per_mode: tuple[Matrices, ...]
+    per_mode: Sequence[Matrices]
 
     @property
     def depth(self) -> int:
@@ -40,6 +41,15 @@ def _places(layout: Layout) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """[o]: its setting, and its pattern, which is its place among that setting's outcomes."""
     settings = np.array([outcome.setting for outcome in layout.outcomes])
     return settings, np.arange(len(settings)) - np.searchsorted(settings, settings)
+
+
+@lru_cache(maxsize=16)
+def _in_settings(layout: Layout) -> Floats:
+    """[setting, o, pattern]: the setting's probability, where that pattern there is the outcome o."""
+    settings, patterns = _places(layout)
+    chances = np.zeros((len(layout.settings), len(settings), patterns.max() + 1))
+    chances[settings, range(len(settings)), patterns] = np.array(layout.probabilities, dtype=float)[settings]
+    return chances
 
 
 @lru_cache(maxsize=16)
@@ -76,10 +86,11 @@ def _one_photon(optics: Optics) -> Matrices:
         (len(optics.modes), *_union(layout).shape[:2], 2, 2), float if layout.is_real else complex
     )
     with ctx.workprec(192):
-        for mode, operators in enumerate(result):
-            clicks = optics.clicks(mode)
-            operators[settings[single], patterns[single]] = midpoints(clicks)
-            operators[:, 0] = midpoints(balls(np.eye(2)) - np.array(per_setting(layout, clicks)))
+        clicks = np.array([optics.clicks(mode) for mode in range(len(optics.modes))])
+        clicks = clicks.reshape(len(result), len(single), 2, 2)
+        silent = balls(np.eye(2)) - np.array(per_setting(layout, clicks.swapaxes(0, 1)))
+        result[:, settings[single], patterns[single]] = midpoints(clicks)
+        result[:, :, 0] = midpoints(silent).swapaxes(0, 1)
     return result
 
 
@@ -93,16 +104,29 @@ def _split_off_photon(photons: int) -> Floats:
     return isometry.reshape(2 * photons, photons + 1)
 
 
+class _PerMode(Sequence[Matrices]):
+    """Built as far as it is read, which is seldom to its end."""
+
+    def __init__(self, optics: Optics, depth: int) -> None:
+        single = _one_photon(optics)
+        vacuum = np.zeros((*single.shape[:3], 1, 1))
+        vacuum[:, :, 0] = 1
+        self._built, self._union, self._length = [vacuum, single], _union(optics.layout), max(depth, 1) + 1
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        built, photons = self._built, range(self._length)[index]
+        while len(built) <= photons:
+            split = _split_off_photon(len(built))
+            built.append(split.T @ _join(built[-1], built[1], self._union) @ split)
+        return built[photons]
+
+
 def build_povm(optics: Optics, depth: int) -> Povm:
     """The operators for up to `depth` photons in each mode."""
-    single = _one_photon(optics)
-    vacuum = np.zeros((*single.shape[:3], 1, 1))
-    vacuum[:, :, 0] = 1
-    per_mode = [vacuum, single]
-    for photons in range(2, depth + 1):
-        split = _split_off_photon(photons)
-        per_mode.append(split.T @ _join(per_mode[-1], single, _union(optics.layout)) @ split)
-    return Povm(optics, tuple(per_mode))
+    return Povm(optics, _PerMode(optics, depth))
 
 
 @lru_cache(maxsize=64)
@@ -120,10 +144,7 @@ def block_dimension(block: Block) -> int:
 def block_operators(povm: Povm, blocks: Sequence[Block], weights: Floats) -> Iterator[Matrices]:
     """Σ_o weights[i, o] × (the operator of outcome o), as [block, i, d, d], in runs of one shape."""
     layout, union = povm.optics.layout, _union(povm.optics.layout)
-    (settings, places), patterns = _places(layout), union.shape[1]
-    weighted = np.zeros((len(union), len(weights), patterns))
-    weighted[settings, :, places] = (weights * np.array(layout.probabilities, dtype=float)[settings]).T
-    last_union = (weighted @ union.reshape(len(union), patterns, -1)).reshape(*weighted.shape, patterns)
+    patterns, weighted = union.shape[1], weights @ _in_settings(layout)
 
     for shape, run in groupby(blocks, key=lambda block: tuple(count for _, count in block)):
         members = list(run)
@@ -135,9 +156,15 @@ def block_operators(povm: Povm, blocks: Sequence[Block], weights: Floats) -> Ite
         for start in range(0, len(members), batch):
             *others, last = (povm.per_mode[n][modes[start : start + batch, i]] for i, n in enumerate(shape))
             if others:
+                last_union = (weighted @ union.reshape(len(union), patterns, -1)).reshape(*weighted.shape, -1)
                 yield _join(reduce(lambda a, b: _join(a, b, union), others), last, last_union).sum(axis=1)
             else:
-                yield np.einsum("sip,bspjk->bijk", weighted, last)
+                size = last.shape[-1]
+                yield (
+                    (weighted @ last.reshape(*last.shape[:3], -1))
+                    .sum(axis=1)
+                    .reshape(len(last), -1, size, size)
+                )
 
 
 def with_alice(alice: Matrices, bob: Matrices) -> Matrices:

@@ -16,21 +16,29 @@ from qkdcore._model.scenario import Counts, Scenario
 @lru_cache(maxsize=1)  # a result asks for each of them several times
 def _tally(scenario: Scenario, observations: Observations) -> list[float]:
     """Per round: any click; a right and a wrong bit that the table shows; and an undisclosed key round."""
-    source, data, table = scenario.source, scenario.data, observed_table(scenario)
-    sending, others = sending_doubles(source), (*table.layout.names_in("none"), ANY_CLICK)
-    clicks = np.array([event not in others for event in table.events])
-    hidden = (
-        np.divide(data.key, data.sent) if isinstance(data, Counts) and data.key else np.zeros(len(table.rows))
-    )
-    bits = Table(table.layout, source, SIFTED_CLICKS).members
-    totals = np.zeros(4)
-    for row, i, x, _ in table.parts():
-        seen = observations.estimate[row] * clicks
-        totals[0] += sending[i, x] * (seen.sum() + hidden[row])
-        if x < 2 * len(source.key_bases) and source.intensities[i].makes_key:
-            shown = seen[:2] if table.is_sifted else bits[x] @ table.members[x].T @ seen
-            totals[1:] += sending[i, x] * np.array([*shown, hidden[row]])
+    data, table = scenario.data, observed_table(scenario)
+    on_cells, on_hidden = _tally_weights(table)
+    totals = on_cells @ observations.estimate.ravel()
+    if isinstance(data, Counts) and data.key:
+        totals += on_hidden @ np.divide(data.key, data.sent)
     return totals.tolist()
+
+
+@lru_cache(maxsize=8)
+def _tally_weights(table: Table) -> tuple[Floats, Floats]:
+    """Of the four tallies: on each cell's probability, and on each row's share of undisclosed key rounds."""
+    source, others = table.source, (*table.layout.names_in("none"), ANY_CLICK)
+    sending, clicks = sending_doubles(source), np.array([event not in others for event in table.events])
+    bits = Table(table.layout, source, SIFTED_CLICKS).members
+    on_cells, on_hidden = np.zeros((4, *table.shape)), np.zeros((4, len(table.rows)))
+    for row, i, x, _ in table.parts():
+        on_cells[0, row] += sending[i, x]
+        on_hidden[0, row] += sending[i, x]
+        if x < 2 * len(source.key_bases) and source.intensities[i].makes_key:
+            shown = np.eye(2, len(clicks)) if table.is_sifted else bits[x] @ table.members[x].T
+            on_cells[1:3, row] += sending[i, x] * shown
+            on_hidden[3, row] += sending[i, x]
+    return (on_cells * clicks).reshape(4, -1), on_hidden
 
 
 def detection_probability(scenario: Scenario, observations: Observations) -> float:

@@ -22,7 +22,7 @@ from qkdcore._model.operators import Silences, mix, outcomes_from_silences
 from qkdcore._model.optics import Optics
 from qkdcore._model.witnesses import STRAY, witness_dark_count, witness_operators
 
-Blocks = Iterator[tuple[list[Balls], Balls]]  # Bob's kept operator for each key basis, and the prices
+Blocks = Iterator[tuple[list[Balls], Balls]]  # Bob's kept operator for each key basis, and minus the prices
 
 
 def late_detectors(certificate: Certificate) -> Detectors:
@@ -71,11 +71,10 @@ def _require_dual_feasible(certificate: Certificate, blocks: Blocks, keys: Balls
     for index, (block, own) in enumerate(zip_longest(blocks, minorants)):
         if block is None or own is None or len(own) != bases:
             raise CertificationError("the certificate's blocks are not those of its receiver")
-        kept_operators, prices = block
-        slack = -prices
+        kept_operators, slack = block
         for minorant, kept, key, weight in zip(own, kept_operators, keys, weights, strict=True):
             if (secrecy := linear_minorant(minorant, kept, key, order, index)) is not None:
-                slack += to_array(secrecy * weight)
+                slack = slack + to_array(secrecy * weight)
         if not is_positive_definite(slack):
             raise CertificationError(f"the multipliers exceed the objective on block {index}")
 
@@ -84,15 +83,15 @@ def _photon_blocks(certificate: Certificate, optics: Optics, on_causes: Balls, k
     """Of 0 to `photons` photons at Bob's. Their causes are the first ones, the outcomes of the light."""
     early_dark = witness_dark_count(certificate.scenario.receiver, certificate.style)
     silences, expansion = Silences(optics), outcomes_from_silences(optics.layout, early_dark)
-    prices = silences.combination(mix(expansion, on_causes[: len(expansion)]))
+    costs = silences.combination(mix(expansion, -on_causes[: len(expansion)]))
     keeps = [silences.combination(mix(expansion, each[: len(expansion), None, None])) for each in kept]
     for photons in range(certificate.photons + 1):
         weight_rows = zip(certificate.tails, certificate.multipliers.weight.tolist(), strict=True)
         penalty = sum((arb(y) for tail, y in weight_rows if photons > tail.above), arb(0))
         for block in optics.blocks(photons):
-            operator = prices(block)
+            operator = costs(block)
             if not penalty.is_zero():
-                operator.flat[:: len(operator) + 1] -= penalty
+                operator.flat[:: len(operator) + 1] += penalty
             yield [keep(block) for keep in keeps], operator
 
 
@@ -113,5 +112,5 @@ def _flags(certificate: Certificate, flags: Flags, on_causes: Balls) -> Blocks:
         if on_flags and tail.witness != STRAY:
             shown = witness_operators(scenario.receiver.layout, tail.witness, certificate.style)
             prices[counted] += (shown[flags.causes[counted]] - identity * arb(tail.minimum)) * arb(on_flags)
-    for earnings, operator in zip(flags.earnings.T, prices, strict=True):
-        yield [np.array([[earning]]) for earning in earnings], operator
+    for earnings, operator in zip(flags.earnings.T, -prices, strict=True):
+        yield list(earnings[:, None, None]), operator

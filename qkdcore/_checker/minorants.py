@@ -32,7 +32,7 @@ def linear_minorant(
     sizes = {"whitener": (d, d), "spectrum": (2 * d,), "log_pinched": (2, d, d)}
     if any(part.shape != sizes.get(name, (2 * d, 2 * d)) for name, part in vars(minorant).items()):
         raise CertificationError(f"block {index} has the wrong size")
-    if not minorant.whitener.any():  # secrecy is never negative
+    if not np.count_nonzero(minorant.whitener):  # secrecy is never negative
         return None
 
     # C kept C† ⪯ 1 gives R†R ⪯ kept for R = C kept, and stays strict where kept is singular.
@@ -52,7 +52,7 @@ def linear_minorant(
 
 
 def _hermitian(matrix: Matrices, index: int) -> BallMatrix:
-    if (matrix != matrix.conj().T).any():
+    if np.count_nonzero(matrix != matrix.conj().T):
         raise CertificationError(f"a logarithm of block {index} is not Hermitian")
     return exact_matrix(matrix)
 

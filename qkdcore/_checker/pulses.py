@@ -11,7 +11,7 @@ and adds up to (1 − Σ_m least) × P(setting) in each of Bob's settings. So fo
 import numpy as np
 from flint import arb
 
-from qkdcore._model.balls import Balls, Floats, balls
+from qkdcore._model.balls import Balls, Floats, balls, is_exactly_zero
 from qkdcore._model.causes import Detectors
 from qkdcore._model.operators import setting_chances
 from qkdcore._model.source import MORE
@@ -44,7 +44,7 @@ def split_by_photons(
         return chances.dot(np.array(least).sum(axis=1))
 
     for m in range(MORE + 1):
-        if m == 1 or all(chance.is_zero() for chance in most[:, :, m].flat):
+        if m == 1 or is_exactly_zero(most[:, :, m]):
             continue
         if m == 0:  # an empty pulse shows neither i nor x
             total += cheapest(vacuum_secrecy - on_attack(m).sum(axis=(0, 1)))

@@ -2,10 +2,10 @@
 
 from functools import lru_cache
 
-from flint import ctx
+from flint import arb, ctx
 
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import is_positive_definite
+from qkdcore._model.balls import is_exactly_zero, is_positive_definite
 from qkdcore._model.operators import Silences, mix, outcomes_from_silences
 from qkdcore._model.optics import Optics
 from qkdcore._model.scenario import Column
@@ -47,14 +47,16 @@ def check_tails(optics: Optics, dark_count: Column, style: Style, tails: tuple[T
 def _check_minima(
     optics: Optics, dark_count: Column, style: Style, needed: dict[tuple[str, int], float]
 ) -> None:
-    silences, expansion = Silences(optics), outcomes_from_silences(optics.layout, dark_count)
-    operators = {}
+    expansion, coefficients = outcomes_from_silences(optics.layout, dark_count), {}
+    for witness in dict.fromkeys(witness for witness, _ in needed):
+        alice = witness_operators(optics.layout, witness, style)
+        coefficients[witness] = mix(expansion, alice[:, :1, :1] if ignores_alice(witness) else alice)
+    # Most sets cancel exactly. A cross click, for one, needs only the two arms' silences.
+    used = (s for each in coefficients.values() for s, own in enumerate(each) if not is_exactly_zero(own))
+    sets = sorted({0, *used})
+    silences = Silences(optics, sets)
+    operators = {witness: silences.combination(each[sets]) for witness, each in coefficients.items()}
     for (witness, photons), minimum in needed.items():
-        if witness not in operators:
-            alice = witness_operators(optics.layout, witness, style)
-            operators[witness] = silences.combination(
-                mix(expansion, alice[:, :1, :1] if ignores_alice(witness) else alice)
-            )
         for block in witness_blocks(optics, witness, photons):
-            if not is_positive_definite(operators[witness](block), minimum):
+            if not is_positive_definite(operators[witness](block), arb(minimum)):
                 raise CertificationError(f"the {witness} minimum on {photons} photons is not proven")

@@ -20,6 +20,7 @@ Matrices = NDArray[Any]  # of doubles, real or complex
 BallMatrix = Any  # arb_mat or acb_mat
 Built = TypeVar("Built")
 
+_ZERO = arb(0)
 _to_ball, _to_complex_ball = np.frompyfunc(arb, 1, 1), np.frompyfunc(acb, 1, 1)
 conjugate = np.frompyfunc(lambda ball: ball.conjugate() if isinstance(ball, acb) else ball, 1, 1)
 
@@ -42,10 +43,16 @@ def is_complex(array: Balls) -> bool:
     return acb in map(type, array.flat)
 
 
+def is_exactly_zero(array: Balls) -> bool:
+    return all(ball.is_zero() for ball in array.flat)
+
+
 def midpoints(array: Balls) -> Matrices:
     """For the solver. What may be zero is zero."""
-    known = np.array([0 if ball.contains(0) else ball for ball in array.flat], dtype=object)
-    return known.astype(complex if is_complex(array) else float).reshape(array.shape)
+    kind = complex if is_complex(array) else float
+    return np.array([0 if ball.contains(_ZERO) else kind(ball) for ball in array.flat], kind).reshape(
+        array.shape
+    )
 
 
 def ratio(value: Fraction | float) -> arb:
@@ -111,18 +118,19 @@ def adjugate(matrix: Balls) -> Balls:
     return np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
 
 
-def is_positive_definite(matrix: Balls, shift: float | arb = 0) -> bool:
+def is_positive_definite(matrix: Balls, shift: float | arb = _ZERO) -> bool:
     """Whether every Hermitian matrix inside the balls is ≻ shift × identity, by an LDL† factorization."""
-    is_real, rows = not is_complex(matrix), matrix.tolist()
-    pivots: list[arb] = []
-    scaled: list[list[Any]] = []  # the rows of L, conjugated
-    for i, row in enumerate(rows):
+    minus_pivots: list[arb] = []
+    minus_rows: list[list[Any]] = []  # of L, conjugated
+    for i, row in enumerate(matrix.tolist()):
         factors: list[Any] = []  # this row of L D
-        for j in range(i):
-            factors.append(row[j] - sum(map(mul, factors, scaled[j])) if j else row[0])
-        own = list(map(truediv, factors, pivots))
-        scaled.append(own if is_real else conjugate(np.array(own, dtype=object)).tolist())
-        pivots.append((row[i] - sum(map(mul, factors, scaled[i]), shift)).real)
-        if not pivots[i] > 0:
+        for entry, earlier in zip(row, minus_rows, strict=False):
+            factors.append(sum(map(mul, factors, earlier), entry))
+        own = list(map(truediv, factors, minus_pivots))
+        if own and isinstance(own[-1], acb):  # each factor is built from all earlier ones
+            own = conjugate(np.array(own, dtype=object)).tolist()
+        minus_rows.append(own)
+        minus_pivots.append(shift - sum(map(mul, factors, own), row[i]).real)
+        if not minus_pivots[i] < _ZERO:
             return False
     return True

@@ -10,9 +10,24 @@ from itertools import combinations_with_replacement
 import numpy as np
 from flint import arb
 
-from qkdcore._model.balls import BallMatrix, Balls, balls, exact_matrix, product, to_array, to_matrix
+from qkdcore._model.balls import (
+    BallMatrix,
+    Balls,
+    balls,
+    exact_matrix,
+    per_precision,
+    product,
+    to_array,
+    to_matrix,
+)
 from qkdcore._model.layout import Layout
-from qkdcore._model.operators import dark_response, outcomes_from_silences, over_silent_sets, setting_chances
+from qkdcore._model.operators import (
+    dark_response,
+    outcomes_from_silences,
+    outputs_in_sets,
+    over_silent_sets,
+    setting_chances,
+)
 from qkdcore._model.optics import unit_operators
 from qkdcore._model.scenario import Channel, Receiver, Source
 from qkdcore._model.source import normalized, sending_probabilities
@@ -84,10 +99,10 @@ def _repeats(monomial: Monomial) -> int:
 @lru_cache(maxsize=16)
 def _sets_by_detector(layout: Layout) -> BallMatrix:
     """[output, (detector, S)]: −1 where the output is on that detector, and in the set S."""
-    outputs = np.eye(len(layout.outputs))
-    in_set = over_silent_sets(layout, np.zeros(len(outputs)), lambda others, output: others + outputs[output])
     on_detector = np.eye(len(layout.detectors))[list(layout.detector_of)]
-    return exact_matrix(-(on_detector[:, :, None] * in_set.T[:, None]).reshape(len(outputs), -1))
+    return exact_matrix(
+        -(on_detector[:, :, None] * outputs_in_sets(layout).T[:, None]).reshape(len(on_detector), -1)
+    )
 
 
 def _poisson_silences(receiver: Receiver, reaching: Balls) -> Balls:
@@ -144,7 +159,14 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
         resent = _silences(receiver, means, reach(kets[:, :, None] * kets[:, None]), exactly)
         resent = resent.reshape(len(survival), 1, 1, photons + 1, -1).sum(axis=3)
         silences = silences * (1 - resend) + resent * (resend / (photons + 1))
-    return product(silences, outcomes_from_silences(layout, (0.0,) * len(receiver.dark_count)).T)
+    light = to_array(to_matrix(silences.reshape(-1, silences.shape[-1])) * _expansion(layout))
+    return light.reshape(silences.shape)
+
+
+@per_precision
+def _expansion(layout: Layout) -> BallMatrix:
+    """[S, o], without dark counts."""
+    return to_matrix(outcomes_from_silences(layout, (0.0,) * len(layout.detectors)).T)
 
 
 def over_time(channel: Channel, per_moment: Balls) -> Balls:

@@ -211,11 +211,10 @@ def efficiency_ratios(receiver: Receiver) -> list[tuple[NDArray[np.intp], Floats
     """Per detector: the modes in which it can be the brightest, and bounds on every η ÷ its η there."""
     low, high = efficiency_range(receiver)
     least_peak = low.max(axis=1, keepdims=True)
-    result = []
-    for detector in range(low.shape[1]):
-        modes = np.flatnonzero((high[:, detector] >= least_peak[:, 0]) & (high[:, detector] > 0))
-        with np.errstate(all="ignore"):  # a quotient that overflows or is undefined gives way to 1
-            lower = np.nextafter(low[modes] / high[modes, detector, None], 0)
-            upper = np.fmin(1, np.nextafter(high[modes] / least_peak[modes], 2)) * (high[modes] > 0)
-        result.append((modes, lower, upper))
-    return result
+    with np.errstate(all="ignore"):  # a quotient that overflows or is undefined gives way to 1
+        upper = np.fmin(1, np.nextafter(high / least_peak, 2)) * (high > 0)
+        brightest = [own.nonzero()[0] for own in ((high >= least_peak) & (high > 0)).T]
+        return [
+            (modes, np.nextafter(low[modes] / high[modes, detector, None], 0), upper[modes])
+            for detector, modes in enumerate(brightest)
+        ]

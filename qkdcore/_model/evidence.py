@@ -106,7 +106,8 @@ def kept_pairs(table: Table, values: Balls, intensity: str, basis: str) -> Balls
     ]
     if table.is_sifted or not rows:  # Bob's bit is right or wrong, whichever it is
         return values[rows, :2]
-    kept = [e for e, event in enumerate(table.events) if event in kept_events(table.layout, basis)]
+    names = kept_events(table.layout, basis)
+    kept = [e for e, event in enumerate(table.events) if event in names]
     shares = [ratio(source.state_shares[source.states.index(state)]) for state in source.bases[basis]]
     return np.asarray(values[rows].T[kept] * shares)
 

@@ -8,7 +8,7 @@ nothing here: the balls carry hundreds of bits, and account for what is lost.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from math import comb
 from typing import Any
 
@@ -18,7 +18,9 @@ from flint import acb_poly, arb, arb_poly
 from qkdcore._model.balls import (
     BallMatrix,
     Balls,
+    Floats,
     balls,
+    exact_matrix,
     is_complex,
     per_precision,
     ratio,
@@ -29,6 +31,8 @@ from qkdcore._model.layout import Layout
 from qkdcore._model.optics import Block, Optics
 
 DarkCounts = Sequence[float | arb]  # per detector, for each of its outputs
+
+_IDENTITY = balls(np.eye(2))
 
 
 def setting_chances(layout: Layout) -> Balls:
@@ -91,6 +95,17 @@ def over_silent_sets(layout: Layout, empty: Balls, add: Callable[[Balls, int], B
     return np.array(stack)
 
 
+def outputs_in_sets(layout: Layout) -> Floats:
+    """[S, output]: 1 where the set holds the output."""
+    outputs = np.eye(len(layout.outputs))
+    return over_silent_sets(layout, np.zeros(len(outputs)), lambda others, output: others + outputs[output])
+
+
+@lru_cache(maxsize=16)
+def _outputs_in(layout: Layout, sets: tuple[int, ...]) -> BallMatrix:
+    return exact_matrix(outputs_in_sets(layout)[list(sets)])
+
+
 @per_precision
 def _fock_norms(photons: int) -> Balls:
     norms = np.array([arb(comb(photons, j)).rsqrt() for j in range(photons + 1)])
@@ -118,11 +133,11 @@ def _tensor(left: Balls, right: Balls) -> Balls:
 
 
 class Silences:
-    """The operators "no photon is detected in S", for every setting and set S, on any block."""
+    """The operators "no photon is detected in S", on any block: for these sets S, or else for all."""
 
-    def __init__(self, optics: Optics) -> None:
-        self._optics = optics
-        self._stacks: dict[Block, Balls] = {(): np.full((len(optics.layout.outcomes), 1, 1), arb(1))}
+    def __init__(self, optics: Optics, sets: Sequence[int] = ()) -> None:
+        self._optics, self._sets = optics, tuple(sets or range(len(optics.layout.outcomes)))
+        self._stacks: dict[Block, Balls] = {(): np.full((len(self._sets), 1, 1), arb(1))}
         self._rows: dict[Block, BallMatrix] = {}
 
     def _stack(self, block: Block) -> Balls:
@@ -136,8 +151,9 @@ class Silences:
         ((mode, photons),) = block
         if photons > 1:
             return _symmetric_power(self._stack(((mode, 1),)), photons)
-        clicks, identity = self._optics.clicks(mode), balls([[1, 0], [0, 1]])
-        return over_silent_sets(self._optics.layout, identity, lambda silent, output: silent - clicks[output])
+        clicks = self._optics.clicks(mode).reshape(-1, 4)
+        detected = to_array(_outputs_in(self._optics.layout, self._sets) * to_matrix(clicks))
+        return np.asarray(_IDENTITY - detected.reshape(-1, 2, 2))
 
     def combination(self, coefficients: Balls) -> Callable[[Block], Balls]:
         """The map from a block to Σ_S coefficients[S] ⊗ silence[S]; a coefficient is a square matrix."""

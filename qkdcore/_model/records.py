@@ -71,7 +71,6 @@ def _parts(source: Source, rows: tuple[Row, ...]) -> tuple[Part, ...]:
     )
 
 
-@lru_cache(maxsize=16)
 def kept_events(layout: Layout, basis: str) -> tuple[str, ...]:
     """The events that are kept in the rows of a basis that makes key."""
     return *SIFTED_CLICKS, *layout.names_in(KEY_ARMS[basis == "X"])

@@ -42,10 +42,13 @@ def worst_modes(receiver: Receiver) -> dict[int, str]:
     listed = replace(receiver, efficiency_tolerance=0.0, efficiency_errors=())
     names = receiver.detector_names
     extremes = sorted(
-        (float(lower[:, dim].min()), int(modes[lower[:, dim].argmin()]), dim, bright)
+        (ratio, mode, dim, bright)
         for bright, (modes, lower, _) in enumerate(efficiency_ratios(listed))
-        for dim in range(len(names))
-        if len(modes) and dim != bright
+        if len(modes)
+        for dim, (ratio, mode) in enumerate(
+            zip(lower.min(axis=0).tolist(), modes[lower.argmin(axis=0)].tolist(), strict=True)
+        )
+        if dim != bright
     )
     described: dict[int, str] = {}
     for ratio, mode, dim, bright in extremes:

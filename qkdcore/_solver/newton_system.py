@@ -164,12 +164,13 @@ def _inverse_cholesky(matrices: Floats) -> Floats:
     """L⁻¹ for each LLᵀ of a contiguous stack, which may be overwritten."""
     if matrices.shape[-1] <= 3:
         return np.linalg.inv(np.linalg.cholesky(matrices))
-    for matrix in matrices:  # NumPy has no batched triangular inverse; LAPACK works in place on the transpose
-        upper, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-        if failed:
+    for (
+        matrix
+    ) in matrices.mT:  # NumPy has no batched triangular inverse; LAPACK works in place on these views
+        if lapack.dpotrf(matrix, lower=True, overwrite_a=True)[1]:
             raise np.linalg.LinAlgError("the Newton system is not positive definite")
-        lapack.dtrtri(upper, overwrite_c=True)
-    return matrices
+        lapack.dtrtri(matrix, lower=True, overwrite_c=True)
+    return matrices.mT
 
 
 class Schur:
