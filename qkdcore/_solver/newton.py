@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Iterate
 from qkdcore._solver.batches import batch_groups, group_factors
@@ -90,8 +90,9 @@ class _Path:
         if not (count := int(self.equal.sum())):
             return operators
         matrix = np.concatenate([rows.reshape(-1, len(self.equal))[:, :count] for rows in operators])
-        _, self.strength[:count], rotation = np.linalg.svd(np.triu(lapack.dgeqrf(matrix)[0][:count]))
-        self.mixing = rotation.T / self.strength[:count]
+        triangle, pivots, *_ = lapack.dgeqp3(matrix)  # its diagonal is about the singular values
+        self.strength[:count] = np.abs(triangle.diagonal())
+        self.mixing = blas.dtrsm(1.0, triangle[:count], np.eye(count))[pivots.argsort()]
         self.lower[:count] = self.upper[:count] = self.upper[:count] @ self.mixing
         for rows in operators:  # the equalities come first
             rows[..., :count] = rows[..., :count] @ self.mixing
