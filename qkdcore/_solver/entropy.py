@@ -75,8 +75,8 @@ class Tangent(Spectra):
         whole, pinched = self._whole, self._pinched
         self._bits, self._signs = self.trace / _LN2, _signs(*root.shape[1:3])
         # Tr σ log σ − Tr Zσ log Zσ is a signed sum over the eigenvalues of both.
-        values = np.concatenate([whole.values, pinched.values.reshape(whole.values.shape)], axis=1)
-        self._logs = np.log(values)
+        self._values = np.concatenate([whole.values, pinched.values.reshape(whole.values.shape)], axis=1)
+        self._logs = np.log(self._values)
         self._rotated = np.concatenate([whole.rotated, pinched.rotated.reshape(whole.rotated.shape)], axis=1)
         if order == 1:
             left = self._rotated
@@ -94,7 +94,7 @@ class Tangent(Spectra):
         """
         halves = self._logs / 2
         gaps = halves[:, :, None] - halves[:, None] + 1e-30
-        scales = np.sqrt(np.sqrt(self._bits) / np.exp(halves))
+        scales = np.sqrt(np.sqrt(self._bits / self._values))
         return two_sided_sum(self._rotated * scales[:, :, None], gaps / np.sinh(gaps) * self._signs)
 
 

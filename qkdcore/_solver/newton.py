@@ -10,9 +10,11 @@ from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Iterate
 from qkdcore._solver.batches import batch_groups, group_factors
-from qkdcore._solver.newton_system import Blocks, Orthant, Schur
+from qkdcore._solver.newton_system import Blocks, Schur
+from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.sides import Sides
+from qkdcore._solver.symmetric import greatest
 
 GAP = 5e-8  # relative
 _FITS = 1e-8  # the largest residual, of a unit row, at which a state counts as compatible
@@ -30,7 +32,7 @@ _WILD_DRIFT = 10.0  # above this, only recentre
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
 _LOST = 7
 # Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
-_DECOY_SLACK = 200.0
+_DECOY_SLACK = 70.0
 
 
 class _Path:
@@ -117,15 +119,17 @@ class _Path:
         if self.orthant:
             self.values += self.orthant.evaluate(y)
             self.objective += float(self.orthant.costs @ self.orthant.point)
-        self.complementarity = sum(float(cone.slack.sum()) for cone in self.cones) + sides.complementarity()
+        self.complementarity = (
+            sum(blas.dasum(cone.slack.ravel()) for cone in self.cones) + sides.complementarity()
+        )
         violation = np.maximum(0, np.maximum(self.lower - self.values, self.values - self.upper))
         self.penalty, shortfall = 0.0, 0.0
         if len(sides.rows) > sides.hard:
             violation[self.soft] = np.abs(sides.offsets(self.values)[sides.hard :])
             self.penalty, shortfall = sides.penalties()
-        self.misfit = float((violation * self.strength).max())
+        self.misfit = greatest(violation * self.strength)
         self.primal = self.objective + self.penalty + float(np.abs(y) @ violation)
-        self.dual = float(y @ np.where(y > 0, *self._ends)) - shortfall
+        self.dual = float(np.maximum(y, 0) @ self._ends[0] + np.minimum(y, 0) @ self._ends[1]) - shortfall
         self.size = max(self.objective + self.penalty, 1e-3)
         near = self.misfit < 1e-2 and self.complementarity < math.sqrt(self.gap) * self.size
         self.dual_feasible = (self.careful or near) and all(cone.is_dual_feasible() for cone in self.cones)
@@ -144,7 +148,7 @@ class _Path:
         mu, sides, enough = self.complementarity / self.degree, self.sides, self.gap * self.size / self.degree
         softness = 1 / (self._rigidity + sides.prepare(self.values))
         blocks = np.concatenate([group.factorize() for group in self.groups])
-        schur = Schur(blocks, self.readout, self.orthant.factorize() if self.orthant else None, softness)
+        schur = Schur(blocks, self.readout, self.orthant, softness)
         missing = self.equal * (self._ends[1] - self.values - softness * self.multipliers)
         drift = max(group.drift() for group in self.groups) / mu
         least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.1, 0.94)

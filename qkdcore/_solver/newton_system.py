@@ -8,12 +8,13 @@ import math
 from functools import reduce
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Problem
 from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import term_tangents
-from qkdcore._solver.symmetric import adjoint, congruence, packing_for
+from qkdcore._solver.orthant import Orthant
+from qkdcore._solver.symmetric import adjoint, congruence, greatest, least, packing_for
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
 _BEND = 0.45  # ½ in theory, but beyond that the correction overshoots
@@ -84,7 +85,7 @@ class Blocks:
     def drift(self) -> float:
         """The squared Newton decrement that the true slack's departure from its forecast causes."""
         departure = np.matvec(self.inverse, self.true_slack - self.scaling * self.packing.identity)
-        return float(np.vecdot(departure, departure).max())
+        return greatest(np.vecdot(departure, departure))
 
     def right_side(self, target: float, correction: float) -> Floats:
         """`correction` is the share of the predictor's second-order terms to allow for.
@@ -107,7 +108,7 @@ class Blocks:
         matrix = self.packing.unpack(move)
         self._square = self.packing.pack((matrix * self.root[:, None]) @ matrix) / self._mean_roots
         self._curvature = move + self._square
-        return 0.5 + math.sqrt(0.25 + max(0.0, self._curvature.take(self.packing.diagonal, axis=1).max()))
+        return 0.5 + math.sqrt(0.25 + max(0.0, greatest(self._curvature.take(self.packing.diagonal, axis=1))))
 
     def set_direction(self, whitened: Floats) -> float:
         """Take this batch's part of the solution, and return the reciprocal of the longest step allowed."""
@@ -115,7 +116,7 @@ class Blocks:
         of_slack = self.centring / self.scaling - move - self.packing.identity
         self._moves = self.packing.unpack(np.array([move, of_slack]))  # both relative
         values = np.linalg.eigvalsh(self._moves)
-        return float(max(-values.min(), values[0].max() / _GROWTH))
+        return max(-least(values), greatest(values[0]) / _GROWTH)
 
     def advance(self, step: float) -> None:
         state, slack = self.eye + step * self._moves
@@ -125,48 +126,12 @@ class Blocks:
         self.factor = self.factor @ lower @ rotation
 
 
-class Orthant:
-    """The same for the scalars, whose rows are those of the problem and not its features."""
-
-    def __init__(self, costs: Floats, operators: Floats, weight: float, slack: float) -> None:
-        self.costs, self.operators = costs, operators
-        self.point: Floats = np.full(len(costs), weight)
-        self.slack: Floats = np.full(len(costs), slack)  # times the point, as for the blocks
-
-    def evaluate(self, multipliers: Floats) -> Floats:
-        self.true_slack = self.point * (self.costs - self.operators @ multipliers)
-        return self.point @ self.operators
-
-    def is_dual_feasible(self) -> bool:
-        return bool((self.true_slack > 0).all())
-
-    def factorize(self) -> Floats:
-        self.root = np.sqrt(self.slack)
-        return self.operators * (self.point / self.root)[:, None]
-
-    def right_side(self, target: float, correction: float) -> Floats:
-        self.centring = target - correction * self.move * self.slack_move if correction else target
-        return (self.centring - self.true_slack) / self.root
-
-    def set_direction(self, whitened: Floats) -> float:
-        self.move: Floats = whitened / self.root
-        self.slack_move: Floats = self.centring - self.slack * (self.move + 1)
-        return -float(min(self.move.min(), (self.slack_move / self.slack).min()))
-
-    predict = set_direction
-
-    def advance(self, step: float) -> None:
-        growth = 1 + step * self.move
-        self.point, self.slack = self.point * growth, (self.slack + step * self.slack_move) * growth
-
-
 def _inverse_cholesky(matrices: Floats) -> Floats:
     """L⁻¹ for each LLᵀ of a contiguous stack, which may be overwritten."""
     if matrices.shape[-1] <= 3:
         return np.linalg.inv(np.linalg.cholesky(matrices))
-    for (
-        matrix
-    ) in matrices.mT:  # NumPy has no batched triangular inverse; LAPACK works in place on these views
+    # NumPy has no batched triangular inverse. LAPACK works in place on these views.
+    for matrix in matrices.mT:
         if lapack.dpotrf(matrix, lower=True, overwrite_a=True)[1]:
             raise np.linalg.LinAlgError("the Newton system is not positive definite")
         lapack.dtrtri(matrix, lower=True, overwrite_c=True)
@@ -180,41 +145,46 @@ class Schur:
     """
 
     def __init__(
-        self, blocks: Floats, readout: Floats | None, scalars: Floats | None, softness: Floats
+        self, blocks: Floats, readout: Floats | None, scalars: Orthant | None, softness: Floats
     ) -> None:
         self._blocks, self._readout, self._scalars, self.softness = blocks, readout, scalars, softness
         gram = blocks.T @ blocks
         if readout is not None:
             gram = readout.T @ gram @ readout
         if scalars is not None:
-            gram += scalars.T @ scalars
+            gram += scalars.factorize()
         diagonal = gram.reshape(-1)[:: len(gram) + 1]
         diagonal += softness
-        self._triangle, failed = lapack.dpotrf(gram)
-        least_pivot = 0 if failed else min((np.square(self._triangle.diagonal()) / diagonal).tolist())
+        self._lower, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
+        least_pivot = 0 if failed else least(np.square(self._lower.diagonal()) / diagonal)
         self._refinements = 0 if least_pivot > 1e-5 else 1
         if least_pivot < 1e-10:  # squaring Y lost too much
             parts = [blocks if readout is None else np.linalg.qr(blocks, mode="r") @ readout]
-            parts += [np.diag(np.sqrt(softness))] + ([] if scalars is None else [scalars])
-            stacked = np.concatenate(parts)
-            factored = lapack.dgeqrf(stacked, lwork=32 * len(softness))[0]
-            self._triangle, self._refinements = factored[: len(softness)], 2
+            parts += [np.diag(np.sqrt(softness))] + ([] if scalars is None else [scalars.whitened_rows()])
+            factored = lapack.dgeqrt(min(32, len(softness)), np.concatenate(parts))[0]
+            self._lower, self._refinements = np.asfortranarray(factored[: len(softness)].T), 2
+
+    def _divide(self, vector: Floats) -> Floats:
+        return blas.dtrsv(self._lower, blas.dtrsv(self._lower, vector, lower=True), lower=True, trans=True)
 
     def _times(self, step: Floats) -> Floats:
         product = self._blocks @ (step if self._readout is None else self._readout @ step)
-        return product if self._scalars is None else np.concatenate([product, self._scalars @ step])
+        return product if self._scalars is None else np.concatenate([product, self._scalars.times(step)])
 
     def _transposed_times(self, vector: Floats) -> Floats:
         product = vector[: len(self._blocks)] @ self._blocks
         product = product if self._readout is None else product @ self._readout
-        return product if self._scalars is None else product + vector[len(self._blocks) :] @ self._scalars
+        return (
+            product
+            if self._scalars is None
+            else product + self._scalars.transposed_times(vector[len(self._blocks) :])
+        )
 
     def solve(self, right_side: Floats, residual: Floats) -> tuple[Floats, Floats]:
         """Δy and h + YΔy, with iterative refinement where the system is ill-conditioned."""
-        step = lapack.dpotrs(self._triangle, residual - self._transposed_times(right_side))[0]
+        step = self._divide(residual - self._transposed_times(right_side))
         right_side = right_side + self._times(step)
         for _ in range(self._refinements):
-            error = residual - self._transposed_times(right_side) - self.softness * step
-            correction = lapack.dpotrs(self._triangle, error)[0]
+            correction = self._divide(residual - self._transposed_times(right_side) - self.softness * step)
             step, right_side = step + correction, right_side + self._times(correction)
         return step, right_side

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qkdcore._problem import Floats
+from qkdcore._solver.symmetric import least
 
 
 class Sides:
@@ -32,7 +33,7 @@ class Sides:
         self.room, self.price = self.weights + self.excess, self.list_prices + self.multiplier
 
     def per_row(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.rows, values, self._row_count), dtype=float)
+        return np.bincount(self.rows, values, self._row_count).astype(float, copy=False)
 
     def row_multipliers(self) -> Floats:
         return self.per_row(self.signs * self.multiplier)
@@ -52,8 +53,10 @@ class Sides:
         primal = list_prices @ (self.excess[soft] - weights * growth)
         return float(primal), float(weights @ (self.multiplier[soft] - list_prices * rise))
 
-    def prepare(self, values: Floats) -> Floats:
+    def prepare(self, values: Floats) -> Floats | float:
         """Begin a step at these values of the rows. Returns each row's stiffness: price ÷ room."""
+        if not len(self.rows):
+            return 0.0
         self._offsets = self.offsets(values)
         self._products = self.excess * self.price + self.weights * self.multiplier
         self._stiffness = self.price / self.room
@@ -75,7 +78,7 @@ class Sides:
             return 0.0
         self.room_move: Floats = self.signs * value_moves[self.rows] + self._offsets
         self.price_move: Floats = self._centring - self._stiffness * self.room_move
-        return -float(np.minimum(self.room_move / self.room, self.price_move / self.price).min())
+        return -min(least(self.room_move / self.room), least(self.price_move / self.price))
 
     def advance(self, step: float) -> None:
         if len(self.rows):

@@ -18,6 +18,15 @@ def squared_norm(array: Matrices) -> float:
     return float(np.vdot(array, array).real)
 
 
+def greatest(array: Floats) -> float:
+    """On small arrays, several times as quick as `max`."""
+    return array.item(array.argmax())
+
+
+def least(array: Floats) -> float:
+    return array.item(array.argmin())
+
+
 class Packing:
     """The upper triangle of an n × n matrix, with the entries off the diagonal times √2.
 

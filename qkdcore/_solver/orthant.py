@@ -1,0 +1,70 @@
+"""The scalars' share of a Newton step.
+
+A scalar enters few of the rows, so its operator is kept sparse. Its part of the Schur complement is then a
+fixed sparse map of one weight for each scalar.
+"""
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from qkdcore._problem import Floats
+from qkdcore._solver.symmetric import least
+
+
+class Orthant:
+    """As Blocks, with entries for matrices. Its rows are those of the problem, and not its features."""
+
+    def __init__(self, costs: Floats, operators: Floats, weight: float, slack: float) -> None:
+        self.costs, self.operators = costs, csr_array(operators)
+        self._transposed, self._pairs = self.operators.T, _outer_products(self.operators)
+        self.point: Floats = np.full(len(costs), weight)
+        self.slack: Floats = np.full(len(costs), slack)  # times the point, as for the blocks
+
+    def evaluate(self, multipliers: Floats) -> Floats:
+        self.true_slack = self.point * (self.costs - self.operators @ multipliers)
+        return self._transposed @ self.point
+
+    def is_dual_feasible(self) -> bool:
+        return least(self.true_slack) > 0
+
+    def factorize(self) -> Floats:
+        """The upper triangle of YᵀY, where Y is the operators with each scalar's scale."""
+        self.root = np.sqrt(self.slack)
+        self._scales = self.point / self.root
+        return (self._pairs @ self._scales**2).reshape(self.operators.shape[1], -1)
+
+    def whitened_rows(self) -> Floats:
+        """Y itself."""
+        return self.operators.toarray() * self._scales[:, None]
+
+    def times(self, step: Floats) -> Floats:
+        return self._scales * (self.operators @ step)
+
+    def transposed_times(self, vector: Floats) -> Floats:
+        return self._transposed @ (self._scales * vector)
+
+    def right_side(self, target: float, correction: float) -> Floats:
+        self.centring = target - correction * self.move * self.slack_move if correction else target
+        return (self.centring - self.true_slack) / self.root
+
+    def set_direction(self, whitened: Floats) -> float:
+        self.move: Floats = whitened / self.root
+        self.slack_move: Floats = self.centring - self.slack * (self.move + 1)
+        return -min(least(self.move), least(self.slack_move / self.slack))
+
+    predict = set_direction
+
+    def advance(self, step: float) -> None:
+        growth = 1 + step * self.move
+        self.point, self.slack = self.point * growth, (self.slack + step * self.slack_move) * growth
+
+
+def _outer_products(matrix: csr_array) -> csc_array:
+    """[(i, j), s]: matrix[s, i] × matrix[s, j], for i ≤ j."""
+    (count, width), ends, entries = matrix.shape, matrix.indptr, np.arange(matrix.nnz)
+    partners = np.repeat(ends[1:], np.diff(ends)) - entries  # each entry, and those after it in its row
+    starts = np.concatenate([[0], np.cumsum(partners)])
+    second = np.arange(starts[-1]) + np.repeat(entries - starts[:-1], partners)
+    places = np.repeat(matrix.indices.astype(np.intp) * width, partners) + matrix.indices[second]
+    products = np.repeat(matrix.data, partners) * matrix.data[second]
+    return csc_array((products, places, starts[ends]), shape=(width**2, count))
