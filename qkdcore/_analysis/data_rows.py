@@ -1,6 +1,7 @@
 """What the observations ask of an attack: rows that are linear in P(o | i, x)."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from flint import ctx
@@ -58,9 +59,12 @@ def _on_outcomes(table: Table, weights: Floats | None = None) -> Floats:
     return cells
 
 
+_cells = lru_cache(maxsize=4)(_on_outcomes)
+
+
 def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> DataRows:
     table, lower, upper = observed_table(scenario), observations.lower, observations.upper
-    cells = _on_outcomes(table)
+    cells = _cells(table)
     # Dark counts act on the outcomes by an invertible map. Undone, they hide no zeros from the solver.
     if undone := observations.before_dark_counts is not None and style != "paper":
         assert observations.before_dark_counts is not None

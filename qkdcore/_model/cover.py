@@ -75,7 +75,7 @@ def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
         return replace(
             optics, modes=tuple(_scaled(c, 1 / min(Fraction(1), max(c) * gain)) for c in _physical(optics))
         )
-    return replace(optics, modes=_physical(optics))
+    return optics if gain <= 1 else replace(optics, modes=_physical(optics))
 
 
 def _columns(receiver: Receiver, shape: Cover) -> tuple[ExactColumn, ...]:
@@ -114,9 +114,7 @@ def _require_physical(detected: Fraction) -> None:
 def _physical(optics: Optics) -> tuple[ExactColumn, ...]:
     """Columns with Σ_d E(d) ⪯ 1. One that misses this only by the rounding of its angles is dimmed to fit."""
     layout, gain = optics.layout, brightness(optics.layout)
-    if gain <= 1:
-        return optics.modes
-    ceilings = [brightness(layout, c) if max(c) * gain > 1 else 1 for c in optics.modes]
+    ceilings = [brightness(layout, c) if gain > 1 and max(c) * gain > 1 else 1 for c in optics.modes]
     _require_physical(Fraction(max(ceilings, default=1)))
     return tuple(_scaled(c, Fraction(1) / max(1, top)) for c, top in zip(optics.modes, ceilings, strict=True))
 

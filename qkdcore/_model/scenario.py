@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from qkdcore._model import presets
@@ -73,11 +73,10 @@ class Source:
         """Of a row's label, which is a state or a basis."""
         return "Z" if label in ("Z", *self.states[:2]) else "X"
 
-    @cached_property
+    @property
     def state_shares(self) -> tuple[Fraction, ...]:
         """[x]: the exact probability of a state, given its basis."""
-        weights = [Fraction(p) for p in self.state_probabilities or (1.0,) * len(self.angles)]
-        return tuple(weight / sum(basis) for basis in (weights[:2], weights[2:]) for weight in basis)
+        return _shares_in_basis(self.state_probabilities or (1.0,) * len(self.angles))
 
     @cached_property
     def is_single_photon(self) -> bool:
@@ -97,6 +96,12 @@ class Source:
             if intensity.key_basis_probability != (0 if basis == "Z" else 1)
             for label in ([basis] if sifted else states)
         )
+
+
+@lru_cache(maxsize=16)
+def _shares_in_basis(probabilities: Column) -> tuple[Fraction, ...]:
+    weights = [Fraction(p) for p in probabilities]
+    return tuple(weight / sum(basis) for basis in (weights[:2], weights[2:]) for weight in basis)
 
 
 def single_photons(key_basis_probability: float = 0.5) -> Source:

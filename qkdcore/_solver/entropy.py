@@ -99,7 +99,7 @@ class Tangent(Spectra):
 
 
 def by_term(root: Matrices, terms: int) -> Matrices:
-    """[term, block, key value, output, n], from an array in which the key values of all terms stand in a row."""
+    """[term, block, key value, output, n], from key values that stand in one row for all terms."""
     return root.reshape(len(root), terms, -1, *root.shape[2:]).swapaxes(0, 1)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Iterate
+from qkdcore._solver.aim import Aim
 from qkdcore._solver.batches import batch_groups, group_factors
 from qkdcore._solver.newton_system import Blocks, Schur
 from qkdcore._solver.orthant import Orthant
@@ -27,7 +28,7 @@ _SOFTNESS = 1e-17
 # The gradient is not linear, so the true slack drifts from its forecast. In units of μ:
 _CALM_DRIFT = 0.1  # below this, take long steps
 _ASTRAY_DRIFT = 0.3  # above this, recentring has not yet worked
-_WILD_DRIFT = 10.0  # above this, only recentre
+_WILD_DRIFT = 30.0  # above this, only recentre
 # Far from the path at a small μ, steps only crawl along a curved valley. After this many recentring steps
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
 _LOST = 7
@@ -72,7 +73,7 @@ class _Path:
         self.batches = batch_groups(
             [group.kraus / np.sqrt(self.scale) for group in reduced.groups], operators
         )
-        self.groups = [Blocks(batch, problem, weight, slack) for batch in self.batches]
+        self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in self.batches]
         self.orthant = None
         if scalars := reduced.scalars:
             self.orthant = Orthant(
@@ -131,6 +132,7 @@ class _Path:
         self.primal = self.objective + self.penalty + float(np.abs(y) @ violation)
         self.dual = float(np.maximum(y, 0) @ self._ends[0] + np.minimum(y, 0) @ self._ends[1]) - shortfall
         self.size = max(self.objective + self.penalty, 1e-3)
+        # Far from the end, a dual value is of no use, and so not worth the test.
         near = self.misfit < 1e-2 and self.complementarity < math.sqrt(self.gap) * self.size
         self.dual_feasible = (self.careful or near) and all(cone.is_dual_feasible() for cone in self.cones)
 
@@ -151,33 +153,35 @@ class _Path:
         schur = Schur(blocks, self.readout, self.orthant, softness)
         missing = self.equal * (self._ends[1] - self.values - softness * self.multipliers)
         drift = max(group.drift() for group in self.groups) / mu
-        least_target, to_boundary = (0.005, 0.99) if drift < _CALM_DRIFT else (0.1, 0.94)
-        narrow = mu < 0.7 * enough and self.misfit < _FITS and not self.dual_feasible
+        least_target, to_boundary = (0.003, 0.995) if drift < _CALM_DRIFT else (0.1, 0.94)
+        narrow = mu < enough and self.misfit < _FITS and not self.dual_feasible
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)
         if narrow or (astray and self.misfit < 1e-6):
             self._recentred += 1
             lost = self._recentred > _LOST and drift > _ASTRAY_DRIFT
             self.careful |= lost
-            target, predicted = 3 * mu if lost else mu, 0.0
+            aim = Aim(3 * mu if lost else mu)
         else:
             self._recentred = 0
-            _, reach, parts = self._direction(schur, missing, 0.0, correction=0.0)
+            _, reach, parts = self._direction(schur, missing, Aim(0.0))
             predicted = 1 / max(1.0, reach, *(cone.predict(part) for cone, part in parts))
             # To aim far below what is enough would only add drift.
-            target = max(least_target * mu, (1 - predicted) ** 3 * mu, min(mu, enough) / 2)
-        move, reach, parts = self._direction(schur, missing, target, predicted)
+            target = max(least_target * mu, (1 - predicted) ** 3 * mu, min(mu / 2, 0.75 * enough))
+            # With scalars, the steps are short for other reasons than the entropy.
+            aim = Aim(target, predicted, 0.0 if self.orthant else predicted * (1 - target / mu))
+        move, reach, parts = self._direction(schur, missing, aim)
         step = to_boundary / max(to_boundary, reach, *(cone.set_direction(part) for cone, part in parts))
         for part in (*self.cones, sides):
             part.advance(step)
         self.multipliers = self.equal * (self.multipliers + step * move) + sides.row_multipliers()
 
     def _direction(
-        self, schur: Schur, missing: Floats, target: float, correction: float
+        self, schur: Schur, missing: Floats, aim: Aim
     ) -> tuple[Floats, float, list[tuple[Blocks | Orthant, Floats]]]:
-        """Towards complementarity `target`: the multipliers' move, the reciprocal of the longest step that
-        the sides allow, and each cone with its part of the solution."""
-        residual = missing + schur.softness * self.sides.pull(target, correction)
-        right_sides = [cone.right_side(target, correction) for cone in self.cones]
+        """The multipliers' move, the reciprocal of the longest step that the sides allow, and each cone with
+        its part of the solution."""
+        residual = missing + schur.softness * self.sides.pull(aim)
+        right_sides = [cone.right_side(aim) for cone in self.cones]
         move, whitened = schur.solve(np.concatenate(right_sides), residual)
         start = 0
         parts = [whitened[start : (start := start + len(right_side))] for right_side in right_sides]

@@ -10,26 +10,25 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from qkdcore._problem import Floats, Problem
+from qkdcore._problem import Floats
+from qkdcore._solver.aim import Aim
 from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import term_tangents
 from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.symmetric import adjoint, congruence, greatest, least, packing_for
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
-_BEND = 0.45  # ½ in theory, but beyond that the correction overshoots
 
 
 class Blocks:
     """The state of one batch of blocks, and its share of the Newton system."""
 
-    def __init__(self, batch: Batch, problem: Problem, weight: float, slack: float) -> None:
+    def __init__(self, batch: Batch, order: float, terms: int, weight: float, slack: float) -> None:
         kraus, operators = batch.kraus, batch.operators
         self._flat_operators = operators.reshape(-1, operators.shape[2])
         count, rank = len(kraus), kraus.shape[-1]
         self.kraus, self.operators, self.packing = kraus, operators, packing_for(kraus)
-        self.order, self.terms = problem.order, problem.terms
-        self._bend = 0.0 if problem.scalars else _BEND  # with scalars, the steps are short for other reasons
+        self.order, self.terms = order, terms
         self.eye = np.eye(rank, dtype=kraus.dtype)
         self._spare_costs = 0.0 if batch.spare is None else batch.spare * (slack / weight)
         self.factor: Floats = np.full((count, 1, 1), np.sqrt(weight)) * self.eye
@@ -87,16 +86,14 @@ class Blocks:
         departure = np.matvec(self.inverse, self.true_slack - self.scaling * self.packing.identity)
         return greatest(np.vecdot(departure, departure))
 
-    def right_side(self, target: float, correction: float) -> Floats:
-        """`correction` is the share of the predictor's second-order terms to allow for.
-
-        That of the barrier is slack × (M + M²), for a move M. The entropy's gradient is nearly linear in
-        log(1 + M), and so its term is about the Hessian times −M² ÷ 2.
-        """
-        self.centring, slack = target * self.packing.identity, self.true_slack
-        if correction:
-            self.centring = self.centring + correction * self.scaling * self._curvature
-            slack = slack - correction * self._bend * np.matvec(self._hessian, self._square)
+    def right_side(self, aim: Aim) -> Floats:
+        """For a move M, the barrier's second-order term is slack × (M + M²). The entropy's gradient is nearly
+        linear in log(1 + M), and so its term is about the Hessian times −M² ÷ 2."""
+        self.centring, slack = aim.target * self.packing.identity, self.true_slack
+        if aim.barrier:
+            self.centring = self.centring + aim.barrier * self.scaling * self._curvature
+        if aim.entropy:
+            slack = slack - aim.entropy / 2 * np.matvec(self._hessian, self._square)
         return np.asarray(np.matvec(self.inverse, self.centring - slack)).ravel()
 
     def predict(self, whitened: Floats) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from qkdcore._problem import Floats
+from qkdcore._solver.aim import Aim
 from qkdcore._solver.symmetric import least
 
 
@@ -43,8 +44,8 @@ class Orthant:
     def transposed_times(self, vector: Floats) -> Floats:
         return self._transposed @ (self._scales * vector)
 
-    def right_side(self, target: float, correction: float) -> Floats:
-        self.centring = target - correction * self.move * self.slack_move if correction else target
+    def right_side(self, aim: Aim) -> Floats:
+        self.centring = aim.target - aim.barrier * self.move * self.slack_move if aim.barrier else aim.target
         return (self.centring - self.true_slack) / self.root
 
     def set_direction(self, whitened: Floats) -> float:

@@ -116,7 +116,7 @@ def reduce_problem(problem: Problem) -> Reduced:
     # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
     units = np.where(bounding, envelope, 1.0)
     matrix *= units
-    norms = np.sqrt(np.vecdot(matrix, matrix, axis=0)) / units
+    norms = np.sqrt(np.vecdot(matrix.T, matrix.T)) / units
     present = ~zero_rows & (norms * units > np.where(bounding, _DEPENDENT, 0))
     norms = np.where(present, norms, 1 / units)
 

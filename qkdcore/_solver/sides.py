@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qkdcore._problem import Floats
+from qkdcore._solver.aim import Aim
 from qkdcore._solver.symmetric import least
 
 
@@ -62,14 +63,14 @@ class Sides:
         self._stiffness = self.price / self.room
         return self.per_row(self._stiffness)
 
-    def pull(self, target: float, correction: float) -> Floats | float:
-        """Per row, the move of its multiplier that would reach complementarity `target` at a fixed value."""
+    def pull(self, aim: Aim) -> Floats | float:
+        """Per row, the move of its multiplier that would reach the aim at a fixed value."""
         if not len(self.rows):
             return 0.0
         products = self._products
-        if correction:
-            products = products + correction * self.room_move * self.price_move
-        self._centring = (target - products) / self.room
+        if aim.barrier:
+            products = products + aim.barrier * self.room_move * self.price_move
+        self._centring = (aim.target - products) / self.room
         return self.per_row(self.signs * (self._centring - self._stiffness * self._offsets))
 
     def set_direction(self, value_moves: Floats) -> float:

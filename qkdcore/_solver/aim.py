@@ -1,0 +1,10 @@
+"""What one direction of the interior-point method aims at."""
+
+from typing import NamedTuple
+
+
+class Aim(NamedTuple):
+    target: float  # the complementarity μ
+    # The shares of the predictor's second-order terms that the direction allows for:
+    barrier: float = 0.0
+    entropy: float = 0.0
