@@ -11,10 +11,12 @@ from qkdcore._analysis.minima import find_minima, least_value
 from qkdcore._analysis.observations import observe
 from qkdcore._analysis.povm import block_dimension, block_operators, build_povm, dark_matrix
 from qkdcore._analysis.size import block_census
+from qkdcore._checker.tails import check_tails
+from qkdcore._errors import CertificationError
 from qkdcore._model.cover import cover_receiver
 from qkdcore._model.operators import Silences, outcomes_from_silences
 from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario
-from qkdcore._model.witnesses import WITNESSES
+from qkdcore._model.witnesses import WITNESSES, Tail
 from tests import fock
 from tests.cases import SCHEMES
 from tests.names import DETECTORS, OUTCOMES
@@ -93,6 +95,21 @@ def test_minima_match_fock_space(scheme):
             dark, z = receiver.dark_count, receiver.key_basis_probability
             expected = fock.witness_minimum(scheme, table, witness, photons, dark, z)
             assert least_value(povm, dark, witness, photons, Analysis()) == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("dark_counts", [False, True])
+def test_the_checker_proves_a_tail_up_to_its_minimum_in_fock_space(scheme, dark_counts):
+    """Without dark counts most silent sets cancel exactly, and the checker leaves them out."""
+    table, receiver = random_receiver(scheme, 2, seed=6)
+    optics, dark = cover_receiver(receiver, "listed"), tuple(d * dark_counts for d in receiver.dark_count)
+    witness = WITNESSES[scheme][0]
+    for photons in (3, 4):
+        least = fock.witness_minimum(scheme, table, witness, photons, dark, receiver.key_basis_probability)
+        below, above = (Tail(witness, photons - 1, least * (1 + by), photons) for by in (-1e-10, 1e-10))
+        check_tails(optics, dark, "paper", (below,))
+        with pytest.raises(CertificationError, match="is not proven"):
+            check_tails(optics, dark, "paper", (above,))
 
 
 @settings(derandomize=True, max_examples=25, deadline=None)

@@ -24,7 +24,15 @@ _KINDS = {
 }
 _HANDFUL = 10
 
-_Evenness = dict[Outcome, tuple[Fraction, ...]]
+
+class _Factors(NamedTuple):
+    """The least factors by which the count of two clicks together can fall."""
+
+    spread: Fraction  # over modes that favour now one detector and now the other (Kantorovich's inequality)
+    balance: Fraction  # beside two equal detectors
+
+
+_Evenness = dict[Outcome, _Factors]
 
 
 class _Term(NamedTuple):
@@ -61,16 +69,14 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
 
 
 def _evenness(receiver: Receiver) -> _Evenness:
-    """For each outcome of two clicks: the least factor by which its count falls if the pulses are spread
-    over modes that favour now one detector and now the other (Kantorovich's inequality); and the least by
-    which it falls short of that of two equal detectors."""
+    """For each outcome of two clicks."""
     table, layout, factors = np.array(receiver.modes), receiver.layout, {}
     for outcome in (each for each in layout.outcomes if len(each.clicks) == 2):
         pair = table[:, [layout.detector_of[output] for output in outcome.clicks]]
         angles = np.arctan2(*pair[pair.any(axis=1)].T)
         low, high = np.tan([angles.min(), angles.max()]) if len(angles) else (0.0, 0.0)
         spread, balance = math.sqrt(low / high) if high else 0.0, min(low, 1 / high) if high else 0.0
-        factors[outcome] = tuple(Fraction(4 * each / (1 + each) ** 2) for each in (spread, balance))
+        factors[outcome] = _Factors(*(Fraction(4 * each / (1 + each) ** 2) for each in (spread, balance)))
     return factors
 
 
@@ -109,13 +115,13 @@ def _sifted_pairs(layout: Layout, evenness: _Evenness, counts: Counts, row: int)
     )
     counted, sent = counts.clicks[row][2], counts.sent[row]
     if counts.outcomes[2] == POOLED_CROSS:
-        spread = min(factors[0] for outcome, factors in evenness.items() if outcome.arm == "both")
+        spread = min(factors.spread for outcome, factors in evenness.items() if outcome.arm == "both")
         yield _Term("both", counted, spread * sent * own * other, sent * (own + other))
         return
     doubles = [outcome for outcome in evenness if outcome.arm == ("check" if label == "Z" else "key")]
     if doubles:
         chosen = sum(layout.probabilities[setting] for setting in {outcome.setting for outcome in doubles})
-        balance = min(evenness[outcome][1] for outcome in doubles)
+        balance = min(evenness[outcome].balance for outcome in doubles)
         yield _Term("other", counted, balance * sent * (other / 2) ** 2 / chosen, sent * other)
 
 

@@ -120,9 +120,7 @@ class _Path:
         if self.orthant:
             self.values += self.orthant.evaluate(y)
             self.objective += float(self.orthant.costs @ self.orthant.point)
-        self.complementarity = (
-            sum(blas.dasum(cone.slack.ravel()) for cone in self.cones) + sides.complementarity()
-        )
+        self.complementarity = sum(float(cone.slack.sum()) for cone in self.cones) + sides.complementarity()
         violation = np.maximum(0, np.maximum(self.lower - self.values, self.values - self.upper))
         self.penalty, shortfall = 0.0, 0.0
         if len(sides.rows) > sides.hard:
