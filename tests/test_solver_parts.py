@@ -71,14 +71,14 @@ def test_flags_and_photon_pairs_share_one_batch():
     assert batch.kraus.shape == (6, 2, 4, 8)  # 46 dimensions fit into no fewer
 
 
-@pytest.mark.parametrize("density", [0.0, 0.2, 1.0])
+@pytest.mark.parametrize("density", [0.0, 0.2, 0.8, 1.0])
 def test_the_scalars_sparse_products_are_the_dense_ones(density):
     rng = np.random.default_rng(0)
-    operators = rng.normal(size=(12, 7)) * (rng.random((12, 7)) < density)
+    operators = rng.normal(size=(12, 80)) * (rng.random((12, 80)) < density)
     orthant = Orthant(np.ones(12), operators, 1.0, 1.0)
     orthant.point, orthant.slack = rng.random((2, 12))
-    dense, step = operators * (orthant.point / np.sqrt(orthant.slack))[:, None], rng.normal(size=7)
-    np.testing.assert_allclose(orthant.factorize(), np.triu(dense.T @ dense))
+    dense, step = operators * (orthant.point / np.sqrt(orthant.slack))[:, None], rng.normal(size=80)
+    np.testing.assert_allclose(np.triu(orthant.factorize()), np.triu(dense.T @ dense))
     np.testing.assert_allclose(orthant.whitened_rows(), dense)
     np.testing.assert_allclose(orthant.transposed_times(orthant.times(step)), dense.T @ dense @ step)
 

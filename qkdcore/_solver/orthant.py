@@ -1,7 +1,7 @@
 """The scalars' share of a Newton step.
 
-A scalar enters few of the rows, so its operator is kept sparse. Its part of the Schur complement is then a
-fixed sparse map of one weight for each scalar.
+Most scalars enter few of the rows, so the operators are kept sparse. Their part of the Schur complement is
+then a fixed sparse map of one weight for each scalar.
 """
 
 import numpy as np
@@ -11,13 +11,16 @@ from qkdcore._problem import Floats
 from qkdcore._solver.aim import Aim
 from qkdcore._solver.symmetric import least
 
+_FEW = 64  # rows; the map grows with the square of their number, so a scalar in more is taken as dense
+
 
 class Orthant:
     """As Blocks, with entries for matrices. Its rows are those of the problem, and not its features."""
 
     def __init__(self, costs: Floats, operators: Floats, weight: float, slack: float) -> None:
         self.costs, self.operators = costs, csr_array(operators)
-        self._transposed, self._pairs = self.operators.T, _outer_products(self.operators)
+        self._transposed, self._is_dense = self.operators.T, np.diff(self.operators.indptr) > _FEW
+        self._dense, self._pairs = operators[self._is_dense], _outer_products(self.operators[~self._is_dense])
         self.point: Floats = np.full(len(costs), weight)
         self.slack: Floats = np.full(len(costs), slack)  # times the point, as for the blocks
 
@@ -29,10 +32,14 @@ class Orthant:
         return least(self.true_slack) > 0
 
     def factorize(self) -> Floats:
-        """The upper triangle of YᵀY, where Y is the operators with each scalar's scale."""
+        """YᵀY in its upper triangle, where Y is the operators with each scalar's scale."""
         self.root = np.sqrt(self.slack)
         self._scales = self.point / self.root
-        return (self._pairs @ self._scales**2).reshape(self.operators.shape[1], -1)
+        gram = (self._pairs @ self._scales[~self._is_dense] ** 2).reshape(self.operators.shape[1], -1)
+        if len(self._dense):
+            whitened = self._dense * self._scales[self._is_dense, None]
+            gram += whitened.T @ whitened
+        return gram
 
     def whitened_rows(self) -> Floats:
         """Y itself."""
