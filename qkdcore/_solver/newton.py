@@ -85,7 +85,7 @@ class _Path:
         self.degree = sum(cone.slack.size for cone in self.cones) + self.sides.hard
         self.multipliers = self.sides.row_multipliers()
         self._rigidity = self.equal * self.strength**2 / _SOFTNESS
-        self._ends = [np.where(np.isfinite(end), end, 0) for end in (self.lower, self.upper)]
+        self._low, self._high = (np.where(np.isfinite(end), end, 0) for end in (self.lower, self.upper))
         self.gap, self.careful, self._recentred = gap, distance > 1, 0
 
     def _orthonormalize_equalities(self, operators: list[Floats]) -> list[Floats]:
@@ -128,7 +128,7 @@ class _Path:
             self.penalty, shortfall = sides.penalties()
         self.misfit = greatest(violation * self.strength)
         self.primal = self.objective + self.penalty + float(np.abs(y) @ violation)
-        self.dual = float(np.maximum(y, 0) @ self._ends[0] + np.minimum(y, 0) @ self._ends[1]) - shortfall
+        self.dual = float(np.maximum(y, 0) @ self._low + np.minimum(y, 0) @ self._high) - shortfall
         self.size = max(self.objective + self.penalty, 1e-3)
         # Far from the end, a dual value is of no use, and so not worth the test.
         near = self.misfit < 1e-2 and self.complementarity < math.sqrt(self.gap) * self.size
@@ -149,7 +149,7 @@ class _Path:
         softness = 1 / (self._rigidity + sides.prepare(self.values))
         blocks = np.concatenate([group.factorize() for group in self.groups])
         schur = Schur(blocks, self.readout, self.orthant, softness)
-        missing = self.equal * (self._ends[1] - self.values - softness * self.multipliers)
+        missing = self.equal * (self._high - self.values - softness * self.multipliers)
         drift = max(group.drift() for group in self.groups) / mu
         least_target, to_boundary = (0.003, 0.995) if drift < _CALM_DRIFT else (0.1, 0.94)
         narrow = mu < enough and self.misfit < _FITS and not self.dual_feasible
@@ -251,5 +251,7 @@ def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = 
     multipliers = reduced.full_multipliers(best.multipliers) * path.scale
     status: Literal["solved", "stuck"] = "solved" if best.state else "stuck"
     tangent = group_factors(path.batches, best.tangent)
-    state = tangent if best.state is best.tangent else best.state and group_factors(path.batches, best.state)
+    state = tangent
+    if best.state is not best.tangent:
+        state = group_factors(path.batches, best.state) if best.state else ()
     return Iterate(status, multipliers, tangent, state, iterations, best.scalars, best.penalty, best.entropy)

@@ -18,6 +18,8 @@ from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.symmetric import adjoint, congruence, greatest, least, packing_for
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
+# The least relative pivot of YᵀY says how many digits were lost to squaring Y.
+_REFINE_BELOW, _SQUARING_FAILS = (1e-5, 1e-10), 1e-12
 
 
 class Blocks:
@@ -100,6 +102,7 @@ class Blocks:
         """Take this batch's part of the predictor, and estimate the reciprocal of its longest step.
 
         The slack's relative move is −(1 + M), so that is ½ + ‖M + ½‖. The longest row stands in for the norm.
+        With R = √slack, M² is taken as 2 (M R M)ᵢⱼ ÷ (Rᵢ + Rⱼ), which is exact for the barrier.
         """
         move = np.vecmat(whitened.reshape(self.scaling.shape), self.inverse)
         matrix = self.packing.unpack(move)
@@ -154,12 +157,12 @@ class Schur:
         diagonal += softness
         self._lower, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
         least_pivot = 0 if failed else least(np.square(self._lower.diagonal()) / diagonal)
-        self._refinements = 0 if least_pivot > 1e-5 else 1
-        if least_pivot < 1e-10:  # squaring Y lost too much
+        self._refinements = sum(least_pivot < pivot for pivot in _REFINE_BELOW)
+        if least_pivot < _SQUARING_FAILS:
             parts = [blocks if readout is None else np.linalg.qr(blocks, mode="r") @ readout]
             parts += [np.diag(np.sqrt(softness))] + ([] if scalars is None else [scalars.whitened_rows()])
             factored = lapack.dgeqrt(min(32, len(softness)), np.concatenate(parts))[0]
-            self._lower, self._refinements = np.asfortranarray(factored[: len(softness)].T), 2
+            self._lower = np.asfortranarray(factored[: len(softness)].T)
 
     def _divide(self, vector: Floats) -> Floats:
         return blas.dtrsv(self._lower, blas.dtrsv(self._lower, vector, lower=True), lower=True, trans=True)
@@ -171,11 +174,9 @@ class Schur:
     def _transposed_times(self, vector: Floats) -> Floats:
         product = vector[: len(self._blocks)] @ self._blocks
         product = product if self._readout is None else product @ self._readout
-        return (
-            product
-            if self._scalars is None
-            else product + self._scalars.transposed_times(vector[len(self._blocks) :])
-        )
+        if self._scalars is not None:
+            product += self._scalars.transposed_times(vector[len(self._blocks) :])
+        return product
 
     def solve(self, right_side: Floats, residual: Floats) -> tuple[Floats, Floats]:
         """Δy and h + YΔy, with iterative refinement where the system is ill-conditioned."""

@@ -1,6 +1,7 @@
 """Stacks of real symmetric or complex Hermitian matrices as real vectors, with the inner product kept."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,41 +110,41 @@ def two_sided_sum(vectors: Matrices, weights: Floats) -> Floats:
     P_a = v†v for row a of `vectors`, and the weights are symmetric. Each entry of the result is made of two
     of the sums Σ_ab weights[a, b] P_a[i, k] P_b[j, l], and those are one small matrix product.
     """
-    rows, columns, (first, on_first), (second, on_second) = _two_sided_places(packing_for(vectors))
-    entries = vectors.take(rows, axis=-1).conj() * vectors.take(columns, axis=-1)
+    places = _two_sided_places(packing_for(vectors))
+    entries = vectors.take(places.rows, axis=-1).conj() * vectors.take(places.columns, axis=-1)
     sums = (entries.mT @ (weights @ entries)).reshape(len(vectors), -1)
-    result, other = sums.take(first, axis=1), sums.take(second, axis=1)
-    result *= on_first
-    other *= on_second
+    result, other = sums.take(places.first, axis=1), sums.take(places.second, axis=1)
+    result *= places.on_first
+    other *= places.on_second
     result += other
     return np.ascontiguousarray(result.real)
 
 
-@cache
-def _two_sided_places(
-    pairs: Packing,
-) -> tuple[Indices, Indices, tuple[Indices, Matrices], tuple[Indices, Matrices]]:
-    """The distinct entries of a P, and for each entry of the result its two sums with their factors.
+class _Places(NamedTuple):
+    rows: Indices  # of the distinct entries of a P
+    columns: Indices
+    first: Indices  # for each entry of the result: its two sums, and their factors
+    second: Indices
+    on_first: Matrices
+    on_second: Matrices
 
-    With the packed basis E = φ |i⟩⟨j| + its adjoint, Tr(P E Q E') + Tr(Q E P E') is twice the real part of
-    φφ' (P[l, i] Q[j, k] + Q[l, i] P[j, k]) + φφ̄' (P[k, i] Q[j, l] + Q[k, i] P[j, l]).
+
+@cache
+def _two_sided_places(pairs: Packing) -> _Places:
+    """For E = φ |i⟩⟨j| + its adjoint, and E' likewise with k and m, Σ_ab weights[a, b] Tr(P_a E P_b E') is
+
+    2 Re Σ_ab weights[a, b] (φ φ' P_a[m, i] P_b[j, k] + φ conj(φ') P_a[k, i] P_b[j, m]).
     """
     rows, columns, place, phases = pairs.rows, pairs.columns, pairs.position, pairs.weights / 2
     if pairs.is_complex:
         place = np.arange(pairs.length).reshape(place.shape)
         rows, columns = np.divmod(place.ravel(), pairs.size)
         phases = phases * np.where(np.arange(pairs.length) < pairs.triangle, 1, 1j)
-    i, j, k, l = pairs.rows[:, None], pairs.columns[:, None], pairs.rows, pairs.columns  # noqa: E741
-    factors = 2 * np.outer(phases, phases)
-    return (
-        rows,
-        columns,
-        (place[l, i] * pairs.length + place[j, k], factors),
-        (
-            place[k, i] * pairs.length + place[j, l],
-            factors * np.sign(np.square(phases).real) if pairs.is_complex else factors,
-        ),
-    )
+    i, j, k, m = pairs.rows[:, None], pairs.columns[:, None], pairs.rows, pairs.columns
+    first, second = place[m, i] * pairs.length + place[j, k], place[k, i] * pairs.length + place[j, m]
+    on_first = 2 * np.outer(phases, phases)
+    on_second = 2 * np.outer(phases, phases.conj()) if pairs.is_complex else on_first
+    return _Places(rows, columns, first, second, on_first, on_second)
 
 
 def from_spectrum(values: Floats, vectors: Matrices) -> Matrices:
