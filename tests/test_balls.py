@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flint import acb, arb, ctx
 
-from qkdcore._model.balls import balls, is_exactly_zero, is_positive_definite
+from qkdcore._model.balls import balls, is_exactly_zero, is_positive_definite, per_precision
 
 
 def random_hermitian(rng, size, kind):
@@ -34,6 +34,17 @@ def test_definiteness_ends_at_the_least_eigenvalue(kind):
 def test_balls_that_hold_a_singular_matrix_are_not_definite(entry):
     assert not is_positive_definite(np.array([[arb(1), entry], [entry, arb(1)]]))
     assert is_positive_definite(np.array([[arb(1), arb(0, 0.99)], [arb(0, 0.99), arb(1)]]))
+
+
+def test_a_kept_result_has_its_own_precision_and_cannot_be_changed():
+    thirds = per_precision(lambda: (balls([1.0]) / 3,))
+    with ctx.workprec(64):
+        (rough,) = thirds()
+    with ctx.workprec(256):
+        (fine,) = thirds()
+    assert fine[0].rad() < 1e-70 < rough[0].rad()
+    with pytest.raises(ValueError, match="read-only"):
+        fine *= 2
 
 
 def test_a_ball_around_zero_is_not_exactly_zero():

@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from flint import arb, ctx
 from scipy.stats import beta, binom
 
 import qkdcore
+from qkdcore._analysis.observations import observe
+from qkdcore._fit.doubts import find_doubts
+from qkdcore._input import load_scenario
 from qkdcore._model.binomial import confidence_interval
 from tests.cases import CHANNEL, SCHEMES, paper_receiver, rate
 from tests.sampled_counts import write_counts
@@ -153,6 +158,15 @@ def test_more_clicks_than_the_table_explains_get_a_note(tmp_path):
     assert rate(paper_receiver("active"), counts=counts).notes == []
     (note,) = rate(paper_receiver("active", 0.02, 0.018), counts=counts).notes
     assert "Check the efficiency table" in note
+
+
+def test_an_error_bar_explains_only_its_own_detectors_clicks(tmp_path):
+    counts = write_counts(tmp_path / "counts.csv", paper_receiver("active"), CHANNEL, 1e8)  # 11% click
+    stated = load_scenario({"receiver": paper_receiver("active"), "counts": counts})
+    for errors, is_doubted in (((0.04, 0.001), False), ((0.001, 0.04), True)):
+        receiver = replace(stated.receiver, modes=((0.09, 0.02),), efficiency_errors=(errors,))
+        scenario = replace(stated, receiver=receiver)
+        assert bool(find_doubts(scenario, observe(scenario))) == is_doubted
 
 
 @pytest.mark.parametrize("rounds", [1e4, 1e8, 1e16])

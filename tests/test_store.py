@@ -68,6 +68,12 @@ def test_stored_proofs_for_any_device_verify(name):
         assert not [dimension for dimension in root.dims if dimension.startswith("phony")]
 
 
+def test_a_stored_leak_that_is_only_a_balls_radius_verifies():
+    """There are no errors here, and the file's leak of 2e-190 is less than today's arithmetic proves."""
+    verified = qkdcore.verify(DEVICES / "certificate_noiseless.h5")
+    assert verified.key_rate == 0.029910559279206796 and verified.leak < 1e-100
+
+
 def test_a_stored_plan_for_time_bins_still_gives_its_length():
     assert qkdcore.key_length(DEVICES / "plan_time_bin.h5", DEVICES / "run.csv", 1e7).key_length == 57_983_048
 

@@ -5,6 +5,7 @@ A comparison of balls is true only if it is certain.
 
 import math
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from fractions import Fraction
 from functools import lru_cache, wraps
 from operator import mul, truediv
@@ -34,9 +35,17 @@ def balls(values: ArrayLike) -> Balls:
 
 
 def per_precision(build: Callable[..., Built]) -> Callable[..., Built]:
-    """Keep the latest results, which callers must not change, for each working precision."""
-    kept = lru_cache(maxsize=32)(lambda _, *arguments: build(*arguments))
+    """Keep the latest results for each working precision. Callers share them, so they are read-only."""
+    kept = lru_cache(maxsize=32)(lambda _, *arguments: _frozen(build(*arguments)))
     return wraps(build)(lambda *arguments: kept(ctx.prec, *arguments))
+
+
+def _frozen(built: Any) -> Any:
+    if isinstance(built, np.ndarray):
+        built.flags.writeable = False
+    for part in vars(built).values() if is_dataclass(built) else built if isinstance(built, tuple) else ():
+        _frozen(part)
+    return built
 
 
 def is_complex(array: Balls) -> bool:
@@ -50,9 +59,8 @@ def is_exactly_zero(array: Balls) -> bool:
 def midpoints(array: Balls) -> Matrices:
     """For the solver. What may be zero is zero."""
     kind = complex if is_complex(array) else float
-    return np.array([0 if ball.contains(_ZERO) else kind(ball) for ball in array.flat], kind).reshape(
-        array.shape
-    )
+    known = [0 if ball.contains(_ZERO) else kind(ball) for ball in array.flat]
+    return np.array(known, kind).reshape(array.shape)
 
 
 def ratio(value: Fraction | float) -> arb:

@@ -31,6 +31,10 @@ from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
 
+# Without errors, a proven leak is only the radius of its ball, which differs between releases. The key rate
+# is held against its proof without this allowance.
+_BALL_NOISE = 1e-45
+
 
 def verify_file(path: FilePath) -> Verification:
     stored, proven, observations = read_verified(path)
@@ -80,7 +84,8 @@ def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
         raise CertificationError(
             f"it claims a key rate of {stored.key_rate!r} but proves only {proven.key_rate!r}"
         )
-    if not (stored.privacy_amplification <= proven.privacy_amplification and stored.leak >= proven.leak):
+    least_leak = max(0.0, proven.leak - _BALL_NOISE)
+    if not (stored.privacy_amplification <= proven.privacy_amplification and stored.leak >= least_leak):
         raise CertificationError("it claims more privacy amplification, or less leak, than it proves")
 
     observations = observe(scenario)
