@@ -69,12 +69,16 @@ def test_a_solve_that_cannot_win_stops_early():
     assert hopeless.iterations < solve_newton(reduced, useless_below=0.5).iterations
 
 
-def test_a_thin_feasible_set_needs_no_second_start():
-    """Dark counts under the paper's flags; lowering μ while recentring loses the path here."""
-    table = 0.2 * (1 - 0.1 * np.random.default_rng(14).random((4, 14)))
+@pytest.mark.parametrize(
+    ("seed", "modes", "photons", "most"), [(14, 14, 2, 55), (16, 4, 3, 40), (19, 4, 3, 45)]
+)
+def test_a_thin_feasible_set_needs_no_second_start(seed, modes, photons, most):
+    """Dark counts under the paper's flags. Lowering μ while recentring loses the path here, and so does a
+    forecast of the gradient's bend that is always believed."""
+    table = 0.2 * (1 - 0.1 * np.random.default_rng(seed).random((4, modes)))
     scenario = {
         "receiver": receiver_of("passive", table, dark_count=1e-6),
         "channel": CHANNEL,
-        "analysis": {"bounds": "paper"},
+        "analysis": {"bounds": "paper", "photons": photons},
     }
-    assert solve_first_analysis(scenario).iterate.iterations < 55
+    assert solve_first_analysis(scenario).iterate.iterations < most

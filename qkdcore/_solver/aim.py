@@ -8,3 +8,4 @@ class Aim(NamedTuple):
     # The shares of the predictor's second-order terms that the direction allows for:
     barrier: float = 0.0
     entropy: float = 0.0
+    largest_bend: float = 0.0  # the squared Newton decrement up to which the entropy's term is believed

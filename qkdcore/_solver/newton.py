@@ -29,11 +29,12 @@ _SOFTNESS = 1e-17
 _CALM_DRIFT = 0.1  # below this, take long steps
 _ASTRAY_DRIFT = 0.3  # above this, recentring has not yet worked
 _WILD_DRIFT = 30.0  # above this, only recentre
+_LARGEST_BEND = 3.0  # above this, a forecast of the drift is not believed
 # Far from the path at a small μ, steps only crawl along a curved valley. After this many recentring steps
 # in a row the method backs up to a larger μ, and from then on lowers μ only at dual feasible iterates.
 _LOST = 7
 # Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
-_DECOY_SLACK = 70.0
+_DECOY_SLACK = 100.0
 
 
 class _Path:
@@ -67,7 +68,7 @@ class _Path:
         steepest = max(
             float(np.square(np.abs(group.kraus)).sum(axis=(1, 2)).max()) for group in reduced.groups
         )
-        slack, weight = distance * (0.1 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
+        slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
         if self.readout is not None:
             slack *= _DECOY_SLACK
         self.batches = batch_groups(
@@ -166,7 +167,8 @@ class _Path:
             # To aim far below what is enough would only add drift.
             target = max(least_target * mu, (1 - predicted) ** 3 * mu, min(mu / 2, 0.75 * enough))
             # With scalars, the steps are short for other reasons than the entropy.
-            aim = Aim(target, predicted, 0.0 if self.orthant else predicted * (1 - target / mu))
+            on_entropy = 0.0 if self.orthant else predicted * (1 - target / mu)
+            aim = Aim(target, predicted, on_entropy, _LARGEST_BEND * mu)
         move, reach, parts = self._direction(schur, missing, aim)
         step = to_boundary / max(to_boundary, reach, *(cone.set_direction(part) for cone, part in parts))
         for part in (*self.cones, sides):

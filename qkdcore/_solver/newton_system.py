@@ -89,14 +89,19 @@ class Blocks:
         return greatest(np.vecdot(departure, departure))
 
     def right_side(self, aim: Aim) -> Floats:
-        """For a move M, the barrier's second-order term is slack × (M + M²). The entropy's gradient is nearly
-        linear in log(1 + M), and so its term is about the Hessian times −M² ÷ 2."""
-        self.centring, slack = aim.target * self.packing.identity, self.true_slack
+        """For a move M, the barrier's second-order term is slack × (M + M²).
+
+        The entropy's gradient is nearly linear in log(1 + M), so its term is about the Hessian times −M² ÷ 2.
+        That fails where a heavy, nearly pure block turns. It then comes out large, and is left out.
+        """
+        self.centring = aim.target * self.packing.identity
         if aim.barrier:
             self.centring = self.centring + aim.barrier * self.scaling * self._curvature
+        whitened = np.matvec(self.inverse, self.centring - self.true_slack)
         if aim.entropy:
-            slack = slack - aim.entropy / 2 * np.matvec(self._hessian, self._square)
-        return np.asarray(np.matvec(self.inverse, self.centring - slack)).ravel()
+            bend = np.matvec(self.inverse, np.matvec(self._hessian, self._square)) * (aim.entropy / 2)
+            whitened += bend * (np.vecdot(bend, bend) < aim.largest_bend)[:, None]
+        return np.asarray(whitened).ravel()
 
     def predict(self, whitened: Floats) -> float:
         """Take this batch's part of the predictor, and estimate the reciprocal of its longest step.
