@@ -112,6 +112,16 @@ def test_the_checker_proves_a_tail_up_to_its_minimum_in_fock_space(scheme, dark_
             check_tails(optics, dark, "paper", (above,))
 
 
+def test_a_tail_that_cancels_200_bits_is_still_proven():
+    """Three photons give a cross click with at least 3 × (η ÷ 2)² × 2, to leading order."""
+    faint = 1e-30
+    optics = cover_receiver(Receiver("passive", ((faint,) * 4,), (0.0,) * 4), "listed")
+    below, above = (Tail("cross_click", 2, 1.5 * faint**2 * (1 + by), 3) for by in (-1e-10, 1e-10))
+    check_tails(optics, (0.0,) * 4, "paper", (below,))
+    with pytest.raises(CertificationError, match="is not proven"):
+        check_tails(optics, (0.0,) * 4, "paper", (above,))
+
+
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(receivers(), st.sampled_from(["paper", "best"]))
 def test_tails_hold_far_beyond_their_horizon(receiver, bounds):

@@ -42,12 +42,13 @@ class Attack:
         return total
 
     def _term_sizes(self) -> Floats:
-        """[feature]: Σ_blocks (the operator's largest entry) × (the state's trace)."""
-        total = np.zeros(len(self.features))
-        for stack, factors in zip(self.formulation.problem.stacks, self.factors, strict=True):
+        """[row]: the size of what was summed, and may have cancelled, to give its value."""
+        problem, terms = self.formulation.problem, np.zeros(len(self.features))
+        for stack, factors in zip(problem.stacks, self.factors, strict=True):
             flat = factors.reshape(len(factors), -1)
-            total += np.vecdot(flat, flat).real @ np.abs(stack.operators).max(axis=(2, 3))
-        return total
+            terms += np.vecdot(flat, flat).real @ np.abs(stack.operators).max(axis=(2, 3))
+        terms = terms if problem.readout is None else terms @ np.abs(problem.readout)
+        return terms + self.yields @ np.abs(problem.scalars.operators) if problem.scalars else terms
 
     def row_values(self) -> Floats:
         problem = self.formulation.problem
@@ -71,20 +72,16 @@ class Attack:
     def fits(self) -> bool:
         """Whether it meets every row that is not soft."""
         problem, data, scenario = self.formulation.problem, self.formulation.data, self.formulation.scenario
-        terms = self._term_sizes()
-        terms = terms if problem.readout is None else terms @ np.abs(problem.readout)
-        if problem.scalars:
-            terms += self.yields @ np.abs(problem.scalars.operators)
-        clicks = np.abs(data.upper[np.isfinite(data.upper)]).max(initial=0)
-        size, values = np.where(problem.nonnegative, problem.upper, terms + clicks), self.row_values()
-        # A simulated channel's own state fits, so what is lost in the clicks' rounding may be missed.
-        if isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff":
-            terms += clicks
+        clicks, values = np.abs(data.upper[np.isfinite(data.upper)]).max(initial=0), self.row_values()
         violation = np.maximum(problem.lower - values, values - problem.upper)
-        return bool(
-            (self.yields >= 0).all()
-            and (problem.soft | (violation <= _FITS * size + _ROUNDING * terms)).all()
-        )
+        # A simulated channel's own state fits, so what is lost in the clicks' rounding may be missed.
+        unseen = clicks if isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff" else 0
+
+        def is_met(terms: Floats | float) -> bool:
+            size = np.where(problem.nonnegative, problem.upper, terms + clicks)
+            return bool((problem.soft | (violation <= _FITS * size + _ROUNDING * (terms + unseen))).all())
+
+        return bool((self.yields >= 0).all()) and (is_met(0.0) or is_met(self._term_sizes()))
 
     def _seen(self, causes: Floats) -> Floats:
         """The clicks are accurate to their own size, and so the rounds without one are taken from them."""

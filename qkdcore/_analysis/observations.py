@@ -40,7 +40,8 @@ def row_label(source: Source, row: Row) -> str:
 
 def observe(scenario: Scenario) -> Observations:
     evidence, data = gather_evidence(scenario), scenario.data
-    lower, upper = doubles(evidence.lower), doubles(evidence.upper)
+    upper = doubles(evidence.upper)
+    lower = upper if evidence.lower is evidence.upper else doubles(evidence.lower)
     estimate = upper
     if isinstance(data, Counts):
         require_basis_probability(scenario, data)

@@ -1,13 +1,14 @@
 """Weak duality for one photon, checked on each block of Alice and Bob."""
 
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.minorants import linear_minorant
+from qkdcore._checker.precision import prove_at
 from qkdcore._checker.states import price_true_states
 from qkdcore._checker.tails import check_tails
 from qkdcore._errors import CertificationError
@@ -22,6 +23,7 @@ from qkdcore._model.operators import Silences, mix, outcomes_from_silences
 from qkdcore._model.optics import Optics
 from qkdcore._model.witnesses import STRAY, witness_dark_count, witness_operators
 
+_SPARE_BITS = 128  # of the working precision, which only the rarest outcomes need
 Blocks = Iterator[tuple[list[Balls], Balls]]  # Bob's kept operator for each key basis, and minus the prices
 
 
@@ -51,8 +53,14 @@ def bound_one_photon(certificate: Certificate, evidence: Evidence, prices: Balls
     on_causes = mix(prices, frame.sent) + mix(balls(y.marginal[:, None]), balls(frame.probes))
     bound += (balls(y.marginal) * np.where(y.marginal > 0, *frame.marginal)).sum()
     kept = detectors.kept_chances(len(weights))
-    blocks = [_photon_blocks(certificate, optics, on_causes, kept), _flags(certificate, flags, on_causes)]
-    _require_dual_feasible(certificate, (block for each in blocks for block in each), frame.keys, weights)
+
+    def require_dual_feasible() -> None:
+        blocks = chain(
+            _photon_blocks(certificate, optics, on_causes, kept), _flags(certificate, flags, on_causes)
+        )
+        _require_dual_feasible(certificate, blocks, frame.keys, weights)
+
+    prove_at(ctx.prec - _SPARE_BITS, ctx.prec, require_dual_feasible)
 
     # Without a set of their own, the further dark clicks are among the flags, and show no witness.
     unwitnessed = arb(0) if has_dark_set else detectors.extra_dark_probability()

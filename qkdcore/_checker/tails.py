@@ -2,8 +2,9 @@
 
 from functools import lru_cache
 
-from flint import arb, ctx
+from flint import arb
 
+from qkdcore._checker.precision import prove_at
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import is_exactly_zero, is_positive_definite
 from qkdcore._model.operators import Silences, mix, outcomes_from_silences
@@ -20,7 +21,7 @@ from qkdcore._model.witnesses import (
     witnesses_of,
 )
 
-_BITS = 320
+_FEW_BITS, _BITS = 128, 320
 
 
 @lru_cache(maxsize=16)  # a sweep over the channel proves the same tails at every point
@@ -39,9 +40,8 @@ def check_tails(optics: Optics, dark_count: Column, style: Style, tails: tuple[T
             levels = [(tail.witness, tail.above + 1)]
         for level in levels:
             needed[level] = max(needed.get(level, 0.0), tail.minimum)
-    with ctx.workprec(_BITS):
-        if needed:
-            _check_minima(optics, dark_count, style, needed)
+    if needed:
+        prove_at(_FEW_BITS, _BITS, lambda: _check_minima(optics, dark_count, style, needed))
 
 
 def _check_minima(

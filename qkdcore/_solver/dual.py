@@ -47,7 +47,8 @@ def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> Dual
                 kraus = own.reshape(len(own), -1, rank)
                 slack += weight * adjoint(kraus) @ gradient @ kraus
                 steepest = np.maximum(160, 3 * np.abs(gradient).max(axis=(1, 2)))
-                noise += weight * steepest * np.square(np.abs(kraus)).sum(axis=(1, 2))
+                flat = kraus.reshape(len(kraus), -1)
+                noise += weight * steepest * np.vecdot(flat, flat).real
             state[group.stack][group.blocks, :, :rank] = group.basis @ iterate.state[index]
             if iterate.entropy is None:
                 at_state = term_tangents(

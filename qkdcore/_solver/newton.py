@@ -19,6 +19,7 @@ from qkdcore._solver.symmetric import greatest
 
 GAP = 5e-8  # relative
 _FITS = 1e-8  # the largest residual, of a unit row, at which a state counts as compatible
+_NEARLY_FITS = 1e-2
 _MAX_ITERATIONS = 200
 _PATIENCE = 30  # iterations without progress
 _STARTS = (1.0, 1e3, 1e6)  # a run that stalls is repeated from further out, and carefully
@@ -65,9 +66,7 @@ class _Path:
             self.costs = np.pad(problem.costs, (0, len(self.readout) - len(problem.costs))) / self.scale
 
         # An infeasible start must be larger than the solution, in the state and in the slack.
-        steepest = max(
-            float(np.square(np.abs(group.kraus)).sum(axis=(1, 2)).max()) for group in reduced.groups
-        )
+        steepest = max(greatest((np.abs(group.kraus) ** 2).sum(axis=(1, 2))) for group in reduced.groups)
         slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
         if self.readout is not None:
             slack *= _DECOY_SLACK
@@ -132,7 +131,7 @@ class _Path:
         self.dual = float(np.maximum(y, 0) @ self._low + np.minimum(y, 0) @ self._high) - shortfall
         self.size = max(self.objective + self.penalty, 1e-3)
         # Far from the end, a dual value is of no use, and so not worth the test.
-        near = self.misfit < 1e-2 and self.complementarity < math.sqrt(self.gap) * self.size
+        near = self.misfit < _NEARLY_FITS and self.complementarity < math.sqrt(self.gap) * self.size
         self.dual_feasible = (self.careful or near) and all(cone.is_dual_feasible() for cone in self.cones)
 
     def ray_value(self) -> float:
@@ -151,7 +150,7 @@ class _Path:
         blocks = np.concatenate([group.factorize() for group in self.groups])
         schur = Schur(blocks, self.readout, self.orthant, softness)
         missing = self.equal * (self._high - self.values - softness * self.multipliers)
-        drift = max(group.drift() for group in self.groups) / mu
+        drift = max(group.drift() for group in self.groups) / mu if self.misfit < _NEARLY_FITS else math.inf
         least_target, to_boundary = (0.003, 0.995) if drift < _CALM_DRIFT else (0.1, 0.94)
         narrow = mu < enough and self.misfit < _FITS and not self.dual_feasible
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)

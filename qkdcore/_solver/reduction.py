@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Problem, Scalars, Stack
-from qkdcore._solver.symmetric import adjoint, packing, packing_for, squared_norm
+from qkdcore._solver.symmetric import adjoint, least, packing, packing_for, squared_norm
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
@@ -149,7 +149,7 @@ def _equilibrate(matrices: Floats) -> tuple[Floats, Floats]:
 def _batches(ranks: NDArray[np.intp]) -> Iterator[tuple[int, NDArray[np.intp]]]:
     """Blocks of one rank, few enough that their Hessians stay in the processor's cache."""
     for rank in sorted(set(ranks.tolist()) - {0}):
-        blocks, most = np.flatnonzero(ranks == rank), max(1, _GROUP_ENTRIES // packing(rank).length ** 2)
+        blocks, most = (ranks == rank).nonzero()[0], max(1, _GROUP_ENTRIES // packing(rank).length ** 2)
         for start in range(0, len(blocks), most):
             yield rank, blocks[start : start + most]
 
@@ -174,7 +174,7 @@ def _reduce_stack(index: int, stack: Stack, zero_rows: NDArray[np.bool_], envelo
             scales, bound = _equilibrate(adjoint(basis) @ bounds[blocks] @ basis)
             values, vectors = np.linalg.eigh(bound)
             basis = basis @ (scales[:, :, None] * vectors / np.sqrt(np.maximum(values, 1e-15))[:, None, :])
-            if values.min() > 1e-3:
+            if least(values) > 1e-3:
                 break
         groups.append(_group(index, stack, blocks, basis, zero_rows))
     return groups

@@ -34,10 +34,10 @@ class Sides:
         self.room, self.price = self.weights + self.excess, self.list_prices + self.multiplier
 
     def per_row(self, values: Floats) -> Floats:
-        return np.bincount(self.rows, values, self._row_count).astype(float, copy=False)
+        return np.asarray(np.bincount(self.rows, values, self._row_count))
 
     def row_multipliers(self) -> Floats:
-        return self.per_row(self.signs * self.multiplier)
+        return self.per_row(self.signs * self.multiplier) if len(self.rows) else np.zeros(self._row_count)
 
     def complementarity(self) -> float:
         return float(self.room[: self.hard] @ self.price[: self.hard])

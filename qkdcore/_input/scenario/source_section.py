@@ -1,5 +1,6 @@
 """The `source` section of a scenario, and the Source that it describes."""
 
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -72,13 +73,16 @@ class IntensitySection(Section):
         return self
 
 
+@cache
+def _lettered_states() -> dict[str, StateSection]:
+    return {name: StateSection.model_validate(name) for name in names.LETTERED_STATES}
+
+
 class SourceSection(Section):
     """After validation, values per state are keyed by the states' names, with the key states first."""
 
     key_basis_probability: OpenProbability = 0.5
-    states: dict[str, StateSection] = Field(
-        default_factory=lambda: {name: StateSection.model_validate(name) for name in names.LETTERED_STATES}
-    )
+    states: dict[str, StateSection] = Field(default_factory=lambda: dict(_lettered_states()))
     state_probabilities: dict[str, float] | None = None
     state_tolerance_deg: NonNegative = 0.0
     key_bases: Annotated[Literal["one", "both"], AnyCase] = "one"
