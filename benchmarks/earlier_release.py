@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tests.cases import CHANNEL, LASER_REFERENCE, REFERENCE, ROOT, laser_scenario
-from tests.random_scenarios import (
+from tests.support.cases import CHANNEL, LASER_REFERENCE, REFERENCE, ROOT, laser_scenario
+from tests.support.random_scenarios import (
     random_finite_scenario,
     random_laser_scenario,
     random_scan,

@@ -8,9 +8,9 @@ import time
 from pathlib import Path
 
 import qkdcore
-from tests.cases import laser_scenario
-from tests.sampled_counts import draw_run, write_run
-from tests.test_hints import following
+from tests.advice.test_hints import following
+from tests.support.cases import laser_scenario
+from tests.support.sampled_counts import draw_run, write_run
 
 ROUNDS = 10**10
 FAULTS = {

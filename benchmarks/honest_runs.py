@@ -13,8 +13,8 @@ import qkdcore
 from qkdcore._input import read_run
 from qkdcore._pipeline.length import length_of_run
 from qkdcore._pipeline.verify import read_verified
-from tests.cases import laser_scenario
-from tests.sampled_counts import draw_run, simulated_statistics, write_run
+from tests.support.cases import laser_scenario
+from tests.support.sampled_counts import draw_run, simulated_statistics, write_run
 
 ROUNDS = 10**10
 PLANS = {

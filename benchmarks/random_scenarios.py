@@ -10,8 +10,8 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import qkdcore
-from tests.random_devices import random_link_scenario, random_receiver_scenario
-from tests.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
+from tests.support.random_devices import random_link_scenario, random_receiver_scenario
+from tests.support.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
 
 # The scenarios, how many are run, and the relative gap that 99% of them and all of them must meet.
 KINDS = {

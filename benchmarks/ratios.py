@@ -15,9 +15,9 @@ import qkdcore
 from benchmarks.scaling import measure
 from qkdcore._checker.tails import check_tails
 from qkdcore._model.evidence import gather_evidence
-from tests.cases import CHANNEL, LASER_REFERENCE, paper_receiver
-from tests.random_devices import long_form, turned
-from tests.random_scenarios import random_scan, receiver_of
+from tests.support.cases import CHANNEL, LASER_REFERENCE, paper_receiver
+from tests.support.random_devices import long_form, turned
+from tests.support.random_scenarios import random_scan, receiver_of
 
 CASES = {case["name"]: case["scenario"] for case in LASER_REFERENCE}
 

@@ -18,7 +18,7 @@ from openpyxl.cell import WriteOnlyCell
 
 from qkdcore._input import read_efficiency_table, tables
 from qkdcore._model.scenario import MAX_MODES, Scheme
-from tests.names import DETECTORS
+from tests.oracles.names import DETECTORS
 
 TARGET = 3.0
 CASES: dict[str, tuple[Scheme, str]] = {

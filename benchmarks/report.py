@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import qkdcore
-from tests.cases import ROOT, decoys, laser_scenario
-from tests.random_scenarios import receiver_of
-from tests.sampled_counts import draw_run, write_run
+from tests.support.cases import ROOT, decoys, laser_scenario
+from tests.support.random_scenarios import receiver_of
+from tests.support.sampled_counts import draw_run, write_run
 
 LIMIT = 12
 _ROUNDS = 1e10

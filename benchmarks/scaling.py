@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from qkdcore._analysis.size import problem_size
-from tests.cases import CHANNEL, paper_receiver, paper_table
-from tests.random_scenarios import random_scan, receiver_of
-from tests.sampled_counts import write_counts
+from tests.support.cases import CHANNEL, paper_receiver, paper_table
+from tests.support.random_scenarios import random_scan, receiver_of
+from tests.support.sampled_counts import write_counts
 
 # Reports the time after the imports too, as they dominate the small cases.
 _PROGRAM = """

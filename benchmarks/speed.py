@@ -13,25 +13,25 @@ from statistics import geometric_mean
 from tempfile import TemporaryDirectory
 
 import qkdcore
-from benchmarks import qics_solver
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import formulate
-from qkdcore._analysis.observations import observe
 from qkdcore._analysis.solve import prepare
 from qkdcore._checker.tails import check_tails
 from qkdcore._input import load_scenario
 from qkdcore._model.arms import key_share_range, photon_classes
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Channel, Scenario
-from qkdcore._pipeline.rate import run_scenario
+from qkdcore._observations import observe
+from qkdcore._pipeline.certify import run_scenario
 from qkdcore._problem import Problem
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.newton import solve_newton
 from qkdcore._solver.reduction import reduce_problem
 from qkdcore._workflow.studies.expansion import list_scenarios
-from tests.cases import LASER_REFERENCE, REFERENCE, ROOT
-from tests.solver_problems import PLANS, counted, solve_first_analysis
+from tests.support import qics_solver
+from tests.support.cases import LASER_REFERENCE, REFERENCE, ROOT
+from tests.support.solver_problems import PLANS, counted, solve_first_analysis
 
 _REPEATS = 3
 

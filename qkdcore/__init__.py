@@ -10,7 +10,7 @@ from typing import Any
 from qkdcore._errors import CertificationError, InconsistentDataError, InputError, QkdcoreError
 from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Verification
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CertificationError",
     "InconsistentDataError",
@@ -61,7 +61,7 @@ def key_length(
     Raises CertificationError if the plan does not prove its scores, InputError for bad input or a plan made
     from these same counts, and InconsistentDataError for counts that do not fit the plan's devices.
     """
-    from qkdcore._pipeline.length import length_of_file
+    from qkdcore._pipeline.scoring import length_of_file
 
     return length_of_file(plan, run, leak, reading)
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qkdcore._analysis.budget import Budget
-from qkdcore._analysis.flaws import Gain
+from qkdcore._advice.budget import Budget
+from qkdcore._advice.flaws import Gain
 from qkdcore._model.scenario import Scenario
 from qkdcore._result import KeyLengthResult, Verification
 

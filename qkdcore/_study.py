@@ -9,8 +9,8 @@ from qkdcore._model.scenario import Scenario
 from qkdcore._result import KeyLengthResult, KeyRateResult
 
 if TYPE_CHECKING:
-    from qkdcore._analysis.observations import Observations
-    from qkdcore._store import Failure
+    from qkdcore._observations import Observations
+    from qkdcore._store.stages import Failure
 
 Sections = dict[str, dict[str, Any]]
 Axis = dict[str, list[float]]  # keys that move together, with their values

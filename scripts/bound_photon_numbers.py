@@ -3,8 +3,8 @@
 from typing import Any
 
 from qkdcore._analysis.minima import Minima
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds, bound_photon_numbers
+from qkdcore._observations import Observations
 from qkdcore._workflow.jobs.job import Job
 from qkdcore._workflow.jobs.stage import Inputs, load_curve, store_items
 from qkdcore._workflow.planning import tasks

@@ -8,8 +8,8 @@ from qkdcore._errors import InputError
 from qkdcore._model.scenario import Scenario
 from qkdcore._optimize.search import best_settings
 from qkdcore._pipeline.threads import one_blas_thread
-from qkdcore._store import Failure
 from qkdcore._store.json_files import write_json
+from qkdcore._store.stages import Failure
 from qkdcore._workflow.bookkeeping.cache import cached
 from qkdcore._workflow.jobs.job import Job
 from qkdcore._workflow.jobs.stage import attempt, load_curve

@@ -7,11 +7,12 @@ from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input import read_run
-from qkdcore._pipeline.length import length_of_file
+from qkdcore._pipeline.scoring import length_of_file
 from qkdcore._report.csv_files import read_rows
-from qkdcore._store import Failure, read_certificate
+from qkdcore._store import read_certificate
 from qkdcore._store.archive import archive_certificate, file_digest
 from qkdcore._store.json_files import write_json
+from qkdcore._store.stages import Failure
 from qkdcore._store.ties import counts_digest, note_earlier_totals, tie_run_to_plan
 from qkdcore._study import Run
 from qkdcore._workflow.jobs.job import Job, require_unchanged

@@ -4,12 +4,12 @@ from dataclasses import asdict
 from typing import Any
 
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._model.scenario import Scenario
+from qkdcore._observations import Observations
+from qkdcore._pipeline.advised import advised
 from qkdcore._pipeline.certify import certify
-from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult
 from qkdcore._store import write_certificate
 from qkdcore._store.archive import archive_certificate, is_intact
@@ -33,8 +33,7 @@ def main(job: Job) -> None:
             Prepared(relaxation, povms[tasks.optics_of(relaxation)], bounds[relaxation, method, experiment])
             for relaxation in tasks.analyses(scenario)
         ]
-        with one_blas_thread():
-            proven = certify(scenario, observations[experiment], analyses)
+        proven = advised(lambda: certify(scenario, observations[experiment], analyses))
         path = archive_certificate(
             job.results,
             lambda draft: write_certificate(draft, proven.certificate, proven.result, proven.observations),

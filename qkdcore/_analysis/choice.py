@@ -27,7 +27,7 @@ def _is_compact(receiver: Receiver) -> bool:
     """Whether a passive table has many corners, and one box around them adds little to their mismatch."""
     if len(receiver.layout.settings) > 1 or not 1 < responding_modes(receiver) <= _MOST_EXACT_MODES:
         return False
-    corners = cover_receiver(receiver, "corners").modes
+    corners = cover_receiver(receiver, Cover("corners")).modes
     worst = min(min(column) / max(column) for column in corners if any(column))
     return len(corners) > 32 and min(map(min, corners)) >= _COMPACT * worst * max(map(max, corners)) > 0
 
@@ -109,7 +109,7 @@ def plan_relaxations(scenario: Scenario, outcomes: tuple[str, ...] = ()) -> tupl
     require_covered(scenario)
     require_size(0, analysis.photons, False)
     if receiver.unknown_optics:
-        return (_vouching(scenario, ("arms", "arms"), 0, outcomes),)
+        return (_vouching(scenario, (Cover("arms", "common"),) * 2, 0, outcomes),)
     if analysis.method == "flag_state" and analysis.bounds == "best":
         return tuple((_for_mixtures if covers_mixtures(scenario) else _for_listed_modes)(scenario, outcomes))
 
@@ -117,25 +117,29 @@ def plan_relaxations(scenario: Scenario, outcomes: tuple[str, ...] = ()) -> tupl
     modes, uncertain = responding_modes(receiver), receiver.is_uncertain
     require_size(modes, analysis.photons, False, advice if uncertain or modes > _MOST_EXACT_MODES else "")
     style: Style = "cutoff" if analysis.method == "cutoff" else "paper"
-    return (_fitting(relax(receiver, "corners" if uncertain else "listed", style, analysis.photons), advice),)
+    return (
+        _fitting(
+            relax(receiver, Cover("corners" if uncertain else "listed"), style, analysis.photons), advice
+        ),
+    )
 
 
 def _for_listed_modes(scenario: Scenario, outcomes: tuple[str, ...]) -> list[Relaxation]:
     """Vouching needs the loss given to Eve. Keeping it wins on short links, and against resent photons."""
     receiver, k, modes = scenario.receiver, scenario.analysis.photons, responding_modes(scenario.receiver)
     plans = [
-        _vouching(scenario, ("rescaled", "lossless_listed"), k, outcomes),
-        relax(receiver, "listed", "strict", k),
+        _vouching(scenario, (Cover("listed", "common"), Cover("listed", "all")), k, outcomes),
+        relax(receiver, Cover("listed"), "strict", k),
     ]
     if len(receiver.layout.settings) > 1 and modes >= SHORT_SCAN and k <= 3 and scenario.finite is None:
         with contextlib.suppress(InputError):  # nearly as good as the others, and far smaller
-            plans.insert(0, _vouching(scenario, ("faces", "faces"), k, outcomes))
+            plans.insert(0, _vouching(scenario, (Cover("faces", "common"),) * 2, k, outcomes))
     if (
         k == 1
         and scenario.is_ideal
         and problem_size(modes, 2, False).hessian_entries <= _CHEAP_HESSIAN_ENTRIES
     ):
-        plans.append(relax(receiver, "listed", "paper", 2))
+        plans.append(relax(receiver, Cover("listed"), "paper", 2))
     return plans
 
 
@@ -145,7 +149,9 @@ def _for_mixtures(scenario: Scenario, outcomes: tuple[str, ...]) -> list[Relaxat
     is_compact = k == 2 and _is_compact(receiver)
     if responding_modes(receiver) <= _MOST_EXACT_MODES:
         with contextlib.suppress(InputError):
-            plans.append(_fitting(relax(receiver, "boxed_corners" if is_compact else "corners", "strict", k)))
+            plans.append(
+                _fitting(relax(receiver, Cover("corners", "none", 2 if is_compact else None), "strict", k))
+            )
     try:
         bounding = _bounding_modes(scenario, outcomes, is_compact)
     except InputError:
@@ -154,18 +160,18 @@ def _for_mixtures(scenario: Scenario, outcomes: tuple[str, ...]) -> list[Relaxat
         raise
     if not plans:
         with contextlib.suppress(InputError):
-            plans.append(_fitting(relax(receiver, "peak", "strict", min(k, 2))))
+            plans.append(_fitting(relax(receiver, Cover("faces", "peak"), "strict", min(k, 2))))
     return [*plans, bounding] if is_compact and not bounding.starts else [bounding, *plans]
 
 
 def _bounding_modes(scenario: Scenario, outcomes: tuple[str, ...], is_compact: bool) -> Relaxation:
     """The choice of polytope ignores a scan's table, so that a part of it never gets a looser one."""
     layout, k = scenario.receiver.layout, scenario.analysis.photons
-    cover: Cover = "boxed_faces" if is_compact else "faces" if k <= 2 or len(layout.detectors) <= 2 else "box"
+    cover = Cover("faces", "common", 2 if is_compact else None if k <= 2 or len(layout.detectors) <= 2 else 1)
     if len(layout.settings) == 1 and len(layout.detectors) > 3 and outcomes[:2] != SIFTED_CLICKS:
         with contextlib.suppress(
             InputError
         ):  # here the witnesses, which lossless vertices lack, are worth more
             return _fitting(relax(scenario.receiver, cover, "strict", k))
-    lossless: Cover = "lossless_faces" if k == 1 else "lossless_boxed_faces" if k == 2 else "lossless_box"
+    lossless = Cover("faces", "all", None if k == 1 else 2 if k == 2 else 1)
     return _vouching(scenario, (cover, lossless), k, outcomes)

@@ -7,7 +7,6 @@ import numpy as np
 from flint import ctx
 from numpy.typing import NDArray
 
-from qkdcore._analysis.observations import Observations, doubles
 from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
@@ -24,6 +23,7 @@ from qkdcore._model.records import (
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
 from qkdcore._model.witnesses import Style
+from qkdcore._observations import Observations, doubles
 
 # With exact statistics and a nearly empty decoy, the optimum depends on remote digits. So a simulated
 # channel's rows give way as in a plan with this β. The multipliers then bound the exact problem all the same.

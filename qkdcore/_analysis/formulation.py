@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks, named_slices
 from qkdcore._analysis.data_rows import DataRows, record_map
 from qkdcore._analysis.devices import alice_of, bob_of
-from qkdcore._analysis.observations import doubles
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.pulses import Pulses, model_pulses
@@ -24,6 +23,7 @@ from qkdcore._model.flags import stray_tails
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.source import secret_weights
 from qkdcore._model.witnesses import STRAY
+from qkdcore._observations import doubles
 from qkdcore._problem import Divergence, DualBound, Problem, Scalars
 
 _ROUNDING = 4e-16

@@ -2,14 +2,14 @@
 
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.minima import find_minima
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import relax
 from qkdcore._analysis.solve import SOFT_GAP
 from qkdcore._checker.photon_numbers import prove_photon_numbers
-from qkdcore._model.cover import keeps_photons
+from qkdcore._model.cover import Cover
 from qkdcore._model.scenario import Scenario
+from qkdcore._observations import Observations
 from qkdcore._solver.newton import GAP
 
 
@@ -30,7 +30,7 @@ def photon_number_bounds(
     """The b_j, from the first analysis that counts the photons as they arrive; the winner comes first."""
     if scenario.analysis.method == "cutoff":
         return {}
-    counting = next((each for each in solved + skipped if keeps_photons(each.relaxation.cover)), None)
+    counting = next((each for each in solved + skipped if each.relaxation.cover.keeps_photons), None)
     if counting is None or not scenario.is_ideal:
         return dict.fromkeys(map(str, range(1, scenario.analysis.photons + 1)), 0.0)
     for_mixtures = solved[0].relaxation.optics.vertices  # they must cover what the rate does
@@ -43,7 +43,9 @@ def photon_number_bounds(
 
 def _in_one_box(scenario: Scenario, listed: Prepared, observations: Observations) -> Prepared:
     """The photon-number bounds of a scan and its mixtures, which one box around it proves quickly."""
-    relaxation = relax(scenario.receiver, "span", "strict", listed.relaxation.photons)
+    relaxation = relax(
+        scenario.receiver, Cover("corners", one_box_from=1), "strict", listed.relaxation.photons
+    )
     povm, furthest = (
         build_povm(relaxation.optics, 1),
         max((tail.horizon for tail in listed.bounds.tails), default=0),

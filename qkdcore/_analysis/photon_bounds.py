@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from qkdcore._analysis.minima import Minima
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._model.witnesses import Tail
+from qkdcore._observations import Observations
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from flint import ctx
 from numpy.typing import NDArray
 
-from qkdcore._analysis.observations import doubles
 from qkdcore._model.balls import Floats
 from qkdcore._model.causes import Detectors
 from qkdcore._model.scenario import Source
 from qkdcore._model.source import MORE, photon_number_range, sending_probabilities
+from qkdcore._observations import doubles
 
 _NEGLIGIBLE = 1e-30  # pulses rarer than this are left out of the solve; the checker still charges for them
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qkdcore._analysis.size import Size, problem_size
+from qkdcore._caveats.outline import analysis_name
 from qkdcore._model.arms import PhotonClass, photon_classes
 from qkdcore._model.cover import Cover, cover_receiver
 from qkdcore._model.optics import Optics
@@ -42,7 +43,7 @@ class Relaxation:
     def only_refutes(self) -> bool:
         """It tests whether the table is bright enough for the counts. Its rate is valid but not used, as
         a dim part of a scan could then get less key than the whole."""
-        return self.cover == "peak"
+        return self.cover.loss == "peak"
 
     @property
     def povm_depth(self) -> int:
@@ -54,29 +55,6 @@ class Relaxation:
     @property
     def size(self) -> Size:
         return problem_size(self.optics.shared_modes, self.photons, self.optics.vertices)
-
-
-def analysis_name(cover: Cover, style: Style, photons: int, starts: tuple[int, ...] = ()) -> str:
-    modes = {
-        "listed": "listed efficiencies",
-        "rescaled": "common loss given to Eve",
-        "corners": "corners of the tolerance",
-        "faces": "bounding modes, common loss given to Eve",
-        "peak": "bounding modes at the peak efficiency",
-        "span": "bounding box",
-        "boxed_corners": "corners of the tolerance, in one box for several photons",
-        "boxed_faces": "bounding modes, in one box for several photons, common loss given to Eve",
-        "box": "bounding box, common loss given to Eve",
-        "arms": "any optics, common loss given to Eve",
-        "lossless_listed": "all loss given to Eve",
-        "lossless_faces": "bounding modes, all loss given to Eve",
-        "lossless_box": "bounding box, all loss given to Eve",
-        "lossless_boxed_faces": "bounding modes, in one box for several photons, all loss given to Eve",
-    }[cover]
-    method = {"cutoff": "cut-off", "paper": "the paper's bounds", "strict": "witnesses on the flags"}[style]
-    if starts:
-        method = "check clicks vouch for key rounds"
-    return f"{method}, {modes}, k = {photons}"
 
 
 def relax(

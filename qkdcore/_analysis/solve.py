@@ -9,7 +9,6 @@ from qkdcore._analysis.attacks import Attack
 from qkdcore._analysis.data_rows import DataRows
 from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import find_minima
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import Relaxation
@@ -17,6 +16,7 @@ from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.check import check
 from qkdcore._errors import CertificationError
 from qkdcore._model.scenario import Scenario
+from qkdcore._observations import Observations
 from qkdcore._problem import DualBound, Iterate
 from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.entropy import term_tangents

@@ -5,7 +5,7 @@ from flint import ctx
 from qkdcore._checker.tails import check_tails
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import round_down
-from qkdcore._model.cover import Cover, cover_receiver, has_vertices, keeps_photons
+from qkdcore._model.cover import Cover, cover_receiver
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.witnesses import Style, Tail, witness_dark_count
@@ -21,7 +21,7 @@ def prove_photon_numbers(
     if not scenario.is_ideal or (for_mixtures and not all(map(any, receiver.modes))):
         return bounds
     if tails:
-        if not keeps_photons(cover) or ((for_mixtures or receiver.is_uncertain) and not has_vertices(cover)):
+        if not cover.keeps_photons or ((for_mixtures or receiver.is_uncertain) and not cover.has_vertices):
             raise CertificationError("the cover does not count the photons that arrive")
         optics = cover_receiver(receiver, cover)
         check_tails(optics, witness_dark_count(receiver, style), style, tails)

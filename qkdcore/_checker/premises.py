@@ -18,7 +18,7 @@ from qkdcore._checker.devices import (
 )
 from qkdcore._model.arms import MAX_CLASS_START
 from qkdcore._model.causes import Detectors
-from qkdcore._model.cover import Cover, has_vertices
+from qkdcore._model.cover import Cover
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.flags import stray_tails
 from qkdcore._model.frame import probes
@@ -98,6 +98,12 @@ def _plan_conditions(plan: Plan, scenario: Scenario) -> Conditions:
     }
 
 
+def _is_cover(cover: Cover) -> bool:
+    losses = {"listed": "none common all", "corners": "none", "faces": "peak common all", "arms": "common"}
+    boxes = (None, 1, 2) if cover.modes in ("corners", "faces") else (None,)
+    return cover.loss in losses.get(cover.modes, "").split() and cover.one_box_from in boxes
+
+
 def _analysis_conditions(certificate: Certificate) -> Conditions:
     scenario, tails, classes = certificate.scenario, certificate.tails, certificate.classes
     receiver, analysis, style, photons = (
@@ -109,7 +115,7 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
     strays = stray_tails(receiver, style, photons, bool(classes))
     return {
         "the analysis": style in get_args(Style)
-        and certificate.cover in get_args(Cover)
+        and _is_cover(certificate.cover)
         and photons >= (0 if classes else 1),
         "the list of photon classes": not classes
         or (
@@ -123,10 +129,10 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
         "a tail of a cut-off": style != "cutoff" or tails == strays,
         "the limit on further dark clicks": tuple(tail for tail in tails if tail.witness == STRAY) == strays,
         "the paper's analysis, for another setting than its own,": style != "paper" or scenario.is_ideal,
-        "the cover, which ignores the tolerance,": has_vertices(certificate.cover)
+        "the cover, which ignores the tolerance,": certificate.cover.has_vertices
         or not receiver.is_uncertain,
         # The cover `arms` holds no operator of Bob's, only how far apart his arms can be.
-        "the cover, for optics that are known or not,": (certificate.cover == "arms")
+        "the cover, for optics that are known or not,": (certificate.cover.modes == "arms")
         == receiver.unknown_optics,
         "a use of unknown optics": not receiver.unknown_optics or (photons == 0 and tails == strays),
         "a tail above the threshold": all(tail.above <= photons for tail in tails),

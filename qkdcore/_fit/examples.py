@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from qkdcore._analysis import tallies
+from qkdcore import _tallies as tallies
 from qkdcore._analysis.attacks import Attack
-from qkdcore._analysis.observations import Observations
 from qkdcore._checker.certificate import Plan, Proven
 from qkdcore._errors import CertificationError
 from qkdcore._fit.misfit import expected_counts, misfit_limit, misfits
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._observations import Observations
 
 _NO_FIT = "it does not show that any state fits its observations"
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qkdcore._analysis.data_rows import cell_counts, cell_map
-from qkdcore._checker import chance
+from qkdcore._checker.runs import chance
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
 

@@ -17,9 +17,11 @@ from qkdcore._model.balls import (
     exact_matrix,
     per_precision,
     product,
+    ratio,
     to_array,
     to_matrix,
 )
+from qkdcore._model.efficiencies import dimming
 from qkdcore._model.layout import Layout
 from qkdcore._model.operators import (
     dark_response,
@@ -125,9 +127,9 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
 
     A pulse stays in one mode: the signal's, or else a uniformly chosen one.
     """
+    layout, survival = receiver.layout, _moments_in_time(channel)[1] * ratio(dimming(receiver))
     if channel.signal_mode is not None:
         receiver = replace(receiver, modes=(receiver.modes[channel.signal_mode],))
-    layout, (_, survival) = receiver.layout, _moments_in_time(channel)
     noise, resend = arb(channel.depolarization), arb(channel.resend_probability)
     photons = channel.resend_photons if channel.resend_probability else 0
     degree = max(photons, *(len(i.photon_numbers or ()) - 1 for i in source.intensities))

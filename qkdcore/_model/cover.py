@@ -7,10 +7,10 @@ Entries are exact fractions; the scan's extremes are found with outward rounding
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from flint import ctx
@@ -18,105 +18,96 @@ from numpy.typing import NDArray
 
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats, eigenvalues
-from qkdcore._model.optics import ExactColumn, Optics, brightness, click_operators
+from qkdcore._model.efficiencies import boxes, dimming, efficiency_range, peak_efficiency
+from qkdcore._model.optics import ExactColumn, Optics, brightness, click_operators, is_too_bright
 from qkdcore._model.scenario import Receiver
 
-Cover = Literal[
-    "listed",
-    "rescaled",
-    "corners",
-    "faces",
-    "box",
-    "peak",
-    "boxed_corners",
-    "boxed_faces",
-    "span",
-    "arms",
-    "lossless_listed",
-    "lossless_faces",
-    "lossless_box",
-    "lossless_boxed_faces",
-]
-LOSSLESS = "lossless_"
-_ROUNDING = Fraction(1, 10**12)  # by which a lossless receiver, given in doubles, may seem too bright
+
+@dataclass(frozen=True)
+class Cover:
+    # listed   the table's own columns
+    # corners  the corners of each column's box of tolerance
+    # faces    per detector, the corners of a box around the columns in which it is the brightest
+    # arms     for unknown optics: columns that set the two arms as far apart as the table allows
+    modes: Literal["listed", "corners", "faces", "arms"]
+    # The loss that Eve is given: none; all but that of the table's brightest entry; what the detectors of a
+    # mode have in common; or all of it, which needs a receiver with one setting.
+    loss: Literal["none", "peak", "common", "all"] = "none"
+    # From this many photons on, one box takes the place of all boxes: looser, but with fewer corners.
+    one_box_from: Literal[1, 2] | None = None
+
+    @property
+    def has_vertices(self) -> bool:
+        """Whether its modes also stand for their mixtures, and so for modes that are not listed."""
+        return self.modes != "listed"
+
+    @property
+    def keeps_photons(self) -> bool:
+        """Whether its photon numbers are those that arrive."""
+        return self.loss == "none"
 
 
 class NoSuchCover(InputError):
     """This receiver cannot be covered in this way."""
 
 
-def has_vertices(cover: Cover) -> bool:
-    return cover not in ("listed", "rescaled", "lossless_listed")
-
-
-def keeps_photons(cover: Cover) -> bool:
-    """Whether its photon numbers are those that arrive, with no loss handed to Eve."""
-    return cover in ("listed", "corners", "boxed_corners", "span")
-
-
 def cover_receiver(receiver: Receiver, cover: Cover) -> Optics:
-    """Optics that give Eve at least her power over the receiver. Only vertices cover unlisted modes."""
-    layout, shape = receiver.layout, cast(Cover, cover.removeprefix(LOSSLESS))
-    # The photon number is measured first, so each may have its own cover, if neither loses a photon.
-    parts: dict[Cover, tuple[Cover, ...]] = {
-        "boxed_corners": ("corners", "span"),
-        "boxed_faces": ("faces", "box"),
-    }
-    *lone, shared = (_columns(receiver, part) for part in parts.get(shape, (shape,)))
-    optics = Optics(layout, sum(lone, ()) + shared, has_vertices(cover), sum(map(len, lone)))
-    if cover.startswith(LOSSLESS) or (cover == "arms" and len(layout.settings) == 1):
+    """Optics that give Eve at least her power over the receiver.
+
+    The photon number is measured first, so a lone photon may have other vertices than several have.
+    """
+    layout = receiver.layout
+    lone = _columns(receiver, cover, one_box=False) if cover.one_box_from == 2 else ()
+    columns = lone + _columns(receiver, cover, one_box=cover.one_box_from is not None)
+    optics = Optics(layout, columns, cover.has_vertices, len(lone))
+    if cover.loss == "all" or (cover.modes == "arms" and len(layout.settings) == 1):
         return _without_loss(optics)
-
-    gain = brightness(layout)
-    if shape in ("faces", "box", "boxed_faces"):  # a true column is at most peak × gain times these
-        _require_physical(_peak(receiver) * gain)
-        return replace(optics, modes=tuple(_scaled(column, 1 / gain) for column in optics.modes))
-    if shape == "rescaled":
-        return replace(
-            optics, modes=tuple(_scaled(c, 1 / min(Fraction(1), max(c) * gain)) for c in _physical(optics))
-        )
-    return optics if gain <= 1 else replace(optics, modes=_physical(optics))
+    return replace(optics, modes=_at_their_brightness(receiver, cover, columns))
 
 
-def _columns(receiver: Receiver, shape: Cover) -> tuple[ExactColumn, ...]:
-    if shape == "arms":
+def _columns(receiver: Receiver, cover: Cover, one_box: bool) -> tuple[ExactColumn, ...]:
+    if cover.modes == "arms":
         return _arm_columns(receiver)
-    if shape in ("faces", "box"):
-        return _corners(_ratio_boxes(receiver, shared=shape == "box"))
-    if shape == "peak":  # the faces, no brighter than the table's brightest entry
-        peak = _peak(receiver)
-        return tuple(_scaled(column, peak) for column in _columns(receiver, "faces"))
-    if shape in ("corners", "span"):
-        boxes = [box for box in _boxes(receiver) if any(high for _, high in box)]
-        if shape == "span" and boxes:  # one box around them all
-            boxes = [[(min(min(ends)), max(map(max, ends))) for ends in zip(*boxes, strict=True)]]
-        return _corners(boxes)
+    if cover.modes == "faces":
+        return _corners(_ratio_boxes(receiver, one_box))
+    if cover.modes == "corners":
+        responding = [box for box in boxes(receiver) if any(high for _, high in box)]
+        if one_box and responding:
+            responding = [[(min(min(ends)), max(map(max, ends))) for ends in zip(*responding, strict=True)]]
+        return _corners(responding)
     return tuple(tuple(map(Fraction, column)) for column in receiver.modes if any(column))
 
 
-def _scaled(column: ExactColumn, factor: Fraction | float) -> ExactColumn:
-    return column if factor == 1 else tuple(entry * Fraction(factor) for entry in column)
+def _at_their_brightness(
+    receiver: Receiver, cover: Cover, columns: tuple[ExactColumn, ...]
+) -> tuple[ExactColumn, ...]:
+    """No true column is brighter than a mixture of these, and none of these has Σ_d E(d) above 1.
 
-
-def _peak(receiver: Receiver) -> Fraction:
-    largest_error = max(map(max, receiver.efficiency_errors), default=0)
-    return _interval(receiver, max(map(max, receiver.modes)), largest_error)[1]
-
-
-def _require_physical(detected: Fraction) -> None:
-    if detected > 1 + _ROUNDING:
+    `safe` is an efficiency that any detector may have. Eve is given a mode's common loss by scaling its
+    column up to that, as she can apply the loss herself.
+    """
+    layout, dimmed = receiver.layout, dimming(receiver)
+    safe = 1 / brightness(layout)
+    if cover.modes in ("listed", "corners"):
+        columns = tuple(_scaled(column, dimmed) for column in columns)
+        if cover.loss == "common":
+            return tuple(_scaled(column, max(Fraction(1), safe / max(column))) for column in columns)
+        return columns
+    if cover.modes == "arms":  # its optics are ideal
+        return columns
+    peak = peak_efficiency(receiver) * dimmed  # a true column is at most this times a mixture of the faces
+    scale = peak if cover.loss == "peak" else max(peak, safe)
+    columns = tuple(_scaled(column, scale) for column in columns)
+    if scale > safe and any(is_too_bright(layout, column) for column in columns):
         raise NoSuchCover(
             "At the upper end of its efficiencies, this receiver could detect more light than arrives. "
             "Check the outputs' shares and polarizations, or narrow the efficiencies' tolerance."
         )
+    return columns
 
 
-def _physical(optics: Optics) -> tuple[ExactColumn, ...]:
-    """Columns with Σ_d E(d) ⪯ 1. One that misses this only by the rounding of its angles is dimmed to fit."""
-    layout, gain = optics.layout, brightness(optics.layout)
-    ceilings = [brightness(layout, c) if gain > 1 and max(c) * gain > 1 else 1 for c in optics.modes]
-    _require_physical(Fraction(max(ceilings, default=1)))
-    return tuple(_scaled(c, Fraction(1) / max(1, top)) for c, top in zip(optics.modes, ceilings, strict=True))
+def _scaled(column: ExactColumn, factor: Fraction) -> ExactColumn:
+    return tuple(entry * factor for entry in column)
 
 
 def _without_loss(optics: Optics) -> Optics:
@@ -158,22 +149,8 @@ def _arm_columns(receiver: Receiver) -> tuple[ExactColumn, ...]:
     )
 
 
-def _interval(receiver: Receiver, listed: float, error: float) -> tuple[Fraction, Fraction]:
-    radius = Fraction(listed) * Fraction(receiver.efficiency_tolerance) + Fraction(error)
-    return max(Fraction(0), Fraction(listed) - radius), min(Fraction(1), Fraction(listed) + radius)
-
-
-def _boxes(receiver: Receiver) -> list[list[tuple[Fraction, Fraction]]]:
-    """Per mode and detector, the least and the greatest efficiency."""
-    errors = receiver.efficiency_errors or [[0.0] * len(column) for column in receiver.modes]
-    return [
-        [_interval(receiver, *entry) for entry in zip(*columns, strict=True)]
-        for columns in zip(receiver.modes, errors, strict=True)
-    ]
-
-
-def _corners(boxes: Iterable[Iterable[tuple[float | Fraction, float | Fraction]]]) -> tuple[ExactColumn, ...]:
-    return tuple(sorted({tuple(Fraction(e) for e in corner) for box in boxes for corner in product(*box)}))
+def _corners(of: Iterable[Iterable[tuple[float | Fraction, float | Fraction]]]) -> tuple[ExactColumn, ...]:
+    return tuple(sorted({tuple(Fraction(e) for e in corner) for box in of for corner in product(*box)}))
 
 
 def _ratio_boxes(receiver: Receiver, shared: bool) -> list[list[tuple[float, float]]]:
@@ -190,19 +167,6 @@ def _ratio_boxes(receiver: Receiver, shared: bool) -> list[list[tuple[float, flo
         [(1.0, 1.0) if d == brightest else (float(low[d]), float(high[d])) for d in range(len(low))]
         for brightest, (low, high) in faces.items()
     ]
-
-
-def efficiency_range(receiver: Receiver) -> tuple[Floats, Floats]:
-    """[mode, detector]: the least and the greatest efficiency."""
-    low = high = listed = np.array(receiver.modes, dtype=float)
-    if tolerance := receiver.efficiency_tolerance:
-        low = np.nextafter(listed * np.nextafter(1 - tolerance, 0), 0)
-        high = np.minimum(1, np.nextafter(listed * np.nextafter(1 + tolerance, 2), 2)) * (listed > 0)
-    if receiver.efficiency_errors:
-        errors = np.array(receiver.efficiency_errors, dtype=float)
-        low = np.maximum(0, np.nextafter(low - errors, -1))
-        high = np.minimum(1, np.nextafter(high + errors, 2)) * (high + errors > 0)
-    return low, high
 
 
 def efficiency_ratios(receiver: Receiver) -> list[tuple[NDArray[np.intp], Floats, Floats]]:

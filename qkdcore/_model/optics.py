@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from itertools import combinations_with_replacement, groupby
 
 import numpy as np
-from flint import ctx
+from flint import arb, ctx
 
 from qkdcore._model.balls import (
     Balls,
@@ -91,12 +91,26 @@ def per_setting(layout: Layout, operators: Balls) -> list[Balls]:
     return [operators[[d for slots in setting for d in slots]].sum(axis=0) for setting in layout.slots]
 
 
-@lru_cache(maxsize=64)
+def _most_detected(layout: Layout, operators: Balls) -> list[arb]:
+    """[setting]: the largest eigenvalue of Σ_d E(d)."""
+    return [eigenvalues(total)[1] for total in per_setting(layout, operators)]
+
+
+@per_precision
 def brightness(layout: Layout, column: ExactColumn | None = None) -> Fraction:
     """A ceiling on the probability that one photon is detected; without `column`, at unit efficiency."""
     with ctx.workprec(EXACT_BITS):
         operators = unit_operators(layout) if column is None else click_operators(layout, column)
-        return Fraction(max(round_up(eigenvalues(total)[1]) for total in per_setting(layout, operators)))
+        return Fraction(max(map(round_up, _most_detected(layout, operators))))
+
+
+def is_too_bright(layout: Layout, column: ExactColumn) -> bool:
+    """Whether Σ_d E(d) ⪯ 1 certainly fails. A lossless receiver meets it with equality, which balls cannot
+    prove. They leave a doubt of 1e-700, and no multiplier that is a double can make anything of that."""
+    if max(column) * brightness(layout) <= 1:
+        return False
+    with ctx.workprec(EXACT_BITS):
+        return any(most > 1 for most in _most_detected(layout, click_operators(layout, column)))
 
 
 @lru_cache(maxsize=8)

@@ -232,6 +232,7 @@ class Scenario:
     analysis: Analysis = Analysis()
     source: Source = Source()
     finite: Finite | None = None  # None asks for the asymptotic rate
+    about: tuple[tuple[str, str], ...] = ()  # headings and free text, which no proof reads
     free: tuple[FreeKey, ...] = field(default=(), compare=False)  # none: the default ones
     notes: tuple[str, ...] = field(default=(), compare=False)  # what the readers want the user to know
     warnings: tuple[str, ...] = field(default=(), compare=False)  # those of `notes` that bear on a result

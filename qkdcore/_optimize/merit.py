@@ -13,7 +13,6 @@ from flint import ctx
 
 from qkdcore._analysis.data_rows import DataRows, plan_rows, rate_rows
 from qkdcore._analysis.formulation import Prepared, formulate
-from qkdcore._analysis.observations import observe
 from qkdcore._analysis.photon_bounds import for_tails
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.solve import prepare, solve_analysis
@@ -23,6 +22,7 @@ from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
 from qkdcore._model.scenario import Scenario
+from qkdcore._observations import observe
 
 _GAP = 1e-5
 _STEP = 1e-6

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from qkdcore._analysis import tallies
+from qkdcore import _tallies as tallies
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.observations import observe
 from qkdcore._analysis.orders import LEAST_BETA, MOST_BETA, usual_beta
 from qkdcore._analysis.solve import FAILURES, prepare
 from qkdcore._checker.lengths import secrecy_bits
@@ -23,9 +22,10 @@ from qkdcore._input import load_scenario, rewrite_scenario
 from qkdcore._input.scenario.rewriting import holds_scenario
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._observations import observe
 from qkdcore._optimize.merit import Merit, evaluate
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
-from qkdcore._pipeline.rate import Progress, run_scenario, silent
+from qkdcore._pipeline.certify import Progress, run_scenario, silent
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult, OptimizedResult
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from qkdcore._analysis.run_size import with_rounds_for_key
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import FreeKey, Scenario
 from qkdcore._optimize.settings import Setting
+from qkdcore._run_size import with_rounds_for_key
 
 _DEFAULT_RANGES = {
     "mean_photons": (1e-4, 3.0),

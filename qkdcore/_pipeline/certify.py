@@ -1,34 +1,35 @@
 """Solve each analysis of a scenario, and report the best result that the checker proves."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
 
-from qkdcore._analysis import tallies
+from qkdcore import _tallies as tallies
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.paper import gap_for, photon_number_bounds, unfollowed_weight
 from qkdcore._analysis.short_scans import cannot_win
-from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
+from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
+from qkdcore._caveats.assumptions import named_assumptions, sentences
+from qkdcore._caveats.doubts import find_doubts, find_warnings
+from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
-from qkdcore._checker.logging_faults import require_logged
-from qkdcore._errors import CertificationError, InconsistentDataError
-from qkdcore._fit.diagnose import describe_contradiction, require_fit
-from qkdcore._fit.doubts import find_doubts, find_warnings
+from qkdcore._checker.runs.logging_faults import require_logged
+from qkdcore._errors import CertificationError
 from qkdcore._fit.examples import require_example
+from qkdcore._fit.refusals import Contradiction, require_fit
 from qkdcore._model.scenario import Channel, Counts, Scenario
-from qkdcore._pipeline.forms import form_note, with_form_note
+from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.planning import make_plan
+from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._problem import DualBound
 from qkdcore._report import explain
-from qkdcore._report.assumptions import named_assumptions, sentences
 from qkdcore._report.scores import name_scores
-from qkdcore._report.table_forms import scorable_forms
 from qkdcore._result import KeyRateResult
 
 _TIE = 2e-5
@@ -42,6 +43,28 @@ class Certified:
     observations: Observations
 
 
+Progress = Callable[[str], None]
+
+
+def silent(step: str) -> None:
+    pass
+
+
+def run_scenario(scenario: Scenario, progress: Progress = silent) -> Certified:
+    relaxations = plan_relaxations(scenario)
+    progress("working out the observations")
+    observations = observe(scenario)
+
+    def analyses() -> Iterator[Prepared]:
+        for number, relaxation in enumerate(relaxations, 1):
+            progress(f"solving analysis {number} of {len(relaxations)}, {relaxation.size.blocks:,} blocks")
+            yield prepare(scenario, relaxation, observations)
+        progress("checking the certificate")
+
+    with one_blas_thread():
+        return certify(scenario, observations, analyses())
+
+
 def certify(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     """Raises InconsistentDataError if no state fits, and CertificationError if no analysis can be proven."""
     if isinstance(scenario.data, Counts):
@@ -49,11 +72,7 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
     # An analysis that can only refute is worth its time only where there is cause for doubt.
     doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
-    certified = (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
-    result = certified.result
-    return replace(
-        certified, result=with_form_note(result, form_note(scenario, observations, result.renyi_order))
-    )
+    return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
 
 
 def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
@@ -168,7 +187,7 @@ def _refute(solve: Solve, observations: Observations) -> NoReturn:
             f"No key rate could be certified ({solve.prepared.relaxation.name}: the solver found no state "
             "that fits the observations, and no proof that none does)."
         )
-    raise InconsistentDataError(describe_contradiction(solve, observations))
+    raise Contradiction(solve, observations)
 
 
 def _result(

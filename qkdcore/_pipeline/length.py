@@ -1,52 +1,24 @@
 """The key length of one run, under a plan that was made before it."""
 
-import math
-import os
-from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
-from typing import Any
 
 from qkdcore._analysis.choice import plan_relaxations, relax
-from qkdcore._analysis.observations import Observations, observe
 from qkdcore._analysis.solve import prepare
+from qkdcore._caveats.assumptions import named_run_assumptions, sentences
+from qkdcore._caveats.doubts import find_doubts
+from qkdcore._caveats.run_warnings import run_warnings
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.lengths import per_round, per_second
-from qkdcore._checker.runs import certified_length, require_run
-from qkdcore._errors import CertificationError, InputError
-from qkdcore._fit.diagnose import require_fit
-from qkdcore._fit.doubts import find_doubts
-from qkdcore._fit.run_warnings import run_warnings
-from qkdcore._input import read_run
+from qkdcore._checker.runs.length import certified_length, require_run
+from qkdcore._errors import CertificationError
+from qkdcore._fit.refusals import require_fit
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._pipeline.forms import form_note, with_form_note
+from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.planning import prove_for_table
-from qkdcore._pipeline.threads import one_blas_thread
-from qkdcore._pipeline.verify import read_verified
 from qkdcore._report import explain
-from qkdcore._report.assumptions import named_run_assumptions, sentences
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyLengthResult
-from qkdcore._store.container import FilePath
-
-
-def length_of_file(
-    plan: FilePath, run: FilePath, leak: float, options: Mapping[str, Any] | None = None
-) -> KeyLengthResult:
-    if isinstance(leak, bool) or not isinstance(leak, Real) or not 0 <= leak < 1e300:
-        raise InputError(f"The leak is a number of bits, at least 0, and not {leak!r}.")
-    certificate = read_verified(plan)[0].certificate
-    if certificate.plan is None:
-        raise InputError(
-            f"{os.fspath(plan)} certifies an asymptotic rate, and is no plan. Add the section `finite` to "
-            "its scenario, and store a plan with `qkdcore rate --certificate`."
-        )
-    bits = float(leak)
-    if bits < leak or bits >= 2**53:  # where a double may have lost digits of the number that was meant
-        bits = math.nextafter(bits, math.inf)
-    with one_blas_thread():
-        return length_of_run(certificate, read_run(run, certificate.scenario, options), bits)
 
 
 def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLengthResult:
@@ -66,7 +38,7 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
         reason = explain.no_length_reason(key_rounds, scored.secret_bits, leak)
     assumed = named_run_assumptions(planned, (for_form or certificate).cover, leak, table)
     warnings = [*run_warnings(certificate, table, leak, scored), *doubts]
-    result = KeyLengthResult(
+    return KeyLengthResult(
         key_length=length,
         key_rate=(rate := per_round(length, rounds)),
         rounds=rounds,
@@ -84,7 +56,6 @@ def length_of_run(certificate: Certificate, table: Counts, leak: float) -> KeyLe
         notes=list(warnings),
         bits_per_second=per_second(rate, run.source),
     )
-    return with_form_note(result, form_note(run, observations, plan.renyi_order))
 
 
 def _fits(run: Scenario, observations: Observations, proof: Certificate, in_doubt: bool) -> list[Floats]:

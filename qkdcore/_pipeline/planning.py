@@ -9,17 +9,17 @@ from flint import ctx
 
 from qkdcore._analysis.attacks import Attack
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.orders import OrderSearch, Trial
 from qkdcore._analysis.solve import FAILURES
 from qkdcore._checker.certificate import Certificate, Example, Plan, Proven
 from qkdcore._checker.lengths import leak_per_key_round
 from qkdcore._errors import CertificationError
-from qkdcore._fit.diagnose import require_fit, require_sending
 from qkdcore._fit.examples import require_expected, simulated_outcomes
+from qkdcore._fit.refusals import require_fit, require_sending
 from qkdcore._model.balls import Floats, balls
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._observations import Observations
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,43 +1,19 @@
 """Every stage for one scenario, in memory. The workflow calls the same stages, and stores each."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qkdcore._analysis.choice import plan_relaxations
-from qkdcore._analysis.observations import observe
-from qkdcore._analysis.solve import prepare
+from qkdcore._advice.forms import sifting_note
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
-from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._pipeline.certify import Certified, Prepared, certify
-from qkdcore._pipeline.forms import sifting_note
-from qkdcore._pipeline.threads import one_blas_thread
+from qkdcore._model.scenario import Counts
+from qkdcore._pipeline.advised import advised
+from qkdcore._pipeline.certify import Certified, Progress, run_scenario, silent
 from qkdcore._replacing import holds_something, not_ours, replace_file
 from qkdcore._result import KeyRateResult
-
-Progress = Callable[[str], None]
-
-
-def silent(step: str) -> None:
-    pass
-
-
-def run_scenario(scenario: Scenario, progress: Progress = silent) -> Certified:
-    relaxations = plan_relaxations(scenario)
-    progress("working out the observations")
-    observations = observe(scenario)
-
-    def analyses() -> Iterator[Prepared]:
-        for number, relaxation in enumerate(relaxations, 1):
-            progress(f"solving analysis {number} of {len(relaxations)}, {relaxation.size.blocks:,} blocks")
-            yield prepare(scenario, relaxation, observations)
-        progress("checking the certificate")
-
-    with one_blas_thread():
-        return certify(scenario, observations, analyses())
 
 
 def rate_and_store(
@@ -48,7 +24,8 @@ def rate_and_store(
     if certificate is not None:
         _require_replaceable(Path(certificate))  # before the solve, so that a slip costs no work
     progress("reading the scenario")
-    certified = run_scenario(load_scenario(source), progress)
+    scenario = load_scenario(source)
+    certified = advised(lambda: run_scenario(scenario, progress))
     notes = list(certified.result.notes)
     forecast = certified.result.key_length
     if certificate is not None and forecast and (note := sifting_note(certified.certificate, forecast)):

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from qkdcore import __version__
-from qkdcore._analysis import tallies
-from qkdcore._analysis.observations import observe
+from qkdcore import _tallies as tallies
+from qkdcore._advice import breakdown
+from qkdcore._advice.costs import find_costs
 from qkdcore._checker.certificate import Proven
 from qkdcore._errors import InputError
 from qkdcore._findings import CheckedFile, Findings, Run
 from qkdcore._input import read_run
-from qkdcore._pipeline import breakdown
-from qkdcore._pipeline.costs import find_costs
-from qkdcore._pipeline.length import length_of_file
-from qkdcore._pipeline.rate import Progress, silent
+from qkdcore._observations import observe
+from qkdcore._pipeline.certify import Progress, silent
+from qkdcore._pipeline.scoring import length_of_file
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._pipeline.verify import verify_file
 from qkdcore._replacing import holds_something, not_ours, replace_file

@@ -10,23 +10,23 @@ from qkdcore._analysis.choice import require_covered, responding_modes
 from qkdcore._analysis.data_rows import plan_rows, rate_rows
 from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
-from qkdcore._analysis.observations import Observations, observe
 from qkdcore._analysis.photon_bounds import for_tails
 from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.relaxations import analysis_name, relax
+from qkdcore._analysis.relaxations import relax
 from qkdcore._analysis.size import eigenvalue_work, require_size
+from qkdcore._caveats.assumptions import named_assumptions, sentences
+from qkdcore._caveats.doubts import find_warnings
+from qkdcore._caveats.outline import analysis_name, outline
+from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.premises import require_premises
-from qkdcore._errors import CertificationError, InconsistentDataError, InputError
-from qkdcore._fit.doubts import find_warnings
+from qkdcore._errors import CertificationError, InconsistentDataError
 from qkdcore._fit.examples import require_example, require_expected
-from qkdcore._fit.excess_light import refuse_excess_light
 from qkdcore._model.cover import cover_receiver
+from qkdcore._model.efficiencies import dimming
 from qkdcore._model.witnesses import STRAY
-from qkdcore._report import explain
-from qkdcore._report.assumptions import named_assumptions, sentences
-from qkdcore._report.table_forms import scorable_forms
+from qkdcore._observations import Observations, observe
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
@@ -44,7 +44,7 @@ def verify_file(path: FilePath) -> Verification:
         key_rate=stored.key_rate,
         privacy_amplification=proven.privacy_amplification,
         leak=proven.leak,
-        scenario=explain.outline(scenario, observations),
+        scenario=outline(scenario, observations),
         analysis=analysis_name(
             certificate.cover, certificate.style, certificate.photons, certificate.classes
         ),
@@ -72,10 +72,7 @@ def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
     certificate, scenario = stored.certificate, stored.certificate.scenario
     require_premises(certificate)
     require_covered(scenario)
-    try:  # the checker asks this only of the covers that need it
-        refuse_excess_light(scenario.receiver)
-    except InputError as error:
-        raise CertificationError(str(error)) from error
+    dimming(scenario.receiver)  # refuses a receiver that cannot exist, whatever the cover
     _require_affordable(certificate)
     proven = check(certificate)
     if certificate.plan:
@@ -136,7 +133,7 @@ def _formulate(certificate: Certificate, observations: Observations) -> Formulat
 def _require_affordable(certificate: Certificate) -> None:
     """A small file must not be able to ask for a year of checking."""
     receiver, photons = certificate.scenario.receiver, certificate.photons
-    if certificate.cover in ("listed", "rescaled", "corners", "boxed_corners", "lossless_listed"):
+    if certificate.cover.modes in ("listed", "corners") and certificate.cover.one_box_from != 1:
         require_size(responding_modes(receiver), max(photons, 1), vertices=False)
     optics = cover_receiver(receiver, certificate.cover)
     require_size(optics.shared_modes, photons, optics.vertices)

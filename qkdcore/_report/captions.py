@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qkdcore._report.quantities import stated
 from qkdcore._result import Assumption
-from qkdcore._store import Failure
+from qkdcore._store.stages import Failure
 from qkdcore._study import Point, Rated, Scored, Study
 
 _MOST_VARIANTS = 6  # a sweep over an assumed number has one for each point

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from qkdcore._analysis.observations import Observations
+from qkdcore._advice.squashing import squashing_rate
 from qkdcore._model.scenario import Channel, Counts
+from qkdcore._observations import Observations
 from qkdcore._report.quantities import axis_label, stated
-from qkdcore._report.squashing import squashing_rate
-from qkdcore._store import Failure
+from qkdcore._store.stages import Failure
 from qkdcore._study import Curve, Rated, Scored, Study
 
 _MOST_BARS = 16

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.pulses import model_pulses
-from qkdcore._analysis.tallies import detection_probability, error_rate, kept_probability
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._model.causes import Detectors
 from qkdcore._model.cover import efficiency_ratios
@@ -15,22 +13,11 @@ from qkdcore._model.scenario import (
     Receiver,
     Scenario,
 )
+from qkdcore._observations import Observations
+from qkdcore._tallies import detection_probability, error_rate, kept_probability
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 _COSTLY_INTERVALS = 0.2  # of the rate
-
-
-def outline(scenario: Scenario, observations: Observations) -> str:
-    receiver, modes = scenario.receiver, len(scenario.receiver.modes)
-    rounds = f"{sum(scenario.data.sent):,} counted" if isinstance(scenario.data, Counts) else "simulated"
-    kind = receiver.scheme.replace("_", "-")
-    return (
-        f"{'An' if kind[0] in 'aeiou' else 'A'} {kind} receiver with {modes:,} "
-        f"{'modes' if modes > 1 else 'mode'}, efficiencies from {min(map(min, receiver.modes)):.4g} to "
-        f"{max(map(max, receiver.modes)):.4g} and dark counts up to {max(receiver.dark_count):.4g}; {rounds} "
-        f"rounds with a detection probability of {detection_probability(scenario, observations):.4g} and an "
-        f"error rate of {error_rate(scenario, observations):.3%}."
-    )
 
 
 def limiting_modes(receiver: Receiver) -> list[str]:

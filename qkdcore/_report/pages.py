@@ -15,7 +15,8 @@ from qkdcore._report.devices import device_tables, receiver_tables
 from qkdcore._report.html import Table, data_url, render
 from qkdcore._report.quantities import axis_label, number, stated
 from qkdcore._report.terminal import at_least
-from qkdcore._store import Failure, read_certificate
+from qkdcore._store import read_certificate
+from qkdcore._store.stages import Failure
 from qkdcore._study import Rated, Scored, Study
 
 _TEXT_COLUMNS = ("Panel", "Curve", "Run", "Status", "Certificate", "Plan")

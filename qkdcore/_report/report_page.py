@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qkdcore._analysis.budget import Budget, Cost
-from qkdcore._analysis.flaws import Gain
+from qkdcore._advice.budget import Budget, Cost
+from qkdcore._advice.flaws import Gain
 from qkdcore._findings import BestFit, Findings
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._report import devices

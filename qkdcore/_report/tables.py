@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from qkdcore._caveats.assumptions import assumptions
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.presets import IDEAL_OPTICS
 from qkdcore._model.scenario import Analysis, Channel, Finite, Receiver, Source
-from qkdcore._report.assumptions import assumptions
 from qkdcore._report.columns import LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS, RESULT_FIELDS
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
-from qkdcore._store import Failure
+from qkdcore._store.stages import Failure
 from qkdcore._study import Curve, Point, Rated, Scored, Study
 
 _MOST_LISTED_MODES = 16

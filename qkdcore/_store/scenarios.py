@@ -45,6 +45,8 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
     }
     for name in {"optics", "outputs"} & parameters["receiver"].keys():
         parameters["receiver"][name] = list(map(asdict, getattr(receiver, name)))
+    if scenario.about:
+        parameters["about"] = list(map(list, scenario.about))
     if scenario.finite:
         parameters["finite"] = stated_fields(scenario.finite, always=4)
     if isinstance(data, Channel):
@@ -128,4 +130,5 @@ def decode_scenario(record: Record) -> Scenario:
         rows = source.rows(sifted=tables[0][:2] == SIFTED_CLICKS)
         data = Counts(*tables, **parameters["counts"], rows=rows, key=listed("key") or None)
     finite = Finite(**parameters["finite"]) if "finite" in parameters else None
-    return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite)
+    about = tuple((str(heading), str(text)) for heading, text in parameters.get("about", ()))
+    return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite, about)

@@ -1,7 +1,7 @@
 """The files of the workflow's stages. Each holds a list of items, one HDF5 group an item."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -9,13 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qkdcore._analysis.minima import Minima
-from qkdcore._analysis.observations import Observations
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._model import presets
 from qkdcore._model.layout import Layout
 from qkdcore._model.optics import Optics
-from qkdcore._model.witnesses import Tail
+from qkdcore._observations import Observations
 from qkdcore._result import KeyRateResult
 from qkdcore._store.container import (
     REBUILD,
@@ -27,6 +26,7 @@ from qkdcore._store.container import (
     stated_fields,
     write_file,
 )
+from qkdcore._store.proofs import decode_tails, encode_intervals, encode_tails
 from qkdcore._store.scenarios import decode_output
 
 Item = TypeVar("Item", Povm, Minima, Observations, PhotonBounds, KeyRateResult)
@@ -85,16 +85,6 @@ def _decode_povm(record: Record) -> Povm:
     return Povm(optics, tuple(padded[n, ..., : n + 1, : n + 1].copy() for n in range(given["depth"] + 1)))
 
 
-def encode_tails(tails: Sequence[Tail], record: Record) -> None:
-    for name, dtype in (("witness", str), ("above", np.int64), ("minimum", float), ("horizon", np.int64)):
-        record.add(f"tail_{name}", "tail", [getattr(tail, name) for tail in tails], dtype)
-
-
-def decode_tails(record: Record) -> tuple[Tail, ...]:
-    columns = (record.arrays[f"tail_{name}"].tolist() for name in ("witness", "above", "minimum", "horizon"))
-    return tuple(Tail(str(w), int(j), float(m), int(n)) for w, j, m, n in zip(*columns, strict=True))
-
-
 def _encode_minima(minima: Minima, record: Record) -> None:
     known = minima.per_photon_number
     witnesses, photons = sorted({w for w, _ in known}), sorted({n for _, n in known})
@@ -113,13 +103,6 @@ def _decode_minima(record: Record) -> Minima:
         if not np.isnan(value)
     }
     return Minima(known, decode_tails(record))
-
-
-def encode_intervals(observations: Observations, record: Record) -> None:
-    record.add("alice", "alice", observations.rows, str)
-    record.add("event", "event", observations.events, str)
-    record.add("probability_lower", "alice event", observations.lower)
-    record.add("probability_upper", "alice event", observations.upper)
 
 
 def _encode_observations(observations: Observations, record: Record) -> None:

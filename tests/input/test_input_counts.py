@@ -3,7 +3,7 @@ import pytest
 from qkdcore._errors import InputError
 from qkdcore._input import read_counts_table
 from qkdcore._model.scenario import Counts
-from tests.names import CROSS_CLICKS, ONE_BASIS_CLICKS, click_outcomes
+from tests.oracles.names import CROSS_CLICKS, ONE_BASIS_CLICKS, click_outcomes
 
 CLICKS = {
     "H": [23512, 1219, 12001, 11001],

@@ -8,7 +8,7 @@ import pytest
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario, read_counts_table, read_efficiency_table
 from qkdcore._model.scenario import Intensity, Source
-from tests.names import OUTCOMES
+from tests.oracles.names import OUTCOMES
 
 LASER = Source((Intensity("h", 0.5, 0.5, (0.5,) * 4, None), Intensity("l", 0.5, 0.5, (0.1,) * 4, None)))
 

@@ -7,7 +7,7 @@ import pytest
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._input import load_scenario, read_counts_table, read_run
 from qkdcore._model.scenario import Counts, Intensity, Source
-from tests.names import ONE_BASIS_CLICKS
+from tests.oracles.names import ONE_BASIS_CLICKS
 
 RECEIVER = {"scheme": "active", "efficiency": {"H/D": 0.2, "V/A": 0.2}}
 SECTION = {

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario, read_counts_table, read_efficiency_table
-from tests.names import ONE_BASIS_CLICKS
+from tests.oracles.names import ONE_BASIS_CLICKS
 
 seeded = settings(max_examples=80, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 layouts = st.tuples(st.sampled_from(",;\t"), st.booleans(), st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))

@@ -17,7 +17,7 @@ from typing import Any
 
 import pytest
 
-from qkdcore._pipeline.rate import run_scenario
+from qkdcore._pipeline.certify import run_scenario
 from qkdcore._store import read_certificate
 from qkdcore._workflow.studies.expansion import list_scenarios
 

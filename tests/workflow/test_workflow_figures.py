@@ -7,15 +7,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from qkdcore._analysis.observations import observe
+from qkdcore._advice.squashing import squashing_rate
+from qkdcore._caveats.assumptions import named_assumptions, named_run_assumptions
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Analysis, Finite, single_photons
-from qkdcore._report.assumptions import named_assumptions, named_run_assumptions
+from qkdcore._observations import observe
 from qkdcore._report.captions import rate_assumptions, run_assumptions
 from qkdcore._report.charts import Chart, Series, rate_charts, runs_chart
 from qkdcore._report.figures import draw, save_figure
-from qkdcore._report.squashing import squashing_rate
-from qkdcore._store import Failure
+from qkdcore._store.stages import Failure
 from qkdcore._study import Curve, Point, Rated, Run, Scored, Study, Style
 from qkdcore._workflow.studies.sweeps import combinations
 

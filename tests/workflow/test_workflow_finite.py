@@ -7,8 +7,8 @@ import pytest
 import xarray
 
 import qkdcore
-from qkdcore._analysis.observations import observe
 from qkdcore._input import load_scenario
+from qkdcore._observations import observe
 from qkdcore._workflow.bookkeeping.leftovers import leftovers
 from qkdcore._workflow.studies.config import Runs
 from qkdcore._workflow.studies.runs import list_runs

@@ -19,9 +19,9 @@ pytestmark = pytest.mark.install
 
 # What the starter project does not reach: CVXPY with Clarabel, xarray, and workbooks.
 SLICE = (
-    "tests/test_frank_wolfe.py",
-    "tests/test_minima_sdp.py",
-    "tests/test_store.py",
+    "tests/solver/test_frank_wolfe.py",
+    "tests/analysis/test_minima_sdp.py",
+    "tests/store/test_store.py",
     "tests/input/test_input_workbook.py",
 )
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import qkdcore
-from qkdcore._analysis.observations import observe
 from qkdcore._input import load_scenario
+from qkdcore._observations import observe
 from tests.workflow.project import Project, active_table
 
 FORMULA = "=SUM(A1);@cmd"

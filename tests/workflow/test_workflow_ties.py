@@ -11,8 +11,8 @@ import pytest
 import qkdcore
 from qkdcore._input import load_scenario, read_run
 from qkdcore._model.scenario import Counts
-from qkdcore._store import Failure
 from qkdcore._store.archive import file_digest
+from qkdcore._store.stages import Failure
 from qkdcore._store.ties import counts_digest
 from qkdcore._workflow.jobs.job import Job
 from qkdcore._workflow.jobs.results import read_lengths

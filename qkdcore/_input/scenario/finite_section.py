@@ -51,7 +51,7 @@ def with_finite(scenario: Scenario, section: FiniteSection | None) -> Scenario:
     scenario = replace(scenario, finite=finite)
     if finite.key_rounds is None:
         return scenario
-    from qkdcore._analysis.run_size import with_rounds_for_key  # it simulates, which other readers need not
+    from qkdcore._run_size import with_rounds_for_key  # it simulates, which other readers need not
 
     return with_rounds_for_key(scenario)
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from qkdcore._caveats.sent_shares import share_notes, with_basis_share_of
 from qkdcore._errors import InputError
-from qkdcore._fit.excess_light import refuse_excess_light
-from qkdcore._fit.sent_shares import share_notes, with_basis_share_of
 from qkdcore._input.channel_curve import read_channel_curve
 from qkdcore._input.counts.runs import read_counts
 from qkdcore._input.efficiency.sources import receiver_efficiencies
 from qkdcore._input.efficiency.table import EfficiencyTable
 from qkdcore._input.polarizations import Alphabet
 from qkdcore._input.scenario.documents import read_yaml
+from qkdcore._input.scenario.excess_light import refuse_excess_light
 from qkdcore._input.scenario.finite_section import with_finite
 from qkdcore._input.scenario.idle_keys import idle_key_notes
 from qkdcore._input.scenario.lab_names import in_our_names

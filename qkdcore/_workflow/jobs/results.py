@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from qkdcore._analysis.minima import Minima
-from qkdcore._analysis.observations import Observations
 from qkdcore._errors import InputError, QkdcoreError
+from qkdcore._observations import Observations
 from qkdcore._result import KeyLengthResult, KeyRateResult
-from qkdcore._store import Failure
 from qkdcore._store.json_files import read_json
+from qkdcore._store.stages import Failure
 from qkdcore._store.ties import first_name, run_title
 from qkdcore._study import Curve, Rated, Scored, Study, describe_point
 from qkdcore._workflow.jobs.job import require_unchanged

@@ -12,9 +12,8 @@ from pydantic import TypeAdapter
 
 from qkdcore._errors import InputError, QkdcoreError
 from qkdcore._model.scenario import Scenario
-from qkdcore._store import Failure, read_stage, write_stage
 from qkdcore._store.json_files import read_json
-from qkdcore._store.stages import Item
+from qkdcore._store.stages import Failure, Item, read_stage, write_stage
 from qkdcore._store.studies import read_parameters
 from qkdcore._study import Curve
 from qkdcore._workflow.jobs.job import Job, require_unchanged

@@ -10,6 +10,7 @@ from typing import Any
 
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.relaxations import Relaxation
+from qkdcore._caveats.outline import cover_name
 from qkdcore._model.optics import Optics
 from qkdcore._model.scenario import Analysis, Channel, Scenario
 from qkdcore._study import Curve
@@ -44,7 +45,7 @@ def experiment_of(scenario: Scenario) -> Scenario:
 
 
 def povm(curve: Curve) -> Tasks:
-    return _shared(curve, lambda r, _: (f"{r.cover} modes, to depth {r.povm_depth}", optics_of(r)))
+    return _shared(curve, lambda r, _: (f"{cover_name(r.cover)}, to depth {r.povm_depth}", optics_of(r)))
 
 
 def minima(curve: Curve) -> Tasks:

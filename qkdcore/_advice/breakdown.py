@@ -1,0 +1,95 @@
+"""The two further solves of a report: the best fit to a table of counts, and the worst attack."""
+
+import contextlib
+from dataclasses import replace
+
+from flint import ctx
+
+from qkdcore._advice.budget import Budget, WorstCase, rate_budget, run_budget, usable_key_rounds
+from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
+from qkdcore._analysis.formulation import Prepared
+from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
+from qkdcore._findings import BestFit, Cell
+from qkdcore._fit.best_fit import Fit, fit_counts
+from qkdcore._model.balls import Floats
+from qkdcore._model.records import key_round_chances
+from qkdcore._model.scenario import Counts, Finite, Scenario
+from qkdcore._observations import Observations, doubles
+from qkdcore._pipeline.planning import order_search
+from qkdcore._result import KeyLengthResult, Verification
+from qkdcore._tallies import kept_probability
+
+# A plan with so small a β is one for an endless run. Larger ones stand in if its solve fails.
+_ENDLESS = (1e-9, 1e-8, 1e-7)
+_SAMPLE = 0.5
+_GAP = 1e-6
+
+
+def prepare_analysis(scenario: Scenario, observations: Observations, name: str) -> Prepared:
+    """The one with this name; for a file whose analysis is no longer tried, today's first."""
+    usable = [each for each in plan_relaxations(scenario) if not each.only_refutes]
+    return prepare(scenario, next((each for each in usable if each.name == name), usable[0]), observations)
+
+
+def try_fit(scenario: Scenario, prepared: Prepared) -> Fit | None:
+    if isinstance(scenario.data, Counts):
+        with contextlib.suppress(*FAILURES):
+            return fit_counts(scenario, prepared)
+    return None
+
+
+def list_cells(fit: Fit) -> BestFit:
+    table = cell_table(fit.scenario, fit.counts)
+    events = [*table.events[:-1], "any other outcome" if table.is_sifted else "no click"]
+    labels = [(*row, event) for row in table.rows for event in events]
+    labels += [(*row, "key rounds") for row in table.rows]
+    columns = zip(labels, cell_counts(fit.counts), fit.expected.tolist(), fit.misfits.tolist(), strict=True)
+    return BestFit([Cell(*label, *numbers) for label, *numbers in columns], fit.nats, fit.limit)
+
+
+def budget_of_rate(
+    scenario: Scenario, observations: Observations, prepared: Prepared, proven: Verification
+) -> Budget | None:
+    usable = kept = kept_probability(scenario, observations)
+    if kept and not scenario.source.is_single_photon:
+        rows = rate_rows(scenario, prepared.relaxation.style, observations)
+        try:
+            attack = solve_analysis(scenario, prepared, rows, gap=_GAP).attack
+        except FAILURES:
+            return None
+        usable = usable_key_rounds(attack, _key_chances(replace(scenario, finite=Finite(1))))
+    return rate_budget(kept, WorstCase(usable, proven.privacy_amplification), proven.leak, proven.key_rate)
+
+
+def budget_of_length(
+    scenario: Scenario, prepared: Prepared, expected: Floats, result: Verification | KeyLengthResult
+) -> Budget | None:
+    """Of a run, or of a plan's forecast, whose rounds have the statistics `expected`."""
+    assert scenario.finite is not None and result.key_length is not None
+    search = order_search(scenario, prepared, expected)
+    kept = float(search.key_probabilities.sum())
+    if isinstance(result, KeyLengthResult):
+        rounds, key_rounds, leak = result.rounds, result.key_rounds, result.leak
+    else:
+        rounds = scenario.finite.rounds
+        key_rounds, leak = round(kept * rounds), result.leak * rounds
+    if not key_rounds:
+        return run_budget(rounds, 0, WorstCase(0.0, 0.0), leak, 0)
+    # An endless run can afford to disclose a sample, which shows the errors of its key rounds too.
+    unsampled = (1 - scenario.finite.test_fraction) / (1 - _SAMPLE)
+    for beta in _ENDLESS:
+        endless = replace(scenario, finite=Finite(round(1 / (beta**2 * kept)), test_fraction=_SAMPLE))
+        with contextlib.suppress(*FAILURES):
+            trial = replace(search, scenario=endless).attempt(beta, gap=_GAP)
+            usable = key_rounds / rounds
+            if not scenario.source.is_single_photon:
+                usable = usable_key_rounds(trial.solve.attack, _key_chances(scenario))
+            worst = WorstCase(usable, unsampled * trial.score)
+            return run_budget(rounds, key_rounds, worst, leak, result.key_length)
+    return None
+
+
+def _key_chances(scenario: Scenario) -> Floats:
+    with ctx.workprec(64):
+        return doubles(key_round_chances(scenario))

@@ -1,0 +1,48 @@
+"""What each flaw costs: the scenario is certified again without it, as `qkdcore rate` would."""
+
+from qkdcore import _tallies as tallies
+from qkdcore._advice.flaws import Change, Gain, find_changes
+from qkdcore._advice.stand_in import stand_in
+from qkdcore._errors import QkdcoreError
+from qkdcore._findings import Costs
+from qkdcore._model.balls import Floats
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._observations import observe
+from qkdcore._pipeline.certify import Progress, run_scenario
+from qkdcore._run_size import with_rounds_for_key
+
+
+def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, progress: Progress) -> Costs:
+    """`rate` is the scenario's own, if this version found it. `expected` is a plan's P(o | i, x)."""
+    changes, simulated = list(find_changes(scenario)), None
+    if changes and rate is None:
+        rate = _try(Change("none", scenario, {}), 0.0).key_rate
+    trials = [(change, rate or 0.0) for change in changes]
+    if isinstance(scenario.data, Counts) and any(change.is_hardware for change in changes):
+        progress("simulating a channel like the counts")
+        simulated = _try(_stand_in(scenario, expected), rate or 0.0)
+        trials = [trial for trial in trials if not trial[0].is_hardware]
+        if simulated.key_rate is not None:
+            on_channel = find_changes(simulated.change.scenario)
+            trials += [(change, simulated.key_rate) for change in on_channel if change.is_hardware]
+    gains = []
+    for number, (change, before) in enumerate(trials, 1):
+        progress(f"finding what flaw {number} of {len(trials)} costs")
+        gains.append(_try(change, before))
+    return Costs(sorted(gains, key=lambda gain: gain.rank, reverse=True), simulated)
+
+
+def _stand_in(scenario: Scenario, expected: Floats | None) -> Change:
+    observations = observe(scenario)
+    errors = tallies.error_rate(scenario, observations)
+    if not errors and expected is not None:  # the table hides its key rounds, so take the check basis's
+        errors = tallies.one_photon_figures(scenario, expected.sum(axis=0))[1] or 0.0
+    return stand_in(scenario, tallies.detection_probability(scenario, observations), errors)
+
+
+def _try(change: Change, before: float) -> Gain:
+    try:
+        result = run_scenario(with_rounds_for_key(change.scenario)).result
+    except QkdcoreError as error:
+        return Gain(change, before, None, refusal=str(error).splitlines()[0])
+    return Gain(change, before, result.key_rate, result.key_length)

@@ -1,0 +1,110 @@
+"""What the form of a table costs: one link is solved for several forms. These figures are no proof."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from qkdcore import _tallies as tallies
+from qkdcore._advice.stand_in import expected_table, stand_in
+from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._analysis.data_rows import rate_rows
+from qkdcore._analysis.formulation import Prepared
+from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
+from qkdcore._caveats import table_forms
+from qkdcore._checker.certificate import Certificate
+from qkdcore._errors import QkdcoreError
+from qkdcore._fit.examples import simulated_outcomes
+from qkdcore._model.balls import Floats
+from qkdcore._model.evidence import gather_evidence, kept_and_leak
+from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._observations import Observations, observe
+from qkdcore._pipeline.planning import order_search
+from qkdcore._result import KeyLengthResult, KeyRateResult
+
+_Result = TypeVar("_Result", KeyRateResult, KeyLengthResult)
+
+_GAP = 1e-3
+_WORTH_SAYING = 0.99  # of the key that a full table gives
+_WORTH_WARNING = 0.97
+
+
+def form_note(scenario: Scenario, observations: Observations, order: float | None) -> str | None:
+    """For counts that are not a full table, if that costs key. `order` is that of a plan."""
+    counts, layout = scenario.data, scenario.receiver.layout
+    if not isinstance(counts, Counts) or counts.outcomes == layout.click_names:
+        return None
+    with contextlib.suppress(QkdcoreError, *FAILURES):
+        detected = tallies.detection_probability(scenario, observations)
+        link = stand_in(
+            scenario, detected, tallies.error_rate(scenario, observations), counts.outcomes
+        ).scenario
+        link = replace(link, finite=link.finite and replace(link.finite, rounds=sum(counts.sent)))
+        simulated = observe(link)
+
+        def key(form: tuple[str, ...]) -> float:
+            if order:
+                return _forecast(link, simulated_outcomes(link, simulated), form, order)
+            return _rate(replace(link, data=expected_table(link, simulated, form, sum(counts.sent))))
+
+        own, full = key(counts.outcomes), key(layout.click_names)
+        if own < _WORTH_SAYING * full:
+            is_bare = counts.outcomes == SIFTED_CLICKS and table_forms.has_witness(scenario)
+            witnessed = key((*SIFTED_CLICKS, layout.sifted_witness)) / full if is_bare else None
+            return table_forms.describe_cost(layout, own / full, witnessed)
+    return None
+
+
+def with_form_note(result: _Result, note: str | None) -> _Result:
+    """Without a key, the form is part of the reason."""
+    if note is None:
+        return result
+    reason = result.no_key_reason and f"{result.no_key_reason} {note}"
+    return replace(result, no_key_reason=reason, notes=[*result.notes, note])
+
+
+def sifting_note(plan: Certificate, forecast: int) -> str | None:
+    """For a plan, if a later run would lose much by keeping only a sifted table."""
+    assert plan.plan is not None
+    if plan.plan.outcomes == SIFTED_CLICKS:
+        return None
+    with contextlib.suppress(*FAILURES):
+        scenario, order = plan.scenario, plan.plan.renyi_order
+        sifted = _forecast(scenario, plan.plan.expected, SIFTED_CLICKS, order, forecast)
+        if sifted < _WORTH_WARNING * forecast:
+            return table_forms.describe_sifting(scenario, sifted / forecast)
+    return None
+
+
+def _analyses(scenario: Scenario, form: tuple[str, ...] = ()) -> Iterator[Prepared]:
+    observations = observe(scenario)
+    return (
+        prepare(scenario, r, observations) for r in plan_relaxations(scenario, form) if not r.only_refutes
+    )
+
+
+def _forecast(
+    scenario: Scenario,
+    expected: Floats,
+    form: tuple[str, ...],
+    order: float,
+    enough: float = np.inf,
+) -> float:
+    best = 0.0
+    for prepared in _analyses(scenario, form):
+        trial = order_search(scenario, prepared, expected, form).attempt(1 - 1 / order, gap=_GAP)
+        if (best := max(best, trial.length)) >= _WORTH_WARNING * enough:
+            break
+    return best
+
+
+def _rate(scenario: Scenario) -> float:
+    observations, leak = observe(scenario), float(kept_and_leak(scenario, gather_evidence(scenario))[1])
+    solves = (
+        solve_analysis(scenario, each, rate_rows(scenario, each.relaxation.style, observations), gap=_GAP)
+        for each in _analyses(scenario)
+    )
+    return max([0.0, *(solve.soft_value - leak for solve in solves if solve.iterate.status == "solved")])

@@ -1,0 +1,225 @@
+"""What a rate or a length rests on: one list of named items, which every output shows."""
+
+from collections.abc import Iterable, Iterator
+
+from qkdcore._analysis.choice import covers_mixtures
+from qkdcore._caveats.device_assumptions import Item, receiver_items, source_items
+from qkdcore._model.cover import Cover
+from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
+from qkdcore._result import Assumption, Topic
+
+
+def named_assumptions(scenario: Scenario, cover: Cover | None = None) -> list[Assumption]:
+    """Of a rate, or of a plan's forecast. Without `cover`, for whichever analysis the scenario gets."""
+    protocol = _finite_protocol(scenario, scenario.finite) if scenario.finite else _asymptotic_protocol()
+    return [
+        *_devices(scenario, cover),
+        *_named("protocol", protocol),
+        *_named("observations", _observations(scenario)),
+    ]
+
+
+def named_run_assumptions(
+    scenario: Scenario, cover: Cover | None, leak: float | None, table: Counts | None = None
+) -> list[Assumption]:
+    """Of the key length of a run. Without `leak`, of several runs that each have their own."""
+    assert scenario.finite is not None
+    limit = "the bits given as that run's leak" if leak is None else f"{leak:.15g} bits"
+    leaked = Item(
+        "leak",
+        "error correction sends no more than the given leak",
+        f"All messages of error correction, in both directions, hold at most {limit}, a limit that was set "
+        "from public data alone.",
+    )
+    return [
+        *_devices(scenario, cover),
+        *_named("protocol", [*_finite_protocol(scenario, scenario.finite), leaked]),
+        *_named("observations", [_table(table)]),
+    ]
+
+
+def _table(table: Counts | None) -> Item:
+    text = "Every number in the table is an exact count, the rounds that were sent included: none is nominal."
+    if table and table.is_sifted:
+        unseen = [] if table.by_state else ["whether the states of a basis were sent as often as stated"]
+        unseen += [] if table.outcomes[2:] else ["whether double clicks were dropped"]
+        if unseen:
+            text += f" A table of this form cannot show {', or '.join(unseen)}. That was not tested."
+    return Item("exact_table", "the table holds exact counts", text)
+
+
+def sentences(items: Iterable[Assumption]) -> list[str]:
+    return [item["text"] for item in items]
+
+
+def assumptions(scenario: Scenario, cover: Cover | None = None) -> list[str]:
+    return sentences(named_assumptions(scenario, cover))
+
+
+def _named(topic: Topic, items: Iterable[Item]) -> list[Assumption]:
+    return [Assumption(name=name, topic=topic, brief=brief, text=text) for name, brief, text in items]
+
+
+def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
+    mixtures = cover.has_vertices if cover else covers_mixtures(scenario)
+    return [
+        *_named("receiver", _cutoff(scenario)),
+        *_named("source", source_items(scenario.source)),
+        *_named("receiver", receiver_items(scenario.receiver, mixtures)),
+    ]
+
+
+def _cutoff(scenario: Scenario) -> Iterator[Item]:
+    if scenario.analysis.method != "cutoff":
+        return
+    photons = scenario.analysis.photons
+    arrive = f"at most {photons} {'photons reach' if photons > 1 else 'photon reaches'} Bob in a round"
+    which = "" if scenario.source.is_single_photon else " in which Alice sent one"
+    yield Item(
+        "photon_cutoff",
+        f"the cut-off ASSUMES that {arrive}",
+        f"This cut-off analysis ASSUMES that {arrive}{which}. Eve can send more.",
+    )
+
+
+def _any_protocol() -> Iterator[Item]:
+    yield Item(
+        "private_choices",
+        "choices are private and random",
+        "Alice's and Bob's choices are private, and drawn afresh in each round with the stated "
+        "probabilities.",
+    )
+    yield Item("authentication", "messages are authenticated", "The classical channel is authenticated.")
+
+
+def _asymptotic_protocol() -> Iterator[Item]:
+    yield Item(
+        "asymptotic",
+        "the rate is asymptotic, and no finite-key length",
+        "The rate is asymptotic, for infinitely many rounds. It is not a finite-key length.",
+    )
+    yield from _any_protocol()
+
+
+def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
+    sample = f"a random {100 * finite.test_fraction:g}% of" if finite.test_fraction else "none of"
+    yield Item(
+        "security",
+        f"secrecy {finite.secrecy:g}, correctness {finite.correctness:g}",
+        f"A key of a certified length has a secrecy of {finite.secrecy:g} and a correctness of "
+        f"{finite.correctness:g} against all attacks within these assumptions, if {sample} the would-be key "
+        "rounds is disclosed.",
+    )
+    yield Item(
+        "plan_first",
+        "this one plan was fixed before the run",
+        "The plan, the form of the table and the first round were fixed before the run, and the plan was "
+        "made without any of its rounds. Only this one plan is applied to it, and each round is in one run "
+        "only. Nothing that the run shows is fed back to the devices.",
+    )
+    yield _stop(finite)
+    yield from _any_protocol()
+    public = "its intensity and its basis" if scenario.source.both_bases else "its intensity"
+    yield Item(
+        "announcements",
+        "key rounds stay secret",
+        f"A key round announces only that it is one, and {public}. Alice announces her state in all other "
+        "rounds, and Bob holds the table. How the key rounds divide among states and detectors is not "
+        "announced.",
+    )
+    yield Item(
+        "hashing",
+        "the keys are compared, then Toeplitz hashed",
+        "After error correction the keys are compared by a two-universal hash of ⌈log₂(1 ÷ correctness)⌉ "
+        "bits, which the length pays for. The key is made from Alice's bits by Toeplitz hashing with a fresh "
+        "random seed.",
+    )
+    yield Item(
+        "entropy_accumulation",
+        "the entropy accumulation theorem holds",
+        "The entropy accumulation theorem is imported from the literature. Its premise was proven for this "
+        "plan's scores.",
+    )
+
+
+def _stop(finite: Finite) -> Item:
+    if finite.max_rounds is None:
+        return Item(
+            "stop",
+            "the number of rounds was fixed before the run",
+            "The number of rounds was fixed before the run. A run that stops on what it has counted needs "
+            "finite.max_rounds or finite.key_rounds.",
+        )
+    when = "any round" if finite.frame_rounds == 1 else f"any multiple of {finite.frame_rounds:,} rounds"
+    return Item(
+        "stop",
+        "the run stops on public counts only",
+        f"The run may stop after {when}, up to {finite.max_rounds:,}, by a rule that reads only what is "
+        "announced. The length pays for every possible stop. Rounds sent after the stop are discarded "
+        "whole, and do not start the next run.",
+    )
+
+
+def _observations(scenario: Scenario) -> Iterator[Item]:
+    data, efficiency = scenario.data, scenario.analysis.error_correction_efficiency
+    if finite := scenario.finite:
+        yield Item(
+            "forecast",
+            f"a FORECAST for {finite.rounds:.6g} rounds",
+            f"The length is a FORECAST for {finite.rounds:.6g} rounds, and no security claim: only `qkdcore "
+            "length`, on a run made after this plan, gives a length to hash to.",
+        )
+    yield Item(
+        "error_correction",
+        f"error correction at {efficiency:g} times the Shannon limit",
+        f"Error correction discloses {efficiency:g} times the Shannon limit, counting both directions.",
+    )
+    if isinstance(data, Channel):
+        yield from _simulation(scenario, data)
+    elif finite:
+        yield Item(
+            "expected_run",
+            "the run will be like the given counts",
+            "The planned run is expected to be like the attack that fits the given counts best.",
+        )
+    else:
+        memory = ""
+        if scenario.receiver.afterpulse_probability or scenario.receiver.hold_off_ns:
+            memory = (
+                " Afterpulses and hold-offs leave the rounds only nearly independent, so these intervals are "
+                "approximate. A key length does not use them."
+            )
+        yield Item(
+            "confidence",
+            f"independent rounds, whose statistics fail with at most {data.failure_probability:g}",
+            "The rounds are independent and alike, and the true probabilities lie in the counts' confidence "
+            f"intervals, which fails with probability at most {data.failure_probability:g}. "
+            f"The rate is that of the worst state inside them.{memory}",
+        )
+
+
+def _simulation(scenario: Scenario, channel: Channel) -> Iterator[Item]:
+    receiver = scenario.receiver
+    text = "The observations come from a simulated channel, not from a measurement."
+    if receiver.unknown_optics:
+        text += " The simulation gives Bob ideal optics."
+    yield Item("simulated_channel", "a simulated channel, not a measurement", text)
+    if channel.curve:
+        seconds = sum(duration for duration, _ in channel.curve)
+        yield Item(
+            "changing_channel",
+            f"the loss changes over {seconds:.6g} s",
+            f"The channel's loss changes in time. Each of {len(channel.curve):,} moments is simulated, and "
+            f"the counts are averaged over all {seconds:.6g} s. The devices' settings stay the same "
+            "throughout, and all rounds make one key.",
+        )
+    if channel.signal_mode is not None:
+        where = f"is in {receiver.label(channel.signal_mode)}"
+        yield Item("signal_mode", f"the signal {where}", f"The simulated signal {where}.")
+    elif (modes := len(receiver.modes)) > 1:
+        yield Item(
+            "signal_mode",
+            f"the signal is spread over all {modes:,} modes",
+            f"The simulated signal is spread evenly over all {modes:,} modes, dim and dead ones included; "
+            "channel.signal_mode puts it into one.",
+        )

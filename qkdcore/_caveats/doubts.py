@@ -1,0 +1,80 @@
+"""Signs of a wrong table that fall short of a contradiction."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
+from qkdcore._caveats.sent_shares import share_notes
+from qkdcore._checker.runs.logging_faults import shortages
+from qkdcore._model.efficiencies import efficiency_range
+from qkdcore._model.evidence import observed_table
+from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.scenario import (
+    Counts,
+    Scenario,
+)
+from qkdcore._observations import Observations
+from qkdcore._run_size import rounds_for_key
+
+
+def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
+    """All that bears on a result for this scenario."""
+    warnings = list(scenario.warnings)
+    if isinstance(data := scenario.data, Counts):
+        warnings += share_notes(data, scenario.source)
+        warnings += map(describe_excess, bright_decoys(scenario, data))
+        warnings += shortage_warnings(scenario, data)
+    finite = scenario.finite
+    if finite and finite.key_rounds and rounds_for_key(scenario) > finite.rounds + 1:
+        warnings.append(
+            f"The run reaches its limit of {finite.rounds:.3g} rounds before it has the "
+            f"{finite.key_rounds:,} of finite.key_rounds. The forecast is for a run that ends there."
+        )
+    return list(dict.fromkeys([*warnings, *find_doubts(scenario, observations)]))
+
+
+def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
+    if counts.outcomes == SIFTED_CLICKS:
+        yield (
+            "This table cannot show whether double clicks were kept. The result holds only if each one in "
+            "the key basis is among the key rounds, as a random bit, and each one in the check basis among "
+            "`detected`. If they were dropped, Eve may know every bit."
+        )
+    for kind, counted, expected, _ in shortages(scenario, counts):
+        yield (
+            f"The table has {counted:,} {kind}, where its single clicks imply about {float(expected):.2g}. "
+            "The result holds only if none of them were dropped when the run was logged."
+        )
+
+
+def _clicks_per_round(counts: Counts) -> float:
+    """Generously, as the table may be sifted, and a round may have several."""
+    rows = zip(counts.clicks, counts.key or (0,) * len(counts.sent), counts.sent, strict=True)
+    return 2 * max((sum(clicks) + key) / sent for clicks, key, sent in rows)
+
+
+def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:
+    receiver, data = scenario.receiver, scenario.data
+    if not isinstance(data, Counts):
+        return []
+    peak = efficiency_range(receiver)[1].max()
+    dark = sum(receiver.dark_count[d] for d in receiver.layout.detector_of)
+    dark *= 1 + receiver.dark_count_tolerance
+    dark += receiver.afterpulse_probability * _clicks_per_round(data)
+    for row, i, _, _ in observed_table(scenario).parts():
+        intensity, least = scenario.source.intensities[i], observations.lower[row, -1]
+        if scenario.finite:  # its frequencies come without intervals
+            least -= 7 * np.sqrt(least / data.sent[row]) + 25 / data.sent[row]
+        numbers = intensity.photon_numbers or ()
+        photons = max(intensity.mean_photons or [float(np.arange(len(numbers)) @ numbers)])
+        # Stray light adds to every row, which would show first in a nearly empty one.
+        if photons >= 0.05 and least > peak * photons * (1 + intensity.tolerance) + dark:
+            cause = (
+                "single photons" if scenario.source.is_single_photon else f"the pulses of {intensity.name}"
+            )
+            return [
+                f"Bob clicks in at least {least:.3g} of the rounds, more than {cause} can cause with "
+                "these efficiencies. Check the efficiency table."
+            ]
+    return []

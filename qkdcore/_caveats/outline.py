@@ -1,0 +1,41 @@
+"""Which scenario and which analysis a proof is about, each in a line."""
+
+from qkdcore._model.cover import Cover
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._model.witnesses import Style
+from qkdcore._observations import Observations
+from qkdcore._tallies import detection_probability, error_rate
+
+
+def outline(scenario: Scenario, observations: Observations) -> str:
+    receiver, modes = scenario.receiver, len(scenario.receiver.modes)
+    rounds = f"{sum(scenario.data.sent):,} counted" if isinstance(scenario.data, Counts) else "simulated"
+    kind = receiver.scheme.replace("_", "-")
+    return (
+        f"{'An' if kind[0] in 'aeiou' else 'A'} {kind} receiver with {modes:,} "
+        f"{'modes' if modes > 1 else 'mode'}, efficiencies from {min(map(min, receiver.modes)):.4g} to "
+        f"{max(map(max, receiver.modes)):.4g} and dark counts up to {max(receiver.dark_count):.4g}; {rounds} "
+        f"rounds with a detection probability of {detection_probability(scenario, observations):.4g} and an "
+        f"error rate of {error_rate(scenario, observations):.3%}."
+    )
+
+
+def cover_name(cover: Cover) -> str:
+    modes = {
+        "listed": "listed efficiencies" if cover.keeps_photons else "",
+        "corners": "corners of the tolerance",
+        "faces": "bounding modes",
+        "arms": "any optics",
+    }[cover.modes]
+    if cover.one_box_from:
+        modes = "bounding box" if cover.one_box_from == 1 else f"{modes}, in one box for several photons"
+    if cover.loss == "peak":
+        return f"{modes} at the peak efficiency"
+    return modes if cover.keeps_photons else f"{modes}, {cover.loss} loss given to Eve".removeprefix(", ")
+
+
+def analysis_name(cover: Cover, style: Style, photons: int, starts: tuple[int, ...] = ()) -> str:
+    method = {"cutoff": "cut-off", "paper": "the paper's bounds", "strict": "witnesses on the flags"}[style]
+    if starts:
+        method = "check clicks vouch for key rounds"
+    return f"{method}, {cover_name(cover)}, k = {photons}"

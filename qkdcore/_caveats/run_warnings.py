@@ -1,0 +1,90 @@
+"""What bears on the length of a run, and yet is no ground to refuse it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qkdcore._caveats.doubts import shortage_warnings
+from qkdcore._caveats.plain_loss import bright_decoys, describe_excess, without_excess
+from qkdcore._checker.certificate import Certificate
+from qkdcore._checker.runs.length import Scored
+from qkdcore._model.balls import Floats
+from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.records import count_records, record_table
+from qkdcore._model.scenario import Counts, Scenario
+
+_SIGMAS = 5.0
+
+
+def run_warnings(plan: Certificate, table: Counts, leak: float, scored: Scored) -> Iterator[str]:
+    planned, finite = plan.scenario, plan.scenario.finite
+    assert finite is not None
+    yield from _leak_warning(plan, table, leak)
+    for excess in bright_decoys(planned, table):
+        fewer = count_records(planned, without_excess(table, excess))
+        bits = float(scored.scores.flat() @ (scored.counts.flat() - fewer.flat()))
+        stake = ""
+        if bits > 0 and scored.key_length:
+            share = min(bits / scored.key_length, 1.0)
+            stake = f"About {share:.0%} of the length ({share * scored.key_length:.2g} bits)"
+        yield describe_excess(excess, stake)
+    yield from shortage_warnings(planned, table)
+    if finite.max_rounds is None and (rounds := sum(table.sent)) != finite.rounds:
+        yield (
+            f"The run has {rounds:,} rounds, and the plan was made for {finite.rounds:,}. The length holds "
+            "only if that number was fixed before the run, and not chosen by looking at its counts. A run "
+            "that stops on a count needs a plan with finite.max_rounds."
+        )
+
+
+def _leak_warning(plan: Certificate, table: Counts, leak: float) -> Iterator[str]:
+    """No method corrects errors with fewer bits than Shannon's limit."""
+    planned = plan.scenario
+    assert plan.plan is not None
+    makes_key = {each.name for each in planned.source.intensities if each.makes_key}
+    needed = errors = key_rounds = 0.0
+    for row, (name, label) in enumerate(table.rows):
+        if name in makes_key and planned.source.basis_of(label) in planned.source.key_bases:
+            right, wrong, random = _bits(planned, table, row)
+            rounds = table.key[row] if table.key else right + wrong + random
+            key_rounds, errors = key_rounds + rounds, errors + wrong + random
+            needed += rounds * _entropy(right, wrong, random)
+    origin, least = "the table's errors take", needed / (1 + _SIGMAS / math.sqrt(errors + 1))
+    if table.is_sifted:  # which hides that Bob knows his double clicks for random bits
+        least *= 0.98
+    if table.key and not (planned.finite and planned.finite.test_fraction):
+        # No key round shows its errors. Those of the check basis may be several times as frequent.
+        checks = [row for row, (_, label) in enumerate(table.rows) if planned.source.basis_of(label) == "X"]
+        needed = key_rounds * _entropy(*sum((_bits(planned, table, row) for row in checks), np.zeros(3)))
+        expected = key_rounds * _entropy(*_sorted(planned, 0, plan.plan.expected[:, 0].sum(axis=0)))
+        origin, least = (
+            "errors like those of the check basis take",
+            max(min(needed, expected) / 2, needed / 10),
+        )
+    if leak < least:
+        yield (
+            f"The leak of {leak:,.15g} bits is below the {needed:.3g} bits that {origin} to correct. Check "
+            "it: the length is too long by every bit that error correction sends beyond the given leak."
+        )
+
+
+def _bits(scenario: Scenario, table: Counts, row: int) -> Floats:
+    """Of a row's disclosed rounds with Bob in Alice's basis: his right bits, wrong ones, and random ones."""
+    if table.is_sifted:
+        return np.array([*table.clicks[row][:2], 0], dtype=float)
+    cells = dict(zip(table.outcomes, table.clicks[row], strict=True))
+    outcomes = np.array([cells.get(name, 0) for name in scenario.receiver.layout.names], dtype=float)
+    return _sorted(scenario, scenario.source.states.index(table.rows[row][1]), outcomes)
+
+
+def _sorted(scenario: Scenario, state: int, outcomes: Floats) -> Floats:
+    right, wrong = record_table(scenario, SIFTED_CLICKS).members[state, :2]
+    return np.array([right == 1, wrong == 1, (wrong > 0) & (wrong < 1)]) @ outcomes
+
+
+def _entropy(right: float, wrong: float, random: float) -> float:
+    """Per kept round: what Bob lacks of Alice's bit, if he knows which of his bits are random."""
+    single = right + wrong
+    bits = random + sum(count * math.log2(single / count) for count in (right, wrong) if count)
+    return bits / (single + random) if bits else 0.0

@@ -1,0 +1,40 @@
+"""Alice's stated probabilities, held against the rounds that a table says she sent."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from flint import arb, ctx
+
+from qkdcore._checker.runs.chance import BITS, departs
+from qkdcore._checker.runs.choices import describe_share, sent, unlikely_shares
+from qkdcore._model.scenario import Counts, Source
+
+
+def with_basis_share_of(counts: Counts, source: Source) -> tuple[Source, list[str]]:
+    """For a source that states no basis probability: the table's share, where the default does not fit it."""
+    shared = [each for each in source.intensities if not each.has_own_basis]
+    part, whole = sent(counts, shared, ("Z", *source.bases["Z"])), sent(counts, shared)
+    with ctx.workprec(BITS):
+        if not 0 < part < whole or not departs(part, whole, arb(shared[0].key_basis_probability)):
+            return source, []
+    share = min(part / whole, math.nextafter(1, 0))
+    intensities = (
+        each if each.has_own_basis else replace(each, key_basis_probability=share)
+        for each in source.intensities
+    )
+    note = (
+        f"source.key_basis_probability is not stated, and the table does not fit its default of 0.5: "
+        f"its share of rounds in the key basis, {share:.6g}, is used."
+    )
+    return replace(source, intensities=tuple(intensities)), [note]
+
+
+def share_notes(counts: Counts, source: Source) -> Iterator[str]:
+    """For a rate or a forecast. A key length allows no such departure."""
+    for share in unlikely_shares(source, counts.by_state or counts):
+        stated, found = share.texts()
+        fault = f"{share.setting} is {stated}, but the table's share of rounds is {found}{share.where}."
+        if share.states:
+            fault = describe_share(source, share)
+        yield f"{fault} The result is for {stated}, and such a run would get no key length."

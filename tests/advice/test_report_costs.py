@@ -1,0 +1,160 @@
+"""Each figure of "what each flaw costs" is what `qkdcore rate` gives with the change that the page prints."""
+
+import copy
+import html
+import re
+
+import pytest
+import yaml
+
+import qkdcore
+from qkdcore._report.terminal import at_least
+from tests.support.cases import laser_scenario, paper_receiver
+from tests.support.report_pages import report, rows, section, text
+from tests.support.sampled_counts import draw_run, write_run
+
+CHANNEL = {"loss_db": 6, "depolarization": 0.02}
+
+
+def changed(scenario, markup):
+    scenario = copy.deepcopy(scenario)
+    for line in map(html.unescape, re.findall("<code>(.*?)</code>", markup)):
+        key, _, value = line.removeprefix("without ").partition(": ")
+        *parents, last = key.split(".")
+        place = scenario
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        if value:
+            place[last] = yaml.safe_load(value)
+        else:
+            del place[last]
+    return scenario
+
+
+def check_costs(folder, scenario):
+    """Returns each change's gain as it is shown."""
+    result, page = report(folder, scenario)
+    costs, shown, gains = section(page, "costs"), {}, []
+    footnotes = {text(note)[0]: note for note in re.findall(r'<p class="aside">(.*?)</p>', costs, re.DOTALL)}
+    for change, *length, rate, gain, _ in rows(costs):
+        name, start, before = text(re.search("<strong>.*</strong>", change)[0]), scenario, result.key_rate
+        shown[name] = gain
+        if "†" in change:
+            start = changed(scenario, footnotes["†"])
+            before = qkdcore.key_rate(start).key_rate
+            assert at_least(before) in footnotes["†"]
+        if gain == "no result":
+            with pytest.raises(qkdcore.InconsistentDataError):
+                qkdcore.key_rate(changed(start, change))
+            continue
+        expected = qkdcore.key_rate(changed(start, change))
+        assert rate == at_least(expected.key_rate), name
+        assert length == ([f"{expected.key_length:,}"] if "finite" in scenario else []), name
+        if before:
+            gains.append(expected.key_rate / before - 1)
+            assert gain.replace("−", "-") == (f"{gains[-1]:+.1%}" if abs(gains[-1]) >= 5e-4 else "under 0.1%")
+    assert gains == sorted(gains, reverse=True)
+    return shown
+
+
+def counted(folder, scenario):
+    run = write_run(folder / "counts.csv", draw_run(scenario, 1e10, seed=3))
+    return {key: value for key, value in scenario.items() if key != "channel"} | {
+        "counts": {"file": str(run)}
+    }
+
+
+def test_a_rate_with_tolerances(tmp_path):
+    receiver = paper_receiver("active", efficiency_tolerance=0.02, dark_count=1e-4, dark_count_tolerance=0.5)
+    shown = check_costs(tmp_path, {"receiver": receiver, "channel": CHANNEL | {"signal_mode": 1}})
+    assert len(shown) == 3 and all(gain.startswith("+") for gain in shown.values())
+
+
+def test_a_change_that_gives_a_key_comes_first(tmp_path):
+    receiver = paper_receiver("active", eta2=0.002, dark_count=1e-6, dark_count_tolerance=0.1)
+    shown = check_costs(tmp_path, {"receiver": receiver, "channel": CHANNEL | {"depolarization": 0.1}})
+    assert list(shown.items()) == [
+        ("No mismatch between the detectors", "gives a key"),
+        ("Dark counts known exactly", "no key"),
+    ]
+
+
+def test_a_plan_from_counts_changes_hardware_on_a_channel_like_them(tmp_path):
+    true = {"receiver": paper_receiver("active", modes=1), "channel": CHANNEL, "finite": {"rounds": 1e10}}
+    shown = check_costs(tmp_path, counted(tmp_path, true))
+    assert shown.keys() == {"No mismatch between the detectors", "Ten times the rounds"}
+    found = dict(
+        re.findall(r"channel\.(\w+): ([\d.]+)", (tmp_path / "page.html").read_text(encoding="utf-8"))
+    )
+    assert float(found["transmission"]) == pytest.approx(10**-0.6, rel=2e-3)
+    assert float(found["depolarization"]) == pytest.approx(0.02, rel=1e-2)
+
+
+def test_a_tolerance_that_the_counts_need_has_no_figure(tmp_path):
+    scenario = counted(
+        tmp_path, {"receiver": paper_receiver("active", eta2=0.19, modes=1), "channel": CHANNEL}
+    )
+    scenario |= {
+        "receiver": paper_receiver("active", eta2=0.2, modes=1, efficiency_tolerance=0.05),
+        "finite": {},
+    }
+    assert check_costs(tmp_path, scenario)["Efficiencies known exactly"] == "no result"
+
+
+@pytest.mark.slow
+def test_a_laser_plan(tmp_path):
+    scenario = laser_scenario(finite={"rounds": 1e9})
+    scenario["source"]["intensities"]["decoy"]["tolerance"] = 0.03
+    scenario["source"]["states"] = {"H": 0, "V": 87, "D": 42, "A": 135}
+    assert len(check_costs(tmp_path, scenario)) == 4
+
+
+@pytest.mark.slow
+def test_a_gated_scan_with_error_bars(tmp_path):
+    times = range(-400, 401, 100)
+    lines = [f"{t},{0.2 - 1e-7 * (t - 50) ** 2},{0.2 - 1e-7 * (t + 50) ** 2},0.002,0.003" for t in times]
+    (tmp_path / "scan.csv").write_text("\n".join(["time (ps),H/D,V/A,H/D error,V/A error", *lines]))
+    receiver = {"scheme": "active", "efficiency": str(tmp_path / "scan.csv"), "efficiency_range": [-250, 250]}
+    scenario = {"receiver": receiver, "channel": CHANNEL | {"signal_mode": "time (ps)=0"}}
+    costs = section(report(tmp_path, scenario)[1], "costs")
+    shown = {"error bars" in change: (change, rate) for change, rate, *_ in rows(costs)}
+    change, rate = shown[False]
+    assert rate == at_least(qkdcore.key_rate(changed(scenario, change)).key_rate)
+    bare = [line.rsplit(",", 2)[0] for line in lines]
+    (tmp_path / "scan.csv").write_text("\n".join(["time (ps),H/D,V/A", *bare]))
+    assert shown[True][1] == at_least(qkdcore.key_rate(scenario).key_rate)
+
+
+TIME_BIN = {
+    "source": {"clock_rate_hz": 1e8, "states": {"H": 0, "V": 88, "D": 45}, "state_tolerance_deg": 0.5},
+    "receiver": {
+        "scheme": "time_bin",
+        "efficiency": {"data": 0.6, "monitor": 0.5},
+        "hold_off_ns": 100,
+        "afterpulse_probability": 0.005,
+    },
+}
+CUSTOM = {
+    "receiver": {
+        "scheme": "custom",
+        "outputs": {
+            "zero": {"sees": 2, "share": 0.5, "key": True},
+            "one": {"sees": {"angle_deg": 90, "extinction_db": 20}, "share": 0.5, "key": True},
+            "plus": {"sees": "D", "share": 0.5},
+            "minus": {"sees": "A", "share": 0.5},
+        },
+        "efficiency": dict.fromkeys(["zero", "one", "plus", "minus"], 0.5),
+    }
+}
+TILTED = {"receiver": paper_receiver("active", optics={"H": 3, "V": 91, "D": "D", "A": "A"})}
+UNKNOWN = {
+    "source": {"key_bases": "both"},
+    "receiver": paper_receiver("active", optics="unknown"),
+    "finite": {"key_rounds": 1e6, "frame_rounds": 1e4, "test_fraction": 0.1},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("devices", "flaws"), [(TIME_BIN, 5), (CUSTOM, 1), (TILTED, 2), (UNKNOWN, 3)])
+def test_every_kind_of_device(tmp_path, devices, flaws):
+    assert len(check_costs(tmp_path, devices | {"channel": CHANNEL})) == flaws
