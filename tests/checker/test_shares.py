@@ -4,7 +4,7 @@ import pytest
 from flint import arb, ctx
 from scipy.stats import binom
 
-from qkdcore._checker import chance as exact
+from qkdcore._checker.runs import chance as exact
 
 
 def departs(part, whole, probability):

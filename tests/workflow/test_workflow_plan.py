@@ -122,5 +122,5 @@ def test_a_stage_depends_on_no_code_that_only_reads_or_shows(stage):
     showing = {PACKAGE / f"_report/{name}.py" for name in ("figures", "charts", "tables", "pages")}
     assert showing <= reached_by("present_study")
     assert reached_by(stage).isdisjoint(
-        showing | {PACKAGE / "_cli.py", PACKAGE / "_input/scenario/schema.py"}
+        showing | {PACKAGE / "_cli/__init__.py", PACKAGE / "_input/scenario/schema.py"}
     )

@@ -10,6 +10,8 @@ from typing import Any
 import click
 
 import qkdcore
+from qkdcore._cli import studies
+from qkdcore._cli.group import Commands
 from qkdcore._report.terminal import (
     describe_length,
     describe_optimum,
@@ -56,16 +58,7 @@ def _reading(key_pair: str | None, detector_order: str | None, rename: tuple[str
     return {key: value for key, value in reading.items() if value}
 
 
-class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except qkdcore.QkdcoreError as error:
-            click.echo(f"Error: {error}", err=True)
-            sys.exit(error.exit_status)
-
-
-@click.group("qkdcore", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group("qkdcore", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(qkdcore.__version__)
 def main() -> None:
     """Machine-checked BB84 key rates for receivers with detection-efficiency mismatch.
@@ -152,36 +145,5 @@ def report(file: Path, output: Path, counts: Path | None, leak: float | None, **
     click.echo(describe_report(findings, output))
 
 
-@main.command()
-@click.argument("directory", type=_PATH, metavar="DIR")
-def init(directory: Path) -> None:
-    """Write a commented starter config and its tables under DIR/config."""
-    from qkdcore._workflow.commands import init_project
-
-    click.echo(init_project(directory))
-
-
-class _PassingOn(click.Command):
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Click drops the first `--`, which Snakemake needs between a list of values and the targets."""
-        asks_for_help = not set(ctx.help_option_names).isdisjoint(args)
-        return super().parse_args(ctx, ["--help"] if asks_for_help else ["--", *args])
-
-
-@main.command(cls=_PassingOn)
-@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[SNAKEMAKE ARGS]...")
-def run(arguments: tuple[str, ...]) -> None:
-    """Run the workflow on config/config.yaml in the current folder.
-
-    \b
-    -n                list what would run, and which tables changed
-    -j N              run N jobs at once; the default is one for each core
-    --full-log        show Snakemake's own log in place of the progress bar
-    --show-snakefile  print the path of the Snakefile, for use as a module
-    prune             remove, and list, what the config no longer asks for
-
-    Every other argument goes to Snakemake as it is.
-    """
-    from qkdcore._workflow.commands import run_workflow
-
-    sys.exit(run_workflow(arguments))
+main.add_command(studies.init)
+main.add_command(studies.run)
