@@ -3,14 +3,22 @@
 from functools import lru_cache
 
 import numpy as np
+from flint import ctx
 
-from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.records import ANY_CLICK, Table
-from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._observations import Observations
+from qkdcore._model.scenario import Counts, Scenario, Source
+from qkdcore._model.source import sending_probabilities
+from qkdcore._observations import Observations, doubles
+
+
+@lru_cache(maxsize=8)
+def sending_doubles(source: Source) -> Floats:
+    """[i, x]: π(i, x)."""
+    with ctx.workprec(128):
+        return doubles(sending_probabilities(source))
 
 
 @lru_cache(maxsize=1)  # a result asks for each of them several times

@@ -4,7 +4,7 @@ import math
 
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import Observations
-from qkdcore._report.explain import error_rate, kept_probability
+from qkdcore._tallies import error_rate, kept_probability
 
 
 def squashing_rate(scenario: Scenario, observations: Observations) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from qkdcore import _tallies as tallies
 from qkdcore._advice.flaws import Change, rounded
-from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.records import Table
 from qkdcore._model.scenario import MAX_ROUNDS, Channel, Counts, Scenario
@@ -57,7 +56,8 @@ def expected_table(
     scenario: Scenario, observations: Observations, form: tuple[str, ...], rounds: int
 ) -> Counts:
     """The counts that a simulated channel gives on average, in a table with these columns."""
-    table, sending = Table(scenario.receiver.layout, scenario.source, form), sending_doubles(scenario.source)
+    table = Table(scenario.receiver.layout, scenario.source, form)
+    sending = tallies.sending_doubles(scenario.source)
     outcomes = {(i, x): observations.estimate[row] for row, i, x, _ in observed_table(scenario).parts()}
     clicks, sent = np.zeros(table.shape), np.zeros(len(table.rows))
     for row, i, x, _ in table.parts():

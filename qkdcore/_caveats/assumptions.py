@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-from qkdcore._analysis.choice import covers_mixtures
 from qkdcore._caveats.device_assumptions import Item, receiver_items, source_items
 from qkdcore._model.cover import Cover
 from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
@@ -10,7 +9,7 @@ from qkdcore._result import Assumption, Topic
 
 
 def named_assumptions(scenario: Scenario, cover: Cover | None = None) -> list[Assumption]:
-    """Of a rate, or of a plan's forecast. Without `cover`, for whichever analysis the scenario gets."""
+    """Of a rate, or of a plan's forecast. Without `cover`, what holds for every analysis of the scenario."""
     protocol = _finite_protocol(scenario, scenario.finite) if scenario.finite else _asymptotic_protocol()
     return [
         *_devices(scenario, cover),
@@ -61,11 +60,12 @@ def _named(topic: Topic, items: Iterable[Item]) -> list[Assumption]:
 
 
 def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
-    mixtures = cover.has_vertices if cover else covers_mixtures(scenario)
+    receiver = scenario.receiver
+    mixtures = cover.has_vertices if cover else receiver.is_uncertain or receiver.unknown_optics
     return [
         *_named("receiver", _cutoff(scenario)),
         *_named("source", source_items(scenario.source)),
-        *_named("receiver", receiver_items(scenario.receiver, mixtures)),
+        *_named("receiver", receiver_items(receiver, mixtures)),
     ]
 
 

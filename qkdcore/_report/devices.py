@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from qkdcore._caveats.limiting_modes import worst_modes
 from qkdcore._model.balls import Floats
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import Intensity, Receiver, Scenario, Source
-from qkdcore._report.explain import worst_modes
 from qkdcore._report.html import Table
 
 MOST_LISTED_MODES = 48

@@ -1,13 +1,12 @@
 """A result in plain words: what was seen, what limits it, and why it may be zero."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from qkdcore._analysis.pulses import model_pulses
+from qkdcore._caveats.limiting_modes import limiting_modes as limiting_modes
+from qkdcore._caveats.shortfall import no_length_reason as no_length_reason
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._model.causes import Detectors
-from qkdcore._model.cover import efficiency_ratios
 from qkdcore._model.scenario import (
     Counts,
     Receiver,
@@ -18,33 +17,6 @@ from qkdcore._tallies import detection_probability, error_rate, kept_probability
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 _COSTLY_INTERVALS = 0.2  # of the rate
-
-
-def limiting_modes(receiver: Receiver) -> list[str]:
-    return list(worst_modes(receiver).values())
-
-
-def worst_modes(receiver: Receiver) -> dict[int, str]:
-    """For each pair of detectors, the mode in which the one is dimmest beside the other."""
-    listed = replace(receiver, efficiency_tolerance=0.0, efficiency_errors=())
-    names = receiver.detector_names
-    extremes = sorted(
-        (ratio, mode, dim, bright)
-        for bright, (modes, lower, _) in enumerate(efficiency_ratios(listed))
-        if len(modes)
-        for dim, (ratio, mode) in enumerate(
-            zip(lower.min(axis=0).tolist(), modes[lower.argmin(axis=0)].tolist(), strict=True)
-        )
-        if dim != bright
-    )
-    described: dict[int, str] = {}
-    for ratio, mode, dim, bright in extremes:
-        if ratio < 1 - 1e-12:
-            described.setdefault(
-                mode,
-                f"{receiver.label(mode)}: {names[dim]} has {ratio:.1%} of the efficiency of {names[bright]}",
-            )
-    return described
 
 
 def _source_causes(scenario: Scenario, detected: float) -> list[str]:
@@ -130,13 +102,6 @@ def no_key_reason(
     return (
         f"Error correction costs {proven.leak:.3g} bits per round, and only "
         f"{proven.privacy_amplification:.3g} are provably secret: {'; '.join(causes)}."
-    )
-
-
-def no_length_reason(key_rounds: int, secret: int, leak: float) -> str:
-    return (
-        f"The {key_rounds:,} key rounds hold {secret:,} provably secret bits, and the leak is {leak:.15g}. "
-        "A longer run, fewer errors or a plan for such a run may help."
     )
 
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget, Cost
 from qkdcore._advice.flaws import Gain
+from qkdcore._caveats.limiting_modes import worst_modes
 from qkdcore._findings import BestFit, Findings
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._report import devices
 from qkdcore._report.devices import number
-from qkdcore._report.explain import worst_modes
 from qkdcore._report.html import Table, data_url, printable, render
 from qkdcore._report.not_covered import not_covered
 from qkdcore._report.report_figures import draw_budget, draw_detectors, draw_fit

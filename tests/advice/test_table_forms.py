@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import qkdcore
-from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._input import load_scenario
 from qkdcore._model.records import Table, key_round_chances
@@ -15,6 +14,7 @@ from qkdcore._model.scenario import Counts
 from qkdcore._observations import observe
 from qkdcore._pipeline.scoring import advised_length
 from qkdcore._store import read_certificate
+from qkdcore._tallies import sending_doubles
 from tests.support.cases import ROOT, decoys, laser_scenario
 from tests.support.sampled_counts import draw_run, sift, write_run
 

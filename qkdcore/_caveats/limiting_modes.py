@@ -1,0 +1,33 @@
+"""The modes in which the detectors differ most, in words."""
+
+from dataclasses import replace
+
+from qkdcore._model.cover import efficiency_ratios
+from qkdcore._model.scenario import Receiver
+
+
+def limiting_modes(receiver: Receiver) -> list[str]:
+    return list(worst_modes(receiver).values())
+
+
+def worst_modes(receiver: Receiver) -> dict[int, str]:
+    """For each pair of detectors, the mode in which the one is dimmest beside the other."""
+    listed = replace(receiver, efficiency_tolerance=0.0, efficiency_errors=())
+    names = receiver.detector_names
+    extremes = sorted(
+        (ratio, mode, dim, bright)
+        for bright, (modes, lower, _) in enumerate(efficiency_ratios(listed))
+        if len(modes)
+        for dim, (ratio, mode) in enumerate(
+            zip(lower.min(axis=0).tolist(), modes[lower.argmin(axis=0)].tolist(), strict=True)
+        )
+        if dim != bright
+    )
+    described: dict[int, str] = {}
+    for ratio, mode, dim, bright in extremes:
+        if ratio < 1 - 1e-12:
+            described.setdefault(
+                mode,
+                f"{receiver.label(mode)}: {names[dim]} has {ratio:.1%} of the efficiency of {names[bright]}",
+            )
+    return described
