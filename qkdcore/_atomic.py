@@ -25,4 +25,5 @@ def atomic_path(target: str | os.PathLike[str], *, replace: bool = True) -> Iter
         if replace or not final.exists():
             partial.replace(final)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # it was renamed, or could not be made
+            partial.unlink()
