@@ -100,6 +100,7 @@ def with_spaced_letters(text: str) -> str:
     return re.sub(r"(?i)(?<![a-z])(eta|η|eff|det|detector|σ|δ)(hd|va|[hvdarl])(?![a-z])", r"\1 \2", text)
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     """A user's own name, such as an intensity's, without what case, spaces and underscores add."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name[:MAX_HEADING]).casefold())

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
+from qkdcore._input.tables.grid import HeldValue
 from qkdcore._input.text import quoted
 
 _FREQUENCY = re.compile(r"[0-9]*[.,]?[0-9]{0,60}(?:[eE][-+]?[0-9]{1,3})?")
@@ -20,6 +21,8 @@ class Frequencies:
     @classmethod
     def among(cls, texts: list[str]) -> "Frequencies | None":
         """None unless all are numbers up to 1, and some no whole ones."""
+        if any(isinstance(text, HeldValue) for text in texts):  # it has no last digit to judge it by
+            return None
         if not all(_FREQUENCY.fullmatch(text) and re.match(r"[.,]?[0-9]", text) for text in texts):
             return None
         values = list(map(_value, texts))

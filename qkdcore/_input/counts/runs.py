@@ -1,11 +1,13 @@
 """Measured counts, read for a scenario or for the plan that was made from one."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input.counts.entries import CLICK_LIST
+from qkdcore._input.counts.held import read_held_counts
 from qkdcore._input.counts.table import CountsRequest, CountsTable, holds_counts, parse_counts_table
 from qkdcore._input.counts.vocabulary import Vocabulary
 from qkdcore._input.scenario.schema import ReadingOptions, validate
@@ -28,21 +30,24 @@ def read_counts_table(
     return replace(table.counts, failure_probability=failure_probability)
 
 
-def read_run(path: PathLike, scenario: Scenario, options: Mapping[str, Any] | None = None) -> Counts:
-    """The counts of a run under a plan. `options` may hold `key_pair`, `detector_order` and `rename`."""
+def read_run(run: object, scenario: Scenario, options: Mapping[str, Any] | None = None) -> Counts:
+    """The counts of a run under a plan: a path, an xarray.DataArray, a DataFrame or nested mappings.
+
+    `options` may hold `key_pair`, `detector_order` and `rename`.
+    """
     reading = _validated(options)
-    table = read_counts(path, scenario.receiver, scenario.source, reading, scenario.finite is not None)
+    table = read_counts(run, scenario.receiver, scenario.source, reading, scenario.finite is not None)
     # A scenario's result announces that H and V are taken for the key. A key length has no room for a guess.
     if reading.key_pair is None and not table.alphabet.is_ours:
         raise InputError(
-            f"{shown_path(path)}: the bases are H/V and R/L; name the one that makes the key, "
+            f"{_title(run)}: the bases are H/V and R/L; name the one that makes the key, "
             "with the option key_pair: HV or RL"
         )
     return table.counts
 
 
 def read_counts(
-    path: PathLike, receiver: Receiver, source: Source, options: ReadingOptions, is_finite: bool
+    run: object, receiver: Receiver, source: Source, options: ReadingOptions, is_finite: bool
 ) -> CountsTable:
     order = tuple(options.detector_order) if options.detector_order else None
     known = Vocabulary(receiver.scheme, receiver.layout, source)
@@ -52,18 +57,26 @@ def read_counts(
             f"passive, not to {receiver.scheme}; say what the table's headings mean with counts.rename"
         )
     request = CountsRequest(known, options.key_pair, order, tuple((options.rename or {}).items()))
-    try:
-        table = read_table(path, request, holds_counts, parse_counts_table)
-    except TooLargeError as error:
-        raise InputError(f"{error}. {CLICK_LIST}") from None
+    table = _read_file(run, request) if isinstance(run, str | os.PathLike) else read_held_counts(run, request)
     if is_finite or table.counts.key is None:
         return table
     if any(table.counts.key):
         raise InputError(
-            f'{shown_path(path)}: the column "key" counts undisclosed key rounds, which only a finite key '
+            f'{_title(run)}: the column "key" counts undisclosed key rounds, which only a finite key '
             "can use; add a `finite` section"
         )
     return table._replace(counts=replace(table.counts, key=None))
+
+
+def _read_file(path: PathLike, request: CountsRequest) -> CountsTable:
+    try:
+        return read_table(path, request, holds_counts, parse_counts_table)
+    except TooLargeError as error:
+        raise InputError(f"{error}. {CLICK_LIST}") from None
+
+
+def _title(run: object) -> str:
+    return shown_path(run) if isinstance(run, str | os.PathLike) else "counts"
 
 
 def _validated(options: Mapping[str, Any] | None) -> ReadingOptions:

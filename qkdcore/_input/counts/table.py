@@ -47,6 +47,17 @@ class CountsTable(NamedTuple):
     has_patterns: bool
 
 
+class Arrangement(NamedTuple):
+    """Which cell counts what."""
+
+    grid: Grid
+    entries: list[Entry]
+    sifted: bool
+    known: Vocabulary
+    alphabet: Alphabet
+    has_patterns: bool
+
+
 def holds_counts(grid: Grid, request: CountsRequest) -> bool:
     """Whether a sheet is meant as a table of counts, faulty or not."""
     known, top = request.known, grid.lines[:MAX_HEADER_ROWS]
@@ -59,6 +70,15 @@ def holds_counts(grid: Grid, request: CountsRequest) -> bool:
 
 
 def parse_counts_table(grid: Grid, request: CountsRequest) -> CountsTable:
+    return count_up(arrange(grid, request))
+
+
+def count_up(found: Arrangement) -> CountsTable:
+    counts = _counts(found.grid, found.entries, found.sifted, found.known)
+    return CountsTable(counts, found.alphabet, found.has_patterns)
+
+
+def arrange(grid: Grid, request: CountsRequest) -> Arrangement:
     known = request.known
     _check_size(grid, known)
     grid = with_renames(grid, _without_intensities(grid, known.source), request.renames, "counts.rename")
@@ -72,7 +92,7 @@ def parse_counts_table(grid: Grid, request: CountsRequest) -> CountsTable:
         sifted, entries = False, read_long(grid, *long_columns, known)
     else:
         grid, sifted, entries = read_wide(grid, known)
-    return CountsTable(_counts(grid, entries, sifted, known), alphabet, has_patterns)
+    return Arrangement(grid, entries, sifted, known, alphabet, has_patterns)
 
 
 def _check_size(grid: Grid, known: Vocabulary) -> None:

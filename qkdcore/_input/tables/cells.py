@@ -99,9 +99,11 @@ def mark_roles(cells: Iterable[str], delimiter: str | None) -> dict[str, str]:
 
 
 def parse_count(cell: str, roles: dict[str, str]) -> int:
+    if len(cell) <= 18 and cell.isascii() and cell.isdigit():
+        return int(cell)
     text = _tidy(cell)
     if not text:
-        raise ValueError("the cell is empty; a count of 0 is right only for what was counted and never came")
+        raise ValueError("the cell is empty or missing; 0 is right only for what was counted and never came")
     if len(text) > 100:
         raise _not_a_number(cell)
     if not isinstance(cell, StoredNumber):

@@ -1,7 +1,7 @@
 """A sheet of text cells that knows where each came from."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from qkdcore._errors import InputError
@@ -15,6 +15,12 @@ MAX_HEADER_ROWS = 200  # names are looked for in this many filled rows
 
 class StoredNumber(str):
     """A workbook's numeric cell, in which a point is always a decimal point."""
+
+    __slots__ = ()
+
+
+class HeldValue(StoredNumber):
+    """A number that a program handed over in memory."""
 
     __slots__ = ()
 
@@ -45,7 +51,7 @@ class Cell(NamedTuple):
 @dataclass(frozen=True)
 class Grid:
     source: str  # the file, and the sheet if it has any
-    lines: list[Line]  # stripped cells, without the empty lines
+    lines: list[Line] = field(hash=False)  # stripped cells, without the empty lines
     delimiter: str | None = None  # None in a workbook
     row_numbers: list[int] | None = None  # set once transposed: the row that each cell index came from
     postscript: str = ""  # ends every error
@@ -60,9 +66,11 @@ class Grid:
         row, column = line.number if line else None, None if index is None else index + 1
         if self.row_numbers is not None:
             row, column = None if index is None else self.row_numbers[index], row
-        place = self.source
-        if row is not None:
-            place += f", row {row}"
+        return self.source + self.position(row, column)
+
+    def position(self, row: int | None, column: int | None) -> str:
+        """In words. Both count from 1."""
+        place = "" if row is None else f", row {row}"
         if column is not None:
             place += f", column {column if self.delimiter else _column_letters(column)}"
         return place
