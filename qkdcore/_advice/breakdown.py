@@ -1,4 +1,4 @@
-"""The two further solves of a report: the best fit to a table of counts, and the worst attack."""
+"""The further solves of a report: the best fit to a table of counts, and the worst attack."""
 
 import contextlib
 from dataclasses import replace
@@ -6,16 +6,19 @@ from dataclasses import replace
 from flint import ctx
 
 from qkdcore._advice.budget import Budget, WorstCase, rate_budget, run_budget, usable_key_rounds
-from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._advice.stand_in import stand_in
 from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
+from qkdcore._analysis.orders import OrderSearch
+from qkdcore._analysis.solve import FAILURES, solve_analysis
+from qkdcore._errors import CertificationError
 from qkdcore._findings import BestFit, Cell
 from qkdcore._fit.best_fit import Fit, fit_counts
+from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
 from qkdcore._model.records import key_round_chances
 from qkdcore._model.scenario import Counts, Finite, Scenario
-from qkdcore._observations import Observations, doubles
+from qkdcore._observations import Observations, doubles, observe
 from qkdcore._pipeline.planning import order_search
 from qkdcore._result import KeyLengthResult, Verification
 from qkdcore._tallies import kept_probability
@@ -24,12 +27,6 @@ from qkdcore._tallies import kept_probability
 _ENDLESS = (1e-9, 1e-8, 1e-7)
 _SAMPLE = 0.5
 _GAP = 1e-6
-
-
-def prepare_analysis(scenario: Scenario, observations: Observations, name: str) -> Prepared:
-    """The one with this name; for a file whose analysis is no longer tried, today's first."""
-    usable = [each for each in plan_relaxations(scenario) if not each.only_refutes]
-    return prepare(scenario, next((each for each in usable if each.name == name), usable[0]), observations)
 
 
 def try_fit(scenario: Scenario, prepared: Prepared) -> Fit | None:
@@ -76,18 +73,53 @@ def budget_of_length(
         key_rounds, leak = round(kept * rounds), result.leak * rounds
     if not key_rounds:
         return run_budget(rounds, 0, WorstCase(0.0, 0.0), leak, 0)
-    # An endless run can afford to disclose a sample, which shows the errors of its key rounds too.
-    unsampled = (1 - scenario.finite.test_fraction) / (1 - _SAMPLE)
+    assert result.renyi_order is not None
+    try:
+        is_counted = isinstance(scenario.data, Counts)
+        worst = _endless_like_counts(search, 1 - 1 / result.renyi_order) if is_counted else _endless(search)
+    except FAILURES:
+        return None
+    if scenario.source.is_single_photon:
+        worst = worst._replace(usable=key_rounds / rounds)
+    return run_budget(rounds, key_rounds, worst, leak, result.key_length)
+
+
+def _worst_case(search: OrderSearch, beta: float, scenario: Scenario) -> WorstCase:
+    """With the key rounds of `scenario`, whose sample may be another than the search's."""
+    assert scenario.finite is not None
+    trial = search.attempt(beta, gap=_GAP)
+    unsampled = (1 - scenario.finite.test_fraction) / (1 - search.finite.test_fraction)
+    if scenario.source.is_single_photon:
+        return WorstCase(0.0, unsampled * trial.score)  # the caller knows that all key rounds are usable
+    return WorstCase(usable_key_rounds(trial.solve.attack, _key_chances(scenario)), unsampled * trial.score)
+
+
+def _endless(search: OrderSearch) -> WorstCase:
+    """An endless run can afford to disclose a sample, which shows the errors of its key rounds too."""
+    kept = float(search.key_probabilities.sum())
     for beta in _ENDLESS:
-        endless = replace(scenario, finite=Finite(round(1 / (beta**2 * kept)), test_fraction=_SAMPLE))
+        finite = Finite(round(1 / (beta**2 * kept)), test_fraction=_SAMPLE)
+        endless = replace(search, scenario=replace(search.scenario, finite=finite))
         with contextlib.suppress(*FAILURES):
-            trial = replace(search, scenario=endless).attempt(beta, gap=_GAP)
-            usable = key_rounds / rounds
-            if not scenario.source.is_single_photon:
-                usable = usable_key_rounds(trial.solve.attack, _key_chances(scenario))
-            worst = WorstCase(usable, unsampled * trial.score)
-            return run_budget(rounds, key_rounds, worst, leak, result.key_length)
-    return None
+            return _worst_case(endless, beta, search.scenario)
+    raise CertificationError("the solver found no worst attack on an endless run")
+
+
+def _endless_like_counts(search: OrderSearch, beta: float) -> WorstCase:
+    """An endless run would take the counts' noise for a signal, and a nearly empty decoy magnifies that a
+    thousandfold. So the counts are solved at the plan's own β, and a simulated link like them says what the
+    step from there to an endless run adds."""
+    scenario = search.scenario
+    link = stand_in(scenario, search.expected).scenario
+    smooth = replace(search, expected=simulated_outcomes(link, observe(link)))
+    counted, before, after = (
+        _worst_case(search, beta, scenario),
+        _worst_case(smooth, beta, scenario),
+        _endless(smooth),
+    )
+    return WorstCase(
+        counted.usable + after.usable - before.usable, counted.secret + after.secret - before.secret
+    )
 
 
 def _key_chances(scenario: Scenario) -> Floats:

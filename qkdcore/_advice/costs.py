@@ -1,13 +1,11 @@
 """What each flaw costs: the scenario is certified again without it, as `qkdcore rate` would."""
 
-from qkdcore import _tallies as tallies
 from qkdcore._advice.flaws import Change, Gain, find_changes
 from qkdcore._advice.stand_in import stand_in
 from qkdcore._errors import QkdcoreError
 from qkdcore._findings import Costs
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._observations import observe
 from qkdcore._pipeline.certify import Progress, run_scenario
 from qkdcore._run_size import with_rounds_for_key
 
@@ -20,7 +18,7 @@ def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, 
     trials = [(change, rate or 0.0) for change in changes]
     if isinstance(scenario.data, Counts) and any(change.is_hardware for change in changes):
         progress("simulating a channel like the counts")
-        simulated = _try(_stand_in(scenario, expected), rate or 0.0)
+        simulated = _try(stand_in(scenario, expected), rate or 0.0)
         trials = [trial for trial in trials if not trial[0].is_hardware]
         if simulated.key_rate is not None:
             on_channel = find_changes(simulated.change.scenario)
@@ -30,14 +28,6 @@ def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, 
         progress(f"finding what flaw {number} of {len(trials)} costs")
         gains.append(_try(change, before))
     return Costs(sorted(gains, key=lambda gain: gain.rank, reverse=True), simulated)
-
-
-def _stand_in(scenario: Scenario, expected: Floats | None) -> Change:
-    observations = observe(scenario)
-    errors = tallies.error_rate(scenario, observations)
-    if not errors and expected is not None:  # the table hides its key rounds, so take the check basis's
-        errors = tallies.one_photon_figures(scenario, expected.sum(axis=0))[1] or 0.0
-    return stand_in(scenario, tallies.detection_probability(scenario, observations), errors)
 
 
 def _try(change: Change, before: float) -> Gain:

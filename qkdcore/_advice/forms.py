@@ -1,18 +1,15 @@
 """What the form of a table costs: one link is solved for several forms. These figures are no proof."""
 
 import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from qkdcore import _tallies as tallies
+from qkdcore._advice.analyses import analyses_of
 from qkdcore._advice.stand_in import expected_table, stand_in
-from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
-from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.solve import FAILURES, prepare, solve_analysis
+from qkdcore._analysis.solve import FAILURES, solve_analysis
 from qkdcore._caveats import table_forms
 from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import QkdcoreError
@@ -38,10 +35,7 @@ def form_note(scenario: Scenario, observations: Observations, order: float | Non
     if not isinstance(counts, Counts) or counts.outcomes == layout.click_names:
         return None
     with contextlib.suppress(QkdcoreError, *FAILURES):
-        detected = tallies.detection_probability(scenario, observations)
-        link = stand_in(
-            scenario, detected, tallies.error_rate(scenario, observations), counts.outcomes
-        ).scenario
+        link = stand_in(scenario).scenario
         link = replace(link, finite=link.finite and replace(link.finite, rounds=sum(counts.sent)))
         simulated = observe(link)
 
@@ -79,13 +73,6 @@ def sifting_note(plan: Certificate, forecast: int) -> str | None:
     return None
 
 
-def _analyses(scenario: Scenario, form: tuple[str, ...] = ()) -> Iterator[Prepared]:
-    observations = observe(scenario)
-    return (
-        prepare(scenario, r, observations) for r in plan_relaxations(scenario, form) if not r.only_refutes
-    )
-
-
 def _forecast(
     scenario: Scenario,
     expected: Floats,
@@ -94,7 +81,7 @@ def _forecast(
     enough: float = np.inf,
 ) -> float:
     best = 0.0
-    for prepared in _analyses(scenario, form):
+    for prepared in analyses_of(scenario, form):
         trial = order_search(scenario, prepared, expected, form).attempt(1 - 1 / order, gap=_GAP)
         if (best := max(best, trial.length)) >= _WORTH_WARNING * enough:
             break
@@ -105,6 +92,6 @@ def _rate(scenario: Scenario) -> float:
     observations, leak = observe(scenario), float(kept_and_leak(scenario, gather_evidence(scenario))[1])
     solves = (
         solve_analysis(scenario, each, rate_rows(scenario, each.relaxation.style, observations), gap=_GAP)
-        for each in _analyses(scenario)
+        for each in analyses_of(scenario)
     )
     return max([0.0, *(solve.soft_value - leak for solve in solves if solve.iterate.status == "solved")])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from qkdcore._advice.forms import form_note, with_form_note
 from qkdcore._advice.intervals import interval_note
+from qkdcore._advice.no_key import explain_no_key
 from qkdcore._pipeline.certify import Certified, Progress, silent
 from qkdcore._result import KeyRateResult
 
@@ -12,6 +13,8 @@ def with_advice(certified: Certified, thorough: bool = False, progress: Progress
     """If `thorough`, a result without a key gets further solves, which rank its causes and seek a way out."""
     result, observations = certified.result, certified.observations
     scenario = certified.certificate.scenario
+    reason = explain_no_key(certified.certificate, observations, result, thorough, progress)
+    result = replace(result, no_key_reason=reason)
     margin = result.privacy_amplification - result.leak
     if note := interval_note(certified.certificate, observations, margin):
         result = replace(result, notes=list(dict.fromkeys([*result.notes, note])))

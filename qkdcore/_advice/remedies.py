@@ -21,7 +21,7 @@ from qkdcore._checker.devices import require_devices
 from qkdcore._checker.runs.logging_faults import require_logged
 from qkdcore._errors import QkdcoreError
 from qkdcore._fit.best_fit import fit_counts
-from qkdcore._input.scenario.excess_light import refuse_excess_light
+from qkdcore._model.efficiencies import dimming
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations, observe
 
@@ -47,7 +47,7 @@ class _Tester:
         assert isinstance(scenario.data, Counts)
         with contextlib.suppress(QkdcoreError, *FAILURES):
             require_devices(scenario)
-            refuse_excess_light(scenario.receiver)
+            dimming(scenario.receiver)  # refuses a receiver that detects more light than enters it
             require_logged(scenario, scenario.data)
             observations = observe(scenario)
             in_doubt = bool(find_doubts(scenario, observations))

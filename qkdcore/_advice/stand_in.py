@@ -7,6 +7,7 @@ import numpy as np
 
 from qkdcore import _tallies as tallies
 from qkdcore._advice.flaws import Change, rounded
+from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.records import Table
 from qkdcore._model.scenario import MAX_ROUNDS, Channel, Counts, Scenario
@@ -16,13 +17,18 @@ _STEPS = 20
 _CLOSE = 1e-4
 
 
-def stand_in(scenario: Scenario, detected: float, error_rate: float, form: tuple[str, ...] = ()) -> Change:
-    """The loss and the noise that come closest to these two figures. The signal is put where a lab would
-    align it: in the mode whose weakest detector is best.
+def stand_in(scenario: Scenario, fitted: Floats | None = None) -> Change:
+    """The loss and the noise that come closest to the table's clicks and errors. The signal is put where a
+    lab would align it: in the mode whose weakest detector is best.
 
-    With `form`, `detected` counts only the clicks that a table with these columns shows.
+    `fitted` is the P(o | i, x) of the table's best fit, for a table that hides its key rounds' errors.
     """
-    receiver = scenario.receiver
+    receiver, counts, counted = scenario.receiver, scenario.data, observe(scenario)
+    assert isinstance(counts, Counts)
+    detected = tallies.detection_probability(scenario, counted)
+    error_rate = tallies.error_rate(scenario, counted)
+    if not error_rate and fitted is not None:  # those of the check basis stand in
+        error_rate = tallies.one_photon_figures(scenario, fitted.sum(axis=0))[1] or 0.0
     mode = int(np.min(receiver.modes, axis=1).argmax())
     one_mode = replace(receiver, modes=(receiver.modes[mode],), efficiency_errors=(), mode_labels=())
     transmission, noise = min(detected, 1.0), min(2 * error_rate, 1.0)
@@ -30,9 +36,9 @@ def stand_in(scenario: Scenario, detected: float, error_rate: float, form: tuple
         trial = replace(scenario, receiver=one_mode, data=Channel(transmission, depolarization=noise))
         observations = observe(trial)
         shown = tallies.detection_probability(trial, observations)
-        if form:
-            counts = expected_table(trial, observations, form, MAX_ROUNDS)
-            shown = sum(map(sum, counts.clicks)) / sum(counts.sent)
+        if counts.is_sifted:  # which shows only some of the clicks
+            table = expected_table(trial, observations, counts.outcomes, MAX_ROUNDS)
+            shown = sum(map(sum, table.clicks)) / sum(table.sent)
         brighter = detected / (shown or 1.0)
         noisier = 2 * (error_rate - tallies.error_rate(trial, observations))
         transmission, noise = min(transmission * brighter, 1.0), float(np.clip(noise + noisier, 0, 1))

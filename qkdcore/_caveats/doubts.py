@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qkdcore._caveats.guard_messages import name_pairs, share_warnings
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
-from qkdcore._caveats.sent_shares import share_notes
 from qkdcore._checker.runs.logging_faults import shortages
 from qkdcore._model.efficiencies import efficiency_range
 from qkdcore._model.evidence import observed_table
@@ -22,7 +22,7 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     """All that bears on a result for this scenario."""
     warnings = list(scenario.warnings)
     if isinstance(data := scenario.data, Counts):
-        warnings += share_notes(data, scenario.source)
+        warnings += share_warnings(scenario.source, data)
         warnings += map(describe_excess, bright_decoys(scenario, data))
         warnings += shortage_warnings(scenario, data)
     finite = scenario.finite
@@ -43,8 +43,9 @@ def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
         )
     for kind, counted, expected, _ in shortages(scenario, counts):
         yield (
-            f"The table has {counted:,} {kind}, where its single clicks imply about {float(expected):.2g}. "
-            "The result holds only if none of them were dropped when the run was logged."
+            f"The table has {counted:,} {name_pairs(kind)}, where its single clicks imply about "
+            f"{float(expected):.2g}. The result holds only if none of them were dropped when the run was "
+            "logged."
         )
 
 

@@ -1,13 +1,12 @@
 """Alice's stated probabilities, held against the rounds that a table says she sent."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 from flint import arb, ctx
 
 from qkdcore._checker.runs.chance import BITS, departs
-from qkdcore._checker.runs.choices import describe_share, sent, unlikely_shares
+from qkdcore._checker.runs.choices import sent
 from qkdcore._model.scenario import Counts, Source
 
 
@@ -28,13 +27,3 @@ def with_basis_share_of(counts: Counts, source: Source) -> tuple[Source, list[st
         f"its share of rounds in the key basis, {share:.6g}, is used."
     )
     return replace(source, intensities=tuple(intensities)), [note]
-
-
-def share_notes(counts: Counts, source: Source) -> Iterator[str]:
-    """For a rate or a forecast. A key length allows no such departure."""
-    for share in unlikely_shares(source, counts.by_state or counts):
-        stated, found = share.texts()
-        fault = f"{share.setting} is {stated}, but the table's share of rounds is {found}{share.where}."
-        if share.states:
-            fault = describe_share(source, share)
-        yield f"{fault} The result is for {stated}, and such a run would get no key length."

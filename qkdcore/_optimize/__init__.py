@@ -1,1 +1,1 @@
-"""Which settings give the most key?"""
+"""Which parameters give the most key?"""

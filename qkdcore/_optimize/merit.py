@@ -1,7 +1,7 @@
-"""How good a simulated scenario's settings are, and the gradient of that, without any proof.
+"""How good a simulated scenario's parameters are, and the gradient of that, without any proof.
 
-By the envelope theorem the optimum changes with a setting as the Lagrangian does, at a fixed attack and fixed
-multipliers. So a gradient takes one solve, and for each setting one new formulation.
+By the envelope theorem the optimum changes with a parameter as the Lagrangian does, at a fixed attack and
+fixed multipliers. So a gradient takes one solve, and for each parameter one new formulation.
 """
 
 import math
@@ -72,9 +72,9 @@ def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared
     layout = scenario.receiver.layout
     if layout != relaxation.optics.layout:
         relaxation = replace(relaxation, optics=(optics := replace(relaxation.optics, layout=layout)))
-        if relaxation.style == "paper" or len(layout.settings) == 1:
+        if relaxation.style == "paper" or len(layout.parameters) == 1:
             analysis = prepare(scenario, relaxation, observations)
-        else:  # these witnesses undo the settings' probabilities, so their minima stay
+        else:  # these witnesses undo the parameters' probabilities, so their minima stay
             analysis = Prepared(relaxation, build_povm(optics, relaxation.photons), analysis.bounds)
     analysis = replace(analysis, bounds=for_tails(relaxation, analysis.bounds.tails, observations))
     with ctx.workprec(128):

@@ -1,4 +1,4 @@
-"""The free settings of an optimization, as coordinates in which equal steps matter about equally."""
+"""The free parameters of an optimization, as coordinates in which equal steps matter about equally."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import FreeKey, Scenario
-from qkdcore._optimize.settings import Setting
+from qkdcore._optimize.parameters import Parameter
 from qkdcore._run_size import with_rounds_for_key
 
 _DEFAULT_RANGES = {
@@ -28,13 +28,16 @@ def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
     weakest = lasers[0] if lasers and len(intensities) > 1 else None
     if weakest and len(lasers) == 1 and any(weakest.mean_photons or ()):
         weakest = None
-    settings = [
-        Setting("source", "mean_photons", i.name) for i in intensities if i.mean_photons and i is not weakest
+    parameters = [
+        Parameter("source", "mean_photons", i.name)
+        for i in intensities
+        if i.mean_photons and i is not weakest
     ]
-    settings += [Setting("source", "probability", i.name) for i in intensities if len(intensities) > 1]
-    settings += [Setting("source", "key_basis_probability"), Setting("finite", "test_fraction")]
-    settings += [Setting("receiver", "key_basis_probability")] * (scenario.receiver.scheme == "active")
-    return tuple(FreeKey(s.key, *_DEFAULT_RANGES[s.name]) for s in settings if s.applies_to(scenario))
+    parameters += [Parameter("source", "probability", i.name) for i in intensities if len(intensities) > 1]
+    parameters += [Parameter("source", "key_basis_probability"), Parameter("finite", "test_fraction")]
+    if scenario.receiver.scheme == "active":
+        parameters.append(Parameter("receiver", "key_basis_probability"))
+    return tuple(FreeKey(s.key, *_DEFAULT_RANGES[s.name]) for s in parameters if s.applies_to(scenario))
 
 
 def _coordinate(name: str, value: float) -> float:
@@ -54,23 +57,28 @@ class SearchSpace:
     free: tuple[FreeKey, ...]
 
     @property
-    def settings(self) -> list[Setting]:
-        return [Setting.parse(free.key) for free in self.free]
+    def parameters(self) -> list[Parameter]:
+        return [Parameter.parse(free.key) for free in self.free]
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        pairs = zip(self.settings, self.free, strict=True)
+        pairs = zip(self.parameters, self.free, strict=True)
         return [(_coordinate(s.name, free.low), _coordinate(s.name, free.high)) for s, free in pairs]
 
     def holds(self, scenario: Scenario) -> bool:
-        return all(f.low <= s.read(scenario) <= f.high for s, f in zip(self.settings, self.free, strict=True))
+        return all(
+            f.low <= s.read(scenario) <= f.high for s, f in zip(self.parameters, self.free, strict=True)
+        )
 
     def coordinates(self, values: list[float]) -> Floats:
-        raw = [_coordinate(setting.name, value) for setting, value in zip(self.settings, values, strict=True)]
+        raw = [
+            _coordinate(parameter.name, value)
+            for parameter, value in zip(self.parameters, values, strict=True)
+        ]
         return np.clip(raw, *np.transpose(self.bounds))
 
     def given(self) -> Floats:
-        return self.coordinates([setting.read(self.start) for setting in self.settings])
+        return self.coordinates([parameter.read(self.start) for parameter in self.parameters])
 
     def customary(self, signal: float, basis: float, fall: float = 5.0) -> Floats:
         """A bright signal in most rounds; each further intensity is dimmer and rarer by the factor `fall`."""
@@ -80,44 +88,44 @@ class SearchSpace:
             for i in sorted(intensities, key=lambda i: (not i.makes_key, -sum(i.mean_photons or (1e9,))))
         ]
         values = []
-        for setting in self.settings:
-            rank = order.index(setting.intensity) if setting.intensity else 0
+        for parameter in self.parameters:
+            rank = order.index(parameter.intensity) if parameter.intensity else 0
             usual = {
                 "mean_photons": signal / fall**rank,
                 "probability": (1 - 1 / fall) / fall**rank,
                 "test_fraction": 0.0,
             }
-            values.append(usual.get(setting.name, basis))
+            values.append(usual.get(parameter.name, basis))
         return self.coordinates(values)
 
     def with_sample(self, coordinates: Floats, fraction: float) -> Floats:
         changed = coordinates.copy()
-        for index, (setting, (low, high)) in enumerate(zip(self.settings, self.bounds, strict=True)):
-            if setting.name == "test_fraction":
-                changed[index] = np.clip(_coordinate(setting.name, fraction), low, high)
+        for index, (parameter, (low, high)) in enumerate(zip(self.parameters, self.bounds, strict=True)):
+            if parameter.name == "test_fraction":
+                changed[index] = np.clip(_coordinate(parameter.name, fraction), low, high)
         return changed
 
     def scenario(self, coordinates: Floats, rounded: bool = False) -> Scenario:
         scenario, shares = self.start, {}
-        for setting, free, coordinate in zip(self.settings, self.free, coordinates.tolist(), strict=True):
-            value = _value(setting.name, coordinate)
-            if setting.name == "probability":
-                shares[setting] = value, max(free.low, _EDGE), free.high
+        for parameter, free, coordinate in zip(self.parameters, self.free, coordinates.tolist(), strict=True):
+            value = _value(parameter.name, coordinate)
+            if parameter.name == "probability":
+                shares[parameter] = value, max(free.low, _EDGE), free.high
                 continue
             if rounded:
-                value = 0.0 if setting.name == "test_fraction" and value < 10 * _EDGE else _round(value)
+                value = 0.0 if parameter.name == "test_fraction" and value < 10 * _EDGE else _round(value)
                 value = min(max(value, free.low), free.high)
-            scenario = setting.write(scenario, value)
-        for setting, value in self._probabilities(shares, rounded).items():
-            scenario = setting.write(scenario, value)
+            scenario = parameter.write(scenario, value)
+        for parameter, value in self._probabilities(shares, rounded).items():
+            scenario = parameter.write(scenario, value)
         return with_rounds_for_key(scenario)
 
     def _probabilities(
-        self, shares: dict[Setting, tuple[float, float, float]], rounded: bool
-    ) -> dict[Setting, float]:
+        self, shares: dict[Parameter, tuple[float, float, float]], rounded: bool
+    ) -> dict[Parameter, float]:
         """Free ones share what the others leave, within their ranges. To a lone one the others give way."""
-        everyone = [Setting("source", "probability", i.name) for i in self.start.source.intensities]
-        others = {setting: setting.read(self.start) for setting in everyone if setting not in shares}
+        everyone = [Parameter("source", "probability", i.name) for i in self.start.source.intensities]
+        others = {parameter: parameter.read(self.start) for parameter in everyone if parameter not in shares}
         if not shares or len(everyone) == 1:
             return {}
         weights, lows, highs = np.array(list(shares.values())).T
@@ -147,18 +155,18 @@ class SearchSpace:
     def values(self, scenario: Scenario) -> dict[str, float]:
         """Of every free key, and of the probabilities that gave way; uneven states have a key each."""
         values: dict[str, float] = {}
-        gave_way = [Setting("source", "probability", i.name) for i in scenario.source.intensities]
-        for setting in dict.fromkeys(
-            self.settings + [s for s in gave_way if s.read(scenario) != s.read(self.start)]
+        gave_way = [Parameter("source", "probability", i.name) for i in scenario.source.intensities]
+        for parameter in dict.fromkeys(
+            self.parameters + [s for s in gave_way if s.read(scenario) != s.read(self.start)]
         ):
-            means = [i.mean_photons for i in scenario.source.intensities if i.name == setting.intensity]
-            if setting.name == "mean_photons" and len(set(means[0] or ())) > 1:
+            means = [i.mean_photons for i in scenario.source.intensities if i.name == parameter.intensity]
+            if parameter.name == "mean_photons" and len(set(means[0] or ())) > 1:
                 values |= {
-                    f"{setting.key}.{x}": m
+                    f"{parameter.key}.{x}": m
                     for x, m in zip(scenario.source.states, means[0] or (), strict=True)
                 }
             else:
-                values[setting.key] = setting.read(scenario)
+                values[parameter.key] = parameter.read(scenario)
         return values
 
 

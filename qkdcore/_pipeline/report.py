@@ -10,8 +10,9 @@ from typing import Any
 from qkdcore import __version__
 from qkdcore import _tallies as tallies
 from qkdcore._advice import breakdown
+from qkdcore._advice.analyses import analyses_of
 from qkdcore._advice.costs import find_costs
-from qkdcore._checker.certificate import Proven
+from qkdcore._advice.no_key import explain_no_key
 from qkdcore._errors import InputError
 from qkdcore._findings import CheckedFile, Findings, Run
 from qkdcore._input import read_run
@@ -21,7 +22,6 @@ from qkdcore._pipeline.scoring import length_of_file
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._pipeline.verify import verify_file
 from qkdcore._replacing import holds_something, not_ours, replace_file
-from qkdcore._report import explain
 from qkdcore._report.html import is_report
 from qkdcore._report.report_page import render_report
 from qkdcore._store import read_certificate
@@ -42,8 +42,7 @@ def write_report(
         findings = examine(file, run, leak, reading, progress)
     progress("drawing the page")
     text = render_report(findings, page.name)
-    _require_replaceable(page)
-    replace_file(page, lambda draft: draft.write_bytes(text.encode()), keep_earlier=False)
+    replace_file(page, lambda draft: draft.write_bytes(text.encode()), keep_earlier=_require_replaceable)
     return findings
 
 
@@ -78,7 +77,7 @@ def examine(
 
     progress("finding where the key goes")
     observations = observe(scenario)
-    prepared = breakdown.prepare_analysis(scenario, observations, verification.analysis)
+    prepared = next(analyses_of(scenario, first=verification.analysis))
     fit = breakdown.try_fit(scenario, prepared)
     if plan is None:
         budget = breakdown.budget_of_rate(scenario, observations, prepared, verification)
@@ -90,7 +89,10 @@ def examine(
         budget = None
 
     written_by = str(stored.record.attributes["package_version"])
-    proven = Proven(verification.key_rate, verification.privacy_amplification, verification.leak)
+    if length:
+        reason = length.no_key_reason
+    else:
+        reason = explain_no_key(stored.certificate, observations, verification, True, progress)
     # Another version may have found another rate, and that difference is no flaw's cost.
     own_rate = verification.key_rate if written_by == __version__ else None
     return Findings(
@@ -101,18 +103,18 @@ def examine(
         run=Run(files[1], reading or {}, length) if length else None,
         error_rate=tallies.error_rate(scenario, observations),
         detection_probability=tallies.detection_probability(scenario, observations),
-        no_key_reason=length.no_key_reason
-        if length
-        else explain.no_key_reason(scenario, observations, proven),
+        no_key_reason=reason,
         budget=budget,
         fit=breakdown.list_cells(fit) if fit else None,
         costs=find_costs(planned, own_rate, plan.expected if plan else None, progress),
     )
 
 
-def _require_replaceable(page: Path) -> None:
+def _require_replaceable(page: Path) -> bool:
+    """Returns whether the file there must be kept, which an earlier page need not."""
     if holds_something(page) and not is_report(page):
         raise not_ours(page, "page from `qkdcore report`")
+    return False
 
 
 def _checksum(path: FilePath | None) -> str | None:

@@ -74,7 +74,7 @@ class Headline(NamedTuple):
 def headline(findings: Findings) -> Headline:
     verification, budget, reason = findings.verification, findings.budget, findings.no_key_reason
     if reason:
-        if budget and budget.costs.get("finite_size"):
+        if findings.run and budget and budget.costs.get("finite_size"):
             reason += " An endless run with these statistics would give a key: this one is too short."
         if findings.run:
             return Headline("none", "Key length of this run", "No key", reason)

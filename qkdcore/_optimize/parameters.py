@@ -1,4 +1,4 @@
-"""A scenario with one setting read or changed, by the setting's key in a scenario file."""
+"""A scenario with one parameter read or changed, by the parameter's key in a scenario file."""
 
 from dataclasses import replace
 from statistics import fmean
@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from qkdcore._model.scenario import Intensity, Scenario
 
 
-class Setting(NamedTuple):
+class Parameter(NamedTuple):
     section: str  # source, receiver or finite
     name: str
     intensity: str | None = None  # in the source; none stands for all that have no value of their own
 
     @classmethod
-    def parse(cls, key: str) -> "Setting":
+    def parse(cls, key: str) -> "Parameter":
         section, _, rest = key.partition(".")
         path, _, name = rest.rpartition(".")  # an intensity's name may hold dots
         return cls(section, name, path.removeprefix("intensities.") if path else None)

@@ -1,0 +1,217 @@
+"""Why a rate or a forecast has no key, and what would give one."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from flint import ctx
+
+from qkdcore import _tallies as tallies
+from qkdcore._advice.analyses import analyses_of
+from qkdcore._advice.flaws import Change, find_changes
+from qkdcore._advice.stand_in import stand_in
+from qkdcore._analysis.orders import usual_beta
+from qkdcore._analysis.paper import unfollowed_weight
+from qkdcore._analysis.solve import FAILURES
+from qkdcore._caveats.limiting_modes import limiting_modes
+from qkdcore._caveats.shortfall import no_rate_reason
+from qkdcore._checker.certificate import Certificate, Proven
+from qkdcore._errors import QkdcoreError
+from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._model.source import photon_number_range
+from qkdcore._observations import Observations, doubles, observe
+from qkdcore._optimize.merit import evaluate
+from qkdcore._optimize.search_space import SearchSpace, default_free_keys
+from qkdcore._pipeline.certify import Progress
+from qkdcore._pipeline.planning import order_search
+from qkdcore._result import KeyRateResult, Verification
+
+_BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
+_SLIGHT = 5e-4  # bits per key round
+_WITHIN_REACH = 30  # times the rounds: other parameters cannot make up for more
+_MOST_EVALUATIONS = 12  # of the search for a key
+_FLAWS = {
+    "mismatch": "the detectors differ",
+    "efficiency_tolerance": "the efficiencies have a tolerance",
+    "efficiency_errors": "the efficiencies have error bars",
+    "intensity_tolerance": "the intensities have a tolerance",
+    "dark_count_tolerance": "the dark counts have a tolerance",
+    "state_tolerance": "the states have a tolerance",
+    "unknown_optics": "the optics are unknown",
+    "tilted_optics": "Bob's optics are tilted or leak",
+    "tilted_states": "Alice's states are tilted",
+    "afterpulses": "Eve may use each afterpulse",
+    "hold_off": "the detectors are held off",
+}
+
+
+def explain_no_key(
+    certificate: Certificate,
+    observations: Observations,
+    result: KeyRateResult | Verification,
+    thorough: bool,
+    progress: Progress,
+) -> str | None:
+    """None if there is a key. Only if `thorough` are the flaws ranked, and other parameters tried."""
+    scenario, proven = (
+        certificate.scenario,
+        Proven(result.key_rate, result.privacy_amplification, result.leak),
+    )
+    shortfall = no_rate_reason(scenario, observations, proven)
+    if shortfall is None or not tallies.kept_probability(scenario, observations):
+        return shortfall
+    errors = tallies.error_rate(scenario, observations)
+    needed = _rounds_needed(certificate, result.analysis)
+    if scenario.finite and needed and math.isfinite(needed):
+        rounds = scenario.finite.rounds
+        sentences = [
+            f"{rounds:.3g} rounds are too few: about {1.1 * max(needed, rounds):.2g} would be needed with "
+            "these parameters."
+        ]
+        is_near = needed < _WITHIN_REACH * rounds
+    else:
+        is_near = errors < _BB84_THRESHOLD
+        sentences = [shortfall]
+        if is_near:
+            sentences += _causes(scenario, observations, result.analysis, thorough, progress)
+        else:
+            sentences.append(
+                f"The error rate of {errors:.1%} is above the 11% that even matched detectors tolerate."
+            )
+        if sum(scenario.receiver.dark_count) > 0.05 * tallies.detection_probability(scenario, observations):
+            sentences.append("A large part of the clicks are dark counts.")
+        if needed:
+            sentences.append("No number of rounds would do with these parameters.")
+    if is_near and isinstance(scenario.data, Channel) and (scenario.finite or _is_laser(scenario)):
+        if thorough and _other_values_give_key(scenario, result.analysis, progress):
+            sentences.append("Other values of the parameters do give key: `qkdcore optimize` finds them.")
+        else:
+            sentences.append("`qkdcore optimize` looks for other values that give key.")
+    return " ".join(sentences)
+
+
+def _is_laser(scenario: Scenario) -> bool:
+    return any(each.mean_photons for each in scenario.source.intensities)
+
+
+def _rounds_needed(certificate: Certificate, analysis: str) -> float | None:
+    """Infinite if no number would do; None for an asymptotic rate, and where the solver cannot tell."""
+    scenario, plan = certificate.scenario, certificate.plan
+    if plan is None:
+        return None
+    with contextlib.suppress(*FAILURES):
+        for prepared in analyses_of(scenario, first=analysis):
+            if needed := order_search(scenario, prepared, plan.expected).rounds_needed():
+                return needed
+            if isinstance(scenario.data, Counts):  # their fit is that of the plan's own analysis
+                break
+        return math.inf
+    return None
+
+
+def _causes(
+    scenario: Scenario, observations: Observations, analysis: str, thorough: bool, progress: Progress
+) -> list[str]:
+    errors = tallies.error_rate(scenario, observations)
+    causes = [*_design_causes(scenario, observations), *_analysis_causes(scenario, observations, analysis)]
+    flaws, ranking = _flaws(scenario), None
+    if thorough and len(flaws) > 1:
+        ranking = _ranking(scenario, analysis, progress)
+    if ranking is None:
+        causes += [_describe(scenario, flaw) for flaw in flaws]
+    listed = "; ".join([*causes, f"the error rate is {errors:.1%}"])
+    sentence = f"What limits the key: {listed}."
+    return [sentence, ranking] if ranking else [sentence]
+
+
+def _flaws(scenario: Scenario) -> list[Change]:
+    return [change for change in find_changes(scenario) if change.name in _FLAWS]
+
+
+def _describe(scenario: Scenario, flaw: Change) -> str:
+    worst = limiting_modes(scenario.receiver) if flaw.name == "mismatch" else []
+    return f"{_FLAWS[flaw.name]} (most in {worst[0]})" if worst else _FLAWS[flaw.name]
+
+
+def _ranking(scenario: Scenario, analysis: str, progress: Progress) -> str | None:
+    """The flaws by what each takes from a key round. None if that cannot be told."""
+    with contextlib.suppress(QkdcoreError, *FAILURES):
+        link = stand_in(scenario).scenario if isinstance(scenario.data, Counts) else scenario
+        stated, flaws, gains = _margin(link, analysis), _flaws(link), {}
+        if stated > 0:  # so the simulated link lacks what is wrong with the counts
+            return None
+        for number, flaw in enumerate(flaws, 1):
+            progress(f"no key: finding what flaw {number} of {len(flaws)} costs")
+            gains[_describe(scenario, flaw)] = _margin(flaw.scenario, analysis) - stated
+        ranked = [
+            f"{cause}, {gain:.3f}" + (", which is enough for a key" if gain > -stated else "")
+            for cause, gain in sorted(gains.items(), key=lambda pair: -pair[1])
+            if gain > _SLIGHT
+        ]
+        if ranked:
+            where = "" if link is scenario else " on a simulated link like these counts"
+            return (
+                f"Each key round falls about {-stated:.3f} bits short{where}. The flaws, with the bits that "
+                f"removing each alone would give it, are: {'; '.join(ranked)}."
+            )
+    return None
+
+
+def _margin(link: Scenario, analysis: str) -> float:
+    """The key of a simulated link in bits per key round, before it is raised to 0. It takes one solve."""
+    kept = tallies.kept_probability(link, observe(link))
+    beta = usual_beta(link.finite, kept) if link.finite else 1.0
+    prepared = next(analyses_of(link, first=analysis))
+    return evaluate(lambda _: (link, beta), np.zeros(0), prepared, with_gradient=False).rate / kept
+
+
+def _other_values_give_key(scenario: Scenario, analysis: str, progress: Progress) -> bool:
+    """By the first steps of `qkdcore optimize`."""
+    from qkdcore._optimize.climb import Search  # SciPy's optimizers are slow to import
+
+    progress("no key: trying other parameters")
+    with contextlib.suppress(QkdcoreError, *FAILURES):
+        search = Search(SearchSpace(scenario, scenario.free or default_free_keys(scenario)), progress)
+        start = search.first_point([next(analyses_of(scenario, first=analysis))])
+        return start is not None and search.towards_key(start, _MOST_EVALUATIONS).merit.rate > 0
+    return False
+
+
+def _design_causes(scenario: Scenario, observations: Observations) -> Iterator[str]:
+    """What no better device would mend."""
+    source, sending = scenario.source, tallies.sending_doubles(scenario.source)
+    with ctx.workprec(64):
+        several = float((sending * doubles(photon_number_range(source)[0])[:, :, 2:].sum(axis=2)).sum())
+    levels = {(each.mean_photons, each.photon_numbers) for each in source.intensities}
+    lit = [(means, numbers) for means, numbers in levels if any(means or (numbers or ())[1:])]
+    if not sending[:, 2:].any():
+        yield "Alice never sends the check basis"
+    if several > 0.3 * tallies.detection_probability(scenario, observations):
+        if len(lit) == 1:
+            but = " but an empty one" if len(levels) > 1 else ""
+            yield (
+                f"there is no decoy intensity{but}, so the {several:.2g} of the pulses that hold several "
+                "photons may be all that Eve lets through"
+            )
+        elif len(levels) == 2:
+            yield "one decoy cannot tell empty pulses from single photons: add a nearly empty intensity"
+    if several > 0.3:
+        yield f"{several:.0%} of the pulses hold several photons"
+    if all(output.key for output in scenario.receiver.layout.outputs):
+        yield "the receiver has key outputs only, so nothing checks on Eve"
+
+
+def _analysis_causes(scenario: Scenario, observations: Observations, analysis: str) -> Iterator[str]:
+    detected, excess = tallies.detection_probability(scenario, observations), 0.0
+    if scenario.is_ideal:
+        excess = unfollowed_weight(scenario, next(analyses_of(scenario, first=analysis)))
+    if excess > 0.1 * detected:
+        yield (
+            f"up to {excess:.2g} of the rounds may hold more photons than the analysis follows, so that a "
+            "larger analysis.photons may help"
+        )
+    elif scenario.analysis.photons == 1 and scenario.analysis.method != "cutoff":
+        yield "analysis.photons is 1, which gives Eve every pair of photons"
+    if (observations.upper - observations.lower)[:, -1].max() > 0.05 * detected:
+        yield "the counts are too few for narrow confidence intervals, where `finite` may do better"
