@@ -1,7 +1,6 @@
 """The `qkdcore` command."""
 
 import json
-import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
