@@ -6,6 +6,7 @@ Values are built here from PyYAML's events. Its own loader follows YAML 1.1, whe
 
 import json
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -30,21 +31,46 @@ _DECIMAL_COMMA = "may be one number with a decimal comma; write a decimal point,
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
-    """The mapping in a YAML or JSON file. Keys are always text."""
+    """The mapping in a YAML or JSON file. Keys are always text, and so is all in a section `about`."""
     source = shown_path(path)
     text = decode(read_bytes(path, MAX_MEGABYTES), source)
-    try:
-        document = _parse_json(text, source)
-    except json.JSONDecodeError as error:
-        if Path(path).suffix.lower() == ".json" and text.strip():
-            place = f"{source}, line {error.lineno}, column {error.colno}"
-            raise InputError(f"{place}: not valid JSON: {error.msg} ({_JSON_RULES})") from None
-        document = _parse_yaml(text, source)
+    document = _parse(text, path, verbatim=False)
     if document is None:
         raise InputError(f"{source}: the file is empty")
     if not isinstance(document, dict):
         raise InputError(f"{source}: expected sections written as `key: value`, with a space after the colon")
-    return plain_copy(document, source)
+    copied: dict[str, Any] = plain_copy(document, source)
+    if any("about" in layer for layer in _layers(copied)):
+        written = plain_copy(_parse(text, path, verbatim=True), source)
+        for layer, as_written in zip(_layers(copied), _layers(written), strict=True):
+            if layer.get("about") is not None:
+                layer["about"] = as_written["about"]
+    return copied
+
+
+def _layers(document: object) -> Iterator[dict[str, Any]]:
+    """What may have a section `about`: a scenario, or a workflow's config, its studies and their curves."""
+    if not isinstance(document, dict):
+        return
+    yield document
+    studies, curves = document.get("studies"), document.get("curves")
+    inner = [document.get("qkdcore")]  # the config, within that of a larger workflow
+    inner += studies.values() if isinstance(studies, dict) else []
+    inner += curves if isinstance(curves, list) else []
+    for layer in inner:
+        yield from _layers(layer)
+
+
+def _parse(text: str, path: PathLike, verbatim: bool) -> object:
+    """If `verbatim`, numbers stay the text that was written, so that 1.10 is not 1.1."""
+    source = shown_path(path)
+    try:
+        return json.loads(text, parse_int=str, parse_float=str) if verbatim else _parse_json(text, source)
+    except json.JSONDecodeError as error:
+        if Path(path).suffix.lower() == ".json" and text.strip():
+            place = f"{source}, line {error.lineno}, column {error.colno}"
+            raise InputError(f"{place}: not valid JSON: {error.msg} ({_JSON_RULES})") from None
+    return _parse_yaml(text, source, verbatim)
 
 
 def _parse_json(text: str, source: str) -> object:
@@ -72,9 +98,9 @@ def _parse_json(text: str, source: str) -> object:
     return document
 
 
-def _parse_yaml(text: str, source: str) -> object:
+def _parse_yaml(text: str, source: str, verbatim: bool) -> object:
     try:
-        return _Builder(text, source).only_document()
+        return _Builder(text, source, verbatim).only_document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = _place(source, mark) if mark else source
@@ -129,7 +155,8 @@ def _split_number(left: Any, right: Any) -> bool:
 class _Builder:
     """Builds values from a stream of events. Aliases stay shared, so they cost nothing here."""
 
-    def __init__(self, text: str, source: str) -> None:
+    def __init__(self, text: str, source: str, verbatim: bool) -> None:
+        self.verbatim = verbatim
         self.events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         self.source = source
         self.anchors: dict[str, object] = {}
@@ -164,6 +191,8 @@ class _Builder:
         self.anchors.pop(event.anchor, None)
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
+            if self.verbatim and value is not None:
+                value = event.value
         elif depth > MAX_DEPTH:
             raise self._error(event, TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):

@@ -64,6 +64,7 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         data=seen.data,
         analysis=Analysis(**model.analysis.model_dump()),
         source=seen.source,
+        about=tuple(model.about.items()),
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
         notes=(*warnings, *_efficiency_notes(model.receiver, table), *seen.notes, *idle),
         warnings=warnings,

@@ -42,6 +42,8 @@ def rewrite_scenario(
     An earlier scenario at `output` is kept under another name, which `on_keep` is told.
     """
     document, model, folder = open_scenario(source, base_dir)
+    if "about" in document and isinstance(source, Mapping):  # it may hold dates, which JSON lacks
+        document["about"] = dict(model.about)
     for key, value in settings.items():
         _set(document, model, key, float(value))
     validate(ScenarioModel, document)

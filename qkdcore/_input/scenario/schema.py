@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from qkdcore._input.counts.patterns import as_detector_order
 from qkdcore._input.polarizations import KeyPairName
 from qkdcore._input.renaming import RenameMapping
+from qkdcore._input.scenario.about_section import About
 from qkdcore._input.scenario.device_checks import check_afterpulses, check_both_bases
 from qkdcore._input.scenario.finite_section import FiniteSection
 from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
@@ -36,6 +37,7 @@ from qkdcore._input.scenario.values import (
 __all__ = [
     "LOSS_KEYS",
     "TEXT_KEYS",
+    "About",
     "AnalysisSection",
     "AnyCase",
     "ChannelSection",
@@ -129,6 +131,7 @@ class ScenarioModel(Section):
     analysis: AnalysisSection = Field(default_factory=AnalysisSection)
     finite: FiniteSection | None = None
     optimize: dict[str, FreeRange] = Field(default_factory=dict)
+    about: About = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

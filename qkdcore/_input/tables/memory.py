@@ -71,7 +71,7 @@ def _from_array(array: Any) -> LabelledGrid:
         for name in _DIMENSIONS
         if name in coordinates and (name in dimensions or not coordinates[name].dims)
     }
-    rows = [(state,) for state in labels["alice"]]
+    rows: list[tuple[str, ...]] = [(state,) for state in labels["alice"]]
     if "intensity" in labels:
         rows = [(intensity, *row) for intensity in labels["intensity"] for row in rows]
     values = array.values.transpose([array.dims.index(name) for name in dimensions])
