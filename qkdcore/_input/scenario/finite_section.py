@@ -1,5 +1,6 @@
 """The `finite` section of a scenario: the size of a run, where it may stop, and how secure its key is."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Self
 
@@ -9,6 +10,8 @@ from qkdcore._errors import InputError
 from qkdcore._input.scenario.validation import Section
 from qkdcore._input.scenario.values import BelowOne, OpenProbability, as_whole
 from qkdcore._model.scenario import MAX_ROUNDS, Counts, Finite, Scenario
+
+_SLIGHTLY = 0.01  # a share of the rounds that is worth no warning
 
 Rounds = Annotated[int, Field(ge=1, le=MAX_ROUNDS), BeforeValidator(as_whole)]
 
@@ -50,24 +53,57 @@ def with_finite(scenario: Scenario, section: FiniteSection | None) -> Scenario:
     )
     scenario = replace(scenario, finite=finite)
     if finite.key_rounds is None:
-        return scenario
-    from qkdcore._run_size import with_rounds_for_key  # it simulates, which other readers need not
+        warnings = tuple(_unreachable_rounds(scenario, finite))
+        return replace(scenario, notes=warnings + scenario.notes, warnings=warnings + scenario.warnings)
+    from qkdcore._run_size import with_stop_for_key  # it simulates, which other readers need not
 
-    return with_rounds_for_key(scenario)
+    scenario = with_stop_for_key(scenario)
+    assert scenario.finite is not None
+    needed, available = scenario.finite.rounds, _rounds_of_curve(scenario)
+    if available is not None and needed > available:
+        raise InputError(
+            f"finite.key_rounds: the run would stop after {needed:.3g} rounds, but the channel's curve lasts "
+            f"only {available:.3g} at source.clock_rate_hz. Ask for fewer key rounds, or leave key_rounds "
+            "out to use the whole curve"
+        )
+    return scenario
+
+
+def _unreachable_rounds(scenario: Scenario, finite: Finite) -> Iterator[str]:
+    """Warnings, where a forecast is for a run that this link cannot make."""
+    available = _rounds_of_curve(scenario)
+    if available is not None and finite.rounds > available * (1 + _SLIGHTLY):
+        yield (
+            f"The forecast is for {finite.rounds:.3g} rounds, but the channel's curve lasts only "
+            f"{available:.3g}. It holds only if one run takes in {finite.rounds / available:.3g} such curves."
+        )
+    if finite.rounds % finite.frame_rounds > finite.rounds * _SLIGHTLY:
+        yield (
+            f"The forecast is for {finite.rounds:,} rounds, where no run may stop: a run ends at a multiple "
+            f"of finite.frame_rounds, {finite.frame_rounds:,}."
+        )
+
+
+def _rounds_of_curve(scenario: Scenario) -> int | None:
+    """Those that Alice sends while a changing channel lasts, if that is known."""
+    data, clock = scenario.data, scenario.source.clock_rate_hz
+    if isinstance(data, Counts) or not data.curve or not clock:
+        return None
+    rounds = clock * sum(seconds for seconds, _ in data.curve)
+    return max(1, round(min(rounds, 2 * MAX_ROUNDS)))
 
 
 def _default_rounds(scenario: Scenario, max_rounds: int | None) -> int:
     """Those of the counts, or of a changing channel's duration, or else the most that are allowed."""
-    data, clock = scenario.data, scenario.source.clock_rate_hz
-    rounds: float
+    data = scenario.data
     if isinstance(data, Counts):
         rounds, origin = sum(data.sent), "the counts add up to"
-    elif data.curve and clock:
-        rounds, origin = clock * sum(seconds for seconds, _ in data.curve), "the channel's curve lasts"
+    elif available := _rounds_of_curve(scenario):
+        rounds, origin = available, "the channel's curve lasts"
     else:
         assert max_rounds is not None
         return max_rounds
     rounds = min(rounds, max_rounds or rounds)
     if rounds > MAX_ROUNDS:
         raise InputError(f"finite.rounds: {origin} more than the limit of 1e18")
-    return max(1, round(rounds))
+    return rounds
