@@ -22,6 +22,7 @@ CORRECT = "correct"
 DOUBLE = "double"
 ERROR_RATE = "error rate"
 GAIN = "gain"
+RATIOS = (ERROR_RATE, GAIN)  # papers print them beside the counts that they come from
 
 
 @lru_cache
@@ -74,7 +75,6 @@ _QUANTITIES = {
     }.items()
     for word in spellings.split()
 }
-_AXIS_UNITS = _set("deg rad mrad μrad fs ps ns μs ms nm μm mm thz ghz ev")
 _SUMMARY = _set("mean average avg median total totals sum min minimum max maximum")
 _NOTE = _set(
     "note notes comment comments remark remarks description serial model type id basis date operator"
@@ -87,12 +87,12 @@ _PROPERTY = _set(
 
 @lru_cache(maxsize=4096)
 def words(heading: str) -> tuple[str, ...]:
-    """Lower-case words, numbers, % and ±, whatever stands between them."""
+    """Lower-case words, numbers, %, ‰ and ±, whatever stands between them."""
     text = unicodedata.normalize("NFKC", heading[:MAX_HEADING]).casefold()
     text = re.sub(r"\+/?-|\\pm", "±", text)
     text = re.sub(r"anti[- ]diagonal", "antidiagonal", text)
     text = with_spaced_letters(text)
-    return tuple(_SPELT_OUT.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|[%±]", text))
+    return tuple(_SPELT_OUT.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+|[%‰‱±]", text))
 
 
 def with_spaced_letters(text: str) -> str:
@@ -158,7 +158,9 @@ def sifted_name(heading: str) -> str | None:
     if not core and {"click", "clicks"}.intersection(words(heading)):
         return DETECTED
     name = _SIFTED_QUANTITIES.get("".join(core))
-    return ERROR_RATE if name == ERRORS and "%" in words(heading) else name
+    if "%" not in words(heading) or name in RATIOS:
+        return name
+    return ERROR_RATE if name == ERRORS else None  # a percentage is no count
 
 
 def is_intensity_heading(heading: str) -> bool:
@@ -286,11 +288,6 @@ def is_side_information(heading: str) -> bool:
 def quantity(heading: str) -> str | None:
     """What an axis measures, if its heading tells."""
     return next((_QUANTITIES[word] for word in words(heading) if word in _QUANTITIES), None)
-
-
-def axis_unit(heading: str) -> str | None:
-    spelt = (re.sub("^u(?=s|m|rad)", "μ", word) for word in words(heading))
-    return next((word for word in spelt if word in _AXIS_UNITS), None)
 
 
 def split_off_letters(heading: str) -> tuple[str | None, str]:

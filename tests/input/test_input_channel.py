@@ -1,5 +1,8 @@
 """A channel that changes in time."""
 
+import datetime
+import re
+
 import numpy as np
 import pytest
 
@@ -79,3 +82,111 @@ def test_notes(load):
 def test_refused(load, text, key, window, message):
     with pytest.raises(InputError, match=message):
         load(text, key, window)
+
+
+def pass_of(header, times, form="{},{}"):
+    return "\n".join([header, *(form.format(*row) for row in zip(times, (10, 20, 30), strict=True))])
+
+
+CLOCK = ("01:56:40", "01:57:40", "01:59:40")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        pass_of("time (msec),loss (dB)", (0, 60e3, 180e3)),
+        pass_of("t_us,Link loss [dB]", (0, 60e6, 180e6)),
+        pass_of("seconds of day,loss", (0, 60, 180)),
+        pass_of("Mission time (min),dB", (0, 1, 3)),
+        pass_of("minutes since 12:00,attenuation", (0, 1, 3)),
+        pass_of("time,loss\nmin,dB", (0, 1, 3)),
+        pass_of("time (s),SNR (dB),T,min,loss (dB)", (0, 60, 180), "{},7,21,4,{}"),
+        pass_of("time,elevation (deg),loss (dB)", CLOCK, "{},12.3,{}"),
+        pass_of("Sample,Time (UTC),T,Loss (dB)", CLOCK, "{1},{0},{1},{1}"),
+        pass_of("", CLOCK),
+        pass_of("date;time;loss", CLOCK, "01.03.2024;{},5;{}"),
+        pass_of("UTC,loss", ("23:59:00", "00:00:00", "00:02:00")),
+        pass_of("time,loss", ("12:58:00 PM", "12:59:00 PM", "1:01:00 PM")),
+        pass_of("time (hh:mm),loss", ("1:58", "1:59", "2:01")),
+        pass_of("time (mm:ss),loss", ("0:00.0", "1:00.0", "3:00.0")),
+        pass_of("timestamp,loss", ("2024-02-29T23:59:00Z", "2024-03-01 01:00:00+01:00", "2024-03-01T00:02Z")),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_the_usual_units_and_clock_times_are_read(load, text):
+    curve = load(text, "loss_db").data.curve
+    assert np.array(curve) == pytest.approx(np.array([[60, 0.1], [90, 0.01], [120, 0.001]]))
+
+
+def test_clock_times_count_from_the_first_row_also_in_a_workbook(load, save_workbook):
+    assert load(pass_of("time,loss", CLOCK), "loss_db", window=[60, 100]).data.curve == ((90, 0.01),)
+    rows = [["time", "loss"], [datetime.time(1, 56, 40), 10], [datetime.time(1, 57), 20]]
+    scenario = load_scenario({"receiver": RECEIVER, "channel": {"loss_db": save_workbook([["Notes"]], rows)}})
+    assert scenario.data.curve == ((20, 0.1), (20, 0.01))
+
+
+@pytest.mark.parametrize(
+    ("header", "named"),
+    [
+        *((f"{time},loss (dB)", time) for time in ("time (ks)", "time (100 ms)", "time (UTC)", "time_ticks")),
+        *((f"{time},loss (dB)", time) for time in ("Sample", "x", "time (min:s)", "time in milli seconds")),
+        *((f"time (s),{loss}", loss) for loss in ("throughput", "SNR (dB)", "link budget", "loss (dB/km)")),
+        ("time (s),pointing loss (dB)", "pointing loss (dB)"),
+        ("time,SNR\ns,dB", "SNR (dB)"),
+        (",throughput", "throughput"),
+    ],
+)
+def test_an_unknown_heading_is_named(load, header, named):
+    with pytest.raises(InputError, match=re.escape(named)):
+        load(pass_of(header, (0, 60, 180)), "loss_db")
+
+
+@pytest.mark.parametrize("heading", ["transmission (‰)", "transmission x1000", "detector efficiency", "y"])
+def test_an_unknown_transmission_is_named(load, heading):
+    with pytest.raises(InputError, match=re.escape(heading)):
+        load(f"time,{heading}\n{CURVE}")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (pass_of("time,loss", ("1:58", "1:59", "2:01")), "hours and minutes, or minutes and seconds"),
+        (pass_of("time,loss", CLOCK[::-1]), "goes back"),
+        (pass_of("time,loss", (*CLOCK[:2], 180)), "no clock time"),
+        (pass_of("time,loss", (0, *CLOCK[1:])), "clock time among numbers"),
+        (pass_of("date,time,loss", CLOCK, "2024-03-{1},{0},{1}"), "date changes"),
+        (pass_of("exposure time (s),UTC,loss", CLOCK, "{1},{0},{1}"), "expected one column"),
+        (pass_of("timestamp,loss", (1.7e12, 1.7e12 + 1, 1.7e12 + 2)), "too large to be seconds"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_unclear_times_are_refused(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text, "loss_db")
+
+
+def test_no_forecast_outlasts_the_curve_unnoticed(load):
+    source = {"clock_rate_hz": 1e6}  # 2.7e8 rounds, of which 0.13% are key rounds
+    assert load(CURVE, source=source, finite={"key_rounds": 3e5}).finite.rounds < 2.7e8
+    with pytest.raises(InputError, match=r"finite\.key_rounds.*lasts only 2\.7e\+08"):
+        load(CURVE, source=source, finite={"key_rounds": 4e5})
+    assert "300 such curves" in load(CURVE, source=source, finite={"rounds": 8.1e10}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("finite", "rounds"),
+    [
+        ({"key_rounds": 10}, 10**6),
+        ({"key_rounds": 60_000}, 2 * 10**6),
+        ({"key_rounds": 10**6, "max_rounds": 3.5e6}, 3 * 10**6),
+    ],
+)
+def test_a_run_for_some_key_rounds_ends_at_an_allowed_stop(finite, rounds):
+    link = {"receiver": RECEIVER, "channel": {"transmission": 1}}  # one round in 20 is a key round
+    assert load_scenario(link | {"finite": finite | {"frame_rounds": 1e6}}).finite.rounds == rounds
+
+
+def test_stated_rounds_before_the_first_stop_get_a_warning():
+    finite = {"rounds": 1e5, "frame_rounds": 1e6, "max_rounds": 1e7}
+    scenario = load_scenario({"receiver": RECEIVER, "channel": {"transmission": 1}, "finite": finite})
+    assert "no run may stop" in scenario.warnings[0]

@@ -2,6 +2,7 @@
 
 from qkdcore._input import names
 from qkdcore._input.counts.entries import CLICK_LIST, Entry, IntensityColumns
+from qkdcore._input.counts.exactness import refuse_units
 from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary, named
 from qkdcore._input.counts.wide import unknown_outcome
 from qkdcore._input.names import SENT, TOTAL
@@ -42,6 +43,8 @@ def read_long(grid: Grid, alice: int, bob: int, known: Vocabulary) -> list[Entry
     header = above[-1] if above else Line(rows[0].number, [])
     intensities = IntensityColumns(header, rows, (alice, bob), known.source)
     count, sent = _numeric_columns(grid, header, rows, [alice, bob, *intensities.columns])
+    _check_count_heading(grid, header.at(count))
+    refuse_units(grid, header, rows, [count] if sent is None else [count, sent])
     basis = _bobs_basis(rows, alice, bob, known)
     if basis is not None and sent is not None:
         problem = "this may count a state's rounds in all, or in one of Bob's bases; give `none` rows instead"
@@ -101,6 +104,19 @@ def _numeric_columns(grid: Grid, header: Line, rows: list[Line], taken: list[int
     if not counts:
         raise grid.error("found states and outcomes, but no column of counts. " + CLICK_LIST)
     return counts[0], sent
+
+
+def _check_count_heading(grid: Grid, heading: Cell) -> None:
+    """pandas heads the column of a nameless series with 0."""
+    is_known = (_COUNT_WORDS | names.AROUND_OUTCOME).issuperset(names.words(heading.text))
+    if is_known or heading.text == "0" or names.sum_name(heading.text):
+        return
+    if names.sifted_name(heading.text) != names.DETECTED:
+        raise grid.error_at(
+            heading,
+            f'{quoted(heading.text)} may not be a plain count. If it is, head the column "count", or say so '
+            "with counts.rename: {HEADING: count}, or for a run with --rename HEADING=count",
+        )
 
 
 def _bobs_basis(rows: list[Line], alice: int, bob: int, known: Vocabulary) -> int | None:

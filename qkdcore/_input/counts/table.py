@@ -8,13 +8,14 @@ from qkdcore._errors import InconsistentDataError
 from qkdcore._input import names
 from qkdcore._input.counts import sums
 from qkdcore._input.counts.entries import CLICK_LIST, SIFTED_FORM, Entry, intensity_of
+from qkdcore._input.counts.exactness import refuse_rounded
 from qkdcore._input.counts.frequencies import Frequencies
 from qkdcore._input.counts.long import find_long_columns, read_long
 from qkdcore._input.counts.patterns import with_named_patterns
 from qkdcore._input.counts.sums import Tally
-from qkdcore._input.counts.vocabulary import Vocabulary, named
+from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary, named
 from qkdcore._input.counts.wide import is_sifted_header, read_wide
-from qkdcore._input.names import KEY, SENT, TOTAL
+from qkdcore._input.names import KEY, RATIOS, SENT, TOTAL
 from qkdcore._input.polarizations import Alphabet, KeyPair, in_our_letters
 from qkdcore._input.renaming import Renames, renamed, with_renames
 from qkdcore._input.tables.cells import is_blank, mark_roles, parse_count
@@ -24,7 +25,6 @@ from qkdcore._model.scenario import Counts, Intensity, Row, Source
 
 MAX_SIDE = 1000
 _MAX_SEARCHED_COLUMNS = 100
-_RATIOS = (names.ERROR_RATE, names.GAIN)  # papers print them beside the counts that they come from
 _NEVER_TOGETHER = (
     ". Outputs of different settings never click together, and of one detector's time slots only the first "
     "that clicks counts: add such rounds to the outcome with that first slot"
@@ -149,7 +149,19 @@ def _counts(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -
     layout, source = known.layout, known.source
     columns = _columns(grid, entries, sifted, known)
     outcomes = (sums.sifted_outcomes if sifted else sums.full_outcomes)(grid, layout, columns)
-    tallies = _tallies(grid, entries, [name for name in columns if name not in _RATIOS], sifted, known)
+    tallies = _tallies(grid, entries, [name for name in columns if name not in RATIOS], sifted, known)
+    # Sums that the table gives twice are checked to the last digit, and so may be written in any way.
+    has_all_rounds = NO_CLICK in columns or set(known.no_clicks).issubset(columns)
+    checked = (TOTAL, SENT) if has_all_rounds else (TOTAL,)
+    refuse_rounded(
+        grid,
+        [
+            cell
+            for tally in tallies.values()
+            for name, cell in tally.entry.cells.items()
+            if name in tally.counts and name not in checked
+        ],
+    )
     clicks = {
         row: sums.sifted_clicks(tally, outcomes) if sifted else sums.full_clicks(tally, layout, outcomes)
         for row, tally in tallies.items()
@@ -196,7 +208,7 @@ def _key_round_setting(row: Row, known: Vocabulary) -> int:
 
 def _columns(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -> list[str]:
     columns = {name: cell for entry in reversed(entries) for name, cell in entry.cells.items()}
-    allowed = sums.allowed_columns(known.layout, sifted).union(_RATIOS)
+    allowed = sums.allowed_columns(known.layout, sifted).union(RATIOS)
     for name, cell in columns.items():
         if name not in allowed:
             reason = _NEVER_TOGETHER if names.OUTCOME_JOINER.search(name) else ""
@@ -324,7 +336,7 @@ def _check_totals(
     """A total is that of the whole table, or of one intensity."""
     for entry in entries:
         for name, cell in entry.cells.items():
-            if entry.label == TOTAL and cell.text and name not in _RATIOS:
+            if entry.label == TOTAL and cell.text and name not in RATIOS:
                 totals: dict[str, int] = {}
                 for (intensity, _), tally in found.items():
                     totals[intensity] = totals.get(intensity, 0) + tally.counts[name]

@@ -2,6 +2,7 @@
 
 from qkdcore._input import names
 from qkdcore._input.counts.entries import CLICK_LIST, SIFTED_FORM, Entry, IntensityColumns
+from qkdcore._input.counts.exactness import refuse_units
 from qkdcore._input.counts.vocabulary import Namer, Vocabulary, named
 from qkdcore._input.names import KEY, SENT, TOTAL
 from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
@@ -48,6 +49,9 @@ def read_wide(grid: Grid, known: Vocabulary) -> tuple[Grid, bool, list[Entry]]:
             entries.append(Entry(TOTAL, place, [], cells))
         elif not (is_index([line.cell(column) for column in counted]) and line.number < header.number):
             _refuse_stray_counts(grid, place, counted, sifted, known)
+    exact = [column for name, column in columns.items() if name not in names.RATIOS]
+    ratios = [column for name, column in columns.items() if name in names.RATIOS]
+    refuse_units(grid, header, rows, exact, ratios)
     return grid, sifted, entries
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from qkdcore._input import names
+from qkdcore._input import names, units
 from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.curves import Curve, read_curve
 from qkdcore._input.efficiency.error_bars import detector_bars
@@ -56,10 +56,10 @@ def curve_columns(grid: Grid) -> tuple[list[Series], list[Line], list[Cell]]:
     numeric = _numeric_columns(body)
     body, notes = split_off_notes(body, numeric)
     check_size(grid, len(body))
-    header, units, titles = _header(above, body[0], numeric)
+    header, unit_row, titles = _header(above, body[0], numeric)
     filled = sorted({column for line in body for column, cell in enumerate(line.cells) if cell})
     columns = [
-        column_series(header.at(column)._replace(text=_with_unit(header, units, column)), body)
+        column_series(header.at(column)._replace(text=_with_unit(header, unit_row, column)), body)
         for column in filled
         if column in numeric or not header.cell(column)
     ]
@@ -111,19 +111,19 @@ def _first_point(grid: Grid) -> int:
 
 def _header(above: list[Line], first: Line, numeric: list[int]) -> tuple[Line, Line | None, list[Line]]:
     """The header, which is empty if there is none, any row of units, and the titles."""
-    units = above[-1] if len(above) > 1 and is_units_row(above[-1], first, numeric[-1:]) else None
-    rest = above[:-1] if units else above
+    unit_row = above[-1] if len(above) > 1 and is_units_row(above[-1], first, numeric[-1:]) else None
+    rest = above[:-1] if unit_row else above
     for line in reversed(rest):
         texts = [line.cell(column) for column in numeric if line.cell(column)]
         if len(texts) > 1 and not any(map(looks_numeric, texts)):
-            return line, units, [other for other in rest if other is not line]
+            return line, unit_row, [other for other in rest if other is not line]
         if not line.cells[0].startswith("#"):
             break
     return Line(first.number, []), None, above
 
 
-def _with_unit(header: Line, units: Line | None, column: int) -> str:
-    unit = units.cell(column).strip("()[] -") if units else ""
+def _with_unit(header: Line, unit_row: Line | None, column: int) -> str:
+    unit = unit_row.cell(column).strip("()[] -") if unit_row else ""
     return f"{header.cell(column)} ({unit})" if unit else header.cell(column)
 
 
@@ -145,7 +145,7 @@ def _roles(
             heading, f"this is the curve of {quoted(heading.text)}, but is given for {detector}"
         )
     values = values or [each for each in rest if names.mentions_efficiency(each.heading.text)]
-    if not values and len(rest) == 2 and not names.is_other_quantity(rest[1].heading.text):
+    if not values and len(rest) == 2 and _says_nothing_else(rest[1].heading.text):
         values = rest[1:]
     taken = {each.position for each in (*values, *of_detectors)}
     axes = [each for each in rest if each.position not in taken]
@@ -153,8 +153,26 @@ def _roles(
         axes = [each for each in axes if not names.is_side_information(each.heading.text)]
     if len(values) != 1 or len(axes) != 1:
         headings = ", ".join(quoted(each.heading.text) for each in rest[:8])
-        raise grid.error(f'expected one axis and one column "efficiency", but the headings are {headings}')
+        raise grid.error(
+            f'expected one axis and one column "efficiency", but the headings are {headings}. For your own '
+            f"heading, use receiver.rename: {{HEADING: {detector}}}"
+        )
+    _refuse_unknown_unit(grid, known, values[0].heading)
     owners = of_detectors or values
     matched = detector_bars(grid, known, owners, bars, axes)
     own = [bar for owner, bar in zip(owners, matched, strict=False) if owner is values[0]]
     return axes[0], values[0], own[0] if own else None
+
+
+def _says_nothing_else(heading: str) -> bool:
+    """Whether a heading, such as "y" or "SPAD 7", leaves no doubt that its column is the curve."""
+    return all(
+        word in names.AROUND_DETECTOR or word == "y" or word.isdigit() for word in names.words(heading)
+    )
+
+
+def _refuse_unknown_unit(grid: Grid, known: Detectors, heading: Cell) -> None:
+    is_known = all(names.is_corner(part) or known.named(part) for part in units.bracketed(heading.text))
+    if not is_known or units.rescales_efficiency(heading.text):
+        problem = f"{quoted(heading.text)} may be no plain efficiency; give that, as a fraction or in percent"
+        raise grid.error_at(heading, f'{problem}, and head it "efficiency" or "efficiency (%)"')

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from qkdcore._errors import InputError
-from qkdcore._input import names
+from qkdcore._input import names, units
 from qkdcore._input.efficiency.axes import decimal_mark, positions
 from qkdcore._input.efficiency.layout import Series, Unit
 from qkdcore._input.efficiency.values import Efficiencies, read_efficiencies
@@ -96,7 +96,7 @@ def _axis_problems(curves: tuple[Curve, ...], files: tuple[str, ...], window: Wi
     listing = "; ".join(extents)
     low, high = max(curve.axis[0] for curve in curves), min(curve.axis[-1] for curve in curves)
     problems = []
-    for describe in (names.axis_unit, names.quantity):
+    for describe in (units.axis_unit, names.quantity):
         if len({describe(curve.axis_name) for curve in curves} - {None}) > 1:
             problems.append(f"the curves' axes differ in their quantity or unit: {listing}")
     if low > high:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
-from qkdcore._input import names
+from qkdcore._input import names, units
 from qkdcore._input.detectors import Detectors
 from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.tables.grid import Cell, Grid, Line
@@ -38,11 +38,21 @@ def unit_of(*headings: str) -> Unit | None:
     return "fraction" if any("fraction" in names.words(heading) for heading in headings) else None
 
 
+def refuse_foreign_unit(grid: Grid, heading: Cell) -> None:
+    """Of a heading over efficiencies or their error bars."""
+    if units.states_scale(heading.text) or units.states_decibels(heading.text):
+        raise grid.error_at(
+            heading,
+            f"{quoted(heading.text)} has a unit that is not read; give efficiencies and their error bars as "
+            "fractions or in percent",
+        )
+
+
 def column_series(heading: Cell, body: list[Line], unit: Unit | None = None) -> Series:
     column = heading.column
     texts = [line.cell(column) for line in body]
-    units = [unit or unit_of(heading.text)] * len(body)
-    return Series(heading, column, texts, units, lambda mode: body[mode].at(column))
+    marks = [unit or unit_of(heading.text)] * len(body)
+    return Series(heading, column, texts, marks, lambda mode: body[mode].at(column))
 
 
 def sort_headings(

@@ -5,7 +5,16 @@ import re
 from qkdcore._input import names
 from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.error_bars import ADVICE, detector_bars, match_bars
-from qkdcore._input.efficiency.layout import Layout, Series, Unit, check_size, remarks, sort_headings, unit_of
+from qkdcore._input.efficiency.layout import (
+    Layout,
+    Series,
+    Unit,
+    check_size,
+    refuse_foreign_unit,
+    remarks,
+    sort_headings,
+    unit_of,
+)
 from qkdcore._input.tables.cells import is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_CELLS, Cell, Grid, Line
 from qkdcore._input.text import quoted
@@ -49,6 +58,12 @@ def read_detector_rows(grid: Grid, known: Detectors, name_column: int) -> Layout
         column: [text for header in headers if not looks_numeric(text := header.line.cell(column))]
         for column in (*columns, *(bar.column for bar in bar_columns))
     }
+    for header in headers:
+        if names.mentions_efficiency(header.text) or names.is_corner(header.text):
+            refuse_foreign_unit(grid, header)
+        for cell in map(header.line.at, worded):
+            if not looks_numeric(cell.text):
+                refuse_foreign_unit(grid, cell)
     column_units = {column: unit_of(*texts) for column, texts in worded.items() if texts}
 
     def series(heading: Cell, columns: list[int] = columns, unit: Unit | None = None) -> Series:
@@ -68,7 +83,14 @@ def read_detector_rows(grid: Grid, known: Detectors, name_column: int) -> Layout
         modes = {column: bar_columns[0].line.cell(column) for column in columns}
         matched = match_bars(grid, [(bar.column, bar) for bar in bar_columns], modes, [])
         bars = [series(detector, matched)._replace(heading=bar_columns[0]) for detector in detectors]
-    return Layout(values, bars, labels, remarks(notes))
+    return Layout(values, bars, labels, remarks(notes) + _of_efficiency(headers))
+
+
+def _of_efficiency(headers: list[Cell]) -> list[Cell]:
+    """Corners such as "normalized efficiency", which speak of the values as a title does."""
+    return [
+        each for each in headers if names.mentions_efficiency(each.text) and not names.is_corner(each.text)
+    ]
 
 
 def _is_title(line: Line, name_column: int) -> bool:

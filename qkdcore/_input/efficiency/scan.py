@@ -10,6 +10,7 @@ from qkdcore._input.efficiency.layout import (
     Series,
     check_size,
     column_series,
+    refuse_foreign_unit,
     remarks,
     sort_headings,
     unit_of,
@@ -33,6 +34,8 @@ def read_scan(grid: Grid, known: Detectors, header: Line) -> Layout:
         if sum(looks_numeric(line.cell(column)) for column in columns) > 1:
             raise grid.error("this row looks like data, but stands above the detectors' names", line)
     units = body.pop(0) if len(body) > 1 and is_units_row(body[0], body[1], columns) else Line(0, [])
+    for heading in (*detectors, *bars):
+        refuse_foreign_unit(grid, units.at(heading.column))
     body, notes = split_off_notes(body, columns)
     check_size(grid, len(body))
     label_columns = sorted(
@@ -69,7 +72,7 @@ def _refuse_mixed_axis_units(grid: Grid, known: Detectors, units: Line, layout: 
 
 def is_units_row(line: Line, first_mode: Line, columns: list[int]) -> bool:
     units = [line.cell(column).strip("()[] ").lower() for column in columns]
-    if any(map(str.isdigit, "".join(line.cells))) or not {"%", "fraction", "-"}.issuperset(units):
+    if any(map(str.isdigit, "".join(line.cells))) or not {"%", "fraction", "-", "db"}.issuperset(units):
         return False
     # Dashes may also be a mode's missing values, unless units stand where the modes have coordinates.
     return "-" not in units or any(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from qkdcore._caveats.sent_shares import share_notes, with_basis_share_of
 from qkdcore._errors import InputError
-from qkdcore._input.channel_curve import read_channel_curve
+from qkdcore._input.channel.curve import read_channel_curve
 from qkdcore._input.counts.runs import read_counts
 from qkdcore._input.efficiency.sources import receiver_efficiencies
 from qkdcore._input.efficiency.table import EfficiencyTable

@@ -174,11 +174,22 @@ def _as_written(headings: Iterable[object]) -> list[str]:
 def _frame_column(heading: str, values: list[Any], dtype: Any) -> list[str]:
     if is_intensity_heading(heading):
         return list(map(_frame_label, values))
+    if dtype.kind == "f" and _was_saved_rounded(values):
+        return [f"{value:.5E}" if _is_number(value) else "" for value in values]
     if dtype.kind == "f" and dtype.itemsize < 8:
         values = [value if _is_missing(value) else dtype.type(value) for value in values]
     return [
         _count(value) if type(value) is int or _is_number(value) else _frame_label(value) for value in values
     ]
+
+
+def _was_saved_rounded(values: list[Any]) -> bool:
+    """Spreadsheets save six digits, as 3.14999E+10, and pandas then forgets the spelling. What remains is a
+    column in which six digits are the most, followed by more zeros than chance would give."""
+    whole = {f"{value:.0f}" for value in values if _is_number(value) and value >= 1}
+    longest = max((len(digits.rstrip("0")) for digits in whole), default=0)
+    zeros = sum(max(len(digits) - 6, 0) for digits in whole)
+    return longest == 6 and zeros >= 12 and all(value % 1 == 0 for value in values if _is_number(value))
 
 
 def _frame_label(value: object) -> str:

@@ -1,0 +1,1 @@
+"""A channel that changes in time, from a table of its loss."""
