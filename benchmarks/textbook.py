@@ -3,7 +3,7 @@
 python -m benchmarks.textbook [FIGURE.png]
 
 The formula gets a receiver without mismatch, as it needs. Our forecast from its own sifted counts, at its
-own best settings, must be at least its length at every point, and so must our optimum.
+own best parameters, must be at least its length at every point, and so must our optimum.
 """
 
 import sys
@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import qkdcore
-from tests.oracles import lim_2014
-from tests.support.textbook_links import from_sifted_counts, link
+from tests.support.textbook_links import best_length, from_sifted_counts, link
 
 DISTANCES = (0, 25, 50, 75, 100, 125, 150, 175, 200)
 BLOCKS = {8: "#D55E00", 10: "#009E73", 12: "#0072B2", 14: "#555555"}  # the power of ten, and its colour
@@ -25,10 +24,10 @@ def lengths(power: int) -> np.ndarray:
     found = np.zeros((len(DISTANCES), 3))
     for row, distance in zip(found, DISTANCES, strict=True):
         scenario = link(distance, 10**power)
-        theirs, settings = lim_2014.best_length(scenario)
+        theirs, parameters = best_length(scenario)
         row[:] = (
             qkdcore.optimize(scenario).key_length,
-            theirs and from_sifted_counts(scenario, settings),
+            theirs and from_sifted_counts(scenario, parameters),
             theirs,
         )
         print(
@@ -60,7 +59,7 @@ def draw(results: dict[int, np.ndarray], path: str) -> None:
         xlabel="distance (km)",
         ylabel="forecast key (bits per pulse)",
         yscale="log",
-        title="Each at its best settings",
+        title="Each at its best parameters",
     )
     gains.set(
         xlabel="distance (km)",

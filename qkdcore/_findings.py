@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget
 from qkdcore._advice.flaws import Gain
+from qkdcore._advice.textbook import Textbook
 from qkdcore._model.scenario import Scenario
 from qkdcore._result import KeyLengthResult, Verification
 
@@ -57,4 +58,5 @@ class Findings:
     no_key_reason: str | None
     budget: Budget | None  # None if the solver found no worst case
     fit: BestFit | None
+    textbook: Textbook
     costs: Costs

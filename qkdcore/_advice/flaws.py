@@ -16,9 +16,10 @@ _MORE = 10  # times the rounds
 class Change:
     name: str
     scenario: Scenario
-    settings: dict[str, Any]  # by dotted key; None removes the key
+    edits: dict[str, Any]  # by dotted key; None removes the key
     # Other hardware would have counted otherwise, so such a change needs a simulated channel.
     is_hardware: bool = False
+    remark: str = ""  # a change that no key of the scenario makes
 
 
 @dataclass(frozen=True)
@@ -70,19 +71,19 @@ def _mismatch(scenario: Scenario) -> Change | None:
     cells = np.ix_(range(len(listed)) if mode is None else [mode], sorted(key_detectors))
     if not (efficiency := rounded(listed[cells].mean())):
         return None
-    settings: dict[str, Any] = {"receiver.efficiency": dict.fromkeys(layout.detectors, efficiency)}
+    edits: dict[str, Any] = {"receiver.efficiency": dict.fromkeys(layout.detectors, efficiency)}
     tolerance = receiver.efficiency_tolerance
     if receiver.efficiency_errors:  # which go with the table, and stay as a tolerance
         tolerance = rounded(
             min(tolerance + np.array(receiver.efficiency_errors)[cells].mean() / efficiency, 0.99)
         )
-        settings["receiver.efficiency_tolerance"] = tolerance
+        edits["receiver.efficiency_tolerance"] = tolerance
     if receiver.efficiency_range:
-        settings["receiver.efficiency_range"] = None
+        edits["receiver.efficiency_range"] = None
     if isinstance(data, Channel) and mode is not None:
-        settings["channel.signal_mode"], data = None, replace(data, signal_mode=None)
+        edits["channel.signal_mode"], data = None, replace(data, signal_mode=None)
     if receiver.between_modes:
-        settings["receiver.between_modes"] = False
+        edits["receiver.between_modes"] = False
     matched = _receiver(
         replace(scenario, data=data),
         modes=((efficiency,) * len(layout.detectors),),
@@ -92,23 +93,25 @@ def _mismatch(scenario: Scenario) -> Change | None:
         efficiency_range=None,
         between_modes=False,
     )
-    return Change("mismatch", matched, settings, is_hardware=True)
+    return Change("mismatch", matched, edits, is_hardware=True)
 
 
 def _efficiency_tolerance(scenario: Scenario) -> Change | None:
     receiver = scenario.receiver
     if not (receiver.efficiency_tolerance or receiver.efficiency_errors):
         return None
-    name = "efficiency_errors" if receiver.efficiency_errors else "efficiency_tolerance"
     exact = _receiver(scenario, efficiency_tolerance=0.0, efficiency_errors=())
-    return Change(name, exact, {"receiver.efficiency_tolerance": 0})
+    edits = {"receiver.efficiency_tolerance": 0} if receiver.efficiency_tolerance else {}
+    if receiver.efficiency_errors:
+        return Change("efficiency_errors", exact, edits, remark="the efficiency table without its error bars")
+    return Change("efficiency_tolerance", exact, edits)
 
 
 def _intensity_tolerance(scenario: Scenario) -> Change | None:
     intensities = scenario.source.intensities
-    settings = {f"source.intensities.{each.name}.tolerance": 0 for each in intensities if each.tolerance}
+    edits = {f"source.intensities.{each.name}.tolerance": 0 for each in intensities if each.tolerance}
     exact = _source(scenario, intensities=tuple(replace(each, tolerance=0.0) for each in intensities))
-    return Change("intensity_tolerance", exact, settings) if settings else None
+    return Change("intensity_tolerance", exact, edits) if edits else None
 
 
 def _dark_count_tolerance(scenario: Scenario) -> Change | None:
@@ -148,8 +151,8 @@ def _tilted_optics(scenario: Scenario) -> Change | None:
         return None
     if receiver.outputs:
         ideal = tuple(replace(output, sees=NAMED[nearest[output.name]]) for output in receiver.outputs)
-        settings = {f"receiver.outputs.{name}.sees": letter for name, letter in nearest.items()}
-        return Change("tilted_optics", _receiver(scenario, outputs=ideal), settings, is_hardware=True)
+        edits = {f"receiver.outputs.{name}.sees": letter for name, letter in nearest.items()}
+        return Change("tilted_optics", _receiver(scenario, outputs=ideal), edits, is_hardware=True)
     aligned = _receiver(scenario, optics=tuple(NAMED[letter] for letter in nearest.values()))
     return Change("tilted_optics", aligned, {"receiver.optics": nearest}, is_hardware=True)
 
@@ -193,8 +196,8 @@ def _few_rounds(scenario: Scenario) -> Change | None:
     longer: dict[str, Any] = {size: _MORE * getattr(finite, size)}
     if finite.max_rounds and finite.has_own_max:
         longer["max_rounds"] = _MORE * finite.max_rounds
-    settings = {f"finite.{key}": value for key, value in longer.items()}
-    return Change("rounds", replace(scenario, finite=replace(finite, **longer)), settings)
+    edits = {f"finite.{key}": value for key, value in longer.items()}
+    return Change("rounds", replace(scenario, finite=replace(finite, **longer)), edits)
 
 
 def _few_counts(scenario: Scenario, counts: Counts) -> Change | None:

@@ -32,17 +32,17 @@ _SLIGHT = 5e-4  # bits per key round
 _WITHIN_REACH = 30  # times the rounds: other parameters cannot make up for more
 _MOST_EVALUATIONS = 12  # of the search for a key
 _FLAWS = {
-    "mismatch": "the detectors differ",
-    "efficiency_tolerance": "the efficiencies have a tolerance",
-    "efficiency_errors": "the efficiencies have error bars",
-    "intensity_tolerance": "the intensities have a tolerance",
-    "dark_count_tolerance": "the dark counts have a tolerance",
-    "state_tolerance": "the states have a tolerance",
-    "unknown_optics": "the optics are unknown",
-    "tilted_optics": "Bob's optics are tilted or leak",
-    "tilted_states": "Alice's states are tilted",
-    "afterpulses": "Eve may use each afterpulse",
-    "hold_off": "the detectors are held off",
+    "mismatch": "how the detectors differ",
+    "efficiency_tolerance": "the tolerance of the efficiencies",
+    "efficiency_errors": "the error bars of the efficiencies",
+    "intensity_tolerance": "the tolerance of the intensities",
+    "dark_count_tolerance": "the tolerance of the dark counts",
+    "state_tolerance": "the tolerance of the states",
+    "unknown_optics": "the unknown optics",
+    "tilted_optics": "the tilt or leak of Bob's optics",
+    "tilted_states": "the tilt of Alice's states",
+    "afterpulses": "the afterpulses",
+    "hold_off": "the hold-off",
 }
 
 
@@ -113,16 +113,15 @@ def _rounds_needed(certificate: Certificate, analysis: str) -> float | None:
 def _causes(
     scenario: Scenario, observations: Observations, analysis: str, thorough: bool, progress: Progress
 ) -> list[str]:
-    errors = tallies.error_rate(scenario, observations)
     causes = [*_design_causes(scenario, observations), *_analysis_causes(scenario, observations, analysis)]
-    flaws, ranking = _flaws(scenario), None
-    if thorough and len(flaws) > 1:
-        ranking = _ranking(scenario, analysis, progress)
-    if ranking is None:
-        causes += [_describe(scenario, flaw) for flaw in flaws]
-    listed = "; ".join([*causes, f"the error rate is {errors:.1%}"])
-    sentence = f"What limits the key: {listed}."
-    return [sentence, ranking] if ranking else [sentence]
+    sentences = [f"{cause[0].upper()}{cause[1:]}." for cause in causes]
+    sentences.append(f"The error rate is {tallies.error_rate(scenario, observations):.1%}.")
+    flaws = _flaws(scenario)
+    if thorough and len(flaws) > 1 and (ranking := _ranking(scenario, analysis, progress)):
+        sentences.append(ranking)
+    elif flaws:
+        sentences.append(f"What else costs key: {'; '.join(_describe(scenario, flaw) for flaw in flaws)}.")
+    return sentences
 
 
 def _flaws(scenario: Scenario) -> list[Change]:
@@ -145,15 +144,15 @@ def _ranking(scenario: Scenario, analysis: str, progress: Progress) -> str | Non
             progress(f"no key: finding what flaw {number} of {len(flaws)} costs")
             gains[_describe(scenario, flaw)] = _margin(flaw.scenario, analysis) - stated
         ranked = [
-            f"{cause}, {gain:.3f}" + (", which is enough for a key" if gain > -stated else "")
+            f"{gain:.3f}{' (enough)' if gain > -stated else ''} from {cause}"
             for cause, gain in sorted(gains.items(), key=lambda pair: -pair[1])
             if gain > _SLIGHT
         ]
         if ranked:
             where = "" if link is scenario else " on a simulated link like these counts"
             return (
-                f"Each key round falls about {-stated:.3f} bits short{where}. The flaws, with the bits that "
-                f"removing each alone would give it, are: {'; '.join(ranked)}."
+                f"Each key round falls about {-stated:.3f} bits short{where}. Removing one flaw alone "
+                f"would win back: {'; '.join(ranked)}."
             )
     return None
 

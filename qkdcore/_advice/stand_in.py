@@ -46,16 +46,16 @@ def stand_in(scenario: Scenario, fitted: Floats | None = None) -> Change:
             break
     signal_mode = mode if len(receiver.modes) > 1 else None
     channel = Channel(rounded(transmission), depolarization=rounded(noise), signal_mode=signal_mode)
-    settings: dict[str, Any] = {
+    edits: dict[str, Any] = {
         "counts": None,
         "channel.transmission": channel.transmission,
         "channel.depolarization": channel.depolarization,
     }
     if signal_mode is not None:
-        settings["channel.signal_mode"] = receiver.label(mode)
+        edits["channel.signal_mode"] = receiver.label(mode)
     if scenario.finite and scenario.finite.key_rounds is None:  # else they were those of the counts
-        settings["finite.rounds"] = scenario.finite.rounds
-    return Change("stand_in", replace(scenario, data=channel), settings)
+        edits["finite.rounds"] = scenario.finite.rounds
+    return Change("stand_in", replace(scenario, data=channel), edits)
 
 
 def expected_table(

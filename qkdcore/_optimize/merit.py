@@ -72,9 +72,9 @@ def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared
     layout = scenario.receiver.layout
     if layout != relaxation.optics.layout:
         relaxation = replace(relaxation, optics=(optics := replace(relaxation.optics, layout=layout)))
-        if relaxation.style == "paper" or len(layout.parameters) == 1:
+        if relaxation.style == "paper" or len(layout.settings) == 1:
             analysis = prepare(scenario, relaxation, observations)
-        else:  # these witnesses undo the parameters' probabilities, so their minima stay
+        else:  # these witnesses undo the settings' probabilities, so their minima stay
             analysis = Prepared(relaxation, build_povm(optics, relaxation.photons), analysis.bounds)
     analysis = replace(analysis, bounds=for_tails(relaxation, analysis.bounds.tails, observations))
     with ctx.workprec(128):

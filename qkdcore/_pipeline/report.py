@@ -13,6 +13,7 @@ from qkdcore._advice import breakdown
 from qkdcore._advice.analyses import analyses_of
 from qkdcore._advice.costs import find_costs
 from qkdcore._advice.no_key import explain_no_key
+from qkdcore._advice.textbook import textbook_figure
 from qkdcore._errors import InputError
 from qkdcore._findings import CheckedFile, Findings, Run
 from qkdcore._input import read_run
@@ -68,7 +69,9 @@ def examine(
     if run is not None and leak is not None:
         progress("checking the run")
         length = length_of_file(file, run, leak, reading)
-        scenario = replace(planned, data=read_run(run, planned, reading))
+        assert planned.finite is not None
+        finite = replace(planned.finite, rounds=length.rounds)
+        scenario = replace(planned, data=read_run(run, planned, reading), finite=finite)
     files = [
         _unchanged(path, before)
         for path, before in zip((file, run), checked, strict=True)
@@ -106,6 +109,7 @@ def examine(
         no_key_reason=reason,
         budget=budget,
         fit=breakdown.list_cells(fit) if fit else None,
+        textbook=textbook_figure(scenario, observations),
         costs=find_costs(planned, own_rate, plan.expected if plan else None, progress),
     )
 

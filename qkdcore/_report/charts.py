@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from qkdcore._advice.squashing import squashing_rate
+from qkdcore._advice.textbook import textbook_figure
 from qkdcore._model.scenario import Channel, Counts
 from qkdcore._observations import Observations
 from qkdcore._report.quantities import axis_label, stated
@@ -112,7 +112,7 @@ def _length(rated: Rated) -> float:
 
 def _squashing_rate(rated: Rated) -> float:
     assert isinstance(rated.observations, Observations)
-    return squashing_rate(rated.point.scenario, rated.observations)
+    return textbook_figure(rated.point.scenario, rated.observations).key_rate or 0.0
 
 
 def _setting(key: str, rated: Rated) -> float:

@@ -50,7 +50,7 @@ _COSTS: dict[Cost, tuple[str, str]] = {
 _CHANGES = {
     "mismatch": "No mismatch between the detectors",
     "efficiency_tolerance": "Efficiencies known exactly",
-    "efficiency_errors": "Efficiencies known exactly: the table without its error bars",
+    "efficiency_errors": "Efficiencies known exactly",
     "intensity_tolerance": "Intensities known exactly",
     "dark_count_tolerance": "Dark counts known exactly",
     "state_tolerance": "Alice's states known exactly",
@@ -142,6 +142,7 @@ def render_report(findings: Findings, page_name: str) -> str:
         main_figures=_main_figures(findings),
         budget=findings.budget and _budget(findings.budget),
         costs=_costs(findings),
+        textbook=_textbook(findings),
         detector_figure=data_url(draw_detectors(scenario.receiver, list(limiting)), "svg+xml"),
         limiting=list(limiting.values()),
         fit=findings.fit and _fit(findings.fit, scenario),
@@ -199,7 +200,8 @@ def _costs(findings: Findings) -> dict[str, Any]:
     rows = [
         {
             "name": _CHANGES[gain.change.name],
-            "settings": _settings(gain.change.settings),
+            "edits": _edits(gain.change.edits),
+            "remark": gain.change.remark,
             "is_simulated": bool(stand_in) and gain.change.is_hardware,
             "refusal": gain.refusal,
             "length": "" if gain.key_length is None else f"{gain.key_length:,}",
@@ -210,7 +212,7 @@ def _costs(findings: Findings) -> dict[str, Any]:
         for gain, share in zip(gains, relative, strict=True)
     ]
     simulated = stand_in and {
-        "settings": _settings(stand_in.change.settings),
+        "edits": _edits(stand_in.change.edits),
         "refusal": stand_in.refusal,
         "rate": at_least(stand_in.key_rate or 0.0),
         "is_rough": not math.isclose(stand_in.key_rate or 0.0, stand_in.before, rel_tol=_ROUGH),
@@ -221,6 +223,22 @@ def _costs(findings: Findings) -> dict[str, Any]:
         "stand_in": simulated,
         "before": at_least(as_stated),
     }
+
+
+def _textbook(findings: Findings) -> dict[str, str]:
+    textbook, run = findings.textbook, findings.run
+    if textbook.key_rate is None or textbook.formula is None:
+        return {}
+    own = run.length if run else findings.verification
+    if textbook.key_length is None:
+        amounts = [f"{rate} bits per round" for rate in (number(textbook.key_rate), at_least(own.key_rate))]
+    else:
+        amounts = [f"{length:,} bits" for length in (textbook.key_length, own.key_length)]
+    facts = {"Formula": textbook.formula, "Its figure": amounts[0], "The result of this page": amounts[1]}
+    if run:
+        efficiency = number(findings.scenario.analysis.error_correction_efficiency)
+        facts["The formula's leak"] = f"{efficiency} times the Shannon limit, in place of the run's own"
+    return facts
 
 
 def _gain(gain: Gain) -> str:
@@ -236,11 +254,11 @@ def _gain(gain: Gain) -> str:
     return f"{share + 1:,.0f} times" if share >= 9 else f"{share:+.1%}".replace("-", "−")
 
 
-def _settings(settings: Mapping[str, Any]) -> list[str]:
+def _edits(edits: Mapping[str, Any]) -> list[str]:
     """As a scenario file would have them."""
     return [
         f"without {key}" if value is None else f"{key}: {json.dumps(value, ensure_ascii=False)}"
-        for key, value in settings.items()
+        for key, value in edits.items()
     ]
 
 
