@@ -94,7 +94,7 @@ def test_counts_give_the_figure_of_their_channel(scheme, form, sample, tmp_path)
 
 def test_mismatch_is_ignored_where_it_leaves_no_key():
     receiver = MATCHED | {"efficiency": {"H/D": [0.2, 0.2, 0], "V/A": [0.2, 0, 0.2]}}
-    blind = {"receiver": receiver, "channel": LINK["channel"] | {"signal_mode": 0}}
+    blind = {"receiver": receiver, "channel": LINK["channel"] | {"signal_mode": 1}}
     assert qkdcore.key_rate(blind).key_rate == 0 < figure(blind).key_rate == figure(LINK).key_rate
 
 
