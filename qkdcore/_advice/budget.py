@@ -14,7 +14,7 @@ Cost = Literal["several_photons", "phase_errors", "error_correction", "finite_si
 
 
 class WorstCase(NamedTuple):
-    """Per round, under the attack that leaves the least secrecy in an endless run."""
+    """Per round, under the attack that leaves the least entropy in an endless run."""
 
     usable: float  # the key rounds whose pulse held one photon or none
     secret: float  # the bits of those that Eve does not know

@@ -1,4 +1,4 @@
-"""Which observations are at odds with the scenario, and which setting may be wrong."""
+"""Which observations are at odds with the scenario, and which parameter may be wrong."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ _MOST_BLOCKS = 200  # above this, the search for the core of a contradiction is 
 
 @contextmanager
 def with_hints() -> Iterator[None]:
-    """Adds to a refusal the outcomes that disagree most, and the settings that may be wrong."""
+    """Adds to a refusal the outcomes that disagree most, and the parameters that may be wrong."""
     try:
         yield
     except Misfit as misfit:
@@ -110,7 +110,7 @@ def _message(
         hints += map(_describe_remedy, remedies)
         if remedies:
             hints.append(
-                "Change a setting only once a measurement confirms it: a wrong value that fits can overstate "
+                "Change a value only once a measurement confirms it: a wrong value that fits can overstate "
                 "the key."
             )
         hints += [*causes, *brightness_faults(scenario, scenario.data)]

@@ -1,4 +1,4 @@
-"""A quick model of an honest link, to guess which setting is wrong. No result depends on it.
+"""A quick model of an honest link, to guess which parameter is wrong. No result depends on it.
 
 The channel loses, turns and depolarizes the light, and adds a background. Each output clicks on its own.
 """

@@ -117,6 +117,14 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
         "made without any of its rounds. Only this one plan is applied to it, and each round is in one run "
         "only. Nothing that the run shows is fed back to the devices.",
     )
+    if isinstance(scenario.data, Counts):
+        yield Item(
+            "plan_counts",
+            "lengths show a little of the counts that the plan was made from",
+            "The plan was made from a table of counts, and each length that is announced under it shows a "
+            "little of that table. If those counts made a key, no length has paid for that: plan from a run "
+            "whose key is not used, or from a simulated channel.",
+        )
     yield _stop(finite)
     yield from _any_protocol()
     public = "its intensity and its basis" if scenario.source.both_bases else "its intensity"
@@ -129,16 +137,18 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
     )
     yield Item(
         "hashing",
-        "the keys are compared, then Toeplitz hashed",
+        "the keys are compared, then hashed with a plain Toeplitz matrix",
         "After error correction the keys are compared by a two-universal hash of ⌈log₂(1 ÷ correctness)⌉ "
-        "bits, which the length pays for. The key is made from Alice's bits by Toeplitz hashing with a fresh "
-        "random seed.",
+        "bits, which the length pays for. The key is made from Alice's bits with a plain Toeplitz matrix "
+        "from a fresh random seed, so that any two raw keys collide with a probability of exactly 2^−length. "
+        "The shorter form with an identity block does not do that, and is not covered.",
     )
     yield Item(
         "entropy_accumulation",
         "the entropy accumulation theorem holds",
-        "The entropy accumulation theorem is imported from the literature. Its premise was proven for this "
-        "plan's scores.",
+        "The entropy accumulation theorem is imported from the literature, as is its extension to light of "
+        "any number of photons. It needs Alice's pulses to be independent from round to round, with "
+        "statistics that were fixed before the run. Its premise was proven for this plan's scores.",
     )
 
 
@@ -210,7 +220,7 @@ def _simulation(scenario: Scenario, channel: Channel) -> Iterator[Item]:
             "changing_channel",
             f"the loss changes over {seconds:.6g} s",
             f"The channel's loss changes in time. Each of {len(channel.curve):,} moments is simulated, and "
-            f"the counts are averaged over all {seconds:.6g} s. The devices' settings stay the same "
+            f"the counts are averaged over all {seconds:.6g} s. The devices stay the same "
             "throughout, and all rounds make one key.",
         )
     if channel.signal_mode is not None:

@@ -7,6 +7,11 @@ from qkdcore._model.layout import Layout
 from qkdcore._model.polarization import NAMED, Polarization
 from qkdcore._model.scenario import Intensity, Receiver, Source
 
+_UNSTEERED = (
+    " Within its tolerance an intensity may change from round to round, but only in a way that was fixed "
+    "before the run: Eve cannot steer it."
+)
+
 
 class Item(NamedTuple):
     name: str
@@ -25,7 +30,8 @@ def source_items(source: Source) -> Iterator[Item]:
             "photon_numbers",
             f"random phases, and intensities {accuracy}",
             "Alice's pulses are mixtures of photon numbers, as those of a laser with a random phase are. "
-            + " ".join(map(_intensity, source.intensities)),
+            + " ".join(map(_intensity, source.intensities))
+            + (_UNSTEERED if source.has_range else ""),
         )
     yield _states(source)
     yield _sending(source)
@@ -151,18 +157,26 @@ def _efficiencies(receiver: Receiver) -> Item:
     if receiver.efficiency_errors:
         margins.append("its error bar")
     accuracy = f"within {' plus '.join(margins)} of" if margins else "exactly"
+    brief, shared = f"each efficiency is {accuracy} its listed value", ""
+    if any(sum(map(bool, by_setting)) > 1 for by_setting in zip(*receiver.layout.slots, strict=True)):
+        brief += ", and the same in all of Bob's settings"
+        shared = (
+            " In each mode, a detector is equally efficient in all of Bob's settings, but for its outputs' "
+            "stated shares. No tolerance or error bar covers a difference between the settings."
+        )
     return Item(
         "efficiencies",
-        f"each efficiency is {accuracy} its listed value",
+        brief,
         f"Every efficiency is {accuracy} its listed value. It is measured from the receiver's entrance, so "
-        "it includes how much a beam splitter's ratio departs, in that mode, from the stated one.",
+        f"it includes how much a beam splitter's ratio departs, in that mode, from the stated one.{shared}",
     )
 
 
 def _mode_range(receiver: Receiver) -> Item:
     blocked = (
-        "A physical gate or filter must block all other light before it reaches a detector. Discarding those "
-        "clicks in software is not enough, as the light still blinds a detector for the round."
+        "A physical gate or filter must block all other light completely: Eve makes up for any finite "
+        "extinction with brighter light. Discarding those clicks in software is not enough either, as the "
+        "light still blinds a detector for the round."
     )
     if receiver.efficiency_range is None:
         return Item(
@@ -173,7 +187,7 @@ def _mode_range(receiver: Receiver) -> Item:
     window = "receiver.efficiency_range [{:g}, {:g}]".format(*receiver.efficiency_range)
     return Item(
         "efficiency_range",
-        f"a physical gate or filter passes only {window}",
+        f"no detector can respond outside {window}",
         f"No detector responds to a mode outside {window}, from {receiver.label(0)} to "
         f"{receiver.label(len(receiver.modes) - 1)}. {blocked}",
     )

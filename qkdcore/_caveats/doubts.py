@@ -1,4 +1,4 @@
-"""Signs of a wrong table that fall short of a contradiction."""
+"""The warnings of a scenario: what it takes on trust, and signs of a wrong table short of a contradiction."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.scenario import (
     Counts,
+    Receiver,
     Scenario,
 )
 from qkdcore._observations import Observations
@@ -20,7 +21,7 @@ from qkdcore._run_size import rounds_for_key
 
 def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     """All that bears on a result for this scenario."""
-    warnings = list(scenario.warnings)
+    warnings = [*scenario.warnings, *window_warnings(scenario.receiver)]
     if isinstance(data := scenario.data, Counts):
         warnings += share_warnings(scenario.source, data)
         warnings += map(describe_excess, bright_decoys(scenario, data))
@@ -32,6 +33,16 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
             f"{finite.key_rounds:,} of finite.key_rounds. The forecast is for a run that ends there."
         )
     return list(dict.fromkeys([*warnings, *find_doubts(scenario, observations)]))
+
+
+def window_warnings(receiver: Receiver) -> Iterator[str]:
+    if receiver.efficiency_range:
+        start, end = receiver.efficiency_range
+        yield (
+            f"The result holds only if no detector can respond at all outside receiver.efficiency_range "
+            f"[{start:g}, {end:g}]. A gate or filter that merely dims such light is not enough, whatever its "
+            "extinction: Eve can send it brighter, and most or all of the key may then not be secret."
+        )
 
 
 def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:

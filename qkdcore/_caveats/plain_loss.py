@@ -14,12 +14,15 @@ from qkdcore._model.scenario import Counts, Intensity, Row, Scenario
 
 _SIGMAS = 6.0
 _FADING = 3.0  # a channel that fades saturates the detectors as one with this many times its mean would
+# Which of the weakest intensity, the decoy and the signal are at the end of their tolerance: each, then all.
+_OFF = ((1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1))
 
 
 class Excess(NamedTuple):
     intensity: Intensity
     ratio: float  # of its clicks to those that loss explains
     mean_photons: float  # at which loss would explain them
+    is_within_tolerances: bool  # if several intensities are off at once, each in its worst direction
 
 
 class _Level(NamedTuple):
@@ -45,7 +48,8 @@ def _excess(
     dark = sum(receiver.dark_count[d] for d in receiver.layout.detector_of) * (
         1 + receiver.dark_count_tolerance
     )
-    counted = explained = allowed = variance = background = 0.0
+    counted = explained = variance = background = 0.0
+    allowed = [0.0] * len(_OFF)
     for (name, label), sent in zip(counts.rows, counts.sent, strict=True):
         if name != decoy.name or not {(each.name, label) for each in (weakest or signal, signal)} <= present:
             continue
@@ -55,24 +59,27 @@ def _excess(
         )
         if not (low.mean < middle.mean < high.mean and low.rate < high.rate):
             continue
-        ends = (
-            low.mean * (1 - (weakest.tolerance if weakest else 0)),
-            middle.mean * (1 + decoy.tolerance),
-            high.mean * (1 - signal.tolerance),
-        )
         response = _response(scenario, counts, label, high)
-        most = _place(*ends, min(1.0, _FADING * response))
+        for way, (weakest_off, decoy_off, signal_off) in enumerate(_OFF):
+            most = _place(
+                low.mean * (1 - weakest_off * (weakest.tolerance if weakest else 0)),
+                middle.mean * (1 + decoy_off * decoy.tolerance),
+                high.mean * (1 - signal_off * signal.tolerance),
+                min(1.0, _FADING * response),
+            )
+            allowed[way] += sent * (low.rate + most * (high.rate - low.rate))
         counted += sent * middle.rate
         explained += sent * (
             low.rate + _place(low.mean, middle.mean, high.mean, response) * (high.rate - low.rate)
         )
-        allowed += sent * (low.rate + most * (high.rate - low.rate))
         variance += sent**2 * (middle.variance + most**2 * high.variance + (1 - most) ** 2 * low.variance)
         background += sent * (low.rate - low.mean * (high.rate - low.rate) / (high.mean - low.mean))
-    if not counted - allowed > _SIGMAS * math.sqrt(variance) or not explained > background:
+    *by_one, by_all = (each + _SIGMAS * math.sqrt(variance) for each in allowed)
+    if not counted > max(by_one) or not explained > background:
         return None
     mean = sum(means := decoy.mean_photons or ()) / len(means)
-    return Excess(decoy, counted / explained, mean * (counted - background) / (explained - background))
+    seeming = mean * (counted - background) / (explained - background)
+    return Excess(decoy, counted / explained, seeming, counted <= by_all)
 
 
 def _level(scenario: Scenario, counts: Counts, intensity: Intensity, label: str) -> _Level:
@@ -121,9 +128,12 @@ def without_excess(counts: Counts, excess: Excess) -> Counts:
 
 def describe_excess(excess: Excess, at_stake: str = "") -> str:
     name, means = excess.intensity.name, excess.intensity.mean_photons or ()
+    edge = ""
+    if excess.is_within_tolerances:
+        edge = " The tolerances allow that only if several intensities are off at once."
     return (
         f"The intensity {name} clicks {100 * (excess.ratio - 1):,.1f}% more often than plain loss explains, "
         f"as if its mean were {excess.mean_photons:.3g} photons and not the stated "
-        f"{sum(means) / len(means):.3g}. {at_stake or 'Part of the key'} rests on those clicks, and is not "
-        "secret if a mean is misstated. Measure the intensities again."
+        f"{sum(means) / len(means):.3g}.{edge} {at_stake or 'Part of the key'} rests on those clicks, and is "
+        "not secret if a mean is outside its tolerance. Measure the intensities again."
     )

@@ -1,6 +1,5 @@
-"""The textbook's figure, against closed forms, a linear program and a separate implementation's lengths."""
+"""The textbook's figure, against closed forms, a linear program and the paper's own equations."""
 
-import json
 import math
 
 import numpy as np
@@ -11,11 +10,9 @@ from scipy.optimize import linprog
 from scipy.stats import poisson
 
 import qkdcore
-from qkdcore._advice import textbook_formulas
 from qkdcore._advice.textbook import textbook_figure
 from qkdcore._input import load_scenario
-from tests.support import textbook_links
-from tests.support.cases import ROOT, binary_entropy, decoys, laser_scenario, with_counts
+from tests.support.cases import binary_entropy, decoys, laser_scenario, with_counts
 from tests.support.sampled_counts import draw_run, sift, write_run
 
 MATCHED = {"scheme": "active", "efficiency": {"H/D": [0.2], "V/A": [0.2]}}
@@ -67,19 +64,36 @@ def test_decoy_bounds_lie_just_under_those_of_a_linear_program(signal, decoy, we
     assert 0.8 * best < rate <= best * (1 + 1e-5)
 
 
-def hoeffding(counts, sent, means, nats):
-    margin = np.sqrt(counts.sum() / 2 * nats)
-    return np.exp(means) / sent * (counts - margin), np.exp(means) / sent * (counts + margin)
+def test_a_finite_run_gets_the_length_of_lims_equations():
+    """Equations 1 to 5 of the paper in its own symbols, with the Chernoff interval around each count."""
+    k, p, rounds, eps = np.array([0.5, 0.1, 0.002]), np.array([0.6, 0.3, 0.1]), 1e10, 1e-10 / 21
+    n, m = (rounds * p * each for each in gain_and_errors(k))
+    tau, b = [p @ poisson.pmf(photons, k) for photons in (0, 1)], -math.log(eps)
+
+    def ends(x):
+        below, above = b / 2 + np.sqrt(2 * b * x + b**2 / 4), b + np.sqrt(2 * b * x + b**2)
+        return np.exp(k) / p * (x - below).clip(0), np.exp(k) / p * (x + above)
+
+    def s(x):
+        minus, plus = ends(x)
+        s0 = max(tau[0] * (k[1] * minus[2] - k[2] * plus[1]) / (k[1] - k[2]), 0)
+        top = minus[1] - plus[2] - (k[1] ** 2 - k[2] ** 2) / k[0] ** 2 * (plus[0] - s0 / tau[0])
+        return s0, tau[1] * k[0] * top / (k[0] * (k[1] - k[2]) - k[1] ** 2 + k[2] ** 2)
+
+    (s0, c), (_, d), (minus, plus) = s(0.4 * n), s(0.1 * n), ends(0.1 * m)
+    e = tau[1] * (plus[1] - minus[2]) / (k[1] - k[2]) / d
+    inner = (c + d) / (c * d * (1 - e) * e) / eps**2
+    phi = e + math.sqrt((c + d) * (1 - e) * e / (c * d * math.log(2)) * math.log2(inner))
+    leak = 0.4 * n.sum() * binary_entropy(m.sum() / n.sum())
+    length = s0 + c * (1 - binary_entropy(phi)) - leak + 6 * math.log2(eps) - math.log2(2e15)
+    scenario = LINK | {"source": decoys(k.tolist(), p.tolist(), 0.8), "finite": {"rounds": rounds}}
+    assert figure(scenario).key_length == pytest.approx(length, abs=2)
 
 
-def test_with_lims_own_intervals_the_best_length_is_that_of_a_separate_implementation(monkeypatch):
-    case = json.loads((ROOT / "tests" / "data" / "reference_optimized.json").read_text())[0]
-    with monkeypatch.context() as patch:
-        patch.setattr(textbook_formulas, "_scaled_gains", hoeffding)
-        length, best = textbook_links.best_length(case["scenario"])
-    assert length == pytest.approx(case["lim_2014_optimized"], rel=1e-3)
-    tighter = figure(textbook_links.at(case["scenario"], best)).key_length
-    assert length < tighter == pytest.approx(textbook_links.key_length(case["scenario"], best), rel=1e-4)
+def test_one_decoy_rises_to_its_endless_rate():
+    link = LINK | {"source": decoys((0.4, 0.1), (0.7, 0.3))}
+    rates = [figure(link | {"finite": {"rounds": rounds}}).key_rate for rounds in (1e9, 1e12, 1e18)]
+    assert 0 < rates[0] < rates[1] < rates[2] == pytest.approx(figure(link).key_rate, rel=1e-4)
 
 
 @pytest.mark.parametrize(("scheme", "form"), [("active", dict), ("active", sift), ("passive", dict)])
