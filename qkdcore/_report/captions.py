@@ -30,7 +30,7 @@ def summary(study: Study) -> str:
         "Certified lower bounds on the asymptotic key rate, in bits per round.": False in finite,
         "Each finite length, and its bits per round, is a forecast for a planned run: only a measured run, "
         "scored by that plan, has a key length that may be used.": True in finite,
-        "Optimized points use the best settings that a search found.": any(c.optimizes for c in study.curves),
+        "Optimized points use the best parameters of a search.": any(c.optimizes for c in study.curves),
         "A point that could not be certified is marked, and has no rate.": True,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

@@ -51,7 +51,7 @@ class Chart:
 
 
 def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
-    """The key, and beside it the best settings of any optimized curve."""
+    """The key, and beside it the best parameters of any optimized curve."""
     style, keys = study.style, [next(iter(axis)) for axis in study.axes]
     drawn, others = keys[: 1 + study.is_map], keys[1 + study.is_map :]
 
@@ -64,7 +64,7 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
 
     # A longer window of a pass has less key in each pulse, so it is the whole key that shows the best one.
     by_length = all(s.finite and isinstance(s.data, Channel) and s.data.curve for s in study.scenarios)
-    rates, settings = [], []
+    rates, parameters = [], []
     for curve, points in zip(study.curves, curves, strict=True):
         for label, rated in _lines(curve, points, others):
             observed = [each for each in rated if isinstance(each.observations, Observations)]
@@ -75,12 +75,12 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
                     formula=tuple(series("", "", observed, _squashing_rate).points),
                 )
             )
-            with_key = [each for each in rated if _rate(each) > 0]  # without key, no setting is best
+            with_key = [each for each in rated if _rate(each) > 0]  # without key, no parameter is best
             title = ", ".join(filter(None, (curve.panel, label)))
             for key in dict.fromkeys(key for each in with_key for key in each.settings):
                 found = [each for each in with_key if key in each.settings]
                 panel = f"Best {'intensities' if key.endswith('mean_photons') else 'probabilities'}: {title}"
-                settings.append(series(_setting_label(key), panel, found, partial(_setting, key)))
+                parameters.append(series(_parameter_label(key), panel, found, partial(_parameter, key)))
     finite = [bool(scenario.finite) for scenario in study.scenarios]
     labels = [
         given or axis_label(key) for key, given in zip(drawn, (style.x_label, style.y_label), strict=False)
@@ -97,9 +97,9 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
     elif style.y_label:
         chart = replace(chart, y_label=style.y_label)
     best = replace(
-        chart, series=settings, y_label="Best value", y_scale="log", zero_label="zero", shares_scale=False
+        chart, series=parameters, y_label="Best value", y_scale="log", zero_label="zero", shares_scale=False
     )
-    return [chart, best] if settings else [chart]
+    return [chart, best] if parameters else [chart]
 
 
 def _rate(rated: Rated) -> float:
@@ -115,11 +115,11 @@ def _squashing_rate(rated: Rated) -> float:
     return textbook_figure(rated.point.scenario, rated.observations).key_rate or 0.0
 
 
-def _setting(key: str, rated: Rated) -> float:
+def _parameter(key: str, rated: Rated) -> float:
     return rated.settings[key]
 
 
-def _setting_label(key: str) -> str:
+def _parameter_label(key: str) -> str:
     if not key.startswith("source.intensities."):
         return axis_label(key)
     name, _, quantity = key.removeprefix("source.intensities.").rpartition(".")

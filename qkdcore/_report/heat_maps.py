@@ -25,7 +25,7 @@ def draw_map(axes: Axes, chart: Chart, members: Sequence[Series]) -> float:
     xs = sorted({x for each in chart.series for x, _ in each.points})
     ys = sorted({y for each in chart.series for y in each.rows})
     columns, rows = ({value: index for index, value in enumerate(values)} for values in (xs, ys))
-    cells = np.full((len(ys), len(xs)), -1.0)  # a setting has no value where there is no key
+    cells = np.full((len(ys), len(xs)), -1.0)  # a parameter has no value where there is no key
     for (x, value), y in zip(series.points, series.rows, strict=True):
         cells[rows[y], columns[x]] = value
     edges = np.arange(len(xs) + 1) - 0.5, np.arange(len(ys) + 1) - 0.5

@@ -126,7 +126,7 @@ def _table(cells: Sequence[dict[str, str]], rows: Sequence[Row], said: Sequence[
     remarks = (
         [
             str(row.get("reason") or ""),
-            _best_settings(row),
+            _best_parameters(row),
             *(note for note in _texts(row.get("notes")) if note not in said),
         ]
         for row in rows
@@ -139,10 +139,10 @@ def _table(cells: Sequence[dict[str, str]], rows: Sequence[Row], said: Sequence[
     )
 
 
-def _best_settings(row: Row) -> str:
+def _best_parameters(row: Row) -> str:
     """Under the row, as there can be more of them than a window has room for columns."""
     best = row.get("optimized")
-    return f"Best settings: {'; '.join(starmap(stated, best.items()))}." if isinstance(best, dict) else ""
+    return f"Best parameters: {'; '.join(starmap(stated, best.items()))}." if isinstance(best, dict) else ""
 
 
 def _rate_cells(row: Row, rated: Rated) -> dict[str, str]:

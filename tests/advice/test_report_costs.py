@@ -79,6 +79,7 @@ def test_a_change_that_gives_a_key_comes_first(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_plan_from_counts_changes_hardware_on_a_channel_like_them(tmp_path):
     true = {"receiver": paper_receiver("active", modes=1), "channel": CHANNEL, "finite": {"rounds": 1e10}}
     shown = check_costs(tmp_path, counted(tmp_path, true))
@@ -90,6 +91,7 @@ def test_a_plan_from_counts_changes_hardware_on_a_channel_like_them(tmp_path):
     assert float(found["depolarization"]) == pytest.approx(0.02, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_a_tolerance_that_the_counts_need_has_no_figure(tmp_path):
     scenario = counted(
         tmp_path, {"receiver": paper_receiver("active", eta2=0.19, modes=1), "channel": CHANNEL}
@@ -120,6 +122,7 @@ def test_a_gated_scan_with_error_bars(tmp_path):
     shown = {"error bars" in change: (change, rate) for change, rate, *_ in rows(costs)}
     change, rate = shown[False]
     assert rate == at_least(qkdcore.key_rate(changed(scenario, change)).key_rate)
+    assert text(shown[True][0]).endswith("the efficiency table without its error bars")
     bare = [line.rsplit(",", 2)[0] for line in lines]
     (tmp_path / "scan.csv").write_text("\n".join(["time (ps),H/D,V/A", *bare]))
     assert shown[True][1] == at_least(qkdcore.key_rate(scenario).key_rate)

@@ -71,10 +71,8 @@ def sampled(scenario, form, seed):
 @pytest.mark.parametrize(
     ("name", "is_full"),
     [
-        *(
-            (name, True)
-            for name in ("time bins", "both bases", "memory", "modes that favour one detector each")
-        ),
+        *((name, True) for name in ("time bins", "both bases", "modes that favour one detector each")),
+        pytest.param("memory", True, marks=pytest.mark.slow),
         *(
             pytest.param(name, False, marks=pytest.mark.slow)
             for name in ("time bins", "both bases", "memory")

@@ -14,7 +14,9 @@ REFERENCE = json.loads((ROOT / "tests" / "data" / "reference_optimized.json").re
 SIGNAL = "source.intensities.signal.mean_photons"
 
 
-@pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["name"])
+@pytest.mark.parametrize(
+    "case", [REFERENCE[0], pytest.param(REFERENCE[1], marks=pytest.mark.slow)], ids=lambda case: case["name"]
+)
 def test_reference_optima(case, tmp_path):
     result = qkdcore.optimize(case["scenario"], output=tmp_path / "best.yaml")
     assert result.key_length >= 0.99 * case["floor"]
@@ -22,6 +24,7 @@ def test_reference_optima(case, tmp_path):
     assert result.scenario["source"]["intensities"]["weakest"]["mean_photons"] == 0.0002
 
 
+@pytest.mark.slow
 def test_a_start_without_a_key_reaches_the_same_peak():
     case = REFERENCE[0]
     start = case["scenario"] | {"source": decoys((2.5, 2.0, 0.0002), (0.01, 0.01, 0.98), basis=0.05)}

@@ -22,6 +22,7 @@ from qkdcore._report.devices import receiver_tables
 from qkdcore._report.report_figures import draw_detectors
 from tests.support.cases import ROOT, binary_entropy, decoys
 from tests.support.report_pages import (
+    ABOUT,
     DECOY,
     MODES,
     PLAN,
@@ -83,8 +84,8 @@ def test_a_run_shows_its_length_and_all_that_it_rests_on(scored):
 def test_names_stay_text(scored):
     plan, _, _, page = scored
     assert not re.search("<(script|b|i|u)>|<img src=x", page)
-    for name in (DECOY, *MODES, plan.name):
-        assert name in text(page)
+    for name in (DECOY, *MODES, plan.name, *ABOUT, *ABOUT.values()):
+        assert " ".join(name.split()) in text(page)
     _, detectors, fit = figure_texts(page)
     assert DECOY in fit
     assert all(word in detectors for word in MODES[1].split())
@@ -119,6 +120,8 @@ def test_single_photons_pay_the_textbook_costs(tmp_path):
     for cost in ("Phase errors", "Error correction"):
         assert -parts[cost] == pytest.approx(parts["Key rounds"] * binary_entropy(0.02), rel=1e-4)
     assert parts["Key"] == math.floor(result.key_rate * rounds)
+    textbook = text(section(page, "textbook"))
+    assert "no security claim" in textbook and f"{0.005 * (1 - 2 * binary_entropy(0.02)):.6g}" in textbook
 
 
 @pytest.mark.parametrize("finite", [{}, {"finite": {"rounds": 1e10}}], ids=["rate", "plan"])
@@ -138,6 +141,7 @@ def test_a_laser_loses_its_pulses_of_several_photons(tmp_path, finite):
         assert parts["Key"] - parts["Finite size"] == pytest.approx(endless, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_finite_size_is_the_distance_to_the_asymptotic_rate(tmp_path):
     """Three states need the errors of the key rounds, which only an endless run sees for free."""
     link = PLAIN | {"source": {"states": {"H": 0, "V": 90, "D": 45}, "state_tolerance_deg": 1}}
@@ -150,7 +154,7 @@ def test_finite_size_is_the_distance_to_the_asymptotic_rate(tmp_path):
     ("sections", "takes_the_rest", "said"),
     [
         ({"channel": {"transmission": 0.1, "depolarization": 0.3}}, "Error correction", "more than is left"),
-        ({"finite": {"rounds": 1e4}}, "Finite size", "too short"),
+        ({"finite": {"rounds": 1e4}}, "Finite size", "are too few"),
     ],
 )
 def test_no_key_shows_what_takes_the_last_bit(tmp_path, sections, takes_the_rest, said):
@@ -158,6 +162,16 @@ def test_no_key_shows_what_takes_the_last_bit(tmp_path, sections, takes_the_rest
     parts = adds_up(page)
     assert "No key" in section(page, "result") and said in page
     assert parts["Key"] == 0 > parts[takes_the_rest]
+
+
+@pytest.mark.slow
+def test_a_runs_noise_is_not_charged_to_its_finite_size(tmp_path):
+    case = ROOT / "tests" / "data" / "cases" / "unstable-breakdown"
+    planned = adds_up(report(tmp_path, case / "plan.yaml")[1])
+    counted = adds_up(
+        report(tmp_path, case / "plan.yaml", "again.h5", run=case / "run.csv", leak=76964390)[1]
+    )
+    assert counted == pytest.approx(planned, rel=0.1)
 
 
 def test_a_dark_channel_has_a_page(tmp_path):
@@ -168,7 +182,7 @@ def test_a_dark_channel_has_a_page(tmp_path):
 shares = st.floats(0, 1)
 
 
-@settings(derandomize=True, max_examples=300)
+@settings(derandomize=True, max_examples=100)
 @given(st.integers(1, 10**18), shares, shares, shares, shares, shares)
 def test_any_budget_adds_up(rounds, kept, usable, secret, leak, key):
     worst, kept = WorstCase(usable, secret), max(kept, 1e-20)

@@ -13,6 +13,7 @@ from tests.support.sampled_counts import draw_run, write_run
 # Each would do something if it were taken for HTML, Jinja, mathtext or a shell's words.
 DECOY = "<b>$x^$</b>{{7*7}}"
 MODES = ("<script>alert(1)</script>", r"$\frac$ &amp; _早", '"><img src=x>')
+ABOUT = {"<u>serial": "<script>{{7*7}}</script>", "calibration": "2 May: gates scanned\n9 May: again"}
 PLAN = "-it's $(a) <i>plan.h5"
 
 
@@ -34,6 +35,7 @@ def odd_names(folder):
         "receiver": {"scheme": "active", "efficiency": str(folder / "efficiency.csv"), "dark_count": 1e-6},
         "channel": {"loss_db": 6, "depolarization": 0.02},
         "finite": {"rounds": 1e10},
+        "about": ABOUT,
     }
     return scenario, write_run(folder / "run & <u>.csv", draw_run(scenario, 1e10, seed=1))
 
