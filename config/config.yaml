@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=config.schema.json
 
-# The data figures of Zhang, Coles, Winick, Lin and Lütkenhaus, arXiv:2004.04383, a comparison with
-# tighter bounds, a numeric table, a decoy-state laser and finite keys.
+# These studies begin with the eight data figures of Zhang, Coles, Winick, Lin and Lütkenhaus,
+# arXiv:2004.04383. In qkdcore's manual, docs/guides/paper-figures.md says how to read them, and
 # docs/reference/workflow.md describes every key.
 
 # Defaults for every study. A study, and then a curve, can override any single key.
@@ -9,18 +9,7 @@ parameters: {eta1: 0.2, eta2: 0.18}
 channel: {transmission: 0.5, depolarization: 0.05, resend_probability: 0.05}
 
 studies:
-  # A table to edit: invented values for three spatial modes of a passive receiver.
-  own_table:
-    title: Key rate against distance for the table in config/mismatch/example.csv
-    receiver: {scheme: passive, efficiency: mismatch/example.csv, dark_count: 1e-7}
-    sweep:
-      channel.distance_km: {from: 0, to: 200, step: 20}
-    curves:
-      - {label: tightest bounds}
-      - {label: the paper's bounds, analysis: &paper {bounds: paper}}
-    figure: {y_scale: log}
-
-  double_click_minima:
+  double_click_minima:  # the paper's Figure 3
     title: Least double-click probability, active scheme, two modes, η₁ = 1
     receiver: &active_two_modes
       scheme: active
@@ -36,14 +25,14 @@ studies:
       - {label: η₂ = 0.4, parameters: {eta2: 0.4}}
       - {label: η₂ = 0.2, parameters: {eta2: 0.2}}
 
-  effective_error_minima:
+  effective_error_minima:  # the paper's Figure 4
     title: Least effective-error probability, active scheme, two modes, η₁ = 1
     receiver: *active_two_modes
     parameters: {eta1: 1}
     minima: {witness: effective_error, max_photons: 12}
     curves: *mismatches
 
-  cross_click_minima:
+  cross_click_minima:  # the paper's Figure 5
     title: Least cross-click probability, passive scheme, four modes, η₁ = 1
     receiver: &passive_four_modes
       scheme: passive
@@ -56,7 +45,7 @@ studies:
     minima: {witness: cross_click, max_photons: 7}
     curves: *mismatches
 
-  trade_off:
+  trade_off:  # the paper's Figure 6
     title: Loss in the detectors against loss in the channel, at tη = 0.1 and without mismatch
     analysis: {method: cutoff, photons: 2}
     sweep:  # the two lists move together
@@ -69,7 +58,7 @@ studies:
         receiver: {scheme: passive, efficiency: {H: [eta], V: [eta], D: [eta], A: [eta]}}
     figure: {x_label: "Detector efficiency η, with tη = 0.1", squashing_line: true}
 
-  active_mismatch:
+  active_mismatch:  # the paper's Figure 7
     title: Active scheme, key rate against mismatch at η₁ = 0.2 and t = 0.5
     sweep: &eta2_sweep
       eta2: [0.04, 0.06, 0.07, 0.08, 0.09, 0.1, 0.12, 0.14, 0.16, 0.18, 0.2]
@@ -77,19 +66,19 @@ studies:
       - label: 1 mode, cut-off
         receiver: &active_one_mode {scheme: active, efficiency: {H/D: [eta1], V/A: [eta2]}}
         analysis: {method: cutoff}
-      - {label: "1 mode, flag states, k = 2", receiver: *active_one_mode, analysis: *paper}
+      - {label: "1 mode, flag states, k = 2", receiver: *active_one_mode, analysis: &paper {bounds: paper}}
       - {label: "2 modes, cut-off", receiver: *active_two_modes, analysis: {method: cutoff}}
       - {label: "2 modes, flag states, k = 2", receiver: *active_two_modes, analysis: *paper}
     figure: &against_eta2 {x_label: "Lower detector efficiency η₂, with η₁ = 0.2"}
 
-  active_distance:
+  active_distance:  # the paper's Figure 8
     title: Active scheme, key rate against distance at η₁ = 0.2 and η₂ = 0.18
     sweep: &distance_sweep
       channel.distance_km: [0, 5, 10, 20, 30, 45, 60, 80, 120, 160, 200]
     curves: *active_curves
     figure: {y_scale: log}
 
-  passive_mismatch:
+  passive_mismatch:  # the paper's Figure 9
     title: Passive scheme, key rate against mismatch at η₁ = 0.2 and t = 0.5
     sweep: *eta2_sweep
     curves: &passive_curves
@@ -105,10 +94,23 @@ studies:
       - {label: "4 modes, flag states, k = 1", receiver: *passive_four_modes, analysis: *paper_1}
     figure: *against_eta2
 
-  passive_distance:
+  passive_distance:  # the paper's Figure 10
     title: Passive scheme, key rate against distance at η₁ = 0.2 and η₂ = 0.18
     sweep: *distance_sweep
     curves: *passive_curves
+    figure: {y_scale: log}
+
+  # End of the paper's studies. `qkdcore init --paper` copies this file up to here.
+
+  # A table to edit: invented values for three spatial modes of a passive receiver.
+  own_table:
+    title: Key rate against distance for the table in config/mismatch/example.csv
+    receiver: {scheme: passive, efficiency: mismatch/example.csv, dark_count: 1e-7}
+    sweep:
+      channel.distance_km: {from: 0, to: 200, step: 20}
+    curves:
+      - {label: tightest bounds}
+      - {label: the paper's bounds, analysis: *paper}
     figure: {y_scale: log}
 
   # A cut-off solve finds an attack that Eve can carry out, so no valid bound lies above its curve.

@@ -8,11 +8,12 @@ import click
 
 @click.command()
 @click.argument("directory", type=click.Path(path_type=Path), metavar="DIR")
-def init(directory: Path) -> None:
+@click.option("--paper", is_flag=True, help="Write the studies of the figures of arXiv:2004.04383 instead.")
+def init(directory: Path, paper: bool) -> None:
     """Write a commented starter config and its tables under DIR/config."""
-    from qkdcore._workflow.commands import init_project
+    from qkdcore._workflow.new_project import init_project
 
-    click.echo(init_project(directory))
+    click.echo(init_project(directory, paper))
 
 
 class _PassingOn(click.Command):

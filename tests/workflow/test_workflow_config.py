@@ -7,10 +7,13 @@ from pathlib import Path
 
 import pytest
 import yaml
+from click.testing import CliRunner
 
-from qkdcore import InputError
+from qkdcore import InputError, __version__
+from qkdcore._cli import main
 from qkdcore._report.captions import readers_notes
-from qkdcore._workflow.commands import init_project, run_workflow
+from qkdcore._workflow.commands import run_workflow
+from qkdcore._workflow.new_project import init_project
 from qkdcore._workflow.studies.config import Config
 from qkdcore._workflow.studies.config_files import written_config
 from qkdcore._workflow.studies.expansion import list_scenarios, load_studies
@@ -303,6 +306,31 @@ def test_init_writes_a_valid_project_and_never_overwrites(tmp_path):
     with pytest.raises(InputError, match="Nothing was written"):
         init_project(tmp_path / "new lab")
     assert config.read_text() == "mine"
+
+
+def test_an_init_that_fails_half_way_can_be_repeated(tmp_path):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/mismatch").write_text("no folder")
+    with pytest.raises(InputError, match=r"receiver\.csv cannot be written"):
+        init_project(tmp_path)
+    assert not (tmp_path / "config/config.yaml").exists()
+
+
+def test_init_writes_the_papers_studies_as_their_page_numbers_them(tmp_path):
+    assert CliRunner().invoke(main, ["init", str(tmp_path), "--paper"]).exit_code == 0
+    page = (REPOSITORY / "docs/guides/paper-figures.md").read_text("utf-8")
+    listed = re.findall(r"^\| (\d+) \| `(\w+)` \|", page, re.MULTILINE)
+    written = (tmp_path / "config/config.yaml").read_text("utf-8")
+    assert [int(number) for number, _ in listed] == list(range(3, 11))
+    assert all(f"{name}:  # the paper's Figure {number}\n" in written for number, name in listed)
+    default = {study.name: study for study in load_studies(REPOSITORY / "config/config.yaml")}
+    for study, (_, name) in zip(load_studies(tmp_path / "config/config.yaml"), listed, strict=True):
+        assert (study.name, study.scenarios) == (name, default[name].scenarios)
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((REPOSITORY / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == __version__
 
 
 @pytest.mark.parametrize("arguments", [("--configfile", "absent.yaml"), ("-j2", "--configfile=absent.yaml")])

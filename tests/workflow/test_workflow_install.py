@@ -94,3 +94,5 @@ def test_init_and_run_after_installing(folder, origin):
         assert "Nothing to be done" in call(programs / "qkdcore", "run", "-j2", folder=project)
         call(programs / "qkdcore", "run", "--report", "report.html", folder=project)
         assert "Key rate against distance" in (project / "report.html").read_text()
+        call(programs / "qkdcore", "init", "--paper", "paper", folder=folder)
+        assert "scan_witness" in call(programs / "qkdcore", "run", "-n", folder=folder / "paper")
