@@ -1,17 +1,21 @@
 # From tables of efficiencies and counts to certified keys. docs/reference/workflow.md describes the config.
 
 from contextlib import suppress
-from pathlib import Path
 
 from snakemake.utils import min_version
 
-from qkdcore._workflow.bookkeeping import embedding, hooks, short_log
+from qkdcore._workflow.bookkeeping import hooks
 from qkdcore._workflow.studies.config_files import needs_default_file
 
 min_version("9.20")
 
-# Inside another workflow, the hooks, the log and the report's first page are the host's.
+# Inside another workflow, the lock, the hooks and the report's first page are the host's.
 IS_MAIN = len(workflow.included_stack) == 1
+# A host that includes this file, and already has a rule `all`, keeps it.
+TARGET = "qkdcore_all" if workflow.is_rule("all") and workflow.modifier.is_main_snakefile() else "all"
+
+if IS_MAIN and workflow.is_main_process:
+    hooks.claim_folder(workflow.output_settings.dryrun)
 
 if needs_default_file(config, workflow.configfiles):
     # common.smk reads the file again, and says better what is wrong with it.
@@ -34,7 +38,7 @@ include: "rules/results.smk"
 
 rule all:
     name:
-        embedding.target_name(workflow)
+        TARGET
     default_target: True
     input:
         "results/summary.txt",
@@ -42,22 +46,16 @@ rule all:
 
 
 if IS_MAIN:
-    short_log.apply(logger, workflow.output_settings)
 
     report: "rules/captions/workflow.rst"
 
     onstart:
-        hooks.lock_folder()
-        hooks.notice_interruptions()
+        hooks.start()
 
     onsuccess:
         hooks.cancel_timers()
-        logger.info(hooks.last_words(Path("results/summary.txt")), extra={"summary": True})
+        logger.info(hooks.last_words(), extra={"summary": True})
 
     onerror:
         hooks.cancel_timers()
-        hooks.explain_failure(Path("results"))
-
-
-if not IS_MAIN:
-    embedding.offer_default_target(workflow)
+        hooks.explain_failure()

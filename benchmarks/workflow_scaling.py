@@ -1,12 +1,16 @@
 """Cold runs of the default config, and of the same config with ten times the points.
 
-python benchmarks/workflow_scaling.py [--factors 1 10] [--jobs 8]
+python benchmarks/workflow_scaling.py [--default-only | --factors 1 10] [--jobs N]
+
+It prints the table "Time and memory" of docs/reference/workflow.md. Times and memory come from the jobs' logs,
+since Snakemake's benchmark files are samples, half a second apart, and many jobs are hardly longer.
 """
 
 import argparse
 import csv
 import json
 import os
+import platform
 import re
 import resource
 import shutil
@@ -14,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +28,7 @@ from qkdcore._workflow.planning import layout
 from qkdcore._workflow.studies.sweeps import read_axes
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
-STAGES = (*layout.STAGES, "witnesses")
+STAGES = (*layout.STAGES, "witnesses", "optimize")
 
 
 def write_project(folder: Path, factor: int) -> None:
@@ -74,31 +79,38 @@ def measure(factor: int, jobs: int) -> dict[str, str]:
     presenting = sum(logged(r"done in ([\d.]+) s", ("study", "table")))
     memory = r"peak memory (\d+) MB"
     return {
-        "Points (distinct)": f"{len(certificates):,} ({len(set(certificates)):,})",
-        "Jobs": f"{len(logs)}",
-        "Wall time": f"{wall:.0f} s",
+        "points (distinct)": f"{len(certificates):,} ({len(set(certificates)):,})",
+        "jobs": f"{len(logs)}",
+        "wall time": f"{wall:.0f} s",
         "CPU time": f"{cpu:.0f} s",
-        "CPU time per point": f"{cpu / len(certificates):.2f} s",
-        "Computing and certifying": f"{numerical / cpu:.0%}",
-        "Figures and tables": f"{presenting / cpu:.0%}",
-        "Overhead: Snakemake, starting jobs, stage files": f"{1 - (numerical + presenting) / cpu:.0%}",
-        "Peak memory of a numerical job": f"{max(logged(memory, STAGES)):.0f} MB",
-        "Peak memory of a figure or table job": f"{max(logged(memory, ('study', 'table'))):.0f} MB",
-        "A second run, which does nothing": f"{idle_wall:.1f} s",
+        "share of computing and certifying": f"{numerical / cpu:.0%}",
+        "share of figures and tables": f"{presenting / cpu:.0%}",
+        "share of overhead: Snakemake, starting jobs, stage files": f"{1 - (numerical + presenting) / cpu:.0%}",
+        "peak memory of a numerical job": f"{max(logged(memory, STAGES)):.0f} MB",
+        "peak memory of a figure or table job": f"{max(logged(memory, ('study', 'table'))):.0f} MB",
+        "a second run, which does nothing": f"{idle_wall:.1f} s",
     }
+
+
+def machine() -> str:
+    details = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
+    return (
+        f"{os.cpu_count()} cores of {named[1] if named else platform.machine()}, Python "
+        f"{platform.python_version()}, Snakemake {version('snakemake')}, load {os.getloadavg()[0]:.1f}"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--factors", type=int, nargs="+", default=[1, 10], help="multiples of the points")
-    parser.add_argument("--jobs", type=int, default=8)
+    parser.add_argument("--default-only", dest="factors", action="store_const", const=[1], help="--factors 1")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="by default, one for each core")
     arguments = parser.parse_args()
-    print(
-        f"{os.cpu_count()} cores, -j{arguments.jobs}, load {os.getloadavg()[0]:.1f} at the start\n",
-        flush=True,
-    )
+    print(f"--jobs {arguments.jobs} on {machine()}\n", flush=True)
     columns = [measure(factor, arguments.jobs) for factor in arguments.factors]
-    print("| |", " | ".join(f"{factor} × the default" for factor in arguments.factors), "|")
+    headings = ("default" if factor == 1 else f"{factor} × the points" for factor in arguments.factors)
+    print("| |", " | ".join(headings), "|")
     print("|---" * (len(columns) + 1) + "|")
     for name in columns[0]:
         print(f"| {name} |", " | ".join(column[name] for column in columns), "|")

@@ -9,9 +9,12 @@ rule bound_photon_numbers:
         "results/bounds/{study}/{curve}.h5",
     log:
         "results/logs/bounds/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/bounds/{study}/{curve}.tsv"
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         analyses_and_experiments=digest_of(tasks.bounds),
         code=code_of("bound_photon_numbers.py"),

@@ -3,14 +3,12 @@
 import re
 from pathlib import Path
 
-from qkdcore._errors import QkdcoreError
 from qkdcore._input.tables.files import table_path
 from qkdcore._report.captions import caption, readers_notes
 from qkdcore._store.studies import read_assumptions
-from qkdcore._workflow.bookkeeping import hooks
+from qkdcore._workflow.bookkeeping import hooks, stamps
 from qkdcore._workflow.bookkeeping.leftovers import leftovers
-from qkdcore._workflow.bookkeeping.stamps import stamp_file
-from qkdcore._workflow.jobs.job import LAUNCHER, Job, command_line, explained
+from qkdcore._workflow.jobs.job import LAUNCHER, Job, command_line
 from qkdcore._workflow.jobs.stage import curve_settings
 from qkdcore._workflow.planning import tasks
 from qkdcore._workflow.planning.code import code_digest
@@ -20,11 +18,9 @@ from qkdcore._workflow.planning.parts import megabytes, minutes, parts
 from qkdcore._workflow.studies.config_files import written_config
 from qkdcore._workflow.studies.expansion import load_studies
 
-try:
+with hooks.failures_in_words():
     SETTINGS, CONFIG_FILE = written_config(config, workflow.configfiles)
     STUDIES = {study.name: study for study in load_studies(CONFIG_FILE, SETTINGS)}
-except (QkdcoreError, OSError) as error:
-    hooks.fail(*explained(error))
 
 for note in readers_notes(STUDIES.values()):
     logger.warning(note)
@@ -91,7 +87,7 @@ def scored_runs(wildcards):
 
 
 def stored_caption(wildcards, input, output):
-    """Only the finished study knows the settings that were certified."""
+    """Only the finished study knows the parameters that were certified."""
     return caption(STUDIES[wildcards.study], read_assumptions(output.arrays))
 
 
@@ -100,7 +96,8 @@ def params_as_file(rule_name, cites_certificates=False):
         own = getattr(rules, rule_name)
         compared = [p for name, p in own.params.items() if name not in ("command", "caption")]
         params = [p(wildcards) if callable(p) else p for p in compared]
-        return local(stamp_file(own.output[0].format(**wildcards), params, cites_certificates))
+        with hooks.failures_in_words():
+            return local(stamps.stamp_file(own.output[0].format(**wildcards), params, cites_certificates))
 
     return path
 
@@ -122,8 +119,9 @@ def command(script, settings=lambda wildcards: {}, depth=2, **more):
     def line(wildcards, input, output):
         files = {name: [each] if isinstance(each, str) else each for name, each in input.items()}
         results = Path((output or input)[0]).parents[depth]
-        job = Job(files, list(output), settings(wildcards) | more, str(results))
-        return command_line(WORKFLOW / "scripts" / script, job)
+        job = Job(files, list(output), settings(wildcards) | more, str(results), stamps.planned(output))
+        with hooks.failures_in_words():
+            return command_line(WORKFLOW / "scripts" / script, job)
 
     return line
 

@@ -8,8 +8,11 @@ rule find_minima:
         "results/minima/{study}/{curve}.h5",
     log:
         "results/logs/minima/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/minima/{study}/{curve}.tsv"
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     resources:
         mem_mb=doubling(megabytes),
         runtime=doubling(minutes),

@@ -10,9 +10,12 @@ rule observe:
         "results/observations/{study}/{curve}.h5",
     log:
         "results/logs/observations/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/observations/{study}/{curve}.tsv"
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         experiments=digest_of(tasks.observations),  # the source, the receiver, and the channel or counts
         code=code_of("observe.py"),

@@ -1,5 +1,5 @@
 rule optimize:
-    """The best settings for each point of a curve that asks for them."""
+    """The best parameters for each point of a curve that asks for them."""
     input:
         efficiencies=tables("receiver.efficiency"),
         channel=tables("channel.transmission", "channel.loss_db"),
@@ -8,9 +8,12 @@ rule optimize:
         "results/optimize/{study}/{curve}.json",
     log:
         "results/logs/optimize/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/optimize/{study}/{curve}.tsv"
     priority: 2
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     resources:
         mem_mb=doubling(megabytes),
         runtime=doubling(minutes),

@@ -8,9 +8,12 @@ rule build_povm:
         "results/povm/{study}/{curve}.h5",
     log:
         "results/logs/povm/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/povm/{study}/{curve}.tsv"
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         optics=digest_of(tasks.povm),  # the efficiencies with their tolerances, and Bob's basis probability
         code=code_of("build_povm.py"),

@@ -27,11 +27,14 @@ rule present_study:
         ),
     log:
         "results/logs/study/{study}.log",
+    benchmark:
+        "results/benchmarks/study/{study}.tsv"
     wildcard_constraints:
         study="|".join(STUDIES),  # other figures and tables are not ours to make
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         study=lambda wildcards: digest(STUDIES[wildcards.study]),
         code=code_of("present_study.py"),
@@ -55,9 +58,12 @@ rule tabulate:
         ),
     log:
         "results/logs/table/key_rates.log",
+    benchmark:
+        "results/benchmarks/table/key_rates.tsv"
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         studies=STUDIES_OF_RATES,
         code=code_of("tabulate.py"),
@@ -77,10 +83,13 @@ rule finish:
         "results/summary.txt",
     log:
         "results/logs/finish/finish.log",
+    benchmark:
+        "results/benchmarks/finish/finish.tsv"
     retries: 0
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         studies=list(STUDIES),
         notes=NOTES_ON_RUNS,
@@ -100,6 +109,7 @@ rule prune:
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     params:
         listing=listed_leftovers,
         command=command("prune.py", depth=0, names=NAMES_IN_USE),

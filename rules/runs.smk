@@ -8,8 +8,11 @@ rule score_run:
         "results/runs/{study}/{run}.json",
     log:
         "results/logs/runs/{study}/{run}.log",
+    benchmark:
+        "results/benchmarks/runs/{study}/{run}.tsv"
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: 1000 * 2 ** (attempt - 1),
         runtime=lambda wildcards, attempt: 10 * 2 ** (attempt - 1),

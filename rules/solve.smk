@@ -20,9 +20,12 @@ rule solve:
         "results/solve/{study}/{curve}.h5",
     log:
         "results/logs/solve/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/solve/{study}/{curve}.tsv"
     priority: 1
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     resources:
         mem_mb=doubling(megabytes),
         runtime=doubling(minutes),
@@ -49,5 +52,6 @@ rule restore_certificate:
     localrule: True
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     shell:
         "ls {output:q} > {log:q} 2>&1"

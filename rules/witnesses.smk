@@ -7,8 +7,11 @@ rule scan_witness:
         "results/witnesses/{study}/{curve}.h5",
     log:
         "results/logs/witnesses/{study}/{curve}.log",
+    benchmark:
+        "results/benchmarks/witnesses/{study}/{curve}.tsv"
     conda:
         "envs/qkdcore.yaml"
+    threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: 1000 * 2 ** (attempt - 1),
         runtime=lambda wildcards, attempt: 60 * 2 ** (attempt - 1),

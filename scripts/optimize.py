@@ -1,4 +1,4 @@
-"""The best settings for each point of a curve. The stages after it certify them."""
+"""The best parameters for each point of a curve. The stages after it certify them."""
 
 from dataclasses import asdict
 from functools import partial

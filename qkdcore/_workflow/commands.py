@@ -1,9 +1,9 @@
-"""`qkdcore init` and `qkdcore run`."""
+"""`qkdcore run`."""
 
+import logging
 import os
 import re
 import runpy
-import shlex
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -11,13 +11,13 @@ from contextlib import ExitStack, contextmanager
 from itertools import pairwise, takewhile
 from pathlib import Path
 
-from qkdcore._atomic import atomic_path
-from qkdcore._errors import InputError
+from qkdcore._errors import QkdcoreError
 from qkdcore._input import read_yaml
-from qkdcore._workflow.bookkeeping.hooks import cancel_timers
+from qkdcore._workflow.bookkeeping import folder
+from qkdcore._workflow.bookkeeping.hooks import cancel_timers, failed_prints
+from qkdcore._workflow.jobs.job import MEND
 from qkdcore._workflow.planning.layout import WORKFLOW
 
-_STARTER = Path(__file__).with_name("starter")
 _SETS_PARALLELISM = re.compile(r"-[a-zA-Z]*[jc].*|--(jobs|cores|executor|profile|workflow-profile)(=.*)?")
 _FULL_LOG, _SHOW_SNAKEFILE = "--full-log", "--show-snakefile"
 _SETS_THE_LOG = re.compile(
@@ -25,41 +25,26 @@ _SETS_THE_LOG = re.compile(
 )
 
 
-def init_project(directory: Path) -> str:
-    """Write the starter config and its tables, unless one of them is already there."""
-    files = {
-        directory / "config" / source.relative_to(_STARTER): source
-        for source in sorted(_STARTER.rglob("*"))
-        if source.is_file()
-    }
-    if existing := [str(target) for target in files if os.path.lexists(target)]:
-        raise InputError(f"Nothing was written, so as not to overwrite {', '.join(existing)}.")
-    try:
-        for target, source in files.items():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with atomic_path(target) as partial:
-                partial.write_bytes(source.read_bytes())
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}.") from error
-    written = "".join(f"Wrote {target}\n" for target in files)
-    return f"{written}Edit them, or try them as they are: cd {shlex.quote(str(directory))} && qkdcore run"
-
-
 def run_workflow(arguments: Sequence[str]) -> int:
     """Snakemake runs in this very process, so that whatever stops the one stops the other."""
     options = list(takewhile(lambda argument: argument != "--", arguments))
     snakefile = str(WORKFLOW / "Snakefile")
     if _SHOW_SNAKEFILE in options:
-        print(snakefile)
+        print(snakefile, flush=True)
         return 0
-    _check_config_file(options)
-    defaults = ["--quiet", "host"]  # in place of the profile's, which hides what the log and the bar need
+    for path in _values(options, "--configfile", "--configfiles"):
+        read_yaml(
+            path
+        )  # Snakemake opens it before the Snakefile does, and would answer a slip with a traceback
+    _require_temporary_files(options)
+    defaults = []
     if "SNAKEMAKE_PROFILE" not in os.environ and not any(map(_SETS_PARALLELISM.fullmatch, options)):
         defaults += ["--cores", "all"]
     if not any(map(_SETS_THE_LOG.fullmatch, options)):
         sys.path.append(str(Path(__file__).with_name("plugins")))
         defaults += ["--logger", "qkdcore"]
     given = [*(option for option in options if option != _FULL_LOG), *arguments[len(options) :]]
+    logging.raiseExceptions = False  # Snakemake begins its log before it reads the Snakefile
     own_arguments = sys.argv
     sys.argv = ["snakemake", *defaults, "--snakefile", snakefile, "--rerun-incomplete", *given]
     try:
@@ -70,6 +55,9 @@ def run_workflow(arguments: Sequence[str]) -> int:
     finally:
         sys.argv = own_arguments
         cancel_timers()
+        if failed_prints:
+            raise failed_prints.pop()
+        sys.stdout.flush()
     return 0
 
 
@@ -80,7 +68,7 @@ def _writable_caches() -> Iterator[None]:
     with ExitStack() as stack:
         try:
             cache.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=cache).close()
+            folder.probe(cache)
         except OSError:
             spare = stack.enter_context(tempfile.TemporaryDirectory(prefix="qkdcore-"))
             os.environ["XDG_CACHE_HOME"] = spare
@@ -88,9 +76,19 @@ def _writable_caches() -> Iterator[None]:
         yield
 
 
-def _check_config_file(arguments: Sequence[str]) -> None:
-    """Snakemake opens it before the Snakefile does, and would answer a slip with a traceback."""
-    for argument, following in pairwise((*arguments, "")):
-        option, _, attached = argument.partition("=")
-        if option in ("--configfile", "--configfiles") and (path := attached or following):
-            read_yaml(path)
+def _require_temporary_files(options: Sequence[str]) -> None:
+    """Without them Snakemake stops before the Snakefile's own checks."""
+    try:
+        tempfile.gettempdir()
+    except OSError as error:
+        folder.withdraw_summary(Path(next(_values(options, "--directory", "-d"), ".")))
+        raise QkdcoreError(
+            f"No temporary file can be written: the disk is full or read-only. {MEND}"
+        ) from error
+
+
+def _values(options: Sequence[str], *names: str) -> Iterator[str]:
+    for argument, following in pairwise((*options, "")):
+        name, _, attached = argument.partition("=")
+        if name in names and (value := attached or following):
+            yield value

@@ -149,10 +149,11 @@ class Project:
         return {str(path.relative_to(self.results)): path.stat().st_mtime_ns for path in self.files(pattern)}
 
     def contents(self) -> dict[str, object]:
-        """Every result. Logs hold times, so only their names count."""
+        """Every result. Logs and benchmarks hold times, so only their names count."""
         names = {path.relative_to(self.results): path for path in self.files()}
         return {
-            str(name): None if name.parts[0] == "logs" else path.read_bytes() for name, path in names.items()
+            str(name): None if name.parts[0] in ("logs", "benchmarks") else path.read_bytes()
+            for name, path in names.items()
         }
 
 

@@ -10,21 +10,31 @@ import pytest
 
 from qkdcore import InputError
 from qkdcore._store.archive import archive_certificate
-from qkdcore._workflow.bookkeeping.hooks import lock_folder
+from qkdcore._store.stages import Failure
+from qkdcore._workflow.jobs.stage import attempt
 from tests.workflow.project import PRESENTING, QUIETLY, WITH_LOG, Project, active_table, finished, wait_until
 
 # Python runs this file at start-up, so a job can be disturbed without a change to the code that is digested.
 DISTURB_SOLVES = """
 import os, resource, sys, time
-if any(argument.endswith("scripts/solve.py") for argument in sys.orig_argv):
-    if os.path.exists("disk is full"):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
-    if os.path.exists("hold"):
+
+def hold(name):
+    if os.path.exists(name):
         with open("holding", "w") as file:
             file.write(str(os.getpid()))
         os.rename("holding", "held")
-        while os.path.exists("hold"):
+        while os.path.exists(name):
             time.sleep(0.05)
+
+def hold_output(event, arguments):
+    if event == "os.rename" and "results/solve/" in str(arguments[1]):
+        hold("hold output")
+
+if any(argument.endswith("scripts/solve.py") for argument in sys.orig_argv):
+    if os.path.exists("disk is full"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+    hold("hold")
+    sys.addaudithook(hold_output)
 """
 LEFT_TO_DO = {"solve": 1} | PRESENTING
 
@@ -40,9 +50,10 @@ def unfinished(built: Project) -> Project:
 
 @pytest.fixture
 def held(unfinished: Project, request: pytest.FixtureRequest):
-    """A live run, which waits inside its solve job."""
-    unfinished.write("hold", "")
-    process = unfinished.start(program=getattr(request, "param", WITH_LOG))
+    """A live run, whose solve job waits while a file exists."""
+    program, file = getattr(request, "param", (WITH_LOG, "hold"))
+    unfinished.write(file, "")
+    process = unfinished.start(program=program)
     try:
         wait_until(lambda: (unfinished.folder / "held").exists() or process.poll() is not None)
         yield process
@@ -53,7 +64,10 @@ def held(unfinished: Project, request: pytest.FixtureRequest):
         process.stdout.close()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill-9"])
+@pytest.mark.parametrize("held", [(QUIETLY, "hold")], indirect=True, ids=["quietly"])
+@pytest.mark.parametrize(
+    "stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)], ids=["ctrl-c", "kill-9"]
+)
 def test_the_same_command_finishes_a_stopped_run(unfinished, held: subprocess.Popen[str], baseline, stop):
     done = unfinished.stamps("*/*/*.h5")
     os.killpg(held.pid, stop)
@@ -61,6 +75,7 @@ def test_the_same_command_finishes_a_stopped_run(unfinished, held: subprocess.Po
     assert run.status != 0
     assert not (unfinished.results / "summary.txt").exists()
     if stop == signal.SIGINT:
+        assert (run.status, "failed" in run.output) == (130, False)
         assert run.last_error.startswith("The run was interrupted")
         assert "Run the same command again" in run.last_error
     (unfinished.folder / "hold").unlink()
@@ -69,13 +84,7 @@ def test_the_same_command_finishes_a_stopped_run(unfinished, held: subprocess.Po
     assert unfinished.contents() == baseline.contents()
 
 
-@pytest.mark.parametrize("held", [QUIETLY], indirect=True, ids=["quietly"])
-def test_ctrl_c_is_not_reported_as_a_failure(held):
-    os.killpg(held.pid, signal.SIGINT)
-    run = finished(held)
-    assert (run.status, "failed" in run.output) == (130, False)
-
-
+@pytest.mark.slow
 def test_a_killed_job_is_named_in_words_and_in_its_log(unfinished, held):
     os.kill(int((unfinished.folder / "held").read_text()), signal.SIGKILL)
     run = finished(held)
@@ -87,17 +96,29 @@ def test_a_killed_job_is_named_in_words_and_in_its_log(unfinished, held):
 
 
 @pytest.mark.slow
-def test_a_job_that_outlives_its_killed_run_does_not_block_the_next(unfinished, held, baseline):
-    held.kill()
+@pytest.mark.parametrize("held", [(WITH_LOG, "hold output")], indirect=True, ids=["before its output"])
+def test_what_a_job_writes_after_its_run_was_killed_and_the_config_edited_is_rebuilt(unfinished, held):
+    held.kill()  # Snakemake alone
     held.wait()
     unfinished.write("code/sitecustomize.py", "")
-    assert unfinished.snakemake("-j2").jobs == LEFT_TO_DO
-    assert unfinished.contents() == baseline.contents()
+    config = unfinished.config()
+    config["studies"]["b"]["channel"] = {"depolarization": 0.06}
+    unfinished.write_config(config)
+    assert unfinished.snakemake("-j2").jobs == {"observe": 1, "bound_photon_numbers": 1} | LEFT_TO_DO
+    current = unfinished.contents()
+    (unfinished.folder / "hold output").unlink()
+    held.stdout.read()  # it ends with the orphan
+    assert unfinished.contents()["solve/b/curve.h5"] != current["solve/b/curve.h5"]
+    assert not (unfinished.results / "summary.txt").exists()
+    assert unfinished.run().jobs == LEFT_TO_DO
+    assert unfinished.contents()["solve/b/curve.h5"] == current["solve/b/curve.h5"]
+    unfinished.assert_current()
 
 
 @pytest.mark.slow
-def test_a_second_live_run_is_refused(unfinished, held, baseline):
-    assert "Another run is at work" in unfinished.snakemake("-j1", status=1).last_error
+def test_beside_a_live_run_a_second_is_refused_and_a_dry_run_warns(unfinished, held, baseline):
+    assert "Another run is at work" in unfinished.snakemake("-j1", status=1).output
+    assert "this dry run may be out of date" in unfinished.run("-n", program=QUIETLY).output
     (unfinished.folder / "hold").unlink()
     run = finished(held)
     assert (run.status, run.jobs) == (0, LEFT_TO_DO)
@@ -169,6 +190,7 @@ def test_damaged_and_newer_files_get_messages_that_say_what_to_do(built, baselin
     assert built.contents() == baseline.contents()
 
 
+@pytest.mark.slow
 def test_a_table_that_is_edited_under_a_job_stops_it(unfinished, held):
     unfinished.write("config/mismatch/b.csv", active_table(0.19))
     (unfinished.folder / "hold").unlink()
@@ -185,9 +207,8 @@ def test_a_damaged_certificate_is_neither_cited_nor_overwritten(tmp_path):
     assert [file.read_text() for file in path.parent.iterdir()] == ["a prof"]
 
 
-def test_a_lock_that_cannot_be_opened_is_named(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / ".snakemake/qkdcore.lock").mkdir(parents=True)
-    with pytest.raises(SystemExit, match="1"):
-        lock_folder()
-    assert "Is a directory (.snakemake/qkdcore.lock)" in capsys.readouterr().err
+def test_a_point_that_runs_out_of_memory_fails_in_words(capsys):
+    failure = attempt("the point", bytearray, 2**62)
+    assert isinstance(failure, Failure)
+    assert (failure.reason.partition(".")[0], failure.exit_status) == ("There was not enough memory", 1)
+    assert "Traceback" not in capsys.readouterr().err

@@ -30,15 +30,25 @@ def count_solves(project: Project):
     return lambda: (project.folder / "solves").read_text().count("solved")
 
 
-def test_an_edited_table_is_named_and_reruns_only_its_own_study(built):
-    kept = built.stamps("*/b.*") | built.stamps("*/b/*") | built.stamps("certificates/*")
+def test_an_edited_table_reruns_only_its_own_study_and_a_style_solves_nothing(built, baseline):
+    kept = built.stamps("*/b/*") | built.stamps("certificates/*")
     built.write("config/mismatch/a.csv", active_table(0.17))
+    config = built.config()
+    config["studies"]["b"] |= {"figure": {"y_scale": "log"}, "title": "Another title"}
+    built.write_config(config)
+    assert built.run().jobs == STAGES_OF_A_CURVE | PRESENTING | {"present_study": 2}
+    assert kept.items() <= built.stamps("**/*").items()
+    assert built.contents()["figures/b.png"] != baseline.contents()["figures/b.png"]
+    built.assert_current()
+
+
+def test_a_dry_run_names_an_edited_table_and_leaves_the_lock_of_another_workflow(built):
+    built.write("config/mismatch/a.csv", active_table(0.17))
+    built.write(".snakemake/locks/0.output.lock", "their/file.txt\n")
     planned = built.run("-n", program=QUIETLY).output
     assert "Changed: config/mismatch/a.csv" in planned
     assert len(planned.splitlines()) < 20
-    assert built.run().jobs == STAGES_OF_A_CURVE | PRESENTING
-    assert kept.items() <= built.stamps("**/*").items()
-    built.assert_current()
+    assert (built.folder / ".snakemake/locks/0.output.lock").exists()
 
 
 @pytest.mark.slow
@@ -50,24 +60,6 @@ def test_a_table_is_seen_even_if_an_older_file_takes_its_place(built):
     assert len(output.splitlines()) < 12
     assert "of 9 jobs" in output
     assert output.splitlines()[-1].startswith("Results are in results/")
-
-
-@pytest.mark.slow
-def test_a_channel_parameter_leaves_povms_and_minima_alone(built):
-    config = built.config()
-    config["studies"]["a"]["channel"] = {"depolarization": 0.06}
-    built.write_config(config)
-    assert built.run().jobs == SOLVING | PRESENTING
-    built.assert_current()
-
-
-def test_a_style_solves_nothing(built, baseline):
-    config = built.config()
-    config["studies"]["a"] |= {"figure": {"y_scale": "log"}, "title": "Another title"}
-    built.write_config(config)
-    assert built.run().jobs == PRESENTING
-    assert built.contents()["figures/a.png"] != baseline.contents()["figures/a.png"]
-    assert built.rows() == baseline.rows()
 
 
 @pytest.mark.slow
@@ -137,6 +129,7 @@ def test_a_copy_with_new_time_stamps_and_a_new_comment_does_nothing(built):
     built.edit_code("qkdcore/_errors.py", '"""The failures', '# A comment.\n"""Reworded: the failures')
     # The worst order: whatever a job reads is newer than what it wrote.
     order = (
+        "results/benchmarks/**/*",
         "results/*.*",
         "results/tables/*",
         "results/solve/*/*",

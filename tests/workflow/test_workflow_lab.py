@@ -61,6 +61,7 @@ def lab(tmp_path_factory):
 
 
 # One test, so that parallel workers do not each build the project.
+@pytest.mark.slow
 def test_a_labs_project(lab):
     project, run = lab
     tolerance, scan, contradicted = project.rows()

@@ -10,7 +10,7 @@ import xarray
 
 import qkdcore
 from qkdcore._workflow.planning.layout import STAGES
-from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project, active_table
+from tests.workflow.project import PRESENTING, QUIETLY, REPOSITORY, STAGES_OF_A_CURVE, Project
 
 
 def test_a_first_run_has_a_job_for_each_stage_and_no_warning(first_run):
@@ -33,7 +33,7 @@ def test_rows_equal_the_library_and_name_certificates_that_verify(baseline):
         direct = qkdcore.key_rate({"receiver": receiver, "channel": channel, "analysis": {"bounds": "paper"}})
         for name in ("key_rate", "privacy_amplification", "leak", "error_rate"):
             assert float(row[name]) == pytest.approx(asdict(direct)[name], rel=1e-6)
-        assert (row["status"], row["certified"], row["analysis"]) == ("key", "true", direct.analysis)
+        assert (row["status"], row["analysis"]) == ("key", direct.analysis)
         assert (row["regime"], row["assumes_cutoff"], row["forecast"]) == ("asymptotic", "false", "false")
         certificate = baseline.folder / row["certificate"]
         assert qkdcore.verify(certificate).key_rate == float(row["key_rate"])
@@ -64,6 +64,15 @@ def test_a_studys_rates_open_by_their_swept_keys(baseline):
         assert point["certificate"].item() == baseline.rows()[3]["certificate"]
 
 
+def test_each_job_has_a_benchmark_beside_its_log(baseline):
+    logs, benchmarks = (
+        [path.relative_to(baseline.results / kind).with_suffix("") for path in baseline.files(f"{kind}/**/*")]
+        for kind in ("logs", "benchmarks")
+    )
+    assert benchmarks == logs != []
+    assert "max_rss" in (baseline.results / "benchmarks/solve/a/curve.tsv").read_text()
+
+
 def test_figures_are_png_and_pdf(baseline):
     starts = {file.name: file.read_bytes()[:4] for file in baseline.files("figures/*")}
     assert starts == {"a.png": b"\x89PNG", "a.pdf": b"%PDF", "b.png": b"\x89PNG", "b.pdf": b"%PDF"}
@@ -88,17 +97,15 @@ def test_a_config_error_has_status_2_and_no_traceback(built):
     built.write_config(built.config() | {"chanel": {}})
     run = built.run(status=2)
     assert 'config/config.yaml: chanel: unknown key; did you mean "channel"?' in run.last_error
+    assert "Traceback" not in run.output
+
+
+@pytest.mark.slow
+def test_a_config_that_snakemake_cannot_read_is_explained(built):
     built.write("config/config.yaml", "studies: [")
     broken = built.snakemake("-n", status=2)
     assert "config/config.yaml, line 2, column 1: not valid YAML" in broken.last_error
-    assert "Traceback" not in run.output + broken.output
-
-
-def test_a_dry_run_leaves_the_lock_of_another_workflow(built):
-    built.write(".snakemake/locks/0.output.lock", "their/file.txt\n")
-    built.write(".snakemake/qkdcore.lock", "")
-    built.run("-n", program=QUIETLY)
-    assert (built.folder / ".snakemake/locks/0.output.lock").exists()
+    assert "Traceback" not in broken.output
 
 
 @pytest.mark.slow
@@ -130,42 +137,30 @@ use rule * from qkd as qkd_*
 
 
 @pytest.mark.slow
-def test_under_include_it_takes_its_own_section_of_the_config(built):
+def test_under_include_it_takes_its_own_section_and_the_host_keeps_its_target_and_hooks(built):
+    (built.results / "summary.txt").unlink()
     built.write_config({"samples": [1, 2], "qkdcore": built.config()})
     built.write(
         "Snakefile",
         """configfile: "config/config.yaml"
+onstart:
+    print("their start")
+onsuccess:
+    print("their end")
+rule all:
+    input: "a b.copy"
 include: "code/Snakefile"
 rule theirs:
-    input: "results/key_rates.csv"
+    input: "results/summary.txt"
     output: "{run}.copy"
     shell: "cp {input} {output:q}"
 """,
     )
-    assert built.run("-j1", "a b.copy", program=("snakemake",)).jobs == {"theirs": 1}
-
-
-@pytest.mark.parametrize("first_rule", ["", 'rule all:\n    input: "results/summary.txt"\n'], ids=["", "all"])
-def test_under_include_a_bare_call_builds_and_the_host_keeps_its_hooks(built, first_rule):
-    (built.results / "summary.txt").unlink()
-    hooks = 'onstart:\n    print("their start")\nonsuccess:\n    print("their end")\n'
-    built.write(
-        "Snakefile", f'configfile: "config/config.yaml"\n{hooks}{first_rule}include: "code/Snakefile"\n'
-    )
     run = built.run("-j1", program=("snakemake",))
-    assert run.jobs == {"finish": 1}
+    assert run.jobs == {"finish": 1, "theirs": 1}
     assert re.search("their start.*their end", run.output, re.DOTALL)
 
 
 @pytest.mark.slow
-def test_snakemake_prints_a_line_for_each_job_unless_it_is_asked_for_more(built):
-    built.write("config/mismatch/a.csv", active_table(0.17))
-    assert "config/mismatch/a.csv" in built.snakemake("-n").output
-    run = built.snakemake("-j2", "results/minima/a/curve.h5")
-    after_the_list = run.output.partition("\ntotal ")[2].splitlines()[2:]
-    assert run.jobs == {"build_povm": 1, "find_minima": 1}
-    assert [line.split()[0] for line in after_the_list[:3]] == ["Finished", "Finished", "The"]
-
-
 def test_lint_finds_nothing(baseline):
     assert "good condition" in baseline.snakemake("--lint").output

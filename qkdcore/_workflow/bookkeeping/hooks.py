@@ -1,39 +1,57 @@
 """What happens around the jobs: one live run in a folder, and an end that says how it went."""
 
-import os
+import logging
 import re
 import signal
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 from typing import NoReturn
 
+from qkdcore._errors import QkdcoreError
+from qkdcore._workflow.bookkeeping import folder
 from qkdcore._workflow.jobs.job import DONE_LINE, ERROR_LINE, INTERRUPTED, explained
 
-_LOCK = Path(".snakemake/qkdcore.lock")
 _RESUME = "Run the same command again to resume: finished work is kept."
 
 interrupted = threading.Event()
+failed_prints: list[OSError] = []  # of the thread that shows the log
+_owns_folder = threading.Event()
 
 
-def lock_folder() -> None:
-    """Until this process ends. Unlike Snakemake's lock, this one does not outlive kill -9."""
-    import fcntl  # late, as Windows has none
+def claim_folder(is_dry_run: bool) -> None:
+    """Before Snakemake looks at any result, since it would stumble over those that a live run replaces."""
+    logging.raiseExceptions = False  # on a full disk, each line of Snakemake's log would give a traceback
+    if not is_dry_run:
+        with failures_in_words():
+            folder.lock()
+        _owns_folder.set()
+    elif folder.is_locked():
+        print("Another run is at work here, so this dry run may be out of date, or fail.", file=sys.stderr)
 
+
+def start() -> None:
+    with failures_in_words():
+        folder.require_writable()
+    _notice_interruptions()
+
+
+@contextmanager
+def failures_in_words() -> Iterator[None]:
     try:
-        descriptor = os.open(_LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-    except OSError as error:
+        yield
+    except (QkdcoreError, OSError, MemoryError) as error:
+        if isinstance(error, OSError):
+            note_failed_write()
         fail(*explained(error))
-    try:
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        fail(f"Another run is at work in {Path.cwd()}. Wait for it, or stop it.", 1)
-    except OSError:
-        print("This file system has no locks: start only one run at a time here.", file=sys.stderr)
-    os.utime(_LOCK)  # the run's start, by the clock of the file system
+
+
+def note_failed_write() -> None:
+    if _owns_folder.is_set():
+        folder.withdraw_summary()
 
 
 def cancel_timers() -> None:
@@ -43,16 +61,13 @@ def cancel_timers() -> None:
             thread.cancel()
 
 
-def _is_of_this_run(file: Path) -> bool:
-    """An earlier run may have had another config."""
-    return file.exists() and file.stat().st_mtime >= _LOCK.stat().st_mtime
+def last_words() -> str:
+    if folder.is_of_this_run(folder.SUMMARY):
+        return folder.SUMMARY.read_text("utf-8").rstrip()
+    return "The targets are built."
 
 
-def last_words(summary: Path) -> str:
-    return summary.read_text("utf-8").rstrip() if _is_of_this_run(summary) else "The targets are built."
-
-
-def notice_interruptions() -> None:
+def _notice_interruptions() -> None:
     """Snakemake reports a job that Ctrl-C ended as it does one that failed."""
 
     def noting(handler: Callable[[int, FrameType | None], object]) -> Callable[[int, FrameType | None], None]:
@@ -68,17 +83,19 @@ def notice_interruptions() -> None:
                 signal.signal(number, noting(handler))
 
 
-def explain_failure(results: Path) -> None:
+def explain_failure() -> None:
     """End with the failed jobs' own messages, and their exit status."""
-    (results / "summary.txt").unlink(missing_ok=True)
+    folder.withdraw_summary()
     if interrupted.is_set():
         fail(f"The run was interrupted before it was finished. {_RESUME}", INTERRUPTED)
+    with failures_in_words():
+        folder.require_writable()  # else the logs are cut short, as if their jobs had been killed
     errors: dict[str, int] = {}
-    for log in filter(_is_of_this_run, sorted(results.glob("logs/**/*.log"))):
+    for log in filter(folder.is_of_this_run, sorted(folder.RESULTS.glob("logs/**/*.log"))):
         text = log.read_text("utf-8", "replace").rstrip()
         if found := re.search(ERROR_LINE, text):
             errors[found[2]] = int(found[1])
-        elif not re.search(DONE_LINE, text) and log.parent != results / "logs/certificate":
+        elif not re.search(DONE_LINE, text) and log.parent != folder.RESULTS / "logs/certificate":
             errors[_unfinished(log, text)] = 1
     if errors:
         fail("\nError: ".join(errors), min(errors.values()))
@@ -100,5 +117,6 @@ def _unfinished(log: Path, text: str) -> str:
 def fail(message: str, exit_status: int) -> NoReturn:
     """For an exception, Snakemake would show a traceback, and end with status 1."""
     over_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
-    print(f"{over_progress_bar}Error: {message}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"{over_progress_bar}Error: {message}", file=sys.stderr)
     sys.exit(exit_status)

@@ -11,8 +11,10 @@ from qkdcore._workflow.planning.layout import STAGES
 
 _DIGEST = "[0-9a-f]{20}"
 _JOBS = "|".join((*STAGES, "optimize", "witnesses", "runs"))
-_OF_A_JOB = re.compile(rf"(?:logs/)?((?:{_JOBS})/[\w-]+/[\w.-]+)\.(?:h5|json|log)")
-_OF_A_STUDY = re.compile(r"(?:figures|tables|report|logs/study)/([\w-]+)\.(?:png|pdf|csv|h5|html|log)")
+_OF_A_JOB = re.compile(rf"(?:logs/|benchmarks/)?((?:{_JOBS})/[\w-]+/[\w.-]+)\.(?:h5|json|log|tsv)")
+_OF_A_STUDY = re.compile(
+    r"(?:figures|tables|report|(?:logs|benchmarks)/study)/([\w-]+)\.(?:png|pdf|csv|h5|html|log|tsv)"
+)
 _UNFINISHED = re.compile(r".*/\..+\.[0-9a-f]{8}\.partial")
 _OF_VERSION_0_1 = re.compile(rf"(logs/)?({_JOBS}|certificate)/{_DIGEST}\.\w+|\.generated\.json|\.finished")
 

@@ -10,16 +10,18 @@ import shlex
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from qkdcore._errors import QkdcoreError
+from qkdcore._workflow.jobs.orphans import mark_if_outdated
 
 ERROR_LINE = r"(?ms)^Error, with exit status (\d): (.*)"  # how the log of a failed job ends
 LAUNCHER = Path(__file__).with_name("launcher.py")
 DONE_LINE = r"(?m)^done in "
 INTERRUPTED = 130
+MEND = "Mend that and run again: finished work is kept."
 _JOB_FILES = Path(".snakemake/job_settings")
 
 
@@ -29,6 +31,7 @@ class Job:
     output: list[str]
     settings: dict[str, Any]
     results_folder: str  # which a module's prefix may have moved
+    stamp: list[str] = field(default_factory=list)  # the file that holds its params' digest, and that digest
 
     @property
     def results(self) -> Path:
@@ -59,7 +62,7 @@ def require_unchanged(found: object, planned: object, what: object) -> None:
 def run_job(work: Callable[[Job], None]) -> None:
     """Standard error is the job's log. Its last lines say what the job cost, or why it failed."""
     try:
-        work(Job(**json.load(sys.stdin)))
+        _work_and_check(work, Job(**json.load(sys.stdin)))
     except KeyboardInterrupt:
         print("Stopped by Ctrl-C.", file=sys.stderr)
         sys.exit(INTERRUPTED)
@@ -70,13 +73,26 @@ def run_job(work: Callable[[Job], None]) -> None:
     print(f"done in {time.process_time():.3f} s of CPU time{_peak_memory()}", file=sys.stderr)
 
 
+def _work_and_check(work: Callable[[Job], None], job: Job) -> None:
+    try:
+        work(job)
+    finally:  # a job that fails may have written some of its outputs
+        summary = job.results / "summary.txt"
+        if (
+            job.stamp
+            and mark_if_outdated(Path(job.stamp[0]), job.stamp[1])
+            and str(summary) not in job.output
+        ):
+            summary.unlink(missing_ok=True)
+
+
 def explained(error: QkdcoreError | OSError | MemoryError) -> tuple[str, int]:
     if isinstance(error, QkdcoreError):
         return str(error), error.exit_status
     if isinstance(error, MemoryError):
         return "There was not enough memory. Run fewer jobs at once.", 1
     place = f" ({error.filename})" if error.filename else ""
-    return f"{error.strerror or error}{place}. Mend that and run again: finished work is kept.", 1
+    return f"{error.strerror or error}{place}. {MEND}", 1
 
 
 def _peak_memory() -> str:

@@ -23,6 +23,11 @@ from qkdcore._workflow.studies.points import load_point
 
 Value = TypeVar("Value")
 
+_NO_MEMORY = (
+    "There was not enough memory. Make the problem smaller, or free some memory and run again with "
+    "--forceall, which solves no finished point again."
+)
+
 
 class _EarlierFailureError(Exception):
     def __init__(self, failure: Failure) -> None:
@@ -36,7 +41,7 @@ def curve_settings(curve: Curve) -> dict[str, Any]:
 
 
 def load_curve(job: Job) -> Curve:
-    """The job's points, at their best settings if the curve is optimized."""
+    """The job's points, at their best parameters if the curve is optimized."""
     curve = Curve(**job.settings["curve"])
     curve = replace(curve, points=tuple(load_point(curve, swept) for swept in job.settings["swept"]))
     require_unchanged(digest(curve.scenarios), job.settings["digest"], job.output[0])
@@ -79,10 +84,12 @@ def attempt(name: str, compute: Callable[[Any], Value], task: object) -> Value |
     outcome: Value | Failure
     try:
         outcome = compute(task)
-    except (InputError, OSError, MemoryError):
+    except (InputError, OSError):
         raise  # no property of the item, so it must not be stored as one
     except _EarlierFailureError as earlier:
         outcome = earlier.failure
+    except MemoryError:
+        outcome = Failure(_NO_MEMORY)
     except QkdcoreError as error:
         outcome = Failure(str(error), error.exit_status)
     except Exception as error:

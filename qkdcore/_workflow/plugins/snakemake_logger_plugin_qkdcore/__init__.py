@@ -12,7 +12,8 @@ from datetime import timedelta
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from qkdcore._workflow.bookkeeping.hooks import interrupted
+from qkdcore._workflow.bookkeeping.hooks import failed_prints, interrupted, note_failed_write
+from qkdcore._workflow.jobs.job import MEND
 
 _BAR_WIDTH = 30
 _LINES_OFF_A_TERMINAL = 4
@@ -22,6 +23,7 @@ _ROUTINE = re.compile(
     r"|RuleException|Shutting down|Exiting because|Will exit after|Complete log|Elapsed"
     r"|WorkflowError:\s+At least one job)"
 )
+_SYSTEM_ERROR = re.compile(r"\[Errno \d+\] (.*)")
 
 
 class LogHandler(LogHandlerBase):
@@ -34,8 +36,16 @@ class LogHandler(LogHandlerBase):
         self._bar = ""
         self._lines = 0
         self._changed: set[str] = set()
+        self._has_named_failed_write = False
 
     def emit(self, record: logging.LogRecord) -> None:
+        try:
+            self._show(record)
+        except OSError as error:
+            if self.common_settings.dryrun:  # its list is its result, while a real run's jobs go on
+                failed_prints.append(error)
+
+    def _show(self, record: logging.LogRecord) -> None:
         event, details = getattr(record, "event", None), vars(record)
         if event == LogEvent.PROGRESS:
             self._show_progress(details["done"], details["total"])
@@ -47,6 +57,8 @@ class LogHandler(LogHandlerBase):
         elif event == LogEvent.RUN_INFO and self.common_settings.dryrun and not self._has_started:
             self._has_started = True
             self._say(record.getMessage())
+        elif event == LogEvent.ERROR and (causes := _SYSTEM_ERROR.findall(record.getMessage())):
+            self._show_failed_write(causes[-1])
         elif event in (None, LogEvent.ERROR) and not _ROUTINE.match(record.getMessage()):
             is_chatter = self._has_started and record.levelno <= logging.INFO
             if "summary" in details or not is_chatter:
@@ -65,6 +77,13 @@ class LogHandler(LogHandlerBase):
                 self._say(f"Changed: {file}")
         if message and self.common_settings.dryrun:
             self._say(message)
+
+    def _show_failed_write(self, cause: str) -> None:
+        """In place of the traceback with which Snakemake reports one of its own."""
+        note_failed_write()
+        if not self._has_named_failed_write:
+            self._has_named_failed_write = True
+            self._say(f"Error: {cause}. {MEND}")
 
     def _show_progress(self, done: int, total: int) -> None:
         filled, elapsed = _BAR_WIDTH * done // total, timedelta(seconds=round(time.monotonic() - self._start))
