@@ -2,8 +2,8 @@
 
 python benchmarks/workflow_scaling.py [--default-only | --factors 1 10] [--jobs N]
 
-It prints the table "Time and memory" of docs/reference/workflow.md. Times and memory come from the jobs' logs,
-since Snakemake's benchmark files are samples, half a second apart, and many jobs are hardly longer.
+It prints the table "Time and memory" of docs/reference/workflow.md. Times and memory come from the jobs'
+logs, since Snakemake's benchmark files are samples, half a second apart, and many jobs are hardly longer.
 """
 
 import argparse
@@ -77,6 +77,7 @@ def measure(factor: int, jobs: int) -> dict[str, str]:
 
     numerical = sum(logged(r"took ([\d.]+) s", STAGES))
     presenting = sum(logged(r"done in ([\d.]+) s", ("study", "table")))
+    overhead = cpu - numerical - presenting
     memory = r"peak memory (\d+) MB"
     return {
         "points (distinct)": f"{len(certificates):,} ({len(set(certificates)):,})",
@@ -85,7 +86,7 @@ def measure(factor: int, jobs: int) -> dict[str, str]:
         "CPU time": f"{cpu:.0f} s",
         "share of computing and certifying": f"{numerical / cpu:.0%}",
         "share of figures and tables": f"{presenting / cpu:.0%}",
-        "share of overhead: Snakemake, starting jobs, stage files": f"{1 - (numerical + presenting) / cpu:.0%}",
+        "share of overhead: Snakemake, starting jobs, stage files": f"{overhead / cpu:.0%}",
         "peak memory of a numerical job": f"{max(logged(memory, STAGES)):.0f} MB",
         "peak memory of a figure or table job": f"{max(logged(memory, ('study', 'table'))):.0f} MB",
         "a second run, which does nothing": f"{idle_wall:.1f} s",

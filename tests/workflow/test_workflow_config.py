@@ -96,6 +96,14 @@ def test_a_curve_can_switch_off_finite_and_optimize(config):
     ]
 
 
+def test_about_is_merged_and_stays_text(config):
+    curve = "{label: c, about: {counts: eta2, serial: 0123}}"
+    written = config(f"{{s: {{about: {{channel: a fibre, serial: 7}}, curves: [{curve}]}}}}")
+    settings, file = written_config(yaml.safe_load(written.read_text()), [written])
+    ((scenario,),) = (study.scenarios for study in load_studies(file, settings))
+    assert dict(scenario.about) == {"channel": "a fibre", "counts": "eta2", "serial": "0123"}
+
+
 def test_labels_become_distinct_plain_file_names(config):
     labels = ["η₂ = 0.8", "The paper's", "the papers", "../$(x)", "光", "é" * 200, "10¹² pulses"]
     (study,) = load_studies(config(json.dumps({"s": {"curves": [{"label": text} for text in labels]}})))

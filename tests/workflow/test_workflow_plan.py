@@ -52,6 +52,7 @@ def test_the_points_of_a_grid_share_their_receivers():
         ({"analysis": {"photons": 1}}, ("minima", "bounds", "solve")),
         ({"receiver": {"dark_count": 1e-9}}, STAGES[1:]),
         ({"receiver": {"key_basis_probability": 0.5000000000000001}}, STAGES),
+        ({"about": {"serial": "A1"}}, STAGES[4:]),
         ({"curves": [{"label": "renamed"}]}, ()),
     ],
 )

@@ -49,7 +49,7 @@ def load_curve(job: Job) -> Curve:
 
 
 def at_optima(curve: Curve, optima: dict[str, Any]) -> Curve:
-    """The curve at the settings that the optimize stage found, without the points whose search failed."""
+    """The curve at the parameters that the optimize stage found, without the points whose search failed."""
     starts = {name: digest(scenario) for name, scenario in curve.scenarios.items()}
     require_unchanged({name: found["from"] for name, found in optima.items()}, starts, curve.name)
     read = TypeAdapter(Scenario).validate_python

@@ -41,7 +41,7 @@ def method_of(scenario: Scenario) -> Analysis:
 def experiment_of(scenario: Scenario) -> Scenario:
     """The part of the scenario that observations depend on."""
     receiver = replace(scenario.receiver, mode_labels=(), detector_labels=())
-    return replace(scenario, receiver=receiver, analysis=Analysis(), free=(), notes=(), warnings=())
+    return replace(scenario, receiver=receiver, analysis=Analysis(), free=(), notes=(), warnings=(), about=())
 
 
 def povm(curve: Curve) -> Tasks:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from qkdcore._input.scenario.schema import (
+    About,
     AnalysisSection,
     AnyCase,
     ChannelSection,
@@ -74,6 +75,7 @@ class Layer(Section):
     analysis: Analysis | None = None
     finite: Finite | None = None
     optimize: dict[str, Any] | None = None
+    about: About = Field(default_factory=dict)
 
     @field_validator("finite", "optimize", mode="before")
     @classmethod
@@ -92,7 +94,7 @@ class Layer(Section):
 
     def sections(self) -> dict[str, Any]:
         """Only the keys that were written, and `False` for a section that is switched off."""
-        written = self.model_dump(include={*SECTIONS, "optimize"}, exclude_unset=True)
+        written = self.model_dump(include={*SECTIONS, "optimize", "about"}, exclude_unset=True)
         switches = {name: False for name in ("finite", "optimize") if name in written}
         return switches | {name: keys for name, keys in written.items() if keys is not None}
 

@@ -113,7 +113,7 @@ def _curves(
         witness = (study.minima.witness, study.minima.max_photons) if study.minima else None
         curve = Curve(name, given.label, given.panel, str(folder), overlay(layers), parameters, witness)
         if curve.optimizes and "counts" in curve.sections:
-            raise InputError(f"{at}: optimize needs a channel, as counts do not change with the settings")
+            raise InputError(f"{at}: optimize needs a channel, as counts do not change with the parameters")
         yield replace(curve, points=tuple(_point(curve, swept, at) for swept in settings))
 
 

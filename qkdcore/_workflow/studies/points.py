@@ -40,7 +40,9 @@ def overlay(layers: Iterable[dict[str, Any]]) -> Sections:
         merged = _without_rivals(merged, layer)
         for name, keys in layer.items():
             inherited = merged.pop(name, {})
-            if keys is not False:
+            if name == "about":  # its headings are free text, and so have no rivals
+                merged[name] = inherited | keys
+            elif keys is not False:
                 merged[name] = _still_applying(inherited, keys) | keys
     return merged
 
@@ -85,7 +87,8 @@ def load_point(curve: Curve, swept: dict[str, float]) -> Point:
             sections = _with_key(sections, path, number)
     scenario = {
         name: {
-            key: value if key in TEXT_KEYS else filled(value, f"{name}.{key}") for key, value in keys.items()
+            key: value if key in TEXT_KEYS or name == "about" else filled(value, f"{name}.{key}")
+            for key, value in keys.items()
         }
         for name, keys in sections.items()
     }
