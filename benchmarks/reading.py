@@ -16,7 +16,8 @@ from pathlib import Path
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
-from qkdcore._input import read_efficiency_table, tables
+from qkdcore._input import read_efficiency_table
+from qkdcore._input.tables import files
 from qkdcore._model.scenario import MAX_MODES, Scheme
 from tests.oracles.names import DETECTORS
 
@@ -66,7 +67,7 @@ def add_formulas(workbook: Path) -> None:
 
 def timed_read(path: Path, scheme: Scheme) -> tuple[float, int]:
     """The processor time, and a digest of the modes."""
-    tables._cache.clear()
+    files._cache.clear()
     start = time.process_time()
     table = read_efficiency_table(path, scheme)
     return time.process_time() - start, hash(table.modes)

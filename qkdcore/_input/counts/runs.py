@@ -13,6 +13,7 @@ from qkdcore._input.counts.vocabulary import Vocabulary
 from qkdcore._input.scenario.schema import ReadingOptions, validate
 from qkdcore._input.tables.files import read_table
 from qkdcore._input.text import PathLike, TooLargeError, shown_path
+from qkdcore._input.translation import Translation
 from qkdcore._model.scenario import Counts, Receiver, Scenario, Scheme, Source
 
 _SINGLE_PHOTONS = Source()
@@ -56,7 +57,7 @@ def read_counts(
             f"counts.{'key_pair' if options.key_pair else 'detector_order'} belongs to the scheme active or "
             f"passive, not to {receiver.scheme}; say what the table's headings mean with counts.rename"
         )
-    request = CountsRequest(known, options.key_pair, order, tuple((options.rename or {}).items()))
+    request = CountsRequest(known, Translation.of("counts", options.key_pair, options.rename), order)
     table = _read_file(run, request) if isinstance(run, str | os.PathLike) else read_held_counts(run, request)
     if is_finite or table.counts.key is None:
         return table

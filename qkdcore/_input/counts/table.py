@@ -16,11 +16,10 @@ from qkdcore._input.counts.sums import Tally
 from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary, named
 from qkdcore._input.counts.wide import is_sifted_header, read_wide
 from qkdcore._input.names import KEY, RATIOS, SENT, TOTAL
-from qkdcore._input.polarizations import Alphabet, KeyPair, in_our_letters
-from qkdcore._input.renaming import Renames, renamed, with_renames
 from qkdcore._input.tables.cells import is_blank, mark_roles, parse_count
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid
 from qkdcore._input.text import printable, quoted
+from qkdcore._input.translation import Alphabet, Translation
 from qkdcore._model.scenario import Counts, Intensity, Row, Source
 
 MAX_SIDE = 1000
@@ -36,9 +35,8 @@ class CountsRequest(NamedTuple):
     """All that decides how a table of counts is read."""
 
     known: Vocabulary
-    key_pair: KeyPair | None = None
+    translation: Translation
     detector_order: tuple[str, ...] | None = None
-    renames: Renames = ()
 
 
 class CountsTable(NamedTuple):
@@ -61,7 +59,7 @@ class Arrangement(NamedTuple):
 def holds_counts(grid: Grid, request: CountsRequest) -> bool:
     """Whether a sheet is meant as a table of counts, faulty or not."""
     known, top = request.known, grid.lines[:MAX_HEADER_ROWS]
-    cells = [renamed(cell, request.renames) for line in top for cell in line.cells[:_MAX_SEARCHED_COLUMNS]]
+    cells = [request.translation.renamed(cell) for line in top for cell in line.cells[:_MAX_SEARCHED_COLUMNS]]
     found = named(cells, known.outcome)
     if len(found) > 2 and found - {*known.layout.detectors, *names.LETTERED_STATES, TOTAL, "HD", "VA"}:
         return True
@@ -81,7 +79,7 @@ def count_up(found: Arrangement) -> CountsTable:
 def arrange(grid: Grid, request: CountsRequest) -> Arrangement:
     known = request.known
     _check_size(grid, known)
-    grid = with_renames(grid, _without_intensities(grid, known.source), request.renames, "counts.rename")
+    grid = request.translation.renamed_grid(grid, _without_intensities(grid, known.source))
     alphabet, has_patterns = Alphabet(), False
     if known.is_lettered:
         worded = with_named_patterns(grid, request.detector_order)
@@ -108,13 +106,14 @@ def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]
         return names.state_name(text) or names.outcome_name(text) or names.basis_name(text)
 
     cells = _without_intensities(grid, request.known.source)
-    translated, alphabet = in_our_letters(grid, cells, is_name, request.key_pair, "counts.key_pair")
-    for cell in cells if request.key_pair not in (None, "HV") else ():
+    translated, alphabet = request.translation.lettered_grid(grid, cells, is_name)
+    key_pair = request.translation.key_pair
+    for cell in cells if key_pair not in (None, "HV") else ():
         if is_name(cell.text) and {"z", "x", "zz", "xx"}.intersection(names.words(cell.text)):
             raise grid.error_at(
                 cell,
                 f"in {quoted(cell.text)}, Z may be the key basis or the H/V basis, as the key pair is "
-                f"{request.key_pair}; write `key` and `check` for Z and X, whichever is which",
+                f"{key_pair}; write `key` and `check` for Z and X, whichever is which",
             )
     return translated, alphabet
 

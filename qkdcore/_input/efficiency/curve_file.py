@@ -10,10 +10,10 @@ from qkdcore._input.efficiency.error_bars import detector_bars
 from qkdcore._input.efficiency.layout import Series, check_size, column_series, remarks
 from qkdcore._input.efficiency.scan import MAX_SCAN_COLUMNS, is_units_row, refuse_odd_rows, split_off_notes
 from qkdcore._input.efficiency.table import EfficiencyRequest, in_our_names
-from qkdcore._input.renaming import Renames
 from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid, Line
 from qkdcore._input.text import quoted
+from qkdcore._input.translation import Translation
 
 _FORM = "a curve is two columns, the axis and then the values"
 
@@ -31,7 +31,7 @@ def parse_curve_file(grid: Grid, request: CurveRequest) -> Curve:
     grid, reading = upright(grid), request.reading
     above = grid.lines[: _first_point(grid)]
     headings = [line.at(column) for line in above for column in range(len(line.cells))]
-    grid, _ = in_our_names(grid, headings, reading._replace(renames=_worded(reading.renames)))
+    grid, _ = in_our_names(grid, headings, reading._replace(translation=_worded(reading.translation)))
     columns, body, notes = curve_columns(grid)
     axis, series, bars = _roles(grid, reading.detectors, columns, request.detector)
     refuse_odd_rows(grid, body, [axis.position])
@@ -68,9 +68,10 @@ def curve_columns(grid: Grid) -> tuple[list[Series], list[Line], list[Cell]]:
     return columns, body, remarks(titles + notes)
 
 
-def _worded(renames: Renames) -> Renames:
+def _worded(translation: Translation) -> Translation:
     """In a file of one curve, a bare number is never a heading."""
-    return tuple(pair for pair in renames if not holds_number(pair[0]))
+    worded = tuple(pair for pair in translation.renames if not holds_number(pair[0]))
+    return translation._replace(renames=worded)
 
 
 def _numeric_columns(body: list[Line]) -> list[int]:

@@ -15,13 +15,11 @@ from qkdcore._input.efficiency.table import (
     table_of,
 )
 from qkdcore._input.names import detector_name, is_corner
-from qkdcore._input.polarizations import Alphabet
-from qkdcore._input.renaming import renamed
-from qkdcore._input.scenario.lab_names import alphabet_of
 from qkdcore._input.scenario.receiver_section import ReceiverSection
 from qkdcore._input.tables.cells import has_percent_sign
 from qkdcore._input.tables.files import read_table, table_path
 from qkdcore._input.text import PathLike, printable, shown_path
+from qkdcore._input.translation import Alphabet, Translation
 from qkdcore._model.scenario import Receiver, Scheme
 
 
@@ -36,18 +34,16 @@ def receiver_efficiencies(
     section: ReceiverSection, raw: Any, folder: Path, wanted: float | None
 ) -> EfficiencyTable:
     """`raw` is `efficiency` before validation. Interpolated curves get a mode at `wanted` on their axis."""
-    written, renames = section.efficiency, tuple((section.rename or {}).items())
+    written = section.efficiency
+    translation = Translation.of("receiver", section.key_pair, section.rename)
     window = (section.efficiency_range[0], section.efficiency_range[1]) if section.efficiency_range else None
-    request = EfficiencyRequest(
-        section.detectors, section.efficiency_unit, section.key_pair, renames, bool(window)
-    )
+    request = EfficiencyRequest(section.detectors, section.efficiency_unit, translation, bool(window))
     if isinstance(written, str):
         return _from_table(table_path(written, folder), request, window, wanted)
     paths = {name: table_path(path, folder) for name, path in written.items() if isinstance(path, str)}
     alphabet = Alphabet()
     if request.detectors.are_lettered:
-        keys = {renamed(str(key), renames): None for key in raw}
-        alphabet = alphabet_of(keys, detector_name, section.key_pair)
+        alphabet = translation.alphabet((translation.renamed(str(key)) for key in raw), detector_name)
     if not paths:
         cells = (cell for row in raw.values() for cell in (row if isinstance(row, list) else [row]))
         marked = all(isinstance(cell, str) and has_percent_sign(cell) for cell in cells)

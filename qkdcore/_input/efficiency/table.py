@@ -14,11 +14,10 @@ from qkdcore._input.efficiency.layout import Layout, Series, Unit, mode_labels
 from qkdcore._input.efficiency.rows import read_detector_rows
 from qkdcore._input.efficiency.scan import MAX_SCAN_COLUMNS, read_scan, refuse_short_rows
 from qkdcore._input.efficiency.values import Efficiencies, read_efficiencies
-from qkdcore._input.polarizations import Alphabet, KeyPair, in_our_letters
-from qkdcore._input.renaming import Renames, with_renames
 from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid, Line
 from qkdcore._input.text import quoted
+from qkdcore._input.translation import Alphabet, Translation
 from qkdcore._model.scenario import Column
 
 
@@ -27,8 +26,7 @@ class EfficiencyRequest(NamedTuple):
 
     detectors: Detectors
     unit: Unit | None = None
-    key_pair: KeyPair | None = None
-    renames: Renames = ()
+    translation: Translation = Translation("receiver")
     as_curves: bool = False  # whether a shared axis is to be cut to a window
 
 
@@ -105,10 +103,10 @@ def _window_axis(grid: Grid, numeric: list[Series]) -> list[Series]:
 
 def in_our_names(grid: Grid, cells: list[Cell], request: EfficiencyRequest) -> tuple[Grid, Alphabet]:
     """The grid with the names among `cells` renamed, and then in our letters."""
-    grid = with_renames(grid, cells, request.renames, "receiver.rename")
+    grid = request.translation.renamed_grid(grid, cells)
     if not request.detectors.are_lettered:
         return grid, Alphabet()
-    return in_our_letters(grid, grid.at(cells), names.is_of_detector, request.key_pair, "receiver.key_pair")
+    return request.translation.lettered_grid(grid, grid.at(cells), names.is_of_detector)
 
 
 def _top_cells(grid: Grid) -> list[Cell]:

@@ -1,4 +1,4 @@
-"""The `optimize` section: which settings an optimization may change, and within which ranges."""
+"""The `optimize` section: which parameters an optimization may change, and within which ranges."""
 
 import difflib
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ def check_free_keys(
             known = [name for name in legal if name not in fixed]
             nearest = difflib.get_close_matches(key[:200], known, n=1, cutoff=0.85)
             hint = f'did you mean "{nearest[0]}"?' if nearest else f"these are: {', '.join(known)}"
-            raise ValueError(f"{place} is no setting that can be optimized; {hint}")
+            raise ValueError(f"{place} is no parameter that can be optimized; {hint}")
         opening, top, closing = legal[key]
         if low < 0 or high > top or (opening, low) == ("(", 0) or (closing, high) == (")", top):
             raise ValueError(f"{place}: [{low:g}, {high:g}] is not within {opening}0, {top:g}{closing}")
@@ -57,7 +57,7 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
 
 
 def _fixed_keys(source: SourceSection, scheme: Scheme, is_finite: bool) -> dict[str, str]:
-    """The settings that this scenario cannot free, each with the reason."""
+    """The parameters that this scenario cannot free, each with the reason."""
     fixed = {} if is_finite else {_TEST_FRACTION: "there is no `finite` section"}
     for key in ("key_basis_probability", "monitor_share"):
         if scheme not in SCHEMES_OF[key]:

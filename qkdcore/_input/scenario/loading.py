@@ -6,18 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qkdcore._caveats.sent_shares import share_notes, with_basis_share_of
+from qkdcore._caveats.guard_messages import share_warnings
+from qkdcore._caveats.sent_shares import with_basis_share_of
 from qkdcore._errors import InputError
 from qkdcore._input.channel.curve import read_channel_curve
 from qkdcore._input.counts.runs import read_counts
 from qkdcore._input.efficiency.sources import receiver_efficiencies
 from qkdcore._input.efficiency.table import EfficiencyTable
-from qkdcore._input.polarizations import Alphabet
 from qkdcore._input.scenario.documents import read_yaml
 from qkdcore._input.scenario.excess_light import refuse_excess_light
 from qkdcore._input.scenario.finite_section import with_finite
 from qkdcore._input.scenario.idle_keys import idle_key_notes
-from qkdcore._input.scenario.lab_names import in_our_names
 from qkdcore._input.scenario.plain import plain_copy
 from qkdcore._input.scenario.schema import (
     ReceiverSection,
@@ -28,6 +27,7 @@ from qkdcore._input.scenario.schema import (
 from qkdcore._input.scenario.signal_mode import axis_value, find_signal_mode
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike
+from qkdcore._input.translation import Alphabet, scenario_in_our_names
 from qkdcore._model.scenario import (
     Analysis,
     Channel,
@@ -56,7 +56,7 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
     receiver = _receiver(model.receiver, table)
     refuse_excess_light(receiver)
     seen = _simulated(model, table, folder) if model.channel else _measured(model, folder)
-    renames = bool(model.counts) or not table.alphabet.is_ours or in_our_names(document) != document
+    renames = bool(model.counts) or not table.alphabet.is_ours or scenario_in_our_names(document) != document
     idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
     warnings = (*_mixed_state_warnings(model.source), *_percent_warnings(model.receiver, table))
     scenario = Scenario(
@@ -177,4 +177,4 @@ def _measured(model: ScenarioModel, folder: Path) -> _Observations:
     if not model.finite and "key_basis_probability" not in model.source.model_fields_set:
         source, inferred = with_basis_share_of(counts, source)
         notes += inferred
-    return _Observations(counts, source, [*notes, *share_notes(counts, source)], table.has_patterns)
+    return _Observations(counts, source, [*notes, *share_warnings(source, counts)], table.has_patterns)

@@ -8,8 +8,6 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from qkdcore._input.detectors import Detectors
 from qkdcore._input.efficiency.layout import Unit
 from qkdcore._input.names import LETTERED_DETECTORS, LETTERED_STATES, state_name, states_percent
-from qkdcore._input.polarizations import KeyPairName
-from qkdcore._input.renaming import RenameMapping
 from qkdcore._input.scenario.outputs_section import (
     OutputSection,
     Share,
@@ -41,6 +39,7 @@ from qkdcore._input.scenario.values import (
 )
 from qkdcore._input.tables.cells import has_percent_sign, looks_numeric
 from qkdcore._input.text import quoted
+from qkdcore._input.translation import KeyPairName, RenameMapping
 from qkdcore._model.polarization import NAMED
 from qkdcore._model.scenario import MAX_MODES, Column, Receiver, Scheme
 

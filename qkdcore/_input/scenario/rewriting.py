@@ -13,12 +13,12 @@ import yaml
 from qkdcore._errors import InputError
 from qkdcore._input.names import state_name
 from qkdcore._input.scenario.documents import NUMBER, read_yaml
-from qkdcore._input.scenario.lab_names import alphabet_of
 from qkdcore._input.scenario.loading import open_scenario
 from qkdcore._input.scenario.schema import ScenarioModel, validate
 from qkdcore._input.scenario.source_section import state_key
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike, printable, shown_path
+from qkdcore._input.translation import Translation
 from qkdcore._replacing import holds_something, not_ours, replace_file
 
 _INTENSITIES = "source.intensities."
@@ -83,7 +83,7 @@ def _means(written: Any, model: ScenarioModel, name: str, state: str | None, val
         written = dict.fromkeys((letters.get(each, each) for each in states), written)
     ours = {key: state_key(key) for key in written}
     if key_pair in ("DA", "RL") or set(ours.values()) != set(states):
-        alphabet = alphabet_of(written, state_name, key_pair)
+        alphabet = Translation("receiver", key_pair).alphabet(map(str, written), state_name)
         ours = {key: state_key(alphabet.translated(key, state_name)) for key in written}
     if state:
         return {key: value if ours[key] == state else mean for key, mean in written.items()}
@@ -133,7 +133,7 @@ def _write(document: dict[str, Any], tables: Mapping[str, Path], output: Path) -
                 json.loads(text), None, _Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
             )
         return replace_file(
-            output, lambda draft: draft.write_text(text, "utf-8"), keep_earlier=holds_scenario(output)
+            output, lambda draft: draft.write_text(text, "utf-8"), keep_earlier=holds_scenario
         )
     except OSError as error:
         raise InputError(f"{shown_path(output)}: cannot be written: {printable(error.strerror)}") from None

@@ -6,13 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input.counts.patterns import as_detector_order
-from qkdcore._input.polarizations import KeyPairName
-from qkdcore._input.renaming import RenameMapping
 from qkdcore._input.scenario.about_section import About
 from qkdcore._input.scenario.device_checks import check_afterpulses, check_both_bases
 from qkdcore._input.scenario.finite_section import FiniteSection
 from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
-from qkdcore._input.scenario.lab_names import in_our_names
 from qkdcore._input.scenario.polarization_section import alignment
 from qkdcore._input.scenario.receiver_section import ReceiverSection
 from qkdcore._input.scenario.source_section import IntensitySection, SourceSection
@@ -33,6 +30,7 @@ from qkdcore._input.scenario.values import (
     as_whole,
     or_file,
 )
+from qkdcore._input.translation import KeyPairName, RenameMapping, scenario_in_our_names
 
 __all__ = [
     "LOSS_KEYS",
@@ -136,7 +134,7 @@ class ScenarioModel(Section):
     @model_validator(mode="before")
     @classmethod
     def _use_our_names(cls, document: object) -> object:
-        return in_our_names(document) if isinstance(document, dict) else document
+        return scenario_in_our_names(document) if isinstance(document, dict) else document
 
     @field_validator("source", "analysis", "finite", "optimize", mode="before")
     @classmethod
