@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 Floats = NDArray[np.float64]
 Matrices = NDArray[Any]  # of doubles, real or complex
@@ -25,12 +26,12 @@ class Stack:
     scaled_by: NDArray[np.intp] | None = None
 
 
-@dataclass(frozen=True, eq=False)
 class Scalars:
     """Nonnegative unknowns beside the blocks, which enter the objective and the rows linearly."""
 
-    costs: Floats
-    operators: Floats  # [scalar, row]
+    def __init__(self, costs: Floats, operators: Floats | csr_array) -> None:
+        self.costs = costs
+        self.operators = csr_array(operators)  # [scalar, row]; each scalar enters few of the rows
 
 
 @dataclass(frozen=True, eq=False)

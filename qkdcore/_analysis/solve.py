@@ -11,6 +11,7 @@ from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import find_minima
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
+from qkdcore._analysis.pulses import Pulses
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.check import check
@@ -22,6 +23,8 @@ from qkdcore._solver.dual import dual_bound
 from qkdcore._solver.entropy import term_tangents
 from qkdcore._solver.newton import GAP, solve_newton
 from qkdcore._solver.reduction import Reduced, reduce_problem
+from qkdcore._solver.symmetric import Indices
+from qkdcore._solver.triangle import NO_FAMILY
 
 _CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, should the checker refuse
 SOFT_GAP = 5e-7  # where rows give way, more digits would mean nothing
@@ -98,6 +101,13 @@ class Solve:
         raise refusal
 
 
+def _families(pulses: Pulses) -> Indices:
+    """[scalar]: the state of Alice's that its pulses have. Empty pulses have none."""
+    states = pulses.mixing.any(axis=1)
+    labels = np.where(states.sum(axis=1) == 1, states.argmax(axis=1), NO_FAMILY)
+    return np.repeat(labels, len(pulses.settings))
+
+
 def solve_analysis(
     scenario: Scenario, prepared: Prepared, data: DataRows, useless_below: float = -np.inf, gap: float = GAP
 ) -> Solve:
@@ -112,7 +122,7 @@ def solve_analysis(
 
             iterate = solve_frank_wolfe(reduced, scenario.analysis.sdp_solver, useless_below=useless_below)
         else:
-            iterate = solve_newton(reduced, useless_below=useless_below, gap=gap)
+            iterate = solve_newton(reduced, useless_below, gap, _families(formulation.pulses))
     if iterate.status == "stuck":
         raise CertificationError("the solver found no state that fits the observations")
     return Solve(prepared, formulation, reduced, iterate)

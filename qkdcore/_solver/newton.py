@@ -6,7 +6,8 @@ from functools import reduce
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
+from scipy.sparse import csr_array
 
 from qkdcore._problem import Floats, Iterate
 from qkdcore._solver.aim import Aim
@@ -15,7 +16,7 @@ from qkdcore._solver.newton_system import Blocks, Schur
 from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.reduction import Reduced
 from qkdcore._solver.sides import Sides
-from qkdcore._solver.symmetric import greatest
+from qkdcore._solver.symmetric import Indices, greatest
 
 GAP = 5e-8  # relative
 _FITS = 1e-8  # the largest residual, of a unit row, at which a state counts as compatible
@@ -36,12 +37,14 @@ _LARGEST_BEND = 3.0  # above this, a forecast of the drift is not believed
 _LOST = 7
 # Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
 _DECOY_SLACK = 100.0
+_MANY_ENTRIES = 50_000  # from here, the readout is quicker as a sparse matrix
+_MANY_ROWS = 700  # from here, a QR factorization family by family is quicker than squaring
 
 
 class _Path:
     """The iterate on its way along the central path. The objective is divided by `scale`."""
 
-    def __init__(self, reduced: Reduced, distance: float, gap: float) -> None:
+    def __init__(self, reduced: Reduced, distance: float, gap: float, families: Indices | None) -> None:
         problem, rows, norms = reduced.problem, reduced.rows, reduced.norms[reduced.rows]
         self.lower, self.upper = reduced.unit_bounds()
         self.soft = problem.soft[rows]
@@ -51,7 +54,7 @@ class _Path:
         self.mixing, self.strength = np.eye(0), np.ones(len(rows))
         self.readout = None if problem.readout is None else problem.readout[:, rows] / norms
         if self.readout is None:
-            operators = self._orthonormalize_equalities(reduced.unit_operators())
+            operators = self._orthonormalize_equalities(reduced.unit_operators(), reduced.triangle)
         else:
             operators = [group.operators for group in reduced.groups]
         weights = list_prices = np.zeros(len(rows))
@@ -64,6 +67,8 @@ class _Path:
         if problem.costs is not None:
             assert self.readout is not None
             self.costs = np.pad(problem.costs, (0, len(self.readout) - len(problem.costs))) / self.scale
+        if self.readout is not None and self.readout.size > _MANY_ENTRIES:
+            self.readout = csr_array(self.readout)
 
         # An infeasible start must be larger than the solution, in the state and in the slack.
         steepest = max(greatest((np.abs(group.kraus) ** 2).sum(axis=(1, 2))) for group in reduced.groups)
@@ -76,9 +81,8 @@ class _Path:
         self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in self.batches]
         self.orthant = None
         if scalars := reduced.scalars:
-            self.orthant = Orthant(
-                scalars.costs / self.scale, scalars.operators[:, rows] / norms, weight, slack
-            )
+            on_rows = (scalars.operators[:, rows] / norms).tocsr()
+            self.orthant = Orthant(scalars.costs / self.scale, on_rows, families, weight, slack)
         self.cones: list[Blocks | Orthant] = [*self.groups, *filter(None, [self.orthant])]
         self.sides = Sides(self.lower, self.upper, self.soft, weights, list_prices)
         self.sides.start(max(weight, 1.0), slack)
@@ -87,15 +91,13 @@ class _Path:
         self._rigidity = self.equal * self.strength**2 / _SOFTNESS
         self._low, self._high = (np.where(np.isfinite(end), end, 0) for end in (self.lower, self.upper))
         self.gap, self.careful, self._recentred = gap, distance > 1, 0
+        self._by_qr = self.orthant is not None and len(rows) > _MANY_ROWS
 
-    def _orthonormalize_equalities(self, operators: list[Floats]) -> list[Floats]:
+    def _orthonormalize_equalities(self, operators: list[Floats], triangle: Floats) -> list[Floats]:
         """Nearly dependent rows then lose their digits once, and not again in every step."""
-        if not (count := int(self.equal.sum())):
-            return operators
-        matrix = np.concatenate([rows.reshape(-1, len(self.equal))[:, :count] for rows in operators])
-        triangle, pivots, *_ = lapack.dgeqp3(matrix)  # its diagonal is about the singular values
-        self.strength[:count] = np.abs(triangle.diagonal())
-        self.mixing = blas.dtrsm(1.0, triangle[:count], np.eye(count))[pivots.argsort()]
+        count = len(triangle)
+        self.strength[:count] = np.abs(triangle.diagonal())  # about the singular values
+        self.mixing = blas.dtrsm(1.0, triangle, np.eye(count))
         self.lower[:count] = self.upper[:count] = self.upper[:count] @ self.mixing
         for rows in operators:  # the equalities come first
             rows[..., :count] = rows[..., :count] @ self.mixing
@@ -148,7 +150,8 @@ class _Path:
         mu, sides, enough = self.complementarity / self.degree, self.sides, self.gap * self.size / self.degree
         softness = 1 / (self._rigidity + sides.prepare(self.values))
         blocks = np.concatenate([group.factorize() for group in self.groups])
-        schur = Schur(blocks, self.readout, self.orthant, softness)
+        schur = Schur(blocks, self.readout, self.orthant, softness, self._by_qr)
+        self._by_qr = schur.by_qr and self.orthant is not None  # it only gets worse along the path
         missing = self.equal * (self._high - self.values - softness * self.multipliers)
         drift = max(group.drift() for group in self.groups) / mu if self.misfit < _NEARLY_FITS else math.inf
         least_target, to_boundary = (0.003, 0.995) if drift < _CALM_DRIFT else (0.1, 0.94)
@@ -230,11 +233,16 @@ def _follow(path: _Path) -> Iterator[None]:
             return
 
 
-def solve_newton(reduced: Reduced, useless_below: float = -np.inf, gap: float = GAP) -> Iterate:
-    """Minimize the objective. Stop early once a compatible state has an objective under `useless_below`."""
+def solve_newton(
+    reduced: Reduced, useless_below: float = -np.inf, gap: float = GAP, families: Indices | None = None
+) -> Iterate:
+    """Minimize the objective. Stop early once a compatible state has an objective under `useless_below`.
+
+    `families` labels the scalars that enter the same rows. It only saves time.
+    """
     best, iterations, may_be_empty = None, 0, reduced.problem.divergence is None
     for distance in _STARTS:
-        path = _Path(reduced, distance, gap)
+        path = _Path(reduced, distance, gap, families)
         best = best or _Best(path)
         for _ in _follow(path):
             iterations += 1

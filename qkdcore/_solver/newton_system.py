@@ -9,13 +9,15 @@ from functools import reduce
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.sparse import csr_array
 
 from qkdcore._problem import Floats
 from qkdcore._solver.aim import Aim
 from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import term_tangents
 from qkdcore._solver.orthant import Orthant
-from qkdcore._solver.symmetric import adjoint, congruence, greatest, least, packing_for
+from qkdcore._solver.symmetric import Indices, adjoint, congruence, greatest, least, packing_for
+from qkdcore._solver.triangle import fold
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
 # The least relative pivot of YᵀY says how many digits were lost to squaring Y.
@@ -150,27 +152,46 @@ class Schur:
     """
 
     def __init__(
-        self, blocks: Floats, readout: Floats | None, scalars: Orthant | None, softness: Floats
+        self, blocks: Floats, readout: Floats | csr_array | None, scalars: Orthant | None, softness: Floats, by_qr: bool
     ) -> None:
         self._blocks, self._readout, self._scalars, self.softness = blocks, readout, scalars, softness
-        gram = blocks.T @ blocks
-        if readout is not None:
-            gram = readout.T @ gram @ readout
+        self._order: Indices | slice = slice(None)  # of the rows in the factor
         if scalars is not None:
-            gram += scalars.factorize()
-        diagonal = gram.reshape(-1)[:: len(gram) + 1]
-        diagonal += softness
-        self._lower, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
-        least_pivot = 0 if failed else least(np.square(self._lower.diagonal()) / diagonal)
+            scalars.factorize()
+        least_pivot = 0.0 if by_qr else self._factor_by_squaring()
         self._refinements = sum(least_pivot < pivot for pivot in _REFINE_BELOW)
-        if least_pivot < _SQUARING_FAILS:
-            parts = [blocks if readout is None else np.linalg.qr(blocks, mode="r") @ readout]
-            parts += [np.diag(np.sqrt(softness))] + ([] if scalars is None else [scalars.whitened_rows()])
-            factored = lapack.dgeqrt(min(32, len(softness)), np.concatenate(parts))[0]
-            self._lower = np.asfortranarray(factored[: len(softness)].T)
+        self.by_qr = least_pivot < _SQUARING_FAILS
+        if self.by_qr:
+            self._factor_by_qr()
+
+    def _factor_by_squaring(self) -> float:
+        """Returns the least relative pivot."""
+        gram = self._blocks.T @ self._blocks
+        if self._readout is not None:
+            gram = self._readout.T @ (self._readout.T @ gram).T
+        if self._scalars is not None:
+            gram += self._scalars.gram()
+        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+        diagonal += self.softness
+        lower, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
+        self._factor, self._is_lower = lower, True
+        return 0.0 if failed else least(np.square(lower.diagonal()) / diagonal)
+
+    def _factor_by_qr(self) -> None:
+        dense, diagonal, self._is_lower = self._blocks, np.sqrt(self.softness), False
+        if self._readout is not None:
+            dense = fold(np.zeros((dense.shape[1],) * 2), dense)[0] @ self._readout
+        if self._scalars is None:
+            self._factor = fold(np.diag(diagonal), dense)[0]
+        else:
+            self._order = self._scalars.families.order
+            self._factor = self._scalars.families.factor(dense, self._scalars.scales, diagonal)
 
     def _divide(self, vector: Floats) -> Floats:
-        return blas.dtrsv(self._lower, blas.dtrsv(self._lower, vector, lower=True), lower=True, trans=True)
+        factor, lower, result = self._factor, self._is_lower, np.empty(len(vector))
+        half = blas.dtrsv(factor, vector[self._order], lower=lower, trans=not lower)
+        result[self._order] = blas.dtrsv(factor, half, lower=lower, trans=lower)
+        return result
 
     def _times(self, step: Floats) -> Floats:
         product = self._blocks @ (step if self._readout is None else self._readout @ step)

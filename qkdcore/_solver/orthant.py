@@ -4,12 +4,16 @@ Most scalars enter few of the rows, so the operators are kept sparse. Their part
 then a fixed sparse map of one weight for each scalar.
 """
 
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
 from qkdcore._problem import Floats
 from qkdcore._solver.aim import Aim
-from qkdcore._solver.symmetric import least
+from qkdcore._solver.symmetric import Indices, least
+from qkdcore._solver.triangle import NO_FAMILY, Families
 
 _FEW = 64  # rows; the map grows with the square of their number, so a scalar in more is taken as dense
 
@@ -17,10 +21,11 @@ _FEW = 64  # rows; the map grows with the square of their number, so a scalar in
 class Orthant:
     """As Blocks, with entries for matrices. Its rows are those of the problem, and not its features."""
 
-    def __init__(self, costs: Floats, operators: Floats, weight: float, slack: float) -> None:
-        self.costs, self.operators = costs, csr_array(operators)
-        self._transposed, self._is_dense = self.operators.T, np.diff(self.operators.indptr) > _FEW
-        self._dense, self._pairs = operators[self._is_dense], _outer_products(self.operators[~self._is_dense])
+    def __init__(
+        self, costs: Floats, operators: csr_array, labels: Indices | None, weight: float, slack: float
+    ) -> None:
+        self.costs, self.operators, self._transposed = costs, operators, operators.T
+        self._labels = np.full(len(costs), NO_FAMILY) if labels is None else labels
         self.point: Floats = np.full(len(costs), weight)
         self.slack: Floats = np.full(len(costs), slack)  # times the point, as for the blocks
 
@@ -31,25 +36,34 @@ class Orthant:
     def is_dual_feasible(self) -> bool:
         return least(self.true_slack) > 0
 
-    def factorize(self) -> Floats:
-        """YᵀY in its upper triangle, where Y is the operators with each scalar's scale."""
+    def factorize(self) -> None:
+        """Y is the operators, each with its scalar's scale."""
         self.root = np.sqrt(self.slack)
-        self._scales = self.point / self.root
-        gram = (self._pairs @ self._scales[~self._is_dense] ** 2).reshape(self.operators.shape[1], -1)
-        if len(self._dense):
-            whitened = self._dense * self._scales[self._is_dense, None]
+        self.scales = self.point / self.root
+
+    @cached_property
+    def families(self) -> Families:
+        return Families(self.operators, self._labels)
+
+    @cached_property
+    def _squares(self) -> tuple[NDArray[np.bool_], Floats, csc_array]:
+        is_dense = np.diff(self.operators.indptr) > _FEW
+        return is_dense, self.operators[is_dense].toarray(), _outer_products(self.operators[~is_dense])
+
+    def gram(self) -> Floats:
+        """YᵀY, in its upper triangle."""
+        is_dense, dense, pairs = self._squares
+        gram = (pairs @ self.scales[~is_dense] ** 2).reshape(self.operators.shape[1], -1)
+        if len(dense):
+            whitened = dense * self.scales[is_dense, None]
             gram += whitened.T @ whitened
         return gram
 
-    def whitened_rows(self) -> Floats:
-        """Y itself."""
-        return self.operators.toarray() * self._scales[:, None]
-
     def times(self, step: Floats) -> Floats:
-        return self._scales * (self.operators @ step)
+        return self.scales * (self.operators @ step)
 
     def transposed_times(self, vector: Floats) -> Floats:
-        return self._transposed @ (self._scales * vector)
+        return self._transposed @ (self.scales * vector)
 
     def right_side(self, aim: Aim) -> Floats:
         self.centring = aim.target - aim.barrier * self.move * self.slack_move if aim.barrier else aim.target

@@ -41,6 +41,7 @@ class Reduced:
     problem: Problem
     groups: tuple[Group, ...]
     rows: NDArray[np.intp]  # independent equalities; then the inequalities that can bind, and the soft rows
+    triangle: Floats  # R of a QR factorization of the equalities, each divided by its norm
     norms: Floats  # of every row's operator; larger for an equality that has lost digits
     lower: Floats  # the problem's ends, without those that no state can reach
     upper: Floats
@@ -108,15 +109,17 @@ def reduce_problem(problem: Problem) -> Reduced:
     terms = np.concatenate([group.terms for group in groups]).max(axis=0)
     if problem.readout is not None:
         matrix, terms = np.linalg.qr(matrix, mode="r") @ problem.readout, terms @ np.abs(problem.readout)
+    # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
+    units = np.where(bounding, envelope, 1.0)
+    matrix *= units
+    squares = np.vecdot(matrix.T, matrix.T)
     scalars, scalar_units = problem.scalars, np.zeros(0)
     if scalars:
         scalar_units = 1 / (scalars.operators @ envelope)
         scalars = Scalars(scalars.costs * scalar_units, scalars.operators * scalar_units[:, None])
-        matrix = np.concatenate([matrix, scalars.operators])
-    # Rows are measured in their own upper ends first, so that squaring them cannot underflow.
-    units = np.where(bounding, envelope, 1.0)
-    matrix *= units
-    norms = np.sqrt(np.vecdot(matrix.T, matrix.T)) / units
+        on_scalars = scalars.operators * units
+        squares += on_scalars.power(2).sum(axis=0)
+    norms = np.sqrt(squares) / units
     present = ~zero_rows & (norms * units > np.where(bounding, _DEPENDENT, 0))
     norms = np.where(present, norms, 1 / units)
 
@@ -126,7 +129,10 @@ def reduce_problem(problem: Problem) -> Reduced:
     # A rare outcome's operator may be the small remainder of large terms. Such a row counts for less, or
     # the solver would take its rounding errors for constraints.
     norms[equal] *= 1 + terms[equal] / norms[equal] / _HARMLESS_CANCELLATION
-    independent, ray = _independent_rows(matrix[:, equal] / (norms * units)[equal], equal, problem, norms)
+    equalities = matrix[:, equal]
+    if scalars:
+        equalities = np.concatenate([equalities, on_scalars.tocsc()[:, equal].toarray()])
+    independent, triangle, ray = _independent_rows(equalities / (norms * units)[equal], equal, problem, norms)
     if len(unreachable := np.flatnonzero((problem.lower > reach) & ~soft)):
         ray = np.zeros(len(norms))
         ray[unreachable] = 1 / problem.lower[unreachable]
@@ -135,7 +141,7 @@ def reduce_problem(problem: Problem) -> Reduced:
     binding = (problem.lower < problem.upper) & present & (np.isfinite(lower) | np.isfinite(upper))
     rows = np.concatenate([independent, np.flatnonzero(binding), np.flatnonzero(soft & present)])
     return Reduced(
-        problem, groups, rows, norms, lower, upper, zero_rows, envelope, ray, scalars, scalar_units
+        problem, groups, rows, triangle, norms, lower, upper, zero_rows, envelope, ray, scalars, scalar_units
     )
 
 
@@ -205,19 +211,20 @@ def _scale_auxiliary(problem: Problem, others: tuple[Group, ...]) -> Iterator[Gr
 
 def _independent_rows(
     matrix: Floats, rows: NDArray[np.intp], problem: Problem, norms: Floats
-) -> tuple[NDArray[np.intp], Floats | None]:
-    """The equalities that imply the rest, and a ray if one of the rest asks for another value."""
+) -> tuple[NDArray[np.intp], Floats, Floats | None]:
+    """The equalities that imply the rest, their triangle, and a ray if one of the rest contradicts them."""
     if not len(rows):
-        return rows, None
+        return rows, np.eye(0), None
     triangle, pivots, *_ = lapack.dgeqp3(matrix)  # a QR factorization that takes the largest column first
     rank, ordered = np.count_nonzero(np.abs(triangle.diagonal()) > _DEPENDENT), rows[pivots - 1]
     kept, dropped = ordered[:rank], ordered[rank:]
-    mixtures = blas.dtrsm(1.0, triangle[:rank, :rank], triangle[:rank, rank:])
+    of_kept = np.triu(triangle[:rank, :rank])
+    mixtures = blas.dtrsm(1.0, of_kept, triangle[:rank, rank:])
     mismatch = problem.upper[dropped] / norms[dropped] - (problem.upper[kept] / norms[kept]) @ mixtures
     significance = np.abs(mismatch) / (1 + np.abs(mixtures).sum(axis=0))
     if significance.max(initial=0) < _CONTRADICTION:
-        return np.sort(kept), None
+        return kept, of_kept, None
     worst = int(significance.argmax())
     ray = np.zeros(len(norms))
     ray[kept], ray[dropped[worst]] = -mixtures[:, worst], 1
-    return np.sort(kept), ray / (norms * mismatch[worst])
+    return kept, of_kept, ray / (norms * mismatch[worst])

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from qkdcore._problem import Floats
 from qkdcore._solver.aim import Aim
-from qkdcore._solver.symmetric import least
 
 
 class Sides:
@@ -37,7 +36,7 @@ class Sides:
         return np.asarray(np.bincount(self.rows, values, self._row_count))
 
     def row_multipliers(self) -> Floats:
-        return self.per_row(self.signs * self.multiplier) if len(self.rows) else np.zeros(self._row_count)
+        return self.per_row(self.signs * self.multiplier)
 
     def complementarity(self) -> float:
         return float(self.room[: self.hard] @ self.price[: self.hard])
@@ -54,19 +53,15 @@ class Sides:
         primal = list_prices @ (self.excess[soft] - weights * growth)
         return float(primal), float(weights @ (self.multiplier[soft] - list_prices * rise))
 
-    def prepare(self, values: Floats) -> Floats | float:
+    def prepare(self, values: Floats) -> Floats:
         """Begin a step at these values of the rows. Returns each row's stiffness: price ÷ room."""
-        if not len(self.rows):
-            return 0.0
         self._offsets = self.offsets(values)
         self._products = self.excess * self.price + self.weights * self.multiplier
         self._stiffness = self.price / self.room
         return self.per_row(self._stiffness)
 
-    def pull(self, aim: Aim) -> Floats | float:
+    def pull(self, aim: Aim) -> Floats:
         """Per row, the move of its multiplier that would reach the aim at a fixed value."""
-        if not len(self.rows):
-            return 0.0
         products = self._products
         if aim.barrier:
             products = products + aim.barrier * self.room_move * self.price_move
@@ -75,17 +70,14 @@ class Sides:
 
     def set_direction(self, value_moves: Floats) -> float:
         """Return the reciprocal of the longest step allowed."""
-        if not len(self.rows):
-            return 0.0
         self.room_move: Floats = self.signs * value_moves[self.rows] + self._offsets
         self.price_move: Floats = self._centring - self._stiffness * self.room_move
-        return -min(least(self.room_move / self.room), least(self.price_move / self.price))
+        return -float(np.minimum(self.room_move / self.room, self.price_move / self.price).min(initial=0))
 
     def advance(self, step: float) -> None:
-        if len(self.rows):
-            room, price = step * self.room_move, step * self.price_move
-            self.room, self.excess = self.room + room, self.excess + room
-            self.price, self.multiplier = self.price + price, self.multiplier + price
+        room, price = step * self.room_move, step * self.price_move
+        self.room, self.excess = self.room + room, self.excess + room
+        self.price, self.multiplier = self.price + price, self.multiplier + price
 
 
 def _log_ratio(total: Floats, difference: Floats, base: Floats) -> Floats:

@@ -93,7 +93,7 @@ def _model(reduced: Reduced) -> tuple[qics.Model, float, float]:
         model.add(
             qics.cones.NonNegOrthant(len(scalars.costs)),
             scalars.costs / scale,
-            (scalars.operators[:, rows] / norms).T,
+            (scalars.operators.toarray()[:, rows] / norms).T,
         )
     if len(one_sided := np.flatnonzero(lower != upper)):
         slacks = np.eye(len(rows))[:, one_sided] * np.where(np.isfinite(upper), 1, -1)[one_sided]
