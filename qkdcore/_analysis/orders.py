@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qkdcore._analysis.cost import KEPT_TRIALS
 from qkdcore._analysis.data_rows import plan_rows, record_map
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
@@ -98,7 +99,7 @@ class OrderSearch:
             if best + 3 * promise < max(to_beat, 0) or promise < max(0.3, _CLOSE * abs(best)):
                 break
             try:
-                trials = sorted([*trials, self.attempt(beta)], key=lambda trial: -trial.length)
+                trials = sorted([*trials, self.attempt(beta)], key=lambda trial: -trial.length)[:KEPT_TRIALS]
             except FAILURES:
                 break
         return trials

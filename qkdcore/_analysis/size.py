@@ -18,6 +18,7 @@ MAX_HESSIAN_ENTRIES = 20_000_000
 class Size:
     blocks: int
     largest: int  # the dimension of the largest block, Alice included
+    entries: int  # of one operator on all blocks
     hessian_entries: int
 
     @property
@@ -56,6 +57,7 @@ def problem_size(modes: int, photons: int, vertices: bool) -> Size:
     return Size(
         blocks=sum(count for _, count in census),
         largest=max(dimension for dimension, count in census if count),
+        entries=sum(count * dimension**2 for dimension, count in census),
         hessian_entries=sum(count * comb(dimension + 1, 2) ** 2 for dimension, count in census),
     )
 

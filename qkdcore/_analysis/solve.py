@@ -1,5 +1,7 @@
 """One solve of one analysis, and its proof."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,8 +32,22 @@ _CAUTIONS = (1.0, 30.0, 1e3, 3e4, 1e6, 1e8)  # ever more room for rounding, shou
 SOFT_GAP = 5e-7  # where rows give way, more digits would mean nothing
 # What a solve may fail with. Another analysis may still succeed.
 FAILURES = (CertificationError, ArithmeticError, np.linalg.LinAlgError)
+NO_MEMORY = "there was not enough memory"
 
 
+class OutOfMemory(CertificationError, MemoryError):
+    """One of FAILURES. But with more memory, the same solve may succeed."""
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise OutOfMemory(NO_MEMORY) from None
+
+
+@_within_memory()
 def prepare(scenario: Scenario, relaxation: Relaxation, observations: Observations) -> Prepared:
     povm = build_povm(relaxation.optics, relaxation.povm_depth)
     minima = find_minima(relaxation, povm, scenario.analysis)
@@ -86,6 +102,7 @@ class Solve:
             - (problem.divergence.shortfall(y) if problem.divergence else 0)
         )
 
+    @_within_memory()
     def prove(self) -> tuple[DualBound, Certificate, Proven]:
         data, price = self.formulation.data, self.bound.multipliers[self.formulation.places["charge"]]
         if data.plan and price.size:  # the price of a charge enters a plan's premise in an exponent
@@ -108,6 +125,7 @@ def _families(pulses: Pulses) -> Indices:
     return np.repeat(labels, len(pulses.settings))
 
 
+@_within_memory()
 def solve_analysis(
     scenario: Scenario, prepared: Prepared, data: DataRows, useless_below: float = -np.inf, gap: float = GAP
 ) -> Solve:

@@ -1,6 +1,5 @@
 """Solve each analysis of a scenario, and report the best result that the checker proves."""
 
-import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NoReturn
@@ -11,11 +10,12 @@ from qkdcore import _tallies as tallies
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.paper import gap_for, photon_number_bounds, unfollowed_weight
-from qkdcore._analysis.short_scans import cannot_win
-from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
+from qkdcore._analysis.paper import gap_for, photon_number_bounds
+from qkdcore._analysis.solve import FAILURES, NO_MEMORY, OutOfMemory, Solve, prepare, solve_analysis
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_doubts, find_warnings
+from qkdcore._caveats.limiting_modes import limiting_modes
+from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
@@ -28,7 +28,6 @@ from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.planning import make_plan
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._problem import DualBound
-from qkdcore._report import explain
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyRateResult
 
@@ -55,14 +54,26 @@ def run_scenario(scenario: Scenario, progress: Progress = silent) -> Certified:
     progress("working out the observations")
     observations = observe(scenario)
 
+    left_out: list[str] = []
+
     def analyses() -> Iterator[Prepared]:
         for number, relaxation in enumerate(relaxations, 1):
             progress(f"solving analysis {number} of {len(relaxations)}, {relaxation.size.blocks:,} blocks")
-            yield prepare(scenario, relaxation, observations)
+            try:
+                yield prepare(scenario, relaxation, observations)
+            except OutOfMemory as error:
+                left_out.append(_left_out(f"{relaxation.name}: {error}"))
+                if len(left_out) >= sum(not each.only_refutes for each in relaxations):
+                    raise
         progress("checking the certificate")
 
     with one_blas_thread():
-        return certify(scenario, observations, analyses())
+        certified = certify(scenario, observations, analyses())
+    return replace(certified, result=replace(certified.result, notes=[*certified.result.notes, *left_out]))
+
+
+def _left_out(failure: str) -> str:
+    return f"An analysis failed and was left out: {failure}."
 
 
 def certify(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
@@ -72,25 +83,28 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
     # An analysis that can only refute is worth its time only where there is cause for doubt.
     doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
-    return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
+    try:
+        return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
+    except CertificationError as error:
+        if NO_MEMORY in str(error):  # as the failure of one of the analyses
+            raise OutOfMemory(*error.args) from None
+        raise
 
 
 def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
     solves: list[Solve] = []
-    tried, skipped, failures = [], [], []
+    tried: list[Prepared] = []
+    failures: list[str] = []
     for prepared in analyses:
         relaxation = prepared.relaxation
         to_beat = max((solve.soft_value for solve in solves), default=-np.inf)
         rows = rate_rows(scenario, relaxation.style, observations)
-        if isinstance(scenario.data, Counts) and scenario.data.by_state:  # which the rows do not show
-            require_fit(scenario, prepared)
-        if solves and cannot_win(scenario, prepared, rows, to_beat):
-            skipped.append(prepared)
-            continue
         tried.append(prepared)
         if solves and rows.weights is not None:  # a tie is not worth the last iterations
             to_beat += _TIE * abs(to_beat)
         try:
+            if isinstance(scenario.data, Counts) and scenario.data.by_state:  # which the rows do not show
+                require_fit(scenario, prepared)
             gap = gap_for(scenario)
             solve = solve_analysis(
                 scenario, prepared, rows, np.inf if relaxation.only_refutes else to_beat, gap
@@ -130,13 +144,9 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
         raise CertificationError(f"No key rate could be certified ({'; '.join(failures)}).{cause}")
 
     solve, bound, certificate, proven = max(proofs, key=lambda proof: proof[1].lower)
-    reason = explain.no_key_reason(
-        scenario, observations, proven, unfollowed_weight(scenario, solve.prepared)
-    )
-    bounds = photon_number_bounds(scenario, observations, [solve.prepared, *tried], skipped)
+    reason = no_rate_reason(scenario, observations, proven)
+    bounds = photon_number_bounds(scenario, [solve.prepared, *tried])
     result = _result(solve, observations, bound.upper, proven, reason, failures, bounds)
-    if note := explain.interval_note(certificate, observations, proven):
-        result = replace(result, notes=[*result.notes, note])
     return Certified(result, certificate, observations)
 
 
@@ -156,17 +166,9 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
     planned = make_plan(scenario, observations, analyses)
     certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
     assert certificate.plan is not None and proven.scores is not None
-    order, reason = certificate.plan.renyi_order, explain.no_key_reason(scenario, observations, proven)
-    if reason and tallies.kept_probability(scenario, observations):
-        with contextlib.suppress(*FAILURES):
-            needed = planned.rounds_needed()
-            reason = (
-                explain.too_few_rounds(rounds, needed)
-                if needed
-                else f"{reason} No number of rounds would do."
-            )
+    order, reason = certificate.plan.renyi_order, no_rate_reason(scenario, observations, proven)
     upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario.finite, order)) / rounds
-    bounds = photon_number_bounds(scenario, observations, [planned.trial.solve.prepared], [])
+    bounds = photon_number_bounds(scenario, [planned.trial.solve.prepared])
     result = replace(
         _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, bounds),
         regime="finite",
@@ -200,7 +202,12 @@ def _result(
     photon_bounds: dict[str, float],
 ) -> KeyRateResult:
     scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
-    notes = [f"An analysis failed and was left out: {failure}." for failure in failures]
+    notes = list(map(_left_out, failures))
+    if relaxation.photons < scenario.analysis.photons and not scenario.receiver.unknown_optics:
+        notes.append(
+            f"An analysis with photons = {scenario.analysis.photons} would be too large, so this one has the "
+            f"threshold {relaxation.photons}. It is just as secure, but may give less key."
+        )
     upper, detected = max(upper, 0.0), tallies.detection_probability(scenario, observations)
     if solve.formulation.problem.divergence or solve.formulation.problem.scalars:
         # Rows that gave way, records that were added or pulses that were left out may put it under the bound.
@@ -237,7 +244,7 @@ def _result(
         error_rate=tallies.error_rate(scenario, observations),
         detection_probability=detected,
         no_key_reason=no_key_reason,
-        limiting_modes=explain.limiting_modes(scenario.receiver),
+        limiting_modes=limiting_modes(scenario.receiver),
         notes=list(dict.fromkeys([*scenario.notes, *notes, *warnings])),
         bits_per_second=per_second(proven.key_rate, scenario.source),
         single_photon_yield=one_photon[0],

@@ -152,7 +152,12 @@ class Schur:
     """
 
     def __init__(
-        self, blocks: Floats, readout: Floats | csr_array | None, scalars: Orthant | None, softness: Floats, by_qr: bool
+        self,
+        blocks: Floats,
+        readout: Floats | csr_array | None,
+        scalars: Orthant | None,
+        softness: Floats,
+        by_qr: bool,
     ) -> None:
         self._blocks, self._readout, self._scalars, self.softness = blocks, readout, scalars, softness
         self._order: Indices | slice = slice(None)  # of the rows in the factor

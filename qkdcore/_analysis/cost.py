@@ -1,0 +1,99 @@
+"""The memory and the processor time of a scenario's analyses, estimated without building them.
+
+The factors are set to err high. `python -m benchmarks.costs` holds them against measurements.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qkdcore._analysis.minima import MOST_WORK
+from qkdcore._analysis.relaxations import Relaxation
+from qkdcore._analysis.size import eigenvalue_work
+from qkdcore._model.causes import Detectors
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._model.source import MORE
+
+MAX_BYTES = 1.3e9  # for one analysis
+_FIXED_BYTES = 4e7
+_OTHER_FEATURES = 30  # Alice's marginal, the witnesses, and what ties the flags together
+KEPT_TRIALS = 3  # the solves that a plan's search keeps of one analysis
+_PLAN_SOLVES = 5
+
+
+class Cost(NamedTuple):
+    bytes: float  # at the peak, beyond those of Python and its libraries
+    seconds: float
+
+
+@dataclass(frozen=True)
+class _Dimensions:
+    """Of one convex problem. A complex entry counts as two."""
+
+    blocks: int
+    features: int  # the numbers by which a state of the blocks is judged
+    rows: int  # the constraints
+    scalars: int  # the unknowns of the pulses with other than one photon
+    block_entries: int  # of one operator on all blocks
+    hessian_entries: int
+
+    @property
+    def operator_entries(self) -> int:
+        return self.block_entries * self.features
+
+
+def _dimensions(scenario: Scenario, relaxation: Relaxation) -> _Dimensions:
+    source, size, parts = scenario.source, relaxation.size, 1 if scenario.is_real else 2
+    states, causes = len(source.states), len(Detectors.of(scenario.receiver).causes)
+    pulses = len(source.intensities) * states
+    ranged = states * sum(intensity.tolerance > 0 for intensity in source.intensities)
+    uncertain_states = states - 2 if source.state_tolerance_deg else 0
+    distributions = 0 if source.is_single_photon else 1 + (MORE - 2) * states + pulses + ranged
+
+    small_blocks = causes * (len(relaxation.starts) + 1 + uncertain_states)  # flags and the like, all 2 × 2
+    of_states = 2 * uncertain_states * causes + _OTHER_FEATURES + 12 * len(relaxation.starts)
+    settings, outcomes = len(scenario.receiver.layout.settings), scenario.receiver.layout.outcome_count
+    return _Dimensions(
+        blocks=size.blocks + small_blocks,
+        features=states * causes + of_states,
+        rows=pulses * outcomes + ranged * causes + distributions * settings + of_states,
+        scalars=distributions * causes,
+        block_entries=parts * (size.entries + 4 * small_blocks),
+        hessian_entries=parts**2 * size.hessian_entries,
+    )
+
+
+def _kept_bytes(scenario: Scenario, size: _Dimensions) -> float:
+    """What stays of an analysis while the next is solved."""
+    entries = 1.6 * size.operator_entries + 6 * size.features * size.rows
+    return 8 * entries * (KEPT_TRIALS if scenario.finite else 1)
+
+
+def _working_bytes(scenario: Scenario, size: _Dimensions) -> float:
+    hessians = (2 + 2.5 * len(scenario.source.key_bases)) * size.hessian_entries
+    return 8 * (3.5 * size.operator_entries + hessians + 2.2 * size.scalars * size.rows + 5 * size.rows**2)
+
+
+def _seconds(scenario: Scenario, relaxation: Relaxation, size: _Dimensions) -> float:
+    analysis, optics = scenario.analysis, relaxation.optics
+    on_blocks = 2e-6 * size.hessian_entries + 4e-9 * size.operator_entries * size.features
+    on_rows = 1.5e-9 * size.rows**2 * (size.features + size.rows / 3) + 3e-7 * size.scalars * size.rows
+    solve = (0.05 + on_blocks + on_rows) * (50 if analysis.solver == "frank_wolfe" else 1)
+    solves = (_PLAN_SOLVES if scenario.finite else 1) + isinstance(scenario.data, Counts)
+    proof = size.blocks * (2e-3 + 1e-5 * size.features)
+
+    work = relaxation.photons * eigenvalue_work(optics.shared_modes, relaxation.photons + 1, optics.vertices)
+    if len(optics.layout.settings) > 1:  # the search for the effective error's tail
+        work += MOST_WORK
+    minima = 5e-9 * work * (50 if analysis.minima == "sdp" else 1) if relaxation.has_witnesses else 0
+    return minima + solves * solve + proof
+
+
+def estimate_cost(scenario: Scenario, relaxations: Sequence[Relaxation]) -> Cost:
+    """Of all stages of one rate or plan, from the analyses that it gets."""
+    sizes = [_dimensions(scenario, relaxation) for relaxation in relaxations]
+    kept = sum(_kept_bytes(scenario, size) for size in sizes)
+    working = max(_working_bytes(scenario, size) for size in sizes)
+    seconds = sum(_seconds(scenario, *each) for each in zip(relaxations, sizes, strict=True))
+    modes = len(scenario.receiver.modes)
+    return Cost(_FIXED_BYTES + kept + working + 2e3 * modes, seconds + 2e-4 * modes)
