@@ -14,7 +14,7 @@ from qkdcore._model.causes import Detectors
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._model.source import MORE
 
-MAX_BYTES = 1.3e9  # for one analysis
+MAX_BYTES = 1.7e9  # of the estimate for one analysis
 _FIXED_BYTES = 4e7
 _OTHER_FEATURES = 30  # Alice's marginal, the witnesses, and what ties the flags together
 KEPT_TRIALS = 3  # the solves that a plan's search keeps of one analysis

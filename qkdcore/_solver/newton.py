@@ -50,7 +50,7 @@ class _Path:
         self.soft = problem.soft[rows]
         self.equal = (self.lower == self.upper) & ~self.soft
         self.scale, weight = reduced.objective_scale(), reduced.typical_weight()
-        self.capacity = int(np.count_nonzero(reduced.envelope))  # no compatible state has a larger trace
+        self.capacity = reduced.largest_trace()
         self.mixing, self.strength = np.eye(0), np.ones(len(rows))
         self.readout = None if problem.readout is None else problem.readout[:, rows] / norms
         if self.readout is None:

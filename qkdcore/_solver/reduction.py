@@ -61,6 +61,17 @@ class Reduced:
         values = self.problem.on_rows(sum(features[1:], features[0]))
         return values + scalars @ self.scalars.operators if self.scalars else values
 
+    def largest_trace(self) -> int:
+        """Of any compatible state. The envelope bounds all but the auxiliary blocks, and each diagonal entry
+        of those is a feature of the others, whose operator has no entry above 1 in its units."""
+        entries = sum(
+            group.basis[:, 0].size
+            for group in self.groups
+            if self.problem.stacks[group.stack].scaled_by is not None
+        )
+        rank = max(group.basis.shape[-1] for group in self.groups)
+        return int(np.count_nonzero(self.envelope)) * (1 + rank * entries)
+
     def typical_weight(self) -> float:
         """The multiple of the identity at which the envelope has the value that the rows allow it."""
         dimension = sum(group.kraus.shape[0] * group.kraus.shape[-1] for group in self.groups)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qkdcore
@@ -9,6 +10,7 @@ from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._solver.batches import batch_groups, group_factors
 from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.symmetric import adjoint, packing, packing_for, two_sided_sum
+from qkdcore._solver.triangle import NO_FAMILY, Families
 from tests.support.cases import LASER_REFERENCE
 
 
@@ -75,12 +77,28 @@ def test_flags_and_photon_pairs_share_one_batch():
 def test_the_scalars_sparse_products_are_the_dense_ones(density):
     rng = np.random.default_rng(0)
     operators = rng.normal(size=(12, 80)) * (rng.random((12, 80)) < density)
-    orthant = Orthant(np.ones(12), operators, 1.0, 1.0)
+    orthant = Orthant(np.ones(12), csr_array(operators), None, 1.0, 1.0)
     orthant.point, orthant.slack = rng.random((2, 12))
     dense, step = operators * (orthant.point / np.sqrt(orthant.slack))[:, None], rng.normal(size=80)
-    np.testing.assert_allclose(np.triu(orthant.factorize()), np.triu(dense.T @ dense))
-    np.testing.assert_allclose(orthant.whitened_rows(), dense)
+    orthant.factorize()
+    np.testing.assert_allclose(np.triu(orthant.gram()), np.triu(dense.T @ dense))
     np.testing.assert_allclose(orthant.transposed_times(orthant.times(step)), dense.T @ dense @ step)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_factor_by_families_squares_to_the_schur_system(seed):
+    """Any labels will do: a family may have no row of its own, and any share of the rows may be common."""
+    rng, rows = np.random.default_rng(seed), 40
+    labels, owners = rng.integers(NO_FAMILY, seed % 5, 60), rng.integers(NO_FAMILY, 3, rows)
+    may_enter = (labels[:, None] == owners) | (labels[:, None] == NO_FAMILY) | (owners == NO_FAMILY)
+    operators = rng.normal(size=(60, rows)) * may_enter * (rng.random((60, rows)) < rng.random())
+    dense = np.triu(rng.normal(size=(seed + 1, rows)), seed)
+    scales, diagonal = rng.random(60), rng.random(rows)
+    families = Families(csr_array(operators), labels)
+    factor = families.factor(dense, scales, diagonal)
+    whole = np.vstack([dense, operators * scales[:, None], np.diag(diagonal)])[:, families.order]
+    assert sorted(families.order) == list(range(rows))
+    np.testing.assert_allclose(np.triu(factor).T @ np.triu(factor), whole.T @ whole, atol=1e-12)
 
 
 def test_a_plan_does_not_depend_on_where_its_arrays_lie():
