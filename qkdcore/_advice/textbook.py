@@ -37,15 +37,24 @@ class _NoFormulaError(Exception):
     pass
 
 
-def textbook_figure(scenario: Scenario, observations: Observations | None = None) -> Textbook:
-    """For the scenario's simulated channel or its counts, and under `finite` for its number of rounds."""
+def textbook_figure(
+    scenario: Scenario, observations: Observations | None = None, leak: float | None = None
+) -> Textbook:
+    """For the scenario's simulated channel or its counts, and under `finite` for its number of rounds.
+
+    A run's `leak`, in bits, takes the place of the expected one.
+    """
     rounds = scenario.finite.rounds if scenario.finite else 1
     try:
         bases = _sifted_counts(scenario, observations or observe(scenario), rounds)
-        parts = [_key_of(scenario, bases, basis) for basis in range(len(scenario.source.key_bases))]
+        correction = scenario.analysis.error_correction_efficiency if leak is None else 0.0
+        parts = [
+            _key_of(scenario, bases, basis, correction) for basis in range(len(scenario.source.key_bases))
+        ]
     except _NoFormulaError as reason:
         return Textbook(None, None, None, f"There is no textbook figure, as {reason}.")
-    bits, name = sum(max(bits, 0.0) for bits, _ in parts), parts[0][1]
+    bits = max(sum(max(part, 0.0) for part, _ in parts) - (leak or 0.0), 0.0)
+    name = parts[0][1]
     if scenario.finite is None:
         return Textbook(bits, None, name, _NO_CLAIM)
     return Textbook(math.floor(bits) / rounds, math.floor(bits), name, _NO_CLAIM)
@@ -75,12 +84,12 @@ def _sifted_counts(scenario: Scenario, observations: Observations, rounds: int) 
     return list(map(Basis, sent, seen + hidden, (seen + hidden) * error_rates))
 
 
-def _key_of(scenario: Scenario, bases: list[Basis], basis: int) -> tuple[float, str]:
+def _key_of(scenario: Scenario, bases: list[Basis], basis: int, correction: float) -> tuple[float, str]:
     """The bits that one basis gives, and the name of the formula."""
     source, finite = scenario.source, scenario.finite
     undisclosed = 1 - finite.test_fraction if finite else 1.0
     kept = np.array([undisclosed if each.makes_key else 0.0 for each in source.intensities])
-    counts = Sifted(bases[basis], bases[1 - basis], kept, scenario.analysis.error_correction_efficiency)
+    counts = Sifted(bases[basis], bases[1 - basis], kept, correction)
     if source.is_single_photon:
         name = "Tomamichel et al. (2012)" if finite else "Shor and Preskill (2000)"
         return formulas.single_photons(counts, finite), name

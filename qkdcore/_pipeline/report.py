@@ -109,7 +109,7 @@ def examine(
         no_key_reason=reason,
         budget=budget,
         fit=breakdown.list_cells(fit) if fit else None,
-        textbook=textbook_figure(scenario, observations),
+        textbook=textbook_figure(scenario, observations, leak),
         costs=find_costs(planned, own_rate, plan.expected if plan else None, progress),
     )
 

@@ -50,7 +50,7 @@ def printable(value: object) -> object:
     """A control character in a name could turn the text after it around, or hide it."""
     if type(value) is not str or value.isprintable():
         return value
-    return "".join(c if c.isprintable() or c in "\n\u00a0" else "?" for c in value)
+    return "".join(c if c.isprintable() or c in "\n\t\u00a0" else "?" for c in value)
 
 
 @cache

@@ -44,7 +44,8 @@ _COSTS: dict[Cost, tuple[str, str]] = {
     ),
     "finite_size": (
         "Finite size",
-        "The price of a finite run: the same rounds would give this much more as part of an endless one.",
+        "The price of a finite run: the same rounds would give this much more as part of an endless one, "
+        "which can also disclose a sample for free.",
     ),
 }
 _CHANGES = {
@@ -234,11 +235,7 @@ def _textbook(findings: Findings) -> dict[str, str]:
         amounts = [f"{rate} bits per round" for rate in (number(textbook.key_rate), at_least(own.key_rate))]
     else:
         amounts = [f"{length:,} bits" for length in (textbook.key_length, own.key_length)]
-    facts = {"Formula": textbook.formula, "Its figure": amounts[0], "The result of this page": amounts[1]}
-    if run:
-        efficiency = number(findings.scenario.analysis.error_correction_efficiency)
-        facts["The formula's leak"] = f"{efficiency} times the Shannon limit, in place of the run's own"
-    return facts
+    return {"Formula": textbook.formula, "Its figure": amounts[0], "The result of this page": amounts[1]}
 
 
 def _gain(gain: Gain) -> str:

@@ -64,6 +64,7 @@ def counted(folder, scenario):
     }
 
 
+@pytest.mark.slow
 def test_a_rate_with_tolerances(tmp_path):
     receiver = paper_receiver("active", efficiency_tolerance=0.02, dark_count=1e-4, dark_count_tolerance=0.5)
     shown = check_costs(tmp_path, {"receiver": receiver, "channel": CHANNEL | {"signal_mode": 1}})

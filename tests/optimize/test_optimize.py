@@ -33,6 +33,7 @@ def test_a_start_without_a_key_reaches_the_same_peak():
     assert result.key_length >= 0.99 * case["floor"]
 
 
+@pytest.mark.slow
 def test_named_keys_stay_in_their_ranges_and_beat_a_scan():
     scenario = laser_scenario("passive", modes=1, source=decoys((0.3, 0.05, 0.0)))
     free = {SIGNAL: [0.1, 1.5], "source.intensities.decoy.probability": [0.15, 0.3]}

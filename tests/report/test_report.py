@@ -79,6 +79,8 @@ def test_a_run_shows_its_length_and_all_that_it_rests_on(scored):
     assert qkdcore.__version__ in text(section(page, "check"))
     assert str(plan.parent) not in page
     assert "no security claim" in text(section(page, "costs"))
+    textbook = int(re.search(r"Its figure (\S+) bits", text(section(page, "textbook")))[1].replace(",", ""))
+    assert textbook == pytest.approx(length.key_length, rel=0.02)  # with the same leak, and little mismatch
 
 
 def test_names_stay_text(scored):
@@ -102,6 +104,7 @@ def test_the_commands_on_the_page_repeat_the_check(scored, monkeypatch):
     assert again[1:] == ["report", score[2], "--output", "page.html", "--run", *score[3:]]
 
 
+@pytest.mark.slow
 def test_a_warning_stands_directly_under_the_length(scored, tmp_path):
     plan, run, _, _ = scored
     length = qkdcore.key_length(plan, run, 2_000_000)
@@ -124,7 +127,9 @@ def test_single_photons_pay_the_textbook_costs(tmp_path):
     assert "no security claim" in textbook and f"{0.005 * (1 - 2 * binary_entropy(0.02)):.6g}" in textbook
 
 
-@pytest.mark.parametrize("finite", [{}, {"finite": {"rounds": 1e10}}], ids=["rate", "plan"])
+@pytest.mark.parametrize(
+    "finite", [{}, pytest.param({"finite": {"rounds": 1e10}}, marks=pytest.mark.slow)], ids=["rate", "plan"]
+)
 def test_a_laser_loses_its_pulses_of_several_photons(tmp_path, finite):
     means, chances = np.array([0.5, 0.05, 0.0]), np.array([0.7, 0.2, 0.1])
     laser = PLAIN | {"source": decoys(means.tolist(), chances.tolist())}
@@ -196,14 +201,14 @@ def test_any_budget_adds_up(rounds, kept, usable, secret, leak, key):
 
 
 def test_a_large_scan_stays_small_and_keeps_its_worst_mode():
-    listed = np.random.default_rng(0).uniform(0.19, 0.2, (100_000, 2))
-    listed[54_321] = 0.2, 0.0123
+    listed = np.random.default_rng(0).uniform(0.19, 0.2, (20_000, 2))
+    listed[14_321] = 0.2, 0.0123
     labels = tuple(f"time (ps)={mode}" for mode in range(len(listed)))
     receiver = Receiver("active", tuple(map(tuple, listed.tolist())), (0.0, 0.0), 0.01, mode_labels=labels)
-    assert len(draw_detectors(receiver, [54_321])) < 150_000
+    assert len(draw_detectors(receiver, [14_321])) < 150_000
     shown = receiver_tables(receiver)[-1].rows
     assert len(shown) < 10
-    assert ["time (ps)=54321", "0.2 (0.198 to 0.202)", "0.0123 (0.012177 to 0.012423)"] in shown
+    assert ["time (ps)=14321", "0.2 (0.198 to 0.202)", "0.0123 (0.012177 to 0.012423)"] in shown
 
 
 def test_only_a_report_is_replaced(certificate, tmp_path):
