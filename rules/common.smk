@@ -139,6 +139,6 @@ def listed_leftovers(wildcards, input):
     return "".join(f"\n  {path}" for path in leftovers(Path(input.key_rates).parent, NAMES_IN_USE))
 
 
-def doubling(estimate):
+def doubling(estimate, work_of=curve_of):
     """A resource's estimate, doubled for each retry."""
-    return lambda wildcards, attempt: estimate(curve_of(wildcards)) * 2 ** (attempt - 1)
+    return lambda wildcards, attempt: estimate(work_of(wildcards)) * 2 ** (attempt - 1)

@@ -14,8 +14,8 @@ rule score_run:
         "envs/qkdcore.yaml"
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: 1000 * 2 ** (attempt - 1),
-        runtime=lambda wildcards, attempt: 10 * 2 ** (attempt - 1),
+        mem_mb=doubling(megabytes, run_of),
+        runtime=doubling(minutes, run_of),
     params:
         files_and_leak=lambda wildcards: digest(run_of(wildcards)),
         code=code_of("score_run.py"),

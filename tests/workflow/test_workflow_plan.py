@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from qkdcore import InputError
+from qkdcore._study import Run
 from qkdcore._workflow.planning import tasks
 from qkdcore._workflow.planning.code import reachable_files
 from qkdcore._workflow.planning.digests import digest
@@ -71,6 +72,28 @@ def test_resources_and_the_number_of_jobs_follow_the_problems_size():
     assert minutes(large) > minutes(small)
 
 
+def test_resources_count_the_rows_and_not_only_the_blocks():
+    outputs = {name: {"sees": name, "share": 1 / 3 - 1e-9, "key": name in "HV"} for name in "HVDARL"}
+    receiver = {"scheme": "custom", "outputs": outputs, "efficiency": dict.fromkeys(outputs, 0.1)}
+    link = {"receiver": receiver | {"dark_count": 1e-6}, "channel": {"transmission": 0.5}}
+    curves = []
+    for count in (2, 4):
+        laser = {f"i{n}": {"mean_photons": 0.5 - 0.1 * n, "probability": 1 / count} for n in range(count)}
+        study = {"source": {"intensities": laser}}
+        curves += load_studies("config.yaml", link | {"studies": {"s": study}})[0].curves
+    few, many = (tasks.analyses(*curve.scenarios.values()) for curve in curves)
+    assert [each.size for each in few] == [each.size for each in many]
+    assert megabytes(curves[0]) < megabytes(curves[1])
+
+
+def test_a_run_gets_the_resources_of_its_plan():
+    stored, absent = (
+        Run("r", "r.csv", "", str(REPOSITORY / "tests/data/format_2" / name), "", {}, 1)
+        for name in ("plan_counts.h5", "absent.h5")
+    )
+    assert megabytes(stored) > megabytes(absent) > 500
+
+
 @pytest.mark.parametrize(
     ("study", "message"),
     [
@@ -95,8 +118,8 @@ def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_tr
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=REPOSITORY, text=True).splitlines()
     # What the readers return is digested itself, and the scripts take the place of _pipeline/rate.py.
-    numerical = {file for file in map(Path, loaded) if PACKAGE / "_input" not in file.parents}
-    assert numerical - reached_by("solve") == {PACKAGE / "_pipeline/rate.py", PACKAGE / "_replacing.py"}
+    readers = reachable_files(PACKAGE / "_input/__init__.py")
+    assert set(map(Path, loaded)) - readers - reached_by("solve") == {PACKAGE / "_pipeline/rate.py"}
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._analysis.cost import Cost, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._caveats.outline import cover_name
 from qkdcore._model.optics import Optics
@@ -18,13 +19,23 @@ from qkdcore._study import Curve
 Tasks = dict[str, Any]
 
 _plan = lru_cache(4096)(plan_relaxations)
+_cost = lru_cache(4096)(lambda scenario: estimate_cost(scenario, _plan(scenario)))
 
 
 def analyses(scenario: Scenario) -> tuple[Relaxation, ...]:
-    """They do not depend on the loss, so a sweep of it plans them once."""
+    return _plan(_without_loss(scenario))
+
+
+def cost(scenario: Scenario) -> Cost:
+    """Of the very analyses that the stages solve."""
+    return _cost(_without_loss(scenario))
+
+
+def _without_loss(scenario: Scenario) -> Scenario:
+    """The analyses do not depend on the loss, so a sweep of it plans them once."""
     if isinstance(data := scenario.data, Channel):
         data = replace(data, transmission=1.0, distance_km=None, loss_db=None, curve=())
-    return _plan(replace(scenario, data=data))
+    return replace(scenario, data=data)
 
 
 def optics_of(relaxation: Relaxation) -> tuple[Optics, int]:
