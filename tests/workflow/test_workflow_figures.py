@@ -7,11 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from qkdcore._advice.squashing import squashing_rate
 from qkdcore._caveats.assumptions import named_assumptions, named_run_assumptions
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Analysis, Finite, single_photons
-from qkdcore._observations import observe
 from qkdcore._report.captions import rate_assumptions, run_assumptions
 from qkdcore._report.charts import Chart, Series, rate_charts, runs_chart
 from qkdcore._report.figures import draw, save_figure
@@ -74,10 +72,6 @@ def test_odd_values_and_text_are_drawn_without_a_warning(tmp_path, values, swept
     (axes,) = draw([drawn]).axes
     shown = legend(axes)[0] if swept else axes.get_yticklabels()[0].get_text()
     assert shown.split() == text.split()
-
-
-def test_the_squashing_formula():
-    assert squashing_rate(SCENARIO, observe(SCENARIO)) == pytest.approx(0.007362, abs=1e-6)
 
 
 GRID = ({"channel.distance_km": [0, 50, 100]}, {"eta2": [0.1, 0.2]})

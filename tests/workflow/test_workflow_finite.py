@@ -109,6 +109,7 @@ def test_a_plan_from_a_study_scores_a_folder_of_runs(tmp_path):
         ("a,5\na.csv,5", None, "has 2 rows"),
         ("a,1,234,567", None, "more cells"),
         ("a,", None, "row 2"),
+        ("a,1.23457E+07", None, "looks rounded"),
         ("a,-5", None, "negative"),
     ],
 )

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from qkdcore._errors import InputError
+from qkdcore._input.counts.exactness import refuse_rounded
 from qkdcore._input.tables.cells import mark_roles, parse_count
 from qkdcore._input.tables.delimited import read_delimited
 from qkdcore._input.tables.files import table_path
@@ -104,7 +105,10 @@ def _read_leaks(path: Path) -> dict[str, list[int | str]]:
         try:
             if any(line.cells[len(header) :]):  # 1,234,567 must not be read as 1
                 raise ValueError("this row has more cells than the heading")
+            refuse_rounded(grid, [line.at(bits)])  # a leak that was rounded down would lengthen the key
             leak: int | str = parse_count(line.cell(bits), roles)
+        except InputError as error:
+            leak = str(error)
         except ValueError as error:
             leak = str(grid.error(str(error), line, bits))
         leaks.setdefault(line.cell(name), []).append(leak)
