@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget
-from qkdcore._advice.flaws import Gain
+from qkdcore._advice.flaw_removals import Gain
 from qkdcore._advice.textbook import Textbook
 from qkdcore._model.scenario import Scenario
 from qkdcore._result import KeyLengthResult, Verification

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qkdcore._advice.remedies import Remedy, find_remedies
-from qkdcore._advice.signs import brightness_faults
+from qkdcore._advice.uneven_brightness import brightness_faults
 from qkdcore._analysis.data_rows import cell_counts, cell_table
 from qkdcore._analysis.formulation import Formulation
 from qkdcore._errors import InconsistentDataError

@@ -9,7 +9,7 @@ from flint import ctx
 
 from qkdcore import _tallies as tallies
 from qkdcore._advice.analyses import analyses_of
-from qkdcore._advice.flaws import Change, find_changes
+from qkdcore._advice.flaw_removals import Change, find_changes
 from qkdcore._advice.stand_in import stand_in
 from qkdcore._analysis.orders import usual_beta
 from qkdcore._analysis.paper import unfollowed_weight

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qkdcore import _tallies as tallies
-from qkdcore._advice.flaws import Change, rounded
+from qkdcore._advice.flaw_removals import Change, rounded
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.records import Table

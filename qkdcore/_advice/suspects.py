@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qkdcore._advice.plain_channel import Knob, PlainChannel, PlainFit
+from qkdcore._advice.honest_link import HonestLink, Knob, LinkFit
 from qkdcore._checker.runs.chance import SURPRISE
 from qkdcore._model import presets
 from qkdcore._model.balls import Floats
@@ -45,12 +45,12 @@ _Change = tuple[Scenario, tuple[Edit, ...]]
 
 class _Number(NamedTuple):
     knob: Knob
-    change: Callable[[PlainFit], _Change]
+    change: Callable[[LinkFit], _Change]
 
 
 def find_suspects(scenario: Scenario, counts: Counts) -> list[Suspect]:
     """The likeliest first."""
-    link = PlainChannel(scenario, counts)
+    link = HonestLink(scenario, counts)
     numbers = [
         *_means(scenario, link, by_state=counts.rows == scenario.source.rows()),
         *_angles(scenario, link),
@@ -105,7 +105,7 @@ def _with_means(scenario: Scenario, means: Floats) -> _Change:
     return replace(scenario, source=replace(source, intensities=intensities)), tuple(edits)
 
 
-def _means(scenario: Scenario, link: PlainChannel, by_state: bool) -> Iterator[_Number]:
+def _means(scenario: Scenario, link: HonestLink, by_state: bool) -> Iterator[_Number]:
     """Of an intensity; and if the table tells them apart, of one state at one intensity or at all."""
     means = link.stated["means"]
     scales = np.where(means > 0, means, means.max()) * link.is_laser[:, None]
@@ -116,7 +116,7 @@ def _means(scenario: Scenario, link: PlainChannel, by_state: bool) -> Iterator[_
     if (means > 0).any(axis=1).sum() > 1:
         directions += [scales * (means > 0) * column for column in columns]
 
-    def change(direction: Floats, fit: PlainFit) -> _Change:
+    def change(direction: Floats, fit: LinkFit) -> _Change:
         return _with_means(scenario, means + fit.values[0] * direction)
 
     for direction in filter(np.any, directions):
@@ -136,13 +136,13 @@ def _empty(scenario: Scenario, counts: Counts) -> Iterator[Suspect]:
     ]
     changed, edits = _with_means(scenario, np.array(means))
     sign = f"The intensity {weakest.name} clicks alike for every state, as if it were empty."
-    yield Suspect(changed, edits, PlainChannel(changed, counts).nats, 0.0, sign)
+    yield Suspect(changed, edits, HonestLink(changed, counts).nats, 0.0, sign)
 
 
-def _angles(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
+def _angles(scenario: Scenario, link: HonestLink) -> Iterator[_Number]:
     source = scenario.source
 
-    def change(x: int, fit: PlainFit) -> _Change:
+    def change(x: int, fit: LinkFit) -> _Change:
         angles = list(source.angles)
         angles[x] = round(angles[x] + math.degrees(fit.values[0]), 2)
         key = f"source.states.{source.states[x]}{'' if source.polarizations[x].is_real else '.angle_deg'}"
@@ -159,16 +159,16 @@ def _depends_on(receiver: Receiver, key: str) -> bool:
     return receiver.layout != replace(receiver, **halved).layout
 
 
-def _receiver(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
+def _receiver(scenario: Scenario, link: HonestLink) -> Iterator[_Number]:
     receiver = scenario.receiver
 
-    def share(key: str, sign: int, fit: PlainFit) -> _Change:
+    def share(key: str, sign: int, fit: LinkFit) -> _Change:
         stated = getattr(receiver, key)
         value: Any = round(1 / (1 + (1 - stated) / stated * math.exp(-sign * fit.values[0])), 4)
         edit = Edit(f"receiver.{key}", f"{value:g}", f"{stated:g}")
         return replace(scenario, receiver=replace(receiver, **{key: value})), (edit,)
 
-    def dark(fit: PlainFit) -> _Change:
+    def dark(fit: LinkFit) -> _Change:
         factor = 1 + fit.values[0] + fit.background / fmean(receiver.dark_count)
         values = tuple(_printed(factor * each, 2) for each in receiver.dark_count)
         texts = (_listed(receiver.detector_names, each) for each in (values, receiver.dark_count))
@@ -183,7 +183,7 @@ def _receiver(scenario: Scenario, link: PlainChannel) -> Iterator[_Number]:
         yield _Number(Knob("dark", link.stated["dark"], -1.0, 0.0), dark)
 
 
-def _optics(scenario: Scenario, link: PlainChannel) -> Iterator[Suspect]:
+def _optics(scenario: Scenario, link: HonestLink) -> Iterator[Suspect]:
     receiver, layout = scenario.receiver, scenario.receiver.layout
     if receiver.unknown_optics or not _depends_on(receiver, "key_basis_probability"):
         return
@@ -233,7 +233,7 @@ def _tolerances(scenario: Scenario, more: float) -> list[_Change]:
     ]
 
 
-def _efficiencies(scenario: Scenario, link: PlainChannel) -> Iterator[Suspect]:
+def _efficiencies(scenario: Scenario, link: HonestLink) -> Iterator[Suspect]:
     fit = link.fit(link.each("efficiency", spread=1.0))
     for step, change in enumerate(_tolerances(scenario, math.tanh(float(np.ptp(fit.values)) / 2))[:2]):
         yield Suspect(*change, fit.nats, _PER_NUMBER * len(fit.values) + step)
@@ -251,4 +251,4 @@ def _sample(scenario: Scenario, counts: Counts) -> Iterator[Suspect]:
     if value < 1:
         changed = replace(scenario, finite=replace(finite, test_fraction=value))
         edit = Edit("finite.test_fraction", f"{value:g}", f"{finite.test_fraction:g}")
-        yield Suspect(changed, (edit,), PlainChannel(changed, counts).nats, _PER_NUMBER)
+        yield Suspect(changed, (edit,), HonestLink(changed, counts).nats, _PER_NUMBER)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from flint import arb, ctx
 
-from qkdcore._caveats.guard_messages import share_warnings
 from qkdcore._checker.runs.chance import BITS, departs
 from qkdcore._checker.runs.choices import sent
 from qkdcore._model.scenario import Counts, Source
@@ -28,7 +27,3 @@ def with_basis_share_of(counts: Counts, source: Source) -> tuple[Source, list[st
         f"its share of rounds in the key basis, {share:.6g}, is used."
     )
     return replace(source, intensities=tuple(intensities)), [note]
-
-
-def share_notes(counts: Counts, source: Source) -> list[str]:
-    return list(share_warnings(source, counts))

@@ -9,9 +9,9 @@ from typing import Any
 
 from qkdcore import __version__
 from qkdcore import _tallies as tallies
-from qkdcore._advice import breakdown
+from qkdcore._advice import budget_solves
 from qkdcore._advice.analyses import analyses_of
-from qkdcore._advice.costs import find_costs
+from qkdcore._advice.flaw_costs import find_costs
 from qkdcore._advice.no_key import explain_no_key
 from qkdcore._advice.textbook import textbook_figure
 from qkdcore._errors import InputError
@@ -81,13 +81,13 @@ def examine(
     progress("finding where the key goes")
     observations = observe(scenario)
     prepared = next(analyses_of(scenario, first=verification.analysis))
-    fit = breakdown.try_fit(scenario, prepared)
+    fit = budget_solves.try_fit(scenario, prepared)
     if plan is None:
-        budget = breakdown.budget_of_rate(scenario, observations, prepared, verification)
+        budget = budget_solves.budget_of_rate(scenario, observations, prepared, verification)
     elif length is None:
-        budget = breakdown.budget_of_length(scenario, prepared, plan.expected, verification)
+        budget = budget_solves.budget_of_length(scenario, prepared, plan.expected, verification)
     elif fit:
-        budget = breakdown.budget_of_length(scenario, prepared, fit.solve.attack.outcomes(), length)
+        budget = budget_solves.budget_of_length(scenario, prepared, fit.solve.attack.outcomes(), length)
     else:
         budget = None
 
@@ -108,7 +108,7 @@ def examine(
         detection_probability=tallies.detection_probability(scenario, observations),
         no_key_reason=reason,
         budget=budget,
-        fit=breakdown.list_cells(fit) if fit else None,
+        fit=budget_solves.list_cells(fit) if fit else None,
         textbook=textbook_figure(scenario, observations, leak),
         costs=find_costs(planned, own_rate, plan.expected if plan else None, progress),
     )

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget, Cost
-from qkdcore._advice.flaws import Gain
+from qkdcore._advice.flaw_removals import Gain
 from qkdcore._caveats.limiting_modes import worst_modes
 from qkdcore._findings import BestFit, Findings
 from qkdcore._model.scenario import Channel, Scenario

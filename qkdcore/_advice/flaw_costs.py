@@ -1,13 +1,13 @@
 """What each flaw costs: the scenario is certified again without it, as `qkdcore rate` would."""
 
-from qkdcore._advice.flaws import Change, Gain, find_changes
+from qkdcore._advice.flaw_removals import Change, Gain, find_changes
 from qkdcore._advice.stand_in import stand_in
 from qkdcore._errors import QkdcoreError
 from qkdcore._findings import Costs
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.certify import Progress, run_scenario
-from qkdcore._run_size import with_rounds_for_key
+from qkdcore._run_size import with_stop_for_key
 
 
 def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, progress: Progress) -> Costs:
@@ -32,7 +32,7 @@ def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, 
 
 def _try(change: Change, before: float) -> Gain:
     try:
-        result = run_scenario(with_rounds_for_key(change.scenario)).result
+        result = run_scenario(with_stop_for_key(change.scenario)).result
     except QkdcoreError as error:
         return Gain(change, before, None, refusal=str(error).splitlines()[0])
     return Gain(change, before, result.key_rate, result.key_length)

@@ -29,13 +29,13 @@ class Knob(NamedTuple):
     spread: float = np.inf  # how far from 0 it is expected to lie
 
 
-class PlainFit(NamedTuple):
+class LinkFit(NamedTuple):
     nats: float
     values: Floats  # of the knobs that were asked for
     background: float  # per output and round, beyond the least dark counts
 
 
-class PlainChannel:
+class HonestLink:
     def __init__(self, scenario: Scenario, counts: Counts) -> None:
         receiver, source, layout = scenario.receiver, scenario.source, scenario.receiver.layout
         self.layout, seen = layout, cell_counts(counts).astype(float)
@@ -180,11 +180,11 @@ class PlainChannel:
             damping *= 10 if best or squares[best] >= square else 0.1
         return float(misses @ misses / 2), values
 
-    def fit(self, knobs: Sequence[Knob]) -> PlainFit:
+    def fit(self, knobs: Sequence[Knob]) -> LinkFit:
         """With these knobs free too."""
         start = np.append(self.start, np.zeros(len(knobs)))
         nats, values = self._solve([*self.channel, *knobs], start)
-        return PlainFit(nats, values[len(self.channel) :], float(values[3]) * self.clicks)
+        return LinkFit(nats, values[len(self.channel) :], float(values[3]) * self.clicks)
 
     def promises(self, knobs: Sequence[Knob]) -> Floats:
         """For each knob alone, the nats that one linear step would leave."""
