@@ -112,6 +112,14 @@ def test_every_form_refuses_wrong_labels_and_rounds_never_sent(form):
         read_run(convert(array + 1), LASER)
 
 
+def test_a_receiver_with_outputs_of_its_own(save):
+    scenario = planned({"scheme": "time_bin", "efficiency": {"data": 0.5, "monitor": 0.5}})
+    array = drawn(scenario)
+    expected = read_run(save(wide(array).to_csv()), scenario)
+    assert expected.sent == tuple(array.sum("outcome").values[0])
+    assert read_run(array, scenario) == read_run(nested(array), scenario) == expected
+
+
 def test_single_photons_need_no_intensity():
     array = drawn(SINGLE)
     forms = (array[0], array[0].drop_vars("intensity"), nested(array), nested(array[0]), array[0].to_pandas())

@@ -5,11 +5,11 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from qkdcore._input.efficiency.layout import Series
-from qkdcore._input.tables.cells import holds_number
+from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.tables.grid import Grid, Line, StoredNumber
 from qkdcore._input.text import quoted
 
-_DATE = r"\d{1,4}(?:-\w{1,3}-|/\w{1,3}/|\.\d\d?\.)\d{1,4}"
+_DATE = r"\d{1,4}(?:-\w{1,3}-|/\w{1,3}/|\.\d\d?\.| [A-Za-z]{3,9} )\d{1,4}"
 _CLOCK = re.compile(
     rf"(?:(?P<date>{_DATE})[T ]+)?(?P<hour>\d{{1,2}}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d(?:[.,]\d{1,9})?)|(?P<short>[.,]\d{1,9})?)"
@@ -31,14 +31,20 @@ def is_clock(text: str) -> bool:
 
 
 def with_clock_times(grid: Grid) -> Grid:
-    """The grid with the clock times marked, in the rows that also hold a number."""
+    """The grid with the clock times marked, but for those in titles."""
     texts: dict[tuple[int, int], str] = {}
     for line in grid.lines:
         for column, text in enumerate(line.cells):
-            if ":" in text and (found := _CLOCK.fullmatch(text)) and any(map(holds_number, line.cells)):
+            if ":" in text and (found := _CLOCK.fullmatch(text)) and _is_row(line, column):
                 texts[line.number, column] = marked = _ClockTime("0")
                 marked.written = found
     return grid.rewritten(texts)
+
+
+def _is_row(line: Line, column: int) -> bool:
+    """Whether a clock time has a value beside it, even a faulty or an empty one."""
+    others = line.cells[:column] + line.cells[column + 1 :]
+    return any(map(looks_numeric, others)) or others == [""]
 
 
 def as_written(text: str) -> str:
@@ -57,7 +63,7 @@ def clock_seconds(grid: Grid, time: Series, body: list[Line]) -> list[float]:
     for row, text in enumerate(time.texts):
         try:
             if not isinstance(text, _ClockTime):
-                raise ValueError("is no clock time such as 01:56:40, as the first row's is")
+                raise ValueError("is no clock time such as 01:56:40, as other rows have")
             moments.append(_moment(text.written, time.heading.text))
             forms.add((_has_iso_date(text.written), bool(text.written["zone"])))
             if len(forms) > 1:

@@ -31,6 +31,7 @@ from qkdcore._model.scenario import MAX_MOMENTS, Column
 
 _PERCENT_OR_DB = 'for percent, head the column "transmission (%)"; for dB, give the file as channel.loss_db'
 _NO_SECONDS = 1e11  # 3,000 years, but a Unix time in milliseconds is more
+_SPREADSHEET_DAYS = ((0, 1), (30_000, 80_000))  # times of day, and dates from 1982 on
 _WIDE_GAP = 10  # times the usual step
 
 
@@ -98,15 +99,23 @@ def _parse(grid: Grid, in_db: bool) -> _Samples:
 
 
 def _seconds(grid: Grid, time: Series, body: list[Line], mark: str) -> list[float]:
-    if is_clock(time.texts[0]):
+    if any(map(is_clock, time.texts)):
         return clock_seconds(grid, time, body)
-    refuse_clock_times(grid, time)
     unit, written = seconds_per_unit(grid, time.heading), positions(grid, time, mark)
-    if max(written) > _NO_SECONDS and not stated_seconds(time.heading.text):
-        problem = 'these times are too large to be seconds; give their unit, as in "time (ms)"'
-        raise grid.error_at(time.heading, problem)
+    if not stated_seconds(time.heading.text) and (doubt := _why_not_seconds(sorted(written))):
+        raise grid.error_at(time.heading, f'these times {doubt}; give their unit, as in "time (s)"')
     # Dividing keeps 1,500 ms the very same float as 1.5 s.
     return [each * unit.numerator / unit.denominator for each in written]
+
+
+def _why_not_seconds(times: list[float]) -> str | None:
+    if times[-1] > _NO_SECONDS:
+        return "are too large to be seconds"
+    steps = [after - before for before, after in pairwise(times)]
+    in_days = any(low <= times[0] and times[-1] <= high for low, high in _SPREADSHEET_DAYS)
+    if in_days and steps and 0 < median(steps) <= 1 / 24:
+        return "may be days, in which a spreadsheet keeps dates and clock times"
+    return None
 
 
 def _transmissions(grid: Grid, series: Series) -> Column:
