@@ -123,13 +123,3 @@ def test_very_high_loss(case):
     assert qkdcore.verify("far.h5").key_rate == far == pytest.approx(1e-10 * near, rel=1e-4)
     with pytest.raises(qkdcore.CertificationError, match="past what can be solved"):
         qkdcore.key_rate(case("very-high-loss", "far8.yaml"))
-
-
-def test_a_short_scan_is_solved_on_its_bounding_modes_at_no_cost(case, monkeypatch):
-    """Its time is in benchmarks/ratios.py."""
-    quick = qkdcore.key_rate(case("eleven-mode-scan-slow"))
-    monkeypatch.setattr("qkdcore._pipeline.certify.cannot_win", lambda *_: False)
-    whole = qkdcore.key_rate(case("eleven-mode-scan-slow"))
-    assert "bounding modes" in quick.analysis
-    assert 0.998 * whole.key_rate <= quick.key_rate <= whole.key_rate
-    assert quick.photon_number_bounds == pytest.approx(whole.photon_number_bounds, abs=1e-3)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkdcore._caveats.guard_messages import share_warnings
-from qkdcore._caveats.sent_shares import with_basis_share_of
 from qkdcore._errors import InputError
 from qkdcore._input.channel.curve import read_channel_curve
 from qkdcore._input.counts.runs import read_counts
@@ -24,6 +23,7 @@ from qkdcore._input.scenario.schema import (
     SourceSection,
     validate,
 )
+from qkdcore._input.scenario.sent_shares import with_basis_share_of
 from qkdcore._input.scenario.signal_mode import axis_value, find_signal_mode
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike
