@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 from itertools import groupby
 from math import prod
-from typing import Any
 
 import numpy as np
 from flint import ctx
@@ -29,7 +28,7 @@ class Povm:
 
     optics: Optics
     # Per photon number n: [mode, setting, click pattern, n + 1, n + 1], in the Fock basis by V photons.
-    per_mode: Sequence[Matrices]
+    per_mode: tuple[Matrices, ...]
 
     @property
     def depth(self) -> int:
@@ -104,29 +103,16 @@ def _split_off_photon(photons: int) -> Floats:
     return isometry.reshape(2 * photons, photons + 1)
 
 
-class _PerMode(Sequence[Matrices]):
-    """Built as far as it is read, which is seldom to its end."""
-
-    def __init__(self, optics: Optics, depth: int) -> None:
-        single = _one_photon(optics)
-        vacuum = np.zeros((*single.shape[:3], 1, 1))
-        vacuum[:, :, 0] = 1
-        self._built, self._union, self._length = [vacuum, single], _union(optics.layout), max(depth, 1) + 1
-
-    def __len__(self) -> int:
-        return self._length
-
-    def __getitem__(self, index: Any) -> Any:
-        built, photons = self._built, range(self._length)[index]
-        while len(built) <= photons:
-            split = _split_off_photon(len(built))
-            built.append(split.T @ _join(built[-1], built[1], self._union) @ split)
-        return built[photons]
-
-
 def build_povm(optics: Optics, depth: int) -> Povm:
     """The operators for up to `depth` photons in each mode."""
-    return Povm(optics, _PerMode(optics, depth))
+    single, union = _one_photon(optics), _union(optics.layout)
+    vacuum = np.zeros((*single.shape[:3], 1, 1))
+    vacuum[:, :, 0] = 1
+    per_mode = [vacuum, single]
+    for photons in range(2, depth + 1):
+        split = _split_off_photon(photons)
+        per_mode.append(split.T @ _join(per_mode[-1], single, union) @ split)
+    return Povm(optics, tuple(per_mode))
 
 
 @lru_cache(maxsize=64)
