@@ -1,8 +1,11 @@
 """Certify, store and verify seeded random scenarios, and compare each bound with its upper value.
 
-python -m benchmarks.random_scenarios [single | laser | finite | receivers | links] [COUNT [FIRST_SEED]]
+python -m benchmarks.random_scenarios [single | laser | finite | receivers | links | six] [COUNT [FIRST_SEED]]
+
+The process caps its own address space at 2 GB. An analysis that runs out of it counts as a failure.
 """
 
+import resource
 import sys
 import time
 from collections import Counter
@@ -10,7 +13,12 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import qkdcore
-from tests.support.random_devices import random_link_scenario, random_receiver_scenario
+from qkdcore._analysis.solve import NO_MEMORY
+from tests.support.random_devices import (
+    random_link_scenario,
+    random_receiver_scenario,
+    random_six_state_scenario,
+)
 from tests.support.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
 
 # The scenarios, how many are run, and the relative gap that 99% of them and all of them must meet.
@@ -20,7 +28,9 @@ KINDS = {
     "finite": (random_finite_scenario, 300, 1e-4, 1e-3),
     "receivers": (random_receiver_scenario, 300, 1e-4, 1e-3),
     "links": (random_link_scenario, 200, 1e-4, 1e-3),
+    "six": (random_six_state_scenario, 60, 1e-4, 1e-3),
 }
+_MOST_BYTES = 2_000_000_000
 
 
 def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
@@ -35,14 +45,16 @@ def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
                 qkdcore.verify(f"{folder}/proof.h5")
         except qkdcore.InconsistentDataError:
             outcomes["impossible under the cut-off (exit status 3)"] += 1
-        except qkdcore.QkdcoreError as error:
+        except (qkdcore.QkdcoreError, MemoryError) as error:
             outcomes["failed"] += 1
-            print(f"seed {seed}: {error}")
+            print(f"seed {seed}: {error!r}")
         else:
             upper = result.privacy_amplification_upper
             # By the upper value, so that a bound loose enough to lose the key still counts.
             has_key = result.key_rate > 0 or upper > result.leak + 1e-9 * result.detection_probability + 1e-20
             outcomes["key" if has_key else "no key"] += 1
+            if any(NO_MEMORY in note for note in result.notes):
+                outcomes["failed"] += 1
             if has_key:
                 gaps.append(1 - result.privacy_amplification / upper)
             if any("solve" in note or "failed" in note for note in result.notes) or (
@@ -57,10 +69,12 @@ def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
     print(*(f"{number:5} {outcome}" for outcome, number in outcomes.most_common()), sep="\n")
     print(f"within {usual_gap:g} of the upper value: {tight} of {len(gaps)}; worst gap {max(gaps):.1e}")
     print(f"seconds: {sum(seconds):.0f} in all, median {median(seconds):.2f}, most {max(seconds):.1f}")
+    print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     return int(bool(outcomes["failed"]) or tight < 0.99 * len(gaps) or max(gaps) > worst_gap)
 
 
 if __name__ == "__main__":
+    resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
     kinds = [argument for argument in sys.argv[1:] if argument in KINDS]
     numbers = [int(argument) for argument in sys.argv[1:] if argument not in KINDS]
     sys.exit(max([main(kind, *numbers) for kind in kinds or KINDS]))

@@ -33,11 +33,6 @@ def _seconds(scenario: dict, work: Callable[[dict], object] = qkdcore.key_rate, 
     return min(times)
 
 
-def _scan(modes: int, brightness: float, channel: dict) -> dict:
-    phases = np.linspace(0, 10, modes) + np.array([[0], [0.3]])
-    return {"receiver": receiver_of("active", brightness * (1 + 0.022 * np.sin(phases))), "channel": channel}
-
-
 def _device_rows() -> list[tuple[str, float, float, float]]:
     rows = []
     for name in ("finite-active-2-modes-1e10", "finite-passive-4-modes"):
@@ -81,17 +76,6 @@ def main() -> bool:
     plain = {"receiver": paper_receiver("passive"), "channel": CHANNEL}
     uncertain = plain | {"receiver": paper_receiver("passive", efficiency_tolerance=0.01)}
     rows.append(("passive, 4 modes: 1% tolerance ÷ none", _seconds(uncertain), _seconds(plain), 12))
-    for label, brightness, channel in (
-        ("bright", 0.9, {"transmission": 0.1, "depolarization": 0.04}),
-        ("dim, with resent pairs", 0.2, CHANNEL),
-    ):
-        rows.append(
-            (
-                f"active scan, {label}: 12 modes ÷ 128",
-                *(_seconds(_scan(n, brightness, channel)) for n in (12, 128)),
-                3,
-            )
-        )
     rows += _device_rows()
 
     print("| | seconds | ratio | limit |\n|---|---|---|---|")

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from qkdcore._analysis.size import problem_size
+from qkdcore._limits import problem_size
 from tests.support.cases import CHANNEL, paper_receiver, paper_table
 from tests.support.random_scenarios import random_scan, receiver_of
 from tests.support.sampled_counts import write_counts

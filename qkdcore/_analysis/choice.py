@@ -12,8 +12,8 @@ from typing import NoReturn
 
 from qkdcore._analysis.cost import MAX_BYTES, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation, relax
-from qkdcore._analysis.size import require_size
 from qkdcore._errors import InputError
+from qkdcore._limits import require_size
 from qkdcore._model.arms import can_vouch, key_share_range
 from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
 from qkdcore._model.layout import SIFTED_CLICKS
@@ -207,7 +207,7 @@ def require_covered(scenario: Scenario) -> None:
     ):
         if value != default:
             raise InputError(
-                f"analysis.{key}: {value} covers only the paper's setting: an asymptotic rate for single "
+                f"analysis.{key}: {value} covers only the paper's case: an asymptotic rate for single "
                 "photons in the four ideal states, on an active or passive receiver with ideal optics, "
                 "exactly known dark counts and no memory, and a full table. "
                 f"Use {key}: {default}."

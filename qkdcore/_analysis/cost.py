@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qkdcore._analysis.minima import MOST_WORK
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._analysis.size import eigenvalue_work
+from qkdcore._limits import MOST_WORK, eigenvalue_work
 from qkdcore._model.causes import Detectors
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._model.source import MORE

@@ -9,7 +9,9 @@ from flint import ctx
 
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix, with_alice
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._analysis.size import eigenvalue_work
+from qkdcore._limits import MAX_HORIZON as MAX_HORIZON
+from qkdcore._limits import MOST_WORK as MOST_WORK
+from qkdcore._limits import eigenvalue_work
 from qkdcore._model.balls import Matrices, midpoints
 from qkdcore._model.layout import Layout
 from qkdcore._model.scenario import Analysis, Column
@@ -25,8 +27,6 @@ from qkdcore._model.witnesses import (
     witnesses_of,
 )
 
-MAX_HORIZON = 16
-MOST_WORK = 30_000_000  # of one photon number in the search for the effective error's tail
 _HIDDEN = 0.1
 _ROUNDING = 4e-15  # of an eigenvalue, relative to the operator's Frobenius norm
 
@@ -69,10 +69,8 @@ def least_value(
     return max(least, 0.0)
 
 
-def find_minima(
-    relaxation: Relaxation, povm: Povm, analysis: Analysis, furthest: int = MAX_HORIZON
-) -> Minima:
-    """Every tail that the relaxation can use, with no horizon past `furthest` but by need."""
+def find_minima(relaxation: Relaxation, povm: Povm, analysis: Analysis) -> Minima:
+    """Every tail that the relaxation can use."""
     known: dict[tuple[str, int], float] = {}
     optics = relaxation.optics
 
@@ -87,7 +85,8 @@ def find_minima(
         """Move the horizon out until the monotone floor stops binding. Every horizon is valid."""
         best = Tail(NOT_MONOTONE, above, least(ERROR_FLOOR, above + 1), above + 1)
         before_horizon = 1.0
-        for horizon in range(above + 2, (furthest if optics.vertices else min(povm.depth, furthest)) + 1):
+        furthest = MAX_HORIZON if optics.vertices else min(povm.depth, MAX_HORIZON)
+        for horizon in range(above + 2, furthest + 1):
             before_horizon = min(before_horizon, least(NOT_MONOTONE, horizon - 1))
             if (
                 before_horizon <= best.minimum

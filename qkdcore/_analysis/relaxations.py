@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from qkdcore._analysis.size import Size, problem_size
 from qkdcore._caveats.outline import analysis_name
+from qkdcore._limits import Size, problem_size
 from qkdcore._model.arms import PhotonClass, photon_classes
 from qkdcore._model.cover import Cover, cover_receiver
 from qkdcore._model.optics import Optics

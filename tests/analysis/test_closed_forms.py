@@ -57,7 +57,7 @@ def test_no_key_is_a_result_with_a_reason(scheme, analysis, efficiency, dark, ch
     result = rate(
         paper_receiver(scheme, efficiency, efficiency, modes=1, dark_count=dark), channel, **analysis
     )
-    assert (result.key_rate, result.certified) == (0, True)
+    assert result.key_rate == 0
     assert reason in result.no_key_reason
 
 

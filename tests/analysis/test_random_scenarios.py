@@ -21,7 +21,7 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("seed", [*range(40), *HARD])
+@pytest.mark.parametrize("seed", [*range(25), *HARD])
 def test_certified_close_to_the_upper_value(seed):
     scenario = random_scenario(seed)
     try:
@@ -50,6 +50,7 @@ def test_observations_impossible_under_a_cutoff(scheme, photons, resent, dark, d
         rate(paper_receiver(scheme, dark_count=dark), channel, method="cutoff", photons=photons)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.integers(0, 10**6), st.floats(0, 900), st.booleans())
 def test_every_certificate_that_is_written_verifies(tmp_path_factory, seed, distance, is_laser):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import qkdcore
-from tests.oracles import lim_2014
 from tests.support import textbook_links
 from tests.support.cases import (
     ROOT,
@@ -126,7 +125,7 @@ def test_a_sifted_run_gets_key_from_both_bases(scheme, tmp_path):
 @pytest.mark.parametrize(("distance", "rounds"), [(0, 10**14), (100, 10**10)])
 def test_the_textbook_formula_gets_no_more_from_the_same_sifted_counts(distance, rounds):
     link = textbook_links.link(distance, rounds)
-    theirs, settings = lim_2014.best_length(link)
+    theirs, settings = textbook_links.best_length(link)
     assert textbook_links.from_sifted_counts(link, settings) >= theirs > 0
 
 
@@ -152,4 +151,4 @@ def test_afterpulses_that_would_wait_for_a_setting_are_refused():
 @pytest.mark.slow
 def test_the_optimum_of_a_very_long_run_beats_the_textbook_formulas():
     link = textbook_links.link(0, 10**14)
-    assert qkdcore.optimize(link).key_length > 1.01 * lim_2014.best_length(link)[0]
+    assert qkdcore.optimize(link).key_length > 1.01 * textbook_links.best_length(link)[0]

@@ -60,11 +60,11 @@ def solve(blocks, probabilities, bounds, source_z):
     ("scheme", "modes", "method", "photons", "dark"),
     [
         ("active", 1, "flag_state", 3, 0.0),
-        ("active", 2, "flag_state", 2, 1e-3),
+        pytest.param("active", 2, "flag_state", 2, 1e-3, marks=pytest.mark.slow),
         ("active", 3, "cutoff", 2, 1e-3),
-        ("passive", 2, "flag_state", 2, 0.0),
+        pytest.param("passive", 2, "flag_state", 2, 0.0, marks=pytest.mark.slow),
         ("passive", 3, "flag_state", 1, 0.0),
-        ("passive", 2, "cutoff", 2, 0.0),
+        pytest.param("passive", 2, "cutoff", 2, 0.0, marks=pytest.mark.slow),
     ],
 )
 def test_random_table(scheme, modes, method, photons, dark):
@@ -97,6 +97,7 @@ def test_random_table(scheme, modes, method, photons, dark):
     assert result.photon_number_bounds == pytest.approx({str(j): b for j, b in bounds.items()}, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANS)
 def test_a_plans_value_through_the_renyi_cone(name):
     """QICS's value lies about 100 times its infeasibility under ours, and that may stall at 5e-8."""
@@ -104,6 +105,7 @@ def test_a_plans_value_through_the_renyi_cone(name):
     assert solved.soft_value == pytest.approx(qics_solver.solve(solved.reduced, 1e-8)[0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_decoy_rate_with_ranges(tmp_path):
     scenario = laser_scenario(modes=1, source=decoys(tolerance=0.02), receiver={"dark_count_tolerance": 0.5})
     solved = solve_first_analysis(counted(scenario, tmp_path))

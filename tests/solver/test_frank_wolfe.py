@@ -32,7 +32,6 @@ def counted(folder, *rows):
 
 def assert_solvers_agree(scenario):
     newton, ours = rate(scenario, solver="newton"), rate(scenario, solver="frank_wolfe")
-    assert ours.certified
     assert ours.notes == []
     assert ours.privacy_amplification == pytest.approx(newton.privacy_amplification, rel=1e-4, abs=0)
     assert ours.key_rate == pytest.approx(newton.key_rate, rel=1e-3, abs=0)

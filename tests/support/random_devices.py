@@ -130,3 +130,24 @@ def random_link_scenario(seed):
     return {"source": source, "receiver": receiver, "channel": channel} | (
         {"finite": finite} if rng.random() < 0.4 else {}
     )
+
+
+def random_six_state_scenario(seed):
+    """A passive receiver with six detectors, and so 64 outcomes, whose devices have tolerances."""
+    rng = np.random.default_rng([24, seed])
+    z, size, letters = float(rng.uniform(0.34, 0.9)), rng.choice([0, 0.02]), "HVDARL"
+    receiver = long_form("passive", z, letters)
+    for output in receiver["outputs"].values():
+        output["sees"] = _jittered(rng, output["sees"], size, True, leaks=size > 0)
+    table = rng.uniform(0.1, 0.8) * (1 - rng.choice([0, 0.05, 0.2]) * rng.random((6, rng.choice([1, 1, 2]))))
+    receiver["efficiency"] = dict(zip(letters, table.tolist(), strict=True))
+    receiver["efficiency_tolerance"] = float(10 ** rng.uniform(-2.5, -1.3))
+    receiver["dark_count"] = _zero_or(rng, 0.25, 1e-9, 1e-5)
+    receiver["dark_count_tolerance"] = _zero_or(rng, 0.6, 0.1, 0.5)
+    source = {"key_basis_probability": z}
+    if rng.random() < 0.4:
+        source = decoys(basis=z, tolerance=_zero_or(rng, 0.5, 1e-3, 0.03))
+    source["states"] = {x: _jittered(rng, x, size, True) for x in letters}
+    channel = {"loss_db": float(30 * rng.random()), "depolarization": _zero_or(rng, 0.15, 1e-3, 0.06)}
+    finite = {"finite": {"rounds": int(10 ** rng.uniform(9, 13))}} if rng.random() < 0.2 else {}
+    return {"source": source, "receiver": receiver, "channel": channel, **finite}
