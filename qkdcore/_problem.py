@@ -22,7 +22,7 @@ class Stack:
     kraus: Matrices  # [block, (term, key value), output, n]: G; Z removes the coherence between key values
     operators: Matrices  # [block, feature, n, n]
     # Auxiliary blocks have no entropy, and no row need bound them. They give [block, n]: for each diagonal
-    # entry, a feature that has about its size on the other blocks.
+    # entry, a row that has about its size, on the other unknowns or as its upper end.
     scaled_by: NDArray[np.intp] | None = None
 
 

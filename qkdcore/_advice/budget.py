@@ -33,11 +33,9 @@ class Budget:
 
 def usable_key_rounds(attack: Attack, key_chances: Floats) -> float:
     """`key_chances[i, x, o]` is the probability that such a round is a key round."""
-    pulses = attack.formulation.pulses
-    outcomes = pulses.least[:, :, 1, None] * attack.one_photon_outcomes()
-    if pulses.has_vacuum:
-        outcomes += pulses.least[:, :, 0, None] * attack.empty_pulse_outcomes()
-    return float((pulses.sending[:, :, None] * key_chances * outcomes).sum())
+    return float(
+        (attack.formulation.pulses.sending[:, :, None] * key_chances * attack.earning_outcomes()).sum()
+    )
 
 
 def run_budget(rounds: int, key_rounds: int, worst: WorstCase, leak: float, key: int) -> Budget:

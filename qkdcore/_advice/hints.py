@@ -61,7 +61,7 @@ def _describe_contradiction(contradiction: Contradiction) -> str:
         if formulation.relaxation.size.blocks <= _MOST_BLOCKS:
             ray = _sharpest_ray(formulation, ray)
         remedies = find_remedies(scenario, solve.prepared)
-    pull = formulation.multipliers(ray).events * scale
+    pull = formulation.multipliers(ray)["events"] * scale
     pull[:, [event == ANY_CLICK for event in observations.events]] /= 2  # a single outcome says more
 
     named = []

@@ -13,7 +13,7 @@ def interval_note(certificate: Certificate, observations: Observations, margin: 
     """`margin` is the privacy amplification less the leak. A multiplier is its slope in a probability."""
     if certificate.plan or not isinstance(certificate.scenario.data, Counts):
         return None
-    slopes = certificate.multipliers.events
+    slopes = certificate.multipliers["events"]
     worst = np.where(slopes > 0, observations.lower, observations.upper)
     lost = float((slopes * (observations.estimate - worst)).sum())
     if lost <= max(_COSTLY_INTERVALS * margin, -margin):

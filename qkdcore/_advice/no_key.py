@@ -18,8 +18,8 @@ from qkdcore._caveats.limiting_modes import limiting_modes
 from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._errors import QkdcoreError
+from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.scenario import Channel, Counts, Scenario
-from qkdcore._model.source import photon_number_range
 from qkdcore._observations import Observations, doubles, observe
 from qkdcore._optimize.merit import evaluate
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys

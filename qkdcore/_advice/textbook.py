@@ -11,9 +11,9 @@ from qkdcore._advice.textbook_formulas import Basis, Sifted
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.records import Table
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._model.source import photon_number_range
 from qkdcore._observations import Observations, doubles, observe
 from qkdcore._tallies import sending_doubles
 

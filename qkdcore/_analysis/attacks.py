@@ -9,11 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from qkdcore._analysis.formulation import Formulation
+from qkdcore._analysis.rows import BLUR_FEATURES, SHIFT
 from qkdcore._checker.certificate import Example
 from qkdcore._model.scenario import Channel
+from qkdcore._model.sectors import KEY_BITS, Blur
 from qkdcore._problem import Floats
 
 _FITS = 1e-5  # of each row's own size
+_RARE = 1e-6  # of a setting's rounds
 _ROUNDING = 1e-12  # of the terms that cancel in a row
 
 
@@ -65,7 +68,7 @@ class Attack:
         """With von Neumann's entropy."""
         total = self.linear_cost()
         for stack, factors in zip(self.formulation.problem.stacks, self.factors, strict=True):
-            roots = (stack.kraus @ factors[:, None]).reshape(-1, 2, *stack.kraus.shape[2:])
+            roots = (stack.kraus @ factors[:, None]).reshape(-1, KEY_BITS, *stack.kraus.shape[2:])
             total += _entropy(roots) - _entropy(roots.reshape(len(roots), -1, roots.shape[-1]))
         return total
 
@@ -76,39 +79,53 @@ class Attack:
         violation = np.maximum(problem.lower - values, values - problem.upper)
         # A simulated channel's own state fits, so what is lost in the clicks' rounding may be missed.
         unseen = clicks if isinstance(scenario.data, Channel) and scenario.analysis.method != "cutoff" else 0
-
-        def is_met(terms: Floats | float) -> bool:
-            size = np.where(problem.nonnegative, problem.upper, terms + clicks)
-            return bool((problem.soft | (violation <= _FITS * size + _ROUNDING * (terms + unseen))).all())
-
-        return bool((self.yields >= 0).all()) and (is_met(0.0) or is_met(self._term_sizes()))
+        terms = self._term_sizes()
+        size = np.where(problem.nonnegative, problem.upper, terms + clicks)
+        is_met = problem.soft | (violation <= _FITS * size + _ROUNDING * (terms + unseen))
+        return bool((self.yields >= 0).all() and is_met.all())
 
     def _seen(self, causes: Floats) -> Floats:
-        """The clicks are accurate to their own size, and so the rounds without one are taken from them."""
-        pulses = self.formulation.pulses
-        outcomes = np.maximum(causes, 0) @ self.formulation.features.bob.response.T
-        settings = pulses.settings[: outcomes.shape[-1]]
+        """The clicks are accurate to their own size, and so the rounds without one are taken from them.
+        Only on a lossless link are those so rare that they would be nothing but the clicks' rounding."""
+        bob = self.formulation.features.bob
+        outcomes = np.maximum(causes, 0) @ bob.response.T
+        settings = np.eye(len(bob.chances))[bob.detectors.settings[: outcomes.shape[-1]]]
         silent = settings.argmax(axis=0)
+        own = outcomes[..., silent]
         outcomes[..., silent] = 0
-        outcomes[..., silent] = pulses.chances - outcomes @ settings
+        rest = bob.chances - outcomes @ settings
+        outcomes[..., silent] = np.where(rest < _RARE * bob.chances, own, rest)
         return np.clip(outcomes, 0, 1)
 
-    def _one_photon(self) -> Floats:
-        pulses = self.formulation.pulses
+    def _blurred(self, references: Floats, blurs: tuple[Blur, ...]) -> Floats:
+        true, places = references.copy(), self.formulation.features.places
+        for blur in blurs:
+            true[blur.targets] += self.features[places[blur.name]].reshape(
+                len(blur.targets), -1, BLUR_FEATURES
+            )[..., SHIFT]
+        return true
+
+    def _carriers(self) -> Floats:
+        """[carrier, cause]"""
         assert self.formulation.problem.readout is not None
-        shape = pulses.sending.shape[1], len(pulses.settings)
-        return self.features[: shape[0] * shape[1]].reshape(shape)
+        features = self.formulation.features
+        labels = self.features[features.places["causes"]].reshape(-1, features.bob.causes)
+        return np.concatenate(
+            [self._blurred(labels, features.register.blurs), self.yields.reshape(-1, features.bob.causes)]
+        )
 
     def one_photon_outcomes(self) -> Floats:
         """[x, o]: P(o | x) for the pulses of one photon."""
-        return self._seen(self._one_photon())
+        return self._seen(self._carriers()[: self.formulation.pulses.labels])
 
-    def empty_pulse_outcomes(self) -> Floats:
-        """[o]: P(o) for the pulses without a photon, where the source has any."""
-        return self._seen(self.yields[: len(self.formulation.pulses.settings)])
+    def earning_outcomes(self) -> Floats:
+        """[i, x, o]: the part of P(o | i, x) that is certain to come from pulses of at most one photon."""
+        pulses = self.formulation.pulses
+        outcomes = pulses.least[pulses.earns].T @ self._seen(self._carriers()[pulses.earns])
+        return outcomes.reshape(*pulses.sending.shape, -1)
 
     def outcomes(self) -> Floats:
         """[i, x, o]: P(o | i, x)."""
         pulses = self.formulation.pulses
-        others = np.tensordot(pulses.mixing, self.yields.reshape(-1, len(pulses.settings)), (0, 0))
-        return self._seen(pulses.least[:, :, 1, None] * self._one_photon() + others)
+        causes = self._blurred(pulses.least.T @ self._carriers(), pulses.blurs)
+        return self._seen(causes).reshape(*pulses.sending.shape, -1)

@@ -1,18 +1,20 @@
-"""The blocks of Alice and Bob for one sent photon, with their key maps and features."""
+"""The blocks of Alice's quantum register and Bob's light, with their key maps and features."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qkdcore._analysis.devices import Alice, Bob
-from qkdcore._analysis.minima import alice_terms
+from qkdcore._analysis.devices import Bob, independent_probes, operators_of
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix
 from qkdcore._analysis.relaxations import Relaxation
+from qkdcore._analysis.rows import BLUR_FEATURES, REFERENCE, SHIFT, SPREAD, named_slices
 from qkdcore._model.balls import Floats, Matrices
-from qkdcore._model.witnesses import STRAY, Tail, witness_weights
+from qkdcore._model.constraints import Constraints
+from qkdcore._model.sectors import KEY_BITS, Blur, Register
+from qkdcore._model.witnesses import Tail
 from qkdcore._problem import Stack
 
 _WHITENING_MARGIN = 1e-13
@@ -20,14 +22,9 @@ _WHITENING_MARGIN = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class PhotonBlocks:
-    stacks: tuple[Stack, ...]  # the auxiliary one, if there is one, comes last
+    stacks: tuple[Stack, ...]  # the auxiliary ones come last
     whiteners: tuple[Matrices, ...]  # per other stack: [block, key basis, d, d]
     positions: tuple[list[int], ...]  # per stack, where its blocks stand in the certificate
-
-
-def named_slices(sizes: dict[str, int]) -> dict[str, slice]:
-    ends = accumulate(sizes.values())
-    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,104 +33,78 @@ class Features:
 
     relaxation: Relaxation
     tails: tuple[Tail, ...]
-    alice: Alice
+    register: Register  # in doubles
     bob: Bob
+    constraints: tuple[Constraints, ...]
+    blurs: tuple[Blur, ...]  # the register's, and then those of the pulses
 
     @property
     def independent_probes(self) -> Matrices:
-        return np.concatenate([self.alice.probes[:3], self.alice.probes[4:]])
+        return independent_probes(self.register)
 
     @cached_property
     def places(self) -> dict[str, slice]:
-        alice, bob, causes = self.alice, self.bob, self.bob.response.shape[1]
+        causes, couplings = self.bob.causes, len(self.bob.couplings)
         return named_slices(
             {
-                "causes": len(alice.sent) * causes,  # P(cause | x)
-                "marginal": len(alice.probes),
-                "balance": len(bob.balances) * len(alice.probes),
-                "weight": len(self.tails),  # of what each tail counts
-                "shown": len(self.tails),  # what the flags show of its witness, beyond its minimum
-                "coupling": len(bob.couplings) * len(self.independent_probes),  # less a positive slack
-                # With a state tolerance, P = P₀ + 2ϱc + ϱ²b for an auxiliary block [[P₀, c], [c, b]] ⪰ 0.
-                "stated": len(alice.spreads) * causes,  # P₀ of the state, less that of the auxiliary block
-                "spread": len(alice.spreads) * causes,  # P(cause | H) + P(cause | V) − b
+                "causes": len(self.register.operators) * causes,  # Y(cause | label), before any blur
+                **{group.name: len(group.least) for group in self.constraints},
+                "couplings": couplings * len(self.independent_probes),  # less a positive slack
+                **{blur.name: len(blur.targets) * causes * BLUR_FEATURES for blur in self.blurs},
             }
         )
 
     @property
     def count(self) -> int:
-        return self.places["spread"].stop
+        return max(place.stop for place in self.places.values())
 
     def _assemble(self, blocks: int, size: int, parts: dict[str, Matrices]) -> Matrices:
-        features = np.zeros((blocks, self.count, size, size), self.alice.sent.dtype)
+        features = np.zeros((blocks, self.count, size, size), self.register.probes.dtype)
         for name, part in parts.items():
-            features[:, self.places[name]] = part.reshape(len(part), -1, size, size)
+            if part.size:
+                features[:, self.places[name]] = part.reshape(len(part), -1, size, size)
         return features
-
-    def _of_any_block(self, causes: Matrices) -> dict[str, Matrices]:
-        """From Bob's operators [block, cause, d, d]."""
-        given, checks = _products(self.alice.sent, causes), len(self.alice.spreads)
-        parts = {
-            "causes": given,
-            "marginal": _products(self.alice.probes, np.eye(causes.shape[-1])[None, None]),
-        }
-        if checks:
-            parts |= {
-                "stated": given[:, 2:],
-                "spread": np.repeat(given[:, :1] + given[:, 1:2], checks, axis=1),
-            }
-        return parts
 
     def of_photons(self, photons: int, causes: Matrices) -> Matrices:
-        size, counted = 2 * causes.shape[-1], [photons > tail.above for tail in self.tails]
-        weight = np.multiply.outer([counted], np.eye(size))
-        return self._assemble(len(causes), size, self._of_any_block(causes) | {"weight": weight})
+        """From Bob's operators [block, cause, d, d]."""
+        identity = np.eye(causes.shape[-1])[None, None]
+        parts = {each.name: _products(operators_of(each)[0][photons], identity) for each in self.constraints}
+        parts["causes"] = _products(self.register.operators, causes)
+        return self._assemble(len(causes), self.register.dimension * causes.shape[-1], parts)
 
     def of_flags(self) -> Matrices:
-        bob, flags, layout = self.bob, self.bob.flags, self.relaxation.optics.layout
-        parts = self._of_any_block(np.eye(bob.response.shape[1])[flags.causes, :, None, None])
-        parts["balance"] = np.multiply.outer(bob.balances.T, self.alice.probes)
-        parts["coupling"] = np.multiply.outer(bob.couplings.T, self.independent_probes)
-        features = self._assemble(len(flags.causes), 2, parts)
-        for index, tail in enumerate(self.tails):
-            counted = flags.counted_by(tail)
-            features[counted, self.places["weight"].start + index] = np.eye(2)
-            if tail.witness != STRAY:
-                weights = witness_weights(layout, tail.witness, self.relaxation.style)[
-                    :, flags.causes[counted]
-                ]
-                shown = (weights.T @ alice_terms(layout).reshape(-1, 4)).reshape(
-                    -1, 2, 2
-                ) - tail.minimum * np.eye(2)
-                features[counted, self.places["shown"].start + index] = shown
-        return features
+        bob = self.bob
+        parts = {each.name: operators_of(each)[1] for each in self.constraints}
+        parts["causes"] = _products(
+            self.register.operators, np.eye(bob.causes)[bob.flags.causes, :, None, None]
+        )
+        if len(bob.couplings):
+            parts["couplings"] = np.multiply.outer(bob.couplings.T, self.independent_probes)
+        return self._assemble(len(bob.flags.causes), self.register.dimension, parts)
 
-    def auxiliary(self) -> Stack | None:
-        """The slack of each inequality between flags, and a block for each cause of each uncertain state."""
-        couplings, probes, places = len(self.bob.couplings), self.independent_probes, self.places
-        causes = self.bob.response.shape[1]
-        if not (count := couplings + len(self.alice.spreads) * causes):
-            return None
-        features, scaled_by = self._assemble(count, 2, {}), np.zeros((count, 2), dtype=np.intp)
-        for row in range(couplings):
-            start = places["coupling"].start + row * len(probes)
-            features[row, start : start + len(probes)], scaled_by[row] = -probes, (start, start + 1)
-        for cell, spread in enumerate(np.repeat(self.alice.spreads, causes)):
-            scaled_by[couplings + cell] = own = places["stated"].start + cell, places["spread"].start + cell
-            features[couplings + cell, own, [0, 1], [0, 1]] = -1
-            features[couplings + cell, 2 * causes + cell] = [[0, spread], [spread, spread**2]]
-        return Stack(np.zeros((count, 2 * len(self.alice.keys), 1, 2), features.dtype), features, scaled_by)
+    def auxiliary(self) -> list[Matrices]:
+        """The slack of each inequality between flags, and a block for each cause of each blurred target."""
+        stacks = []
+        if couplings := len(self.bob.couplings):
+            slacks = np.multiply.outer(np.eye(couplings), -self.independent_probes)
+            stacks.append(self._assemble(couplings, self.register.dimension, {"couplings": slacks}))
+        for blur in self.blurs:
+            radii = np.repeat(blur.radii, self.bob.causes)
+            own = np.zeros((len(radii), BLUR_FEATURES, 2, 2))
+            own[:, REFERENCE, 0, 0] = own[:, SPREAD, 1, 1] = 1
+            own[:, SHIFT, 0, 1], own[:, SHIFT, 1, 0], own[:, SHIFT, 1, 1] = radii, radii, radii**2
+            apart = np.eye(len(radii))[:, :, None, None, None] * own
+            stacks.append(self._assemble(len(radii), 2, {blur.name: apart}))
+        return stacks
 
 
 def build_blocks(
-    features: Features, povm: Povm, weights: Floats, readout: Floats | None = None
+    features: Features, povm: Povm, weights: Floats, scaled_by: list[NDArray[np.intp]], readout: Floats | None
 ) -> PhotonBlocks:
-    """`weights` multiply each key basis's entropy. With a `readout`, the stacks hold its rows as features."""
-    relaxation, bob, keys = features.relaxation, features.bob, features.alice.keys
-    causes, early = (
-        bob.response.shape[1],
-        dark_matrix(relaxation.optics.layout, relaxation.witness_dark_count),
-    )
+    """`weights` multiply each key basis's entropy, and `scaled_by` is that of each auxiliary stack. With a
+    `readout`, the stacks hold its rows as features."""
+    relaxation, bob, key_maps = features.relaxation, features.bob, features.register.key_maps
+    causes, early = bob.causes, dark_matrix(relaxation.optics.layout, relaxation.witness_dark_count)
     on_light = np.concatenate([np.eye(causes), bob.kept])[:, : len(early)] @ early
     runs = [
         (features.of_photons(photons, operators[:, :causes]), operators[:, causes:])
@@ -149,16 +120,25 @@ def build_blocks(
         )
 
     stacks, whiteners, positions = [], [], []
-    for d, parts in by_size.items():
+    for parts in by_size.values():
         operators, kept, places = map(np.concatenate, zip(*parts, strict=True))
-        whiteners.append(_whiten(kept).astype(keys.dtype))
+        whiteners.append(_whiten(kept).astype(key_maps.dtype))
         roots = np.sqrt(weights)[:, None, None] * whiteners[-1] @ kept
-        kraus = keys[:, :, None, :, None] * roots[:, :, None, :, None, :]
-        stacks.append(Stack(kraus.reshape(len(kept), -1, d, 2 * d), operators))
+        kraus = key_maps[:, :, :, None, :, None] * roots[:, :, None, None, :, None, :]  # K ⊗ root
+        stacks.append(
+            Stack(kraus.reshape(len(kept), len(weights) * KEY_BITS, -1, operators.shape[-1]), operators)
+        )
         positions.append(places.tolist())
-    if auxiliary := features.auxiliary():
-        stacks.append(auxiliary)
-        positions.append(list(range(position, position + len(auxiliary.kraus))))
+    by_size.clear()
+    for operators, rows in zip(features.auxiliary(), scaled_by, strict=True):
+        by_size[operators.shape[-1]].append(
+            (operators, rows, np.arange(position, position := position + len(rows)))
+        )
+    for size, parts in by_size.items():
+        operators, rows, places = map(np.concatenate, zip(*parts, strict=True))
+        no_entropy = np.zeros((len(rows), len(weights) * KEY_BITS, 1, size), operators.dtype)
+        stacks.append(Stack(no_entropy, operators, rows))
+        positions.append(places.tolist())
     if readout is not None:
         stacks = [_read_out(stack, readout) for stack in stacks]
     return PhotonBlocks(tuple(stacks), tuple(whiteners), tuple(positions))
@@ -167,14 +147,14 @@ def build_blocks(
 def _read_out(stack: Stack, readout: Floats) -> Stack:
     blocks, features, size, _ = stack.operators.shape
     rows = (readout.T @ stack.operators.reshape(blocks, features, -1)).reshape(blocks, -1, size, size)
-    scaled_by = None if stack.scaled_by is None else readout[stack.scaled_by].argmax(axis=-1)
-    return Stack(stack.kraus, rows, scaled_by)
+    return Stack(stack.kraus, rows, stack.scaled_by)
 
 
 def _products(alice: Matrices, bob: Matrices) -> Matrices:
     """[block, a, b]: alice[a] ⊗ bob[block, b]."""
     joint = alice[:, None, :, None, :, None] * bob[:, None, :, None, :, None, :]
-    return joint.reshape(*joint.shape[:3], 2 * bob.shape[-1], 2 * bob.shape[-1])
+    size = alice.shape[-1] * bob.shape[-1]
+    return joint.reshape(*joint.shape[:3], size, size)
 
 
 def _whiten(kept: Matrices) -> Matrices:
@@ -183,5 +163,5 @@ def _whiten(kept: Matrices) -> Matrices:
     scales = (diagonal > 1e-200) / np.sqrt(np.maximum(diagonal, 1e-200))
     unit = kept * scales[..., :, None] * scales[..., None, :]
     unit[..., range(size), range(size)] = 1 + _WHITENING_MARGIN
-    root = np.linalg.inv(np.linalg.cholesky(unit)) if size > 1 else unit**-0.5
+    root = np.linalg.inv(np.linalg.cholesky(unit))
     return np.asarray(root * scales[..., None, :])

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._limits import MOST_WORK, eigenvalue_work
 from qkdcore._model.causes import Detectors
+from qkdcore._model.photon_numbers import MORE
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._model.source import MORE
 
 MAX_BYTES = 1.7e9  # of the estimate for one analysis
 _FIXED_BYTES = 4e7

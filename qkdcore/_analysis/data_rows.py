@@ -1,16 +1,14 @@
 """What the observations ask of an attack: rows that are linear in P(o | i, x)."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from flint import ctx
 from numpy.typing import NDArray
 
-from qkdcore._analysis.pulses import sending_doubles
 from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
-from qkdcore._model.evidence import observed_table
+from qkdcore._model.evidence import gather_evidence, observed_table
 from qkdcore._model.records import (
     Table,
     kept_events,
@@ -24,6 +22,7 @@ from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
 from qkdcore._model.witnesses import Style
 from qkdcore._observations import Observations, doubles
+from qkdcore._tallies import sending_doubles
 
 # With exact statistics and a nearly empty decoy, the optimum depends on remote digits. So a simulated
 # channel's rows give way as in a plan with this β. The multipliers then bound the exact problem all the same.
@@ -34,7 +33,7 @@ _LEAST_COUNT = 3e-5
 
 @dataclass(frozen=True, eq=False)
 class DataRows:
-    """The rows of a table, cell by cell; for the records of a finite run, the key rounds follow."""
+    """The rows of a table, cell by cell. Its pooled sums follow, or a finite run's key rounds."""
 
     table: Table
     on_outcomes: Floats  # [i, x, o, row]
@@ -59,12 +58,9 @@ def _on_outcomes(table: Table, weights: Floats | None = None) -> Floats:
     return cells
 
 
-_cells = lru_cache(maxsize=4)(_on_outcomes)
-
-
 def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> DataRows:
     table, lower, upper = observed_table(scenario), observations.lower, observations.upper
-    cells = _cells(table)
+    cells = _on_outcomes(table)
     # Dark counts act on the outcomes by an invertible map. Undone, they hide no zeros from the solver.
     if undone := observations.before_dark_counts is not None and style != "paper":
         assert observations.before_dark_counts is not None
@@ -78,12 +74,14 @@ def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> D
             shares = doubles(key_shares(scenario))
         weights, slope = upper.ravel(), _EXACT_SLOPE / (shares.sum() or 1.0)
         unit = _key_probability(table, shares, upper)
+    sums, sums_lower, sums_upper = map(doubles, gather_evidence(scenario).pooled)
+    cells = cells.reshape(*cells.shape[:3], -1)
     return DataRows(
         table,
-        cells.reshape(*cells.shape[:3], -1),
-        np.where(implied, -np.inf, lower).ravel(),
-        np.where(implied, np.inf, upper).ravel(),
-        np.ones(upper.size, dtype=bool),
+        np.concatenate([cells, cells @ sums.reshape(-1, upper.size).T], axis=3),
+        np.append(np.where(implied, -np.inf, lower), sums_lower),
+        np.append(np.where(implied, np.inf, upper), sums_upper),
+        np.ones(upper.size + len(sums), dtype=bool),
         not undone,
         weights,
         slope,
@@ -185,8 +183,12 @@ def plan_rows(scenario: Scenario, plan: Plan) -> DataRows:
 def fit_rows(scenario: Scenario, counts: Counts, nats: float) -> DataRows:
     """min D(frequencies ‖ P), scaled so that `unit` stands for a misfit of `nats` in the whole run."""
     table, rounds = cell_table(scenario, counts), sum(counts.sent)
-    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table, set(range(len(table.rows))))
-    weights, possible = cell_counts(counts).astype(float) / rounds, rows.any(axis=(0, 1, 2))
+    cells = cell_counts(counts).astype(float)
+    # As in `remainder_rows`. On a lossless link the last cell is rare, and a remainder would lose its digits.
+    rests = cells[len(table.events) - 1 :: len(table.events)]
+    remainders = {row for row, sent in enumerate(counts.sent) if rests[row] > 1e-3 * sent}
+    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table, remainders)
+    weights, possible = cells / rounds, rows.any(axis=(0, 1, 2))
     unit = max(float(weights[~last].sum()), 1 / rounds)
     return DataRows(
         table,

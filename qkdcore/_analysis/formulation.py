@@ -2,28 +2,29 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 from flint import arb, ctx
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks, named_slices
+from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks
 from qkdcore._analysis.data_rows import DataRows, record_map
-from qkdcore._analysis.devices import alice_of, bob_of
+from qkdcore._analysis.devices import bob_of, in_doubles
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.pulses import Pulses, model_pulses
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, RenyiMinorant
-from qkdcore._model.balls import Floats, Matrices, midpoints
+from qkdcore._analysis.rows import BLUR_FEATURES, SHIFT, Group, Rows, blur_groups, spread_rows, through_blurs
+from qkdcore._checker.certificate import Certificate, Example, Minorant, RenyiMinorant
+from qkdcore._checker.minorants import entropy_of_ket
+from qkdcore._model.balls import BITS, Floats, Matrices, midpoints
 from qkdcore._model.causes import Detectors
+from qkdcore._model.constraints import constraints_of
 from qkdcore._model.flags import stray_tails
 from qkdcore._model.scenario import Scenario
-from qkdcore._model.source import secret_weights
-from qkdcore._model.witnesses import STRAY
-from qkdcore._observations import doubles
+from qkdcore._model.sectors import Blur
+from qkdcore._model.source import undisclosed
 from qkdcore._problem import Divergence, DualBound, Problem, Scalars
 
 _ROUNDING = 4e-16
@@ -53,41 +54,39 @@ class Formulation:
     def relaxation(self) -> Relaxation:
         return self.features.relaxation
 
-    def multipliers(self, values: Floats) -> Multipliers:
-        table, pulses, checks = self.data.table, self.pulses, len(self.features.alice.spreads)
+    def multipliers(self, values: Floats) -> dict[str, Matrices]:
+        """Those that the checker cannot derive by itself."""
+        table, pulses, detectors = self.data.table, self.pulses, self.features.bob.detectors
         y = {name: values[place] for name, place in self.places.items()}
-        cells = math.prod(table.shape)
-        events, key = y["data"][:cells], y["data"][cells:]
-        optional = {"key": key, "charge": y["charge"]}
+        cells, settings = math.prod(table.shape), len(detectors.layout.settings)
+        found = {group.name: y[group.name] for group in self.features.constraints}
+        found["weight"] = 0.0 - found["weight"]
+        found |= {"events": y["data"][:cells].reshape(table.shape), "charge": y["charge"]}
+        found["key" if self.data.plan else "pooled"] = y["data"][cells:]
         if self.data.charge_price is not None:
-            optional["charge"] = np.array([self.data.charge_price])
+            found["charge"] = np.array([self.data.charge_price])
         if self.scenario.source.has_range:
-            optional["pivots"] = np.zeros((*pulses.sending.shape, len(pulses.chances)))
-            for cell, total in zip(
-                pulses.ranged[::-1], y["totals"].reshape(pulses.totals.shape)[::-1], strict=False
-            ):
-                optional["pivots"][cell] = -total
-        if y["coupling"].size:
-            optional["couplings"] = _roots(y["coupling"], self.features.independent_probes)
-        if checks:
-            optional["state_prices"] = self._stated_prices(values).reshape(checks, -1)
-            optional["state_pivots"] = -y["state_totals"].reshape(checks, -1)
-        return Multipliers(
-            events.reshape(table.shape),
-            y["marginal"],
-            y["balance"],
-            0.0 - y["weight"],
-            y["shown"],
-            **optional,
-        )
+            pivots = np.zeros((pulses.sending.size, settings))
+            pivots[pulses.ranged] = -y["totals"].reshape(-1, settings)[
+                len(pulses.totals) - len(pulses.ranged) :
+            ]
+            found["pivots"] = pivots.reshape(*pulses.sending.shape, settings)
+        if y["couplings"].size:
+            found["couplings"] = _roots(y["couplings"], self.features.independent_probes)
+        for depth, blur in enumerate(reversed(self.features.blurs), 1):
+            found[f"{blur.name}_prices"] = self._reference_prices(blur, values, depth)
+            found[f"{blur.name}_pivots"] = -y[f"{blur.name} totals"].reshape(-1, settings)
+        return found
 
-    def _stated_prices(self, values: Floats) -> Floats:
-        """For each cause of each stated check state: a little more than the true one's price."""
-        cells = slice(2 * len(self.pulses.settings), self.features.places["causes"].stop)
-        readout, markups = self.readout[cells], values[self.places["stated"]]
-        prices = readout @ values - (0 if self.problem.costs is None else self.problem.costs[cells])
+    def _reference_prices(self, blur: Blur, values: Floats, depth: int) -> Floats:
+        """[target, cause]: a little more than the true state's price, which `depth` blurs have rounded."""
+        place = self.features.places[blur.name]
+        shifts = slice(place.start + SHIFT, place.stop, BLUR_FEATURES)
+        readout, markups = self.readout[shifts], values[self.places[f"{blur.name} references"]]
+        prices = readout @ values - (0 if self.problem.costs is None else self.problem.costs[shifts])
         # A cause that nothing can bring about has no row, and any markup will do.
-        return prices + np.where(markups > 0, markups, 1) + _ROUNDING * (np.abs(readout) @ np.abs(values))
+        prices += np.where(markups > 0, markups, 1) + depth * _ROUNDING * (np.abs(readout) @ np.abs(values))
+        return prices.reshape(len(blur.targets), -1)
 
     @cached_property
     def _order(self) -> list[tuple[int, int, int]]:
@@ -96,7 +95,7 @@ class Formulation:
         return sorted((at, stack, block) for stack, own in stacks for block, at in enumerate(own))
 
     def example(self, bound: DualBound) -> Example:
-        yields = bound.scalars.reshape(-1, len(self.pulses.settings)) if bound.scalars.size else bound.scalars
+        yields = bound.scalars.reshape(-1, self.features.bob.causes) if bound.scalars.size else bound.scalars
         return Example(tuple(bound.state[stack][block] for _, stack, block in self._order), yields)
 
     def certificate(self, bound: DualBound) -> Certificate:
@@ -131,178 +130,169 @@ def _roots(multipliers: Floats, probes: Matrices) -> Matrices:
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None])
 
 
-class _Rows(NamedTuple):
-    number: int
-    lower: ArrayLike
-    upper: ArrayLike
-    nonnegative: bool | NDArray[np.bool_]
-    on_features: NDArray[Any] | None = None  # those from `first` on; the rest are zero
-    on_scalars: NDArray[Any] | None = None
-    first: int = 0
-
-
 def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formulation:
-    receiver, source, relaxation = scenario.receiver, scenario.source, prepared.relaxation
-    detectors = Detectors.of(receiver, with_dark_counts=relaxation.style != "paper")
-    strays = stray_tails(receiver, relaxation.style, relaxation.photons, bool(relaxation.starts))
-    bob = bob_of(detectors, len(source.key_bases), relaxation.style, relaxation.classes, bool(strays))
-    features = Features(relaxation, prepared.bounds.tails + strays, alice_of(source, scenario.is_real), bob)
-    pulses = model_pulses(source, detectors)
+    pulses = model_pulses(scenario.source, scenario.is_real)
+    features = _features(scenario, prepared, pulses)
+    bob = features.bob
+    rows = Rows.of(_groups(features, pulses, data, prepared.bounds.excess))
+    on_features, on_scalars = _coefficients(scenario, features, pulses, data, rows)
+    readout, feature_costs = on_features[:, :-1], on_features[:, -1]
+    on_scalars, scalar_costs = on_scalars[:, :-1], on_scalars[:, -1]
 
-    on_causes = bob.response.T @ data.on_outcomes if data.includes_dark_counts else data.on_outcomes
-    charged, charges = _charge_terms(scenario, detectors, features, pulses, data)
-    rows = {
-        "data": _Rows(
-            len(data.lower), data.lower, data.upper, data.nonnegative, *pulses.split(on_causes + charged)
-        ),
-        **_state_rows(features, prepared.bounds.excess),
-        **_pulse_rows(pulses, len(features.alice.spreads)),
-        "charge": _Rows(0, 0, 0, False),
-    }
-    if charges is not None and data.charge_price is None:
-        rows["charge"] = _Rows(1, 0, np.inf, False, *pulses.split(charges))
-    places = named_slices({name: part.number for name, part in rows.items()})
-    readout, on_scalars, lower, upper, nonnegative = _side_by_side(
-        rows, places, features.count, pulses.unknowns
-    )
-
-    # Secrecy: w(i, 1) × the blocks' entropy, and w(i, 0) × that of one bit for each kept empty pulse.
+    # The entropy: w(i, 1) × that of the blocks, and for each other sector w(i, m) × that of its kept rounds.
     order = data.plan.renyi_order if data.plan else 1.0
-    with ctx.workprec(128):
-        weights = doubles(secret_weights(scenario)) * data.seeks_secrecy
-    of_vacuum, of_one_photon = weights[:, :, 0], weights[:, :, 1]
-    bit = -np.expm1((1 - order) * np.log(2)) / ((order - 1) * np.log(2)) if data.plan else 1.0
-    vacuum = np.zeros((len(on_scalars), *of_vacuum.shape))  # [scalar, key basis, i]
-    if pulses.has_vacuum:
-        vacuum[: len(pulses.settings)] = bit * bob.kept.T[:, :, None] * of_vacuum
-    scalar_costs, feature_costs = vacuum.sum(axis=(1, 2)), None
-    if charges is not None and data.charge_price is not None:
-        on_features, on_others = pulses.split(charges)
-        feature_costs = -np.pad(on_features[:, 0], (0, features.count - len(on_features)))
-        scalar_costs = scalar_costs - on_others[:, 0]
+    with ctx.workprec(BITS):
+        counted = float(undisclosed(scenario)) * data.seeks_secrecy
+        earned = np.zeros((len(pulses.totals), bob.causes, *pulses.key_weights.shape))
+        for index, register in pulses.key_maps:
+            entropies = [float(entropy_of_ket(key_map[:, :, 0], order)) for key_map in register.key_maps]
+            earned[index] = counted * (bob.kept.T * entropies)[:, :, None] * pulses.other_key_weights[index]
+    weights, earned = counted * pulses.key_weights, earned.reshape(-1, *pulses.key_weights.shape)
+    scalar_costs = scalar_costs + earned.sum(axis=(1, 2))
 
     divergence = None
     if data.weights is not None:
-        discounts, others = np.zeros((len(weights), len(lower))), (0, len(lower) - len(data.lower))
-        if data.plan:  # P̃(key, i) = P(key, i) − β ln 2 × secrecy(i)
-            key = np.arange(len(data.lower) - of_vacuum.size, len(data.lower)).reshape(of_vacuum.shape)
-            for basis, own in enumerate(of_one_photon):
+        discounts, others = np.zeros((len(weights), len(rows.lower))), (0, len(rows.lower) - len(data.lower))
+        if data.plan:  # P̃(key, i) = P(key, i) − β ln 2 × entropy(i)
+            key = np.arange(len(data.lower) - weights.size, len(data.lower)).reshape(weights.shape)
+            for basis, own in enumerate(weights):
                 discounts[basis, key[basis]] = data.slope * own / (own.sum() or 1.0)
-            on_scalars[:, key] -= data.slope * vacuum
+            on_scalars[:, key] -= data.slope * earned
         soft = np.pad(np.isfinite(data.upper), others)
         divergence = Divergence(soft, np.pad(data.weights, others), data.slope, data.unit, discounts)
 
     # Few rows are quickest, and keep most digits, as operators of their own.
     folded = divergence is None and not len(on_scalars)
-    blocks = build_blocks(features, prepared.povm, of_one_photon.sum(axis=1), readout if folded else None)
+    blocks = build_blocks(
+        features, prepared.povm, weights.sum(axis=1), _scales(features, rows), readout if folded else None
+    )
     problem = Problem(
         blocks.stacks,
-        lower,
-        upper,
-        nonnegative,
+        rows.lower,
+        rows.upper,
+        rows.nonnegative,
         None if folded else readout,
         Scalars(scalar_costs, on_scalars) if len(on_scalars) else None,
         divergence,
         order,
         terms=len(weights),
-        costs=feature_costs,
-        leeway=_state_leeway(features, data, len(lower)),
+        costs=None if data.charge_price is None else feature_costs,
+        leeway=_leeway(features, pulses, data, len(rows.lower)),
     )
-    return Formulation(scenario, data, pulses, features, blocks, problem, places, readout)
+    return Formulation(scenario, data, pulses, features, blocks, problem, rows.places, readout)
 
 
-def _side_by_side(
-    rows: dict[str, _Rows], places: dict[str, slice], features: int, scalars: int
-) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.bool_]]:
-    count = sum(part.number for part in rows.values())
-    readout, on_scalars = np.zeros((features, count)), np.zeros((scalars, count))
-    lower, upper, nonnegative = np.zeros(count), np.zeros(count), np.zeros(count, dtype=bool)
-    for part, place in zip(rows.values(), places.values(), strict=True):
-        if not part.number:
-            continue
-        lower[place], upper[place], nonnegative[place] = part.lower, part.upper, part.nonnegative
-        if part.on_features is not None:
-            readout[part.first : part.first + len(part.on_features), place] = part.on_features
-        if part.on_scalars is not None:
-            on_scalars[:, place] = part.on_scalars
-    return readout, on_scalars, lower, upper, nonnegative
-
-
-def _charge_terms(
-    scenario: Scenario, detectors: Detectors, features: Features, pulses: Pulses, data: DataRows
-) -> tuple[Floats | float, Floats | None]:
-    """What afterpulses add to the data's rows, and their own term, both as [i, x, cause, row].
-
-    That term is a row, which says that no more charges are spent than are left. Once its multiplier is fixed
-    as the price of a charge, each record has its exact factor, and the term is their sum in the objective.
-    """
-    if not detectors.afterpulse_probability:
-        return 0.0, None
-    sending = pulses.sending[:, :, None, None]
-    if data.charge_price is None:
-        return 0.0, sending * features.bob.charge_surplus[:, None]
-    with ctx.workprec(128):
-        factors = features.bob.response * midpoints(
-            detectors.charge_factors(arb(data.slope * data.charge_price))
+def _features(scenario: Scenario, prepared: Prepared, pulses: Pulses) -> Features:
+    relaxation, style = prepared.relaxation, prepared.relaxation.style
+    detectors = Detectors.of(scenario.receiver, with_dark_counts=style != "paper")
+    strays = stray_tails(scenario.receiver, style, relaxation.photons, bool(relaxation.starts))
+    tails, register = prepared.bounds.tails + strays, in_doubles(pulses.register)
+    with ctx.workprec(BITS):
+        bob = bob_of(detectors, len(register.key_maps), style, relaxation.classes, bool(strays))
+        # The ends of the rows on weight come from the stage `bounds`.
+        constraints = constraints_of(
+            pulses.register, detectors, bob.flags, style, relaxation.photons, tails, [arb(0)] * len(tails)
         )
-    return factors.T @ record_map(scenario, data.table), sending * factors.sum(axis=0)[:, None] / data.slope
+    return Features(relaxation, tails, register, bob, constraints, register.blurs + pulses.blurs)
 
 
-def _state_rows(features: Features, excess: tuple[float, ...]) -> dict[str, _Rows]:
-    """One for each feature past the causes."""
-    relaxation, tails, dark = features.relaxation, features.tails, features.bob.extra_dark
-    strict, has_dark_set = relaxation.style == "strict", len(tails) > len(excess)
-    shown = [
-        -(0 if has_dark_set else dark) * tail.minimum
-        if strict and tail.above == relaxation.photons and tail.witness != STRAY
-        else -np.inf
-        for tail in tails
-    ]
+def _groups(
+    features: Features, pulses: Pulses, data: DataRows, excess: tuple[float, ...]
+) -> dict[str, Group]:
+    bob, relaxation, tails = features.bob, features.relaxation, features.tails
+    groups = {"data": Group(len(data.lower), data.lower, data.upper, data.nonnegative)}
+    for each in features.constraints:
+        groups[each.name] = Group(len(each.least), midpoints(each.least), midpoints(each.most))
+    groups["marginal"] = groups["marginal"]._replace(nonnegative=True)
     # Strict flags imply the bounds on weight. Doubled, those never bind, but still scale the blocks.
-    weights = [each * (2 if strict else 1) for each in excess] + [max(dark, 1e-100)] * has_dark_set
-    lower, upper = features.alice.marginal
-    ends: dict[str, tuple[Any, Any, bool]] = {
-        "marginal": (lower, upper, True),
-        "balance": (0, 0, False),
-        "weight": (-np.inf, weights, True),
-        "shown": (shown, np.inf, False),
-        "coupling": (0, 0, False),
-        "stated": (0, 0, False),
-        "spread": (0, np.inf, False),
-    }
-    rows = {}
-    for name, (least, most, nonnegative) in ends.items():
-        size = (place := features.places[name]).stop - place.start
-        rows[name] = _Rows(size, least, most, nonnegative, np.eye(size) if size else None, first=place.start)
-    return rows
+    weights = [each * (2 if relaxation.style == "strict" else 1) for each in excess]
+    weights += [max(bob.extra_dark, 1e-100)] * (len(tails) - len(excess))
+    groups["weight"] = Group(len(tails), -np.inf, weights, True)
+
+    place, totals = features.places["couplings"], np.outer(pulses.totals, bob.chances).ravel()
+    groups["couplings"] = Group(place.stop - place.start, 0, 0)
+    for blur in features.blurs:
+        groups |= blur_groups(blur, bob.causes, bob.chances)
+    groups["totals"] = Group(len(totals), totals, totals, True)  # of each distribution, in each setting
+    groups["limits"] = Group(len(pulses.ranged) * bob.causes, 0, np.inf)  # on each cause of each spare weight
+    # No more charges are spent than are left. Once its multiplier is fixed, this is part of the objective.
+    has_budget = bool(bob.detectors.afterpulse_probability) and data.charge_price is None
+    groups["charge"] = Group(int(has_budget), 0, np.inf)
+    return groups
 
 
-@lru_cache(maxsize=4)
-def _pulse_rows(pulses: Pulses, uncertain_states: int) -> dict[str, _Rows]:
-    """The total of each distribution in each setting, and a limit on each cause of each spare weight."""
-    totals, causes = pulses.totals.ravel(), np.eye(len(pulses.settings))
-    limits, chances = len(pulses.ranged) * len(causes), np.tile(pulses.chances, uncertain_states)
-    rows = {
-        "totals": _Rows(
-            len(totals), totals, totals, True, on_scalars=np.kron(np.eye(len(pulses.totals)), pulses.settings)
-        ),
-        "limits": _Rows(limits, 0, np.inf, False),
-        "state_totals": _Rows(len(chances), chances, chances, False),
-    }
-    if limits:
-        on_features, on_scalars = np.kron(pulses.one_photon_leeway, causes), np.kron(pulses.leeway, causes)
-        rows["limits"] = rows["limits"]._replace(on_features=on_features, on_scalars=on_scalars)
-    if uncertain_states:
-        sums = np.kron(np.eye(uncertain_states), pulses.settings)
-        rows["state_totals"] = rows["state_totals"]._replace(on_features=sums, first=2 * len(causes))
-    return rows
+def _coefficients(
+    scenario: Scenario, features: Features, pulses: Pulses, data: DataRows, rows: Rows
+) -> tuple[Floats, Floats]:
+    """[feature, row] and [scalar, row], each with the objective as a last column."""
+    bob, settings = features.bob, features.bob.detectors.settings
+    causes = np.arange(bob.causes)
+    on_pulses = _on_pulses(scenario, features, pulses, data, rows).reshape(
+        pulses.sending.size, bob.causes, -1
+    )
+    on_pulse_blurs = through_blurs(pulses.blurs, on_pulses, rows, settings)
+
+    on_carriers = np.tensordot(pulses.least, on_pulses, 1)
+    limits = rows.indices("limits").reshape(-1, bob.causes)
+    on_carriers[:, causes, limits] = pulses.leeway[:, :, None]
+    on_labels, on_distributions = on_carriers[: pulses.labels], on_carriers[pulses.labels :]
+    totals = rows.indices("totals").reshape(-1, len(bob.chances))
+    on_distributions[np.arange(len(totals))[:, None], causes, totals[:, settings]] = 1
+    on_label_blurs = through_blurs(features.register.blurs, on_labels, rows, settings)
+
+    on_features = rows.coefficients(features.count)
+    columns = on_features.shape[1]
+    on_features[features.places["causes"]] = on_labels.reshape(-1, columns)
+    for name in (*(group.name for group in features.constraints), "couplings"):
+        np.fill_diagonal(on_features[features.places[name], rows.places[name]], -1 if name == "weight" else 1)
+    for blur, own in zip(features.blurs, on_label_blurs + on_pulse_blurs, strict=True):
+        on_features[features.places[blur.name]] = own.reshape(-1, columns)
+    return on_features, on_distributions.reshape(-1, columns)
 
 
-def _state_leeway(features: Features, data: DataRows, rows: int) -> Floats | float:
-    """Even an outcome that is never seen may take about ϱ² of the clicks, for the stated check states."""
-    if not len(features.alice.spreads):
+def _on_pulses(scenario: Scenario, features: Features, pulses: Pulses, data: DataRows, rows: Rows) -> Floats:
+    """[i, x, cause, row]: the data's rows and the afterpulses' term, on the true P(cause | i, x)."""
+    bob, sending = features.bob, pulses.sending[:, :, None]
+    on_pulses = rows.coefficients(*pulses.sending.shape, bob.causes)
+    on_data = on_pulses[..., rows.places["data"]]
+    on_data += bob.response.T @ data.on_outcomes if data.includes_dark_counts else data.on_outcomes
+    if data.charge_price is not None:  # each record has its exact factor, and their sum is in the objective
+        with ctx.workprec(BITS):
+            factors = bob.response * midpoints(
+                bob.detectors.charge_factors(arb(data.slope * data.charge_price))
+            )
+        on_data += factors.T @ record_map(scenario, data.table)
+        on_pulses[..., -1] = -sending * factors.sum(axis=0) / data.slope
+    elif bob.detectors.afterpulse_probability:
+        on_pulses[..., rows.places["charge"].start] = sending * bob.charge_surplus
+    return on_pulses
+
+
+def _scales(features: Features, rows: Rows) -> list[NDArray[np.intp]]:
+    """Per auxiliary stack, [block, n]: a row that has the size of each diagonal entry."""
+    scales, bob = [], features.bob
+    if len(bob.couplings):  # the first probes read the diagonal
+        scales.append(
+            rows.indices("couplings").reshape(len(bob.couplings), -1)[:, : features.register.dimension]
+        )
+    for blur in features.blurs:
+        spreads = spread_rows(blur, rows, bob.detectors.settings).ravel()
+        scales.append(np.stack([rows.indices(f"{blur.name} references"), spreads], axis=1))
+    return scales
+
+
+def _leeway(features: Features, pulses: Pulses, data: DataRows, rows: int) -> Floats | float:
+    """Even an outcome that is never seen may have about r² b, for the references of a blur."""
+    if not features.blurs:
         return 0.0
-    sizes, seen = data.on_outcomes.max(axis=2), np.isfinite(data.upper) & data.nonnegative
-    rounds = np.maximum(sizes.sum(axis=(0, 1)), 1e-300)
-    clicks = (data.upper / rounds)[seen].max(initial=0)
-    return np.pad(features.alice.spreads**2 @ sizes[:, 2:].sum(axis=0) * clicks, (0, rows - len(data.upper)))
+    sizes = data.on_outcomes.max(axis=2)  # [i, x, row]
+    rounds = sizes.sum(axis=(0, 1))
+    seen = np.isfinite(data.upper) & data.nonnegative & (rounds > 0)  # a column may have no outcome at all
+    clicks = (data.upper[seen] / rounds[seen]).max(initial=0)
+    of_labels, of_pulses = sizes.sum(axis=0), sizes.reshape(pulses.sending.size, -1)
+    leeway = sum(
+        blur.radii**2 @ own[blur.targets] * (clicks if blur.limited_by else 1)
+        for blurs, own in ((features.register.blurs, of_labels), (pulses.blurs, of_pulses))
+        for blur in blurs
+    )
+    return np.pad(leeway, (0, rows - len(data.upper)))

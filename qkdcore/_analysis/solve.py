@@ -13,7 +13,6 @@ from qkdcore._analysis.formulation import Formulation, Prepared, formulate
 from qkdcore._analysis.minima import find_minima
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.pulses import Pulses
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.check import check
@@ -118,11 +117,12 @@ class Solve:
         raise refusal
 
 
-def _families(pulses: Pulses) -> Indices:
+def _families(formulation: Formulation) -> Indices:
     """[scalar]: the state of Alice's that its pulses have. Empty pulses have none."""
-    states = pulses.mixing.any(axis=1)
+    pulses = formulation.pulses
+    states = pulses.least[pulses.labels :].reshape(-1, *pulses.sending.shape).any(axis=1)
     labels = np.where(states.sum(axis=1) == 1, states.argmax(axis=1), NO_FAMILY)
-    return np.repeat(labels, len(pulses.settings))
+    return np.repeat(labels, formulation.features.bob.causes)
 
 
 @_within_memory()
@@ -140,7 +140,7 @@ def solve_analysis(
 
             iterate = solve_frank_wolfe(reduced, scenario.analysis.sdp_solver, useless_below=useless_below)
         else:
-            iterate = solve_newton(reduced, useless_below, gap, _families(formulation.pulses))
+            iterate = solve_newton(reduced, useless_below, gap, _families(formulation))
     if iterate.status == "stuck":
         raise CertificationError("the solver found no state that fits the observations")
     return Solve(prepared, formulation, reduced, iterate)

@@ -1,5 +1,6 @@
 """The data of a proof. None of it is trusted: the checker accepts it or rejects it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,11 +18,11 @@ def _nothing() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Minorant:
-    """A linear lower bound on f on one block. Bob's part of the block has dimension d."""
+    """A linear lower bound on f on one block. Bob's part has the dimension d, and σ has 2n."""
 
     whitener: Matrices  # C, d × d: C × (the kept operator) stands in for that operator's square root
-    log_state: Matrices  # L, 2d × 2d
-    log_pinched: Matrices  # the two diagonal blocks of T, 2 × d × d
+    log_state: Matrices  # L, 2n × 2n
+    log_pinched: Matrices  # the two diagonal blocks of T, 2 × n × n
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,24 +30,9 @@ class RenyiMinorant:
     """The same for h_α, as its tangent at σ = U diag(λ) U†."""
 
     whitener: Matrices
-    spectrum: Floats  # λ, 2d
-    eigenvectors: Matrices  # nearly U, 2d × 2d
+    spectrum: Floats  # λ, 2n
+    eigenvectors: Matrices  # nearly U, 2n × 2n
     log_pinched: Matrices
-
-
-@dataclass(frozen=True, eq=False)
-class Multipliers:
-    events: Floats  # [row, event], on P(event | row); in a plan, on the probability of that record
-    marginal: Floats  # [probe], on Alice's marginal
-    balance: Floats  # [row × probe], on Bob's settings keeping their probabilities in each set of flags
-    weight: Floats  # [tail] ≥ 0, on P(more than `above` photons) ≤ witness ÷ minimum
-    flags: Floats  # [tail] ≥ 0, on the flags showing the witness with at least its minimum
-    key: Floats = field(default_factory=_nothing)  # in a plan: on the probability of each key record
-    pivots: Floats = field(default_factory=_nothing)  # [i, x, setting], with a range of intensities
-    couplings: Matrices = field(default_factory=_nothing)  # [row]: R, with RR† on an inequality between flags
-    charge: Floats = field(default_factory=_nothing)  # with afterpulses, one λ ≥ 0: bits for each charge left
-    state_pivots: Floats = field(default_factory=_nothing)  # [check state, setting], with a state tolerance
-    state_prices: Floats = field(default_factory=_nothing)  # [check state, cause], likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +46,7 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """An attack that fits the observations. It is no part of the proof."""
+    """An attack that fits the observations. It shows that the proof is not about an empty set."""
 
     factors: tuple[Matrices, ...]  # per block, F of the state FF†; the solver's auxiliary blocks come last
     yields: Floats = field(default_factory=_nothing)  # [distribution, o], for the other photon numbers
@@ -73,7 +59,7 @@ class Certificate:
     style: Style
     photons: int
     tails: tuple[Tail, ...]
-    multipliers: Multipliers
+    multipliers: Mapping[str, Matrices]  # y, by the name of their group of constraints
     # The blocks of 0, 1, … `photons` photons, and then the flags; for each, one for each key basis.
     minorants: tuple[Minorant | RenyiMinorant, ...]
     example: Example

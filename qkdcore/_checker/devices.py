@@ -6,6 +6,7 @@ from typing import get_args
 
 from qkdcore._errors import CertificationError
 from qkdcore._model import presets
+from qkdcore._model.efficiencies import dimming
 from qkdcore._model.layout import MAX_OUTCOMES, MAX_OUTPUTS, Layout, Output
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import (
@@ -48,6 +49,7 @@ def require_devices(scenario: Scenario) -> None:
     require(_description_conditions(receiver))
     require(_layout_conditions(receiver.layout))
     require(_receiver_conditions(receiver))
+    dimming(receiver)  # refuses one that would detect more light than arrives
     require(_source_conditions(source))
     check_arm = [output for output in receiver.layout.outputs if not output.key]
     require(

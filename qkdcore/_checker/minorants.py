@@ -1,4 +1,4 @@
-"""Linear lower bounds on the secrecy of one block: a matrix W with secrecy(ρ) ≥ Tr ρW bits for all ρ ⪰ 0."""
+"""Linear lower bounds on the entropy of one block: a matrix W with entropy(ρ) ≥ Tr ρW bits for all ρ ⪰ 0."""
 
 import numpy as np
 from flint import acb, arb, arb_mat, ctx
@@ -6,6 +6,7 @@ from flint import acb, arb, arb_mat, ctx
 from qkdcore._checker.certificate import Minorant, RenyiMinorant
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import (
+    BITS,
     BallMatrix,
     Balls,
     Matrices,
@@ -13,26 +14,35 @@ from qkdcore._model.balls import (
     balls,
     exact_matrix,
     is_positive_definite,
+    tensor,
     to_array,
     to_matrix,
 )
+from qkdcore._model.sectors import KEY_BITS
 
-# No multiplier enters here. The tangent of h_α divides by α − 1 and by gaps in the spectrum.
-_VON_NEUMANN_BITS, _RENYI_BITS = 96, 192
+
+def entropy_of_ket(amplitudes: Balls, order: float) -> arb:
+    """f or h_α of the pure state with amplitudes[key bit, :]. With p(b) its weight on the bit b, and P = Σ p,
+
+    f = Σ p log₂(P ÷ p),    h_α = Σ p (1 − (p ÷ P)^(α − 1)) ÷ ((α − 1) ln 2).
+    """
+    weights, excess = (abs(amplitudes) ** 2).sum(axis=1), arb(order) - 1
+    logs = np.array([(p / weights.sum()).log() for p in weights])
+    nats = -logs if order == 1 else np.array([-(log * excess).expm1() / excess for log in logs])
+    return arb(weights.dot(nats) / arb.const_log2())
 
 
 def linear_minorant(
-    minorant: Minorant | RenyiMinorant, kept: Balls, key_states: Balls, order: float, index: int
+    minorant: Minorant | RenyiMinorant, kept: Balls, key_map: Balls, order: float, index: int
 ) -> BallMatrix | None:
-    """For σ = GρG† with G = `key_states` ⊗ √kept, and the secrecy f(σ), or h_α(σ) with α = `order`.
-
-    None stands for zero.
-    """
+    """W = G† (the tangent at σ) G ÷ ln 2, for σ = GρG† and G = K ⊗ √kept. The entropy is f(σ), or h_α(σ) with
+    α = `order`. K is key_map[key bit, r, a]. None stands for W = 0."""
     d = len(kept)
-    sizes = {"whitener": (d, d), "spectrum": (2 * d,), "log_pinched": (2, d, d)}
-    if any(part.shape != sizes.get(name, (2 * d, 2 * d)) for name, part in vars(minorant).items()):
+    n = key_map.shape[1] * d  # the dimension of σ for one value of the key bit
+    sizes = {"whitener": (d, d), "spectrum": (KEY_BITS * n,), "log_pinched": (KEY_BITS, n, n)}
+    if any(part.shape != sizes.get(name, (KEY_BITS * n,) * 2) for name, part in vars(minorant).items()):
         raise CertificationError(f"block {index} has the wrong size")
-    if not np.count_nonzero(minorant.whitener):  # secrecy is never negative
+    if not np.count_nonzero(minorant.whitener):  # the entropy is never negative
         return None
 
     # C kept C† ⪯ 1 gives R†R ⪯ kept for R = C kept, and stays strict where kept is singular.
@@ -41,13 +51,12 @@ def linear_minorant(
     if not is_positive_definite(to_array(-root * adjoint(whitening)), -1):
         raise CertificationError(f"block {index} keeps more rounds than the receiver does")
 
-    if isinstance(minorant, Minorant):
-        with ctx.workprec(_VON_NEUMANN_BITS):
+    with ctx.workprec(BITS):  # no multiplier enters here
+        if isinstance(minorant, Minorant):
             nats = _von_neumann_tangent(minorant, index)
-    else:
-        with ctx.workprec(_RENYI_BITS):
+        else:
             nats = _renyi_tangent(minorant, arb(order), index)
-    kraus = to_matrix(np.multiply.outer(key_states, to_array(root)).swapaxes(1, 2).reshape(2 * d, 2 * d))
+    kraus = to_matrix(tensor(key_map.reshape(1, -1, key_map.shape[2]), to_array(root)[None])[0])
     return adjoint(kraus) * nats * kraus / arb.const_log2()
 
 

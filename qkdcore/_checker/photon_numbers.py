@@ -4,7 +4,7 @@ from flint import ctx
 
 from qkdcore._checker.tails import check_tails
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import round_down
+from qkdcore._model.balls import BITS, round_down
 from qkdcore._model.cover import Cover, cover_receiver
 from qkdcore._model.evidence import gather_evidence, witness_ceiling
 from qkdcore._model.scenario import Scenario
@@ -14,7 +14,7 @@ from qkdcore._model.witnesses import Style, Tail, witness_dark_count
 def prove_photon_numbers(
     scenario: Scenario, cover: Cover, style: Style, tails: tuple[Tail, ...], for_mixtures: bool
 ) -> dict[int, float]:
-    """j → a lower bound on the probability that at most j photons arrive in the modes that respond."""
+    """j → b_j = 1 − (the witness's value) ÷ τ ≤ P(at most j photons arrive in the modes that respond)."""
     receiver = scenario.receiver
     bounds = dict.fromkeys(range(1, scenario.analysis.photons + 1), 0.0)
     # The covers drop a dead mode, but its mixtures with a live one respond, and are as dim as Eve likes.
@@ -26,7 +26,7 @@ def prove_photon_numbers(
         optics = cover_receiver(receiver, cover)
         check_tails(optics, witness_dark_count(receiver, style), style, tails)
     evidence = gather_evidence(scenario)
-    with ctx.workprec(128):
+    with ctx.workprec(BITS):
         for tail in tails:
             if tail.above in bounds:
                 excess = witness_ceiling(scenario, evidence, tail.witness, style) / tail.minimum

@@ -17,12 +17,9 @@ from qkdcore._checker.devices import (
     within,
 )
 from qkdcore._model.arms import MAX_CLASS_START
-from qkdcore._model.causes import Detectors
 from qkdcore._model.cover import Cover
-from qkdcore._model.evidence import observed_table
 from qkdcore._model.flags import stray_tails
-from qkdcore._model.frame import probes
-from qkdcore._model.records import kept_events, key_record_names, record_table
+from qkdcore._model.records import kept_events
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._model.witnesses import STRAY, Style
 
@@ -139,51 +136,18 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
     }
 
 
-def _multiplier_conditions(certificate: Certificate) -> Conditions:
-    scenario, y, tails, plan = (
-        certificate.scenario,
-        certificate.multipliers,
-        certificate.tails,
-        certificate.plan,
-    )
-    receiver, source = scenario.receiver, scenario.source
-    settings, checks, absent = len(receiver.layout.settings), len(source.states) - 2, (0,)
-    shapes = {
-        "events": (record_table(scenario, plan.outcomes) if plan else observed_table(scenario)).shape,
-        "marginal": (len(probes(scenario.is_real)),),
-        "balance": (y.balance.size,),
-        "weight": (len(tails),),
-        "flags": (len(tails),),
-        "key": (len(key_record_names(source)),) if plan else absent,
-        "pivots": (len(source.intensities), len(source.states), settings) if source.has_range else absent,
-        "couplings": (len(y.couplings), 2, 2) if y.couplings.size else absent,
-        "charge": (1,) if receiver.afterpulse_probability else absent,
-        "state_pivots": (checks, settings) if source.state_tolerance_deg else absent,
-        "state_prices": (checks, len(Detectors.of(receiver).causes))
-        if source.state_tolerance_deg
-        else absent,
-    }
-    parts = [
-        *vars(y).items(),
-        *(part for minorant in certificate.minorants for part in vars(minorant).items()),
-    ]
-    entries = np.float64 if scenario.is_real else np.complex128
-    matrices = ("couplings", "whitener", "log_state", "log_pinched", "eigenvectors")
-    on_witnesses = [
-        weight for tail, weight in zip(tails, y.weight.ravel(), strict=False) if tail.witness != STRAY
-    ]
+def _minorant_conditions(certificate: Certificate) -> Conditions:
+    entries = np.float64 if certificate.scenario.is_real else np.complex128
+    parts = [part for minorant in certificate.minorants for part in vars(minorant).items()]
     return {
         "the kind of entropy": all(
-            type(m) is (RenyiMinorant if plan else Minorant) for m in certificate.minorants
+            type(minorant) is (RenyiMinorant if certificate.plan else Minorant)
+            for minorant in certificate.minorants
         ),
         "a number that is no finite double": all(
-            array.dtype == (entries if name in matrices and array.size else np.float64)
+            array.dtype == (np.float64 if name == "spectrum" else entries) and np.isfinite(array).all()
             for name, array in parts
-        )
-        and bool(np.isfinite(np.concatenate([array.ravel() for _, array in parts])).all()),
-        "the multipliers' shape": {name: part.shape for name, part in vars(y).items()} == shapes,
-        "a multiplier's sign": all((part >= 0).all() for part in (y.weight, y.flags, y.charge)),
-        "a bound on weight that the table cannot give": scenario.is_ideal or not any(on_witnesses),
+        ),
     }
 
 
@@ -193,4 +157,4 @@ def require_premises(certificate: Certificate) -> None:
     require({"the regime": (plan is None) == (scenario.finite is None)})
     require(_plan_conditions(plan, scenario) if plan else {})
     require(_analysis_conditions(certificate))
-    require(_multiplier_conditions(certificate))
+    require(_minorant_conditions(certificate))

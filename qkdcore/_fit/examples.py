@@ -42,9 +42,11 @@ def require_expected(plan: Plan, attack: Attack, observations: Observations) -> 
         explained = np.allclose(plan.expected, simulated_outcomes(scenario, observations), rtol=1e-12, atol=0)
     else:
         nats = misfits(scenario.data, expected_counts(scenario, scenario.data, plan.expected)).sum()
+        # The rounds without a click are the rest of all rounds, and no more exact than the clicks' sum.
+        leeway = np.array([1e-15 if each.clicks else 1e-7 for each in scenario.receiver.layout.outcomes])
         explained = (
             attack.fits()
-            and np.allclose(plan.expected, attack.outcomes(), rtol=1e-7, atol=1e-15)
+            and np.allclose(plan.expected, attack.outcomes(), rtol=1e-7, atol=leeway)
             and nats <= misfit_limit(scenario.data)
         )
     if not explained:

@@ -4,14 +4,23 @@ K is the operator "only the key arm clicks" and C "only the check arm clicks", b
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 
 from flint import arb, ctx
 
-from qkdcore._model.balls import adjugate, determinant, eigenvalues, round_down, round_up
+from qkdcore._model.balls import (
+    BITS,
+    EXACT_BITS,
+    adjugate,
+    determinant,
+    eigenvalues,
+    per_precision,
+    round_down,
+    round_up,
+)
 from qkdcore._model.layout import Layout
 from qkdcore._model.operators import setting_chances
-from qkdcore._model.optics import EXACT_BITS, Optics, click_operators, per_setting
+from qkdcore._model.optics import Optics, click_operators, per_setting
 
 MAX_CLASS_START = 64
 # Any smaller factor is valid too, and these limits keep the solver in range.
@@ -41,7 +50,7 @@ def has_key_setting(layout: Layout) -> bool:
     return len(layout.settings) > 1 and all(o.key == (o.setting == key_setting) for o in layout.outputs)
 
 
-@lru_cache(maxsize=16)
+@per_precision
 def photon_classes(optics: Optics, starts: tuple[int, ...]) -> tuple[PhotonClass, ...]:
     """One class from each of `starts` up to the next."""
     if not starts:
@@ -73,14 +82,14 @@ def _least_detection(optics: Optics) -> list[float]:
 
 def _split_by_a_setting(layout: Layout, least: list[float], first: int, last: int | None) -> PhotonClass:
     """A setting of probability p clicks with between p (1 − (1 − r)ⁿ) and p."""
-    with ctx.workprec(128):
+    with ctx.workprec(BITS):
         chances = setting_chances(layout)
         clicks = chances * [1 - (1 - arb(r)) ** first for r in least]
         z, key = chances[layout.key_setting], clicks[layout.key_setting]
         return _photon_class(first, last, [key / (1 - z), (clicks.sum() - key) / z], arb(0))
 
 
-@lru_cache(maxsize=16)
+@per_precision
 def key_share_range(optics: Optics) -> tuple[float, float]:
     """The least and the greatest probability that a photon which is detected is so in the key arm."""
     in_key_arm, least, most = [output.key for output in optics.layout.outputs], 1.0, 0.0

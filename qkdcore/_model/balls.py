@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import is_dataclass
 from fractions import Fraction
 from functools import lru_cache, wraps
-from operator import mul, truediv
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,9 +20,15 @@ Matrices = NDArray[Any]  # of doubles, real or complex
 BallMatrix = Any  # arb_mat or acb_mat
 Built = TypeVar("Built")
 
-_ZERO = arb(0)
+# Too few bits only widen the balls. That can make a true claim fail, but never a false one pass.
+BITS = 192
+DEEP_BITS = 640  # where a sum cancels down to a tiny probability, or to zero
+EXACT_BITS = 2400  # products of a few doubles are exact, so that ideal optics give exact results
+
 _to_ball, _to_complex_ball = np.frompyfunc(arb, 1, 1), np.frompyfunc(acb, 1, 1)
 conjugate = np.frompyfunc(lambda ball: ball.conjugate() if isinstance(ball, acb) else ball, 1, 1)
+real_part = np.frompyfunc(lambda ball: ball.real, 1, 1)
+larger, smaller = np.frompyfunc(arb.max, 2, 1), np.frompyfunc(arb.min, 2, 1)
 
 
 def balls(values: ArrayLike) -> Balls:
@@ -36,7 +41,7 @@ def balls(values: ArrayLike) -> Balls:
 
 def per_precision(build: Callable[..., Built]) -> Callable[..., Built]:
     """Keep the latest results for each working precision. Callers share them, so they are read-only."""
-    kept = lru_cache(maxsize=32)(lambda _, *arguments: _frozen(build(*arguments)))
+    kept = lru_cache(maxsize=64)(lambda _, *arguments: _frozen(build(*arguments)))
     return wraps(build)(lambda *arguments: kept(ctx.prec, *arguments))
 
 
@@ -59,7 +64,7 @@ def is_exactly_zero(array: Balls) -> bool:
 def midpoints(array: Balls) -> Matrices:
     """For the solver. What may be zero is zero."""
     kind = complex if is_complex(array) else float
-    known = [0 if ball.contains(_ZERO) else kind(ball) for ball in array.flat]
+    known = [0 if ball.contains(0) else kind(ball) for ball in array.flat]
     return np.array(known, kind).reshape(array.shape)
 
 
@@ -89,6 +94,24 @@ def product(left: Balls, right: Balls) -> Balls:
     """left @ right for a matrix `right`, done by FLINT."""
     flat = to_array(to_matrix(left.reshape(-1, len(right))) * to_matrix(right))
     return flat.reshape(*left.shape[:-1], right.shape[1])
+
+
+def mix(weights: Balls, operators: Balls) -> Balls:
+    """[j]: Σ_i weights[i, j] × operators[i]."""
+    flat = operators.reshape(len(operators), math.prod(operators.shape[1:]))
+    return to_array(to_matrix(weights.T) * to_matrix(flat)).reshape(weights.shape[1], *operators.shape[1:])
+
+
+def tensor(left: Balls, right: Balls) -> Balls:
+    """The Kronecker product of two stacks of matrices, pair by pair."""
+    rows, columns = left.shape[1] * right.shape[1], left.shape[2] * right.shape[2]
+    return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, rows, columns)
+
+
+def traces(left: Balls, right: Balls) -> Balls:
+    """[i, j]: Tr(left[i] × right[j]), for two stacks of Hermitian matrices."""
+    entries = math.prod(left.shape[1:])
+    return np.asarray(real_part(product(left.reshape(-1, entries), right.T.reshape(entries, -1))))
 
 
 def adjoint(matrix: BallMatrix) -> BallMatrix:
@@ -126,19 +149,14 @@ def adjugate(matrix: Balls) -> Balls:
     return np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
 
 
-def is_positive_definite(matrix: Balls, shift: float | arb = _ZERO) -> bool:
-    """Whether every Hermitian matrix inside the balls is ≻ shift × identity, by an LDL† factorization."""
-    minus_pivots: list[arb] = []
-    minus_rows: list[list[Any]] = []  # of L, conjugated
-    for i, row in enumerate(matrix.tolist()):
-        factors: list[Any] = []  # this row of L D
-        for entry, earlier in zip(row, minus_rows, strict=False):
-            factors.append(sum(map(mul, factors, earlier), entry))
-        own = list(map(truediv, factors, minus_pivots))
-        if own and isinstance(own[-1], acb):  # each factor is built from all earlier ones
-            own = conjugate(np.array(own, dtype=object)).tolist()
-        minus_rows.append(own)
-        minus_pivots.append(shift - sum(map(mul, factors, own), row[i]).real)
-        if not minus_pivots[i] < _ZERO:
+def is_positive_definite(matrix: Balls, shift: float = 0.0) -> bool:
+    """Whether every Hermitian A inside the balls has A − shift × 1 = L D L† with a positive diagonal D."""
+    size = len(matrix)
+    lower, pivots = np.empty((size, size), object), np.empty(size, object)  # L, and D
+    for j in range(size):
+        column = matrix[j:, j] - lower[j:, :j].dot(pivots[:j] * conjugate(lower[j, :j]))
+        pivots[j] = column[0].real - shift
+        if not pivots[j] > 0:
             return False
+        lower[j + 1 :, j] = column[1:] / pivots[j]
     return True

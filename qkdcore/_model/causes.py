@@ -1,7 +1,7 @@
 """What Eve can make a round do, before the detectors add their dark counts.
 
 A cause is an outcome of the light; with a hold-off, a round that is silenced, dark counts included; or, with
-afterpulses, a stray round, whose outcome she chooses by spending a charge. Only light earns any secrecy.
+afterpulses, a stray round, whose outcome she chooses by spending a charge. Only light earns any key.
 
 A range of dark counts needs no cause of its own. Every allowed set of them is the least one and, in at most
 `extra_dark_probability` of the rounds, a further click. Eve is handed such a round as a flag of her choice.
@@ -16,9 +16,9 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from qkdcore._model.balls import Balls, balls, per_precision
+from qkdcore._model.balls import Balls, balls, larger, per_precision
 from qkdcore._model.layout import KEY_ARMS, Layout
-from qkdcore._model.operators import dark_response
+from qkdcore._model.operators import dark_response, setting_chances
 from qkdcore._model.scenario import Column, Receiver
 
 
@@ -68,6 +68,12 @@ class Detectors:
             d: len(slots) - slots.index(d) for each in self.layout.slots for slots in each for d in slots
         }
         return np.array([sum(hidden[d] for d in outcome.clicks) for outcome in self.layout.outcomes])
+
+    def greatest_mean(self, values: Balls) -> arb:
+        """Of values[cause], over all distributions that leave each of Bob's settings its probability."""
+        chances = setting_chances(self.layout)
+        greatest = np.array([larger.reduce(values[self.settings == s]) for s in range(len(chances))])
+        return arb(chances.dot(greatest))
 
     def least_dark_counts(self) -> tuple[arb, ...]:
         return tuple(arb(dark) * (1 - arb(self.dark_count_tolerance)) for dark in self.dark_count)

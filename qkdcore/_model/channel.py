@@ -4,22 +4,18 @@ import math
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 from flint import arb
 
 from qkdcore._model.balls import (
-    BallMatrix,
     Balls,
     balls,
-    exact_matrix,
     per_precision,
     product,
     ratio,
-    to_array,
-    to_matrix,
+    traces,
 )
 from qkdcore._model.efficiencies import dimming
 from qkdcore._model.layout import Layout
@@ -31,12 +27,13 @@ from qkdcore._model.operators import (
     setting_chances,
 )
 from qkdcore._model.optics import unit_operators
+from qkdcore._model.polarization import QUBIT
 from qkdcore._model.scenario import Channel, Receiver, Source
 from qkdcore._model.source import normalized, sending_probabilities
 
 _ENTRIES_AT_ONCE = 8192  # keeps the memory of a large scan flat
 
-_exp, _real = np.frompyfunc(arb.exp, 1, 1), np.frompyfunc(lambda ball: ball.real, 1, 1)
+_exp = np.frompyfunc(arb.exp, 1, 1)
 
 Monomial = tuple[int, ...]  # detectors, with repeats
 
@@ -82,7 +79,7 @@ def _silences(receiver: Receiver, means: dict[Monomial, arb], reaching: Balls, n
     """
     layout = receiver.layout
     # −Σ a_d over the outputs that S has on each detector, as [detector, pulse, S]
-    sums = to_array(to_matrix(reaching) * _sets_by_detector(layout))
+    sums = product(reaching, _sets_by_detector(layout))
     sums = sums.reshape(len(reaching), len(layout.detectors), -1).swapaxes(0, 1)
     # The mean of m (m − 1) … (m − n + 1), for each degree n.
     falling = [sum(p * math.perm(m, n) for m, p in enumerate(numbers)) for n in range(len(numbers))]
@@ -93,16 +90,15 @@ def _silences(receiver: Receiver, means: dict[Monomial, arb], reaching: Balls, n
     return silent
 
 
-@cache
 def _repeats(monomial: Monomial) -> int:
     return math.prod(map(math.factorial, Counter(monomial).values()))
 
 
-@lru_cache(maxsize=16)
-def _sets_by_detector(layout: Layout) -> BallMatrix:
+@per_precision
+def _sets_by_detector(layout: Layout) -> Balls:
     """[output, (detector, S)]: −1 where the output is on that detector, and in the set S."""
     on_detector = np.eye(len(layout.detectors))[list(layout.detector_of)]
-    return exact_matrix(
+    return balls(
         -(on_detector[:, :, None] * outputs_in_sets(layout).T[:, None]).reshape(len(on_detector), -1)
     )
 
@@ -113,12 +109,10 @@ def _poisson_silences(receiver: Receiver, reaching: Balls) -> Balls:
     for start in range(0, len(receiver.modes), step := max(1, _ENTRIES_AT_ONCE // len(reaching))):
         efficiency = balls(receiver.modes[start : start + step]).T[list(layout.detector_of)]
         silent = _exp(-reaching.T[:, :, None] * efficiency[:, None])
-        empty = balls(np.ones(silent.shape[1:]))
-
-        def add(others: Balls, output: int, silent: Balls = silent, empty: Balls = empty) -> Balls:
-            return np.asarray(silent[output] if others is empty else others * silent[output])
-
-        totals = totals + over_silent_sets(layout, empty, add).sum(axis=2).T
+        totals = (
+            totals
+            + over_silent_sets(layout, balls(np.ones(silent.shape[1:])), silent, np.multiply).sum(axis=2).T
+        )
     return np.asarray(totals / len(receiver.modes))
 
 
@@ -137,12 +131,12 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
 
     def reach(states: Balls) -> Balls:
         """[(moment, state), output]: Tr(state × the output's operator) × the transmission."""
-        traces = _real(product(states.reshape(-1, 4), unit_operators(layout).T.reshape(4, -1)))
-        return np.asarray(np.multiply.outer(survival, traces).reshape(-1, len(layout.outputs)))
+        lossless = traces(states, unit_operators(layout))
+        return np.asarray(np.multiply.outer(survival, lossless).reshape(-1, len(layout.outputs)))
 
     # Each photon is turned, depolarized and lost on its own.
     turned = np.array([state.operator(channel.misalignment_deg) for state in source.polarizations])
-    reaching = reach(turned * (1 - noise) + balls(np.eye(2)) * (noise / 2))
+    reaching = reach(turned * (1 - noise) + balls(np.eye(QUBIT)) * (noise / 2))
     passed = [
         _silences(receiver, means, reaching, normalized(intensity.photon_numbers))
         if intensity.photon_numbers
@@ -153,28 +147,19 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
     ]
     silences = np.array(passed).reshape(len(passed), len(survival), len(turned), -1).swapaxes(0, 1)
 
-    if (
-        photons
-    ):  # The resent state is a polynomial of degree `photons` in e^(2iθ): photons + 1 angles suffice.
+    if photons:
+        # The resent state is a polynomial of degree `photons` in e^(2iθ): photons + 1 angles suffice.
         kets = np.array([(arb(step) / (photons + 1)).sin_cos_pi()[::-1] for step in range(photons + 1)])
         exactly = balls(np.eye(photons + 1)[-1])
         resent = _silences(receiver, means, reach(kets[:, :, None] * kets[:, None]), exactly)
         resent = resent.reshape(len(survival), 1, 1, photons + 1, -1).sum(axis=3)
         silences = silences * (1 - resend) + resent * (resend / (photons + 1))
-    light = to_array(to_matrix(silences.reshape(-1, silences.shape[-1])) * _expansion(layout))
-    return light.reshape(silences.shape)
-
-
-@per_precision
-def _expansion(layout: Layout) -> BallMatrix:
-    """[S, o], without dark counts."""
-    return to_matrix(outcomes_from_silences(layout, (0.0,) * len(layout.detectors)).T)
+    return product(silences, outcomes_from_silences(layout, (0.0,) * len(layout.detectors)).T)
 
 
 def over_time(channel: Channel, per_moment: Balls) -> Balls:
-    return np.asarray(
-        np.tensordot(_moments_in_time(channel)[0], per_moment, 1) if channel.curve else per_moment[0]
-    )
+    """The mean over the channel's moments, each weighed by its duration."""
+    return np.asarray(np.tensordot(_moments_in_time(channel)[0], per_moment, 1))
 
 
 def hold_off_rounds(receiver: Receiver, source: Source) -> int:
@@ -186,11 +171,7 @@ def hold_off_rounds(receiver: Receiver, source: Source) -> int:
 
 def detect(receiver: Receiver, source: Source, light: Balls) -> Balls:
     """From `simulate_light` to what Bob sees at each moment, with dark counts, afterpulses and hold-offs."""
-    seen = (
-        product(light, dark_response(receiver.layout, receiver.dark_count).T)
-        if any(receiver.dark_count)
-        else light
-    )
+    seen = product(light, dark_response(receiver.layout, receiver.dark_count).T)
     if receiver.afterpulse_probability or receiver.hold_off_ns:
         return np.array([_with_memory(receiver, source, moment) for moment in seen])
     return seen
@@ -208,7 +189,7 @@ def _with_memory(receiver: Receiver, source: Source, seen: Balls) -> Balls:
         clicks = np.tensordot(sending, seen, 2).dot(balls(fires))
         slots = chances.dot(balls([list(map(len, setting)) for setting in layout.slots]))
         further = clicks * afterpulse / (1 - (1 - clicks) * afterpulse) / slots
-        seen = product(seen, dark_response(layout, [each.min(arb(1)) for each in further]).T)
+        seen = product(seen, dark_response(layout, tuple(each.min(arb(1)) for each in further)).T)
     silent = np.array([arb(0) if outcome.clicks else chances[outcome.setting] for outcome in layout.outcomes])
     clicks = np.tensordot(sending, seen, 2)[[bool(outcome.clicks) for outcome in layout.outcomes]].sum()
     live = 1 / (1 + hold_off_rounds(receiver, source) * clicks)

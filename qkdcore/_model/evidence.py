@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, ctx
 
-from qkdcore._model.balls import Balls, Floats, ratio
+from qkdcore._model.balls import BITS, DEEP_BITS, Balls, Floats, balls, ratio
 from qkdcore._model.binomial import confidence_interval
-from qkdcore._model.causes import Detectors
 from qkdcore._model.channel import detect, over_time, simulate_light
-from qkdcore._model.records import ANY_CLICK, Table, kept_events, key_record_names
+from qkdcore._model.records import ANY_CLICK, Table, kept_events, key_record_names, sifted_sums
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
-from qkdcore._model.witnesses import STRAY, Style, witness_weights
+from qkdcore._model.witnesses import Style, witness_weights
 
-_IDEAL_BITS = 640  # an impossible outcome takes a huge multiplier there, which multiplies its ball's radius
-_BITS = 192
+_RISK_OF_SUMS = 0.5
 
-_Terms = list[tuple[tuple[int, ...], arb]]  # cells of a table, each with its weight
+
+class Pooled(NamedTuple):
+    """Sums of cells that have an interval of their own, narrower than the sum of the cells' intervals."""
+
+    weights: Balls  # [sum, row, event]
+    lower: Balls  # [sum]: bounds on Σ weights × P(event | row)
+    upper: Balls
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class Evidence:
     table: Table
     lower: Balls  # [row, event]: bounds on P(event | row); for the counts of a finite run, their frequencies
     upper: Balls
+    pooled: Pooled
     before_dark_counts: Balls | None = None  # [x, outcome]: only for an ideal scenario's simulated channel
 
 
@@ -39,61 +45,72 @@ def observed_table(scenario: Scenario) -> Table:
 def gather_evidence(scenario: Scenario) -> Evidence:
     table, receiver, data = observed_table(scenario), scenario.receiver, scenario.data
     if isinstance(data, Counts):
-        with ctx.workprec(160):
-            return Evidence(table, *_intervals(data, scenario.finite is not None))
-    with ctx.workprec(_IDEAL_BITS if scenario.is_ideal else _BITS):
+        with ctx.workprec(BITS):
+            return _from_counts(table, data, scenario.finite is not None)
+    # In the paper's setting an impossible outcome takes a huge multiplier, which multiplies its ball's
+    # radius.
+    with ctx.workprec(DEEP_BITS if scenario.is_ideal else BITS):
         light = simulate_light(receiver, data, scenario.source)
         seen = over_time(data, detect(receiver, scenario.source, light))
         _, intensities, states, _ = zip(*table.parts(), strict=True)
         exact = seen[intensities, states]
-        return Evidence(table, exact, exact, over_time(data, light)[0] if scenario.is_ideal else None)
+        before = over_time(data, light)[0] if scenario.is_ideal else None
+        return Evidence(table, exact, exact, _no_sums(table), before)
 
 
-def _intervals(counts: Counts, is_finite: bool) -> tuple[Balls, Balls]:
-    risk = arb(counts.failure_probability) / (len(counts.rows) * (len(counts.outcomes) + 1))
+def _no_sums(table: Table) -> Pooled:
+    return Pooled(balls(np.zeros((0, *table.shape))), balls([]), balls([]))
 
-    def ends(count: int, sent: int) -> tuple[arb, arb]:
-        return (arb(count) / sent,) * 2 if is_finite else confidence_interval(count, sent, risk)
 
-    rows = zip(counts.clicks, counts.sent, strict=True)
-    table = np.array([[ends(count, sent) for count in (*clicks, sum(clicks))] for clicks, sent in rows])
-    return table[..., 0], table[..., 1]
+def _from_counts(table: Table, counts: Counts, is_finite: bool) -> Evidence:
+    """The intervals of the cells and of the sums share the failure probability."""
+    cells = np.array([(*clicks, sum(clicks)) for clicks in counts.clicks], object)
+    sent = np.array(counts.sent, object)[:, None]
+    if is_finite:
+        frequencies = np.frompyfunc(arb, 1, 1)(cells) / sent
+        return Evidence(table, frequencies, frequencies, _no_sums(table))
+
+    risk = arb(counts.failure_probability)
+    if counts.is_sifted or not counts.pools_cells:
+        return Evidence(table, *_intervals(cells, sent, risk / cells.size), _no_sums(table))
+    # The rounds of several rows have unequal probabilities. Their total still has thinner tails than a
+    # binomial one with the same mean (Hoeffding, 1956).
+    members = sifted_sums(table).astype(object)
+    rounds = (members.max(axis=2) * sent.T).sum(axis=1)
+    weights = np.frompyfunc(arb, 1, 1)(members * sent) / rounds[:, None, None]
+    of_sums = _intervals(
+        (members * cells).sum(axis=(1, 2)), rounds, risk * _RISK_OF_SUMS / max(len(members), 1)
+    )
+    of_cells = _intervals(cells, sent, risk * (1 - _RISK_OF_SUMS) / cells.size)
+    return Evidence(table, *of_cells, Pooled(weights, *of_sums))
+
+
+def _intervals(counts: Balls, rounds: Balls, risk: arb) -> tuple[Balls, Balls]:
+    """The lower and the upper ends. Each interval fails with at most this risk."""
+    ends = [confidence_interval(count, trials, risk) for count, trials in np.broadcast(counts, rounds)]
+    lower, upper = np.array(ends, object).reshape(-1, 2).T
+    return lower.reshape(counts.shape), upper.reshape(counts.shape)
 
 
 def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style: Style) -> arb:
-    """An upper bound on the witness's value: with the dark counts for the paper, and else before them.
-
-    But for STRAY, only an ideal scenario has one, as only its table shows the outcomes of single photons.
-    """
-    receiver = scenario.receiver
-    if witness == STRAY:
-        return Detectors.of(receiver).extra_dark_probability()
-    assert scenario.is_ideal
-    weights, largest = _weights_by_state(evidence.table, witness, style)
-    dark_counts = style == "paper"
-    if not dark_counts and evidence.before_dark_counts is not None:
+    """An upper bound on Tr Fρ = Σ weight(x, o) P(o | x): with the dark counts for the paper's flags, and else
+    before them. Only the paper's setting has one, as only its table shows the outcomes of single photons."""
+    if not scenario.is_ideal:
+        return arb.pos_inf()
+    table = evidence.table
+    terms = witness_weights(table.layout, witness, style)
+    weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # the wrong output for H is V, and so on
+    if style != "paper" and evidence.before_dark_counts is not None:
         return _weighted_sum(weights, evidence.before_dark_counts)
-    total = _weighted_sum(largest, evidence.upper)
-    for dark in () if dark_counts else receiver.dark_count:
+    largest_in_event = (weights[:, None] * table.members).max(axis=2) * np.not_equal(table.events, ANY_CLICK)
+    total = _weighted_sum(largest_in_event, evidence.upper)
+    for dark in () if style == "paper" else scenario.receiver.dark_count:
         total /= 1 - arb(dark)  # with no dark count at all, an outcome stays what it was
     return total
 
 
-@lru_cache(maxsize=16)
-def _weights_by_state(table: Table, witness: str, style: Style) -> tuple[_Terms, _Terms]:
-    """The witness's weights on P(o | x), and the largest of them in each event but ANY_CLICK."""
-    terms = witness_weights(table.layout, witness, style)
-    weights = terms[0] / 4 + terms[[2, 1, 4, 3]] / 2  # the wrong output for H is V, and so on
-    largest = (weights[:, None] * table.members).max(axis=2) * np.not_equal(table.events, ANY_CLICK)
-    return _terms(weights), _terms(largest)
-
-
-def _terms(weights: Floats) -> _Terms:
-    return [(cell, arb(weight)) for cell, weight in np.ndenumerate(weights) if weight]
-
-
-def _weighted_sum(terms: _Terms, values: Balls) -> arb:
-    return sum((weight * values[cell] for cell, weight in terms), arb(0))
+def _weighted_sum(weights: Floats, values: Balls) -> arb:
+    return arb(0) + (weights[weights > 0] * values[weights > 0]).sum()
 
 
 def kept_pairs(table: Table, values: Balls, intensity: str, basis: str) -> Balls:

@@ -1,4 +1,4 @@
-"""The flags: rounds of one sent photon whose cause Eve sets at will, each with a 2 × 2 operator σ of Alice.
+"""The flags: rounds whose cause Eve sets at will. Each leaves an operator σ on the register of its sector.
 
 They come in sets: one for each class of photon numbers above the threshold, and one each for the further
 clicks of a range of dark counts, for rounds that are held off, and for stray rounds.
@@ -24,7 +24,7 @@ from qkdcore._model.witnesses import STRAY, Style, Tail
 class Flags:
     causes: NDArray[np.intp]  # [flag]
     kinds: NDArray[np.str_]  # [flag]
-    earnings: Balls  # [key basis, flag]: the multiple of the secrecy of σ that it earns
+    earnings: Balls  # [key basis, flag]: the multiple of the entropy of σ that it earns
     balances: Balls  # [row, flag]: Σ coefficient × σ = 0, as Eve does not choose Bob's setting
     couplings: Balls  # [row, flag]: Σ coefficient × σ ⪰ 0
 

@@ -48,14 +48,6 @@ class Layout:
     probabilities: tuple[Fraction, ...] = (Fraction(1),)  # of the settings; they add up to exactly 1
     joiner: str = "+"  # between the outputs in an outcome's name
 
-    def __hash__(self) -> int:
-        return self._fingerprint
-
-    @cached_property
-    def _fingerprint(self) -> int:
-        """Many results are cached by their layout, and fractions are slow to hash."""
-        return hash((self.probabilities, *((output.share, output.sees) for output in self.outputs)))
-
     @cached_property
     def detectors(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(output.detector for output in self.outputs))

@@ -8,7 +8,7 @@ nothing here: the balls carry hundreds of bits, and account for what is lost.
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, reduce
+from functools import cache, reduce
 from math import comb
 from typing import Any
 
@@ -16,23 +16,22 @@ import numpy as np
 from flint import acb_poly, arb, arb_poly
 
 from qkdcore._model.balls import (
-    BallMatrix,
     Balls,
     Floats,
     balls,
-    exact_matrix,
     is_complex,
+    mix,
     per_precision,
     ratio,
-    to_array,
-    to_matrix,
+    tensor,
 )
 from qkdcore._model.layout import Layout
 from qkdcore._model.optics import Block, Optics
+from qkdcore._model.polarization import QUBIT
 
-DarkCounts = Sequence[float | arb]  # per detector, for each of its outputs
+DarkCounts = tuple[float | arb, ...]  # per detector, for each of its outputs
 
-_IDENTITY = balls(np.eye(2))
+_IDENTITY = balls(np.eye(QUBIT))
 
 
 def setting_chances(layout: Layout) -> Balls:
@@ -46,7 +45,7 @@ def _per_detector(layout: Layout, dark_count: DarkCounts, build: Callable[[int, 
         factors = [
             build(len(slots), arb(dark))[None] for slots, dark in zip(setting, dark_count, strict=True)
         ]
-        (matrix,) = reduce(_tensor, reversed(factors))
+        (matrix,) = reduce(tensor, reversed(factors))
         part = slice(start, start := start + len(matrix))
         result[part, part] = matrix
     return result
@@ -81,29 +80,25 @@ def outcomes_from_silences(layout: Layout, dark_count: tuple[float, ...]) -> Bal
     return np.asarray(_per_detector(layout, dark_count, detector) * chances[:, None])
 
 
-def over_silent_sets(layout: Layout, empty: Balls, add: Callable[[Balls, int], Balls]) -> Balls:
-    """[S]: a quantity for each set, built up from that of the empty one by add(quantity, output)."""
+def over_silent_sets(layout: Layout, empty: Balls, of_outputs: Balls, join: np.ufunc) -> Balls:
+    """[S]: the sum or the product of of_outputs[d] over the outputs d in S. `empty` is that of no output."""
     stack = []
     for setting in layout.slots:
         sets = [empty]
         for slots in setting:
             latest = sets
             for output in slots:
-                latest = [add(quantity, output) for quantity in latest]
+                latest = [join(quantity, of_outputs[output]) for quantity in latest]
                 sets = sets + latest
         stack += sets
     return np.array(stack)
 
 
+@per_precision
 def outputs_in_sets(layout: Layout) -> Floats:
     """[S, output]: 1 where the set holds the output."""
-    outputs = np.eye(len(layout.outputs))
-    return over_silent_sets(layout, np.zeros(len(outputs)), lambda others, output: others + outputs[output])
-
-
-@lru_cache(maxsize=16)
-def _outputs_in(layout: Layout, sets: tuple[int, ...]) -> BallMatrix:
-    return exact_matrix(outputs_in_sets(layout)[list(sets)])
+    outputs = len(layout.outputs)
+    return over_silent_sets(layout, np.zeros(outputs), np.eye(outputs), np.add)
 
 
 @per_precision
@@ -126,55 +121,41 @@ def _symmetric_power(one_photon: Balls, photons: int) -> Balls:
     return np.asarray(np.fromiter(entries, object).reshape(-1, size, size) * _fock_norms(photons))
 
 
-def _tensor(left: Balls, right: Balls) -> Balls:
-    """The Kronecker product of two stacks of matrices, pair by pair."""
-    size = left.shape[1] * right.shape[1]
-    return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, size, size)
-
-
 class Silences:
-    """The operators "no photon is detected in S", on any block: for these sets S, or else for all."""
+    """The operators "no photon is detected in S", on any block: for these sets S, or else for all.
+
+    One photon stays undetected with 1 − Σ_{d∈S} E(d, s). Several in one mode do with its symmetric power, and
+    the modes of a block multiply as tensor factors.
+    """
 
     def __init__(self, optics: Optics, sets: Sequence[int] = ()) -> None:
-        self._optics, self._sets = optics, tuple(sets or range(len(optics.layout.outcomes)))
-        self._stacks: dict[Block, Balls] = {(): np.full((len(self._sets), 1, 1), arb(1))}
-        self._rows: dict[Block, BallMatrix] = {}
+        members = outputs_in_sets(optics.layout)
+        self._optics, self._members = optics, balls(members[list(sets)] if sets else members)
+        self.on = cache(self._on)  # blocks share their factors
 
-    def _stack(self, block: Block) -> Balls:
-        if block not in self._stacks:
-            self._stacks[block] = self._build_stack(block)
-        return self._stacks[block]
-
-    def _build_stack(self, block: Block) -> Balls:
+    def _on(self, block: Block) -> Balls:
+        """[S]: the operator on Bob's part of the block."""
+        if not block:
+            return np.full((len(self._members), 1, 1), arb(1))
         if len(block) > 1:
-            return _tensor(self._stack(block[:1]), self._stack(block[1:]))
+            return tensor(self.on(block[:1]), self.on(block[1:]))
         ((mode, photons),) = block
         if photons > 1:
-            return _symmetric_power(self._stack(((mode, 1),)), photons)
-        clicks = self._optics.clicks(mode).reshape(-1, 4)
-        detected = to_array(_outputs_in(self._optics.layout, self._sets) * to_matrix(clicks))
-        return np.asarray(_IDENTITY - detected.reshape(-1, 2, 2))
+            return _symmetric_power(self.on(((mode, 1),)), photons)
+        return np.asarray(_IDENTITY - mix(self._members.T, self._optics.clicks(mode)))
 
     def combination(self, coefficients: Balls) -> Callable[[Block], Balls]:
         """The map from a block to Σ_S coefficients[S] ⊗ silence[S]; a coefficient is a square matrix."""
-        columns: dict[Block, BallMatrix] = {}
+
+        @cache
+        def with_head(head: Block) -> Balls:
+            return tensor(coefficients, self.on(head))
 
         def on_block(block: Block) -> Balls:
             # Split in two, the sum over S is one matrix product, which FLINT does quickly.
-            head, rest = block[: len(block) // 2], block[len(block) // 2 :]
-            if head not in columns:
-                stack = _tensor(coefficients, self._stack(head)) if head else coefficients
-                columns[head] = to_matrix(stack.reshape(len(stack), -1).T)
-            if rest not in self._rows:
-                self._rows[rest] = to_matrix(self._stack(rest).reshape(len(coefficients), -1))
-            a, b = coefficients.shape[1] * self._stack(head).shape[1], self._stack(rest).shape[1]
-            entries = to_array(columns[head] * self._rows[rest])
+            left, right = with_head(block[: len(block) // 2]), self.on(block[len(block) // 2 :])
+            a, b = left.shape[1], right.shape[1]
+            entries = mix(left.reshape(len(left), -1), right)
             return entries.reshape(a, a, b, b).transpose(0, 2, 1, 3).reshape(a * b, a * b)
 
         return on_block
-
-
-def mix(weights: Balls, operators: Balls) -> Balls:
-    """[j]: Σ_i weights[i, j] × operators[i]."""
-    flat = to_array(to_matrix(weights.T) * to_matrix(operators.reshape(len(operators), -1)))
-    return flat.reshape(-1, *operators.shape[1:])

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, lru_cache
 from itertools import combinations_with_replacement, groupby
 
 import numpy as np
 from flint import arb, ctx
 
 from qkdcore._model.balls import (
+    EXACT_BITS,
     Balls,
     adjugate,
     balls,
@@ -21,11 +21,10 @@ from qkdcore._model.balls import (
     round_up,
 )
 from qkdcore._model.layout import Layout
+from qkdcore._model.polarization import QUBIT
 
 ExactColumn = tuple[Fraction, ...]  # an efficiency for each detector
 Block = tuple[tuple[int, int], ...]  # its tensor factors, each (mode, photons in it)
-
-EXACT_BITS = 2400  # products of a few doubles are exact, so that ideal optics give exact results
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Optics:
         # For a 2 × 2 matrix, F^(−1/2) = (adj F + √det F) ÷ (√det F × √(Tr F + 2 √det F)).
         total = operators.sum(axis=0)
         root = determinant(total).sqrt()
-        whitener = (adjugate(total) + balls(np.eye(2)) * root) / (
+        whitener = (adjugate(total) + balls(np.eye(QUBIT)) * root) / (
             root * (total.trace().real + 2 * root).sqrt()
         )
         return np.asarray(whitener @ operators @ whitener)
@@ -113,7 +112,6 @@ def is_too_bright(layout: Layout, column: ExactColumn) -> bool:
         return any(most > 1 for most in _most_detected(layout, click_operators(layout, column)))
 
 
-@lru_cache(maxsize=8)
 def _dimmest(modes: tuple[ExactColumn, ...]) -> Sequence[int]:
     return tuple(
         index
@@ -122,7 +120,7 @@ def _dimmest(modes: tuple[ExactColumn, ...]) -> Sequence[int]:
     )
 
 
-@cache
+@per_precision
 def _blocks(modes: range, photons: int, vertices: bool) -> tuple[Block, ...]:
     by_shape = defaultdict(list)
     for occupied in combinations_with_replacement(modes, photons):

@@ -8,6 +8,8 @@ from flint import acb, arb
 
 from qkdcore._model.balls import Balls, per_precision
 
+QUBIT = 2  # the dimension of one photon's polarization
+
 
 @dataclass(frozen=True)
 class Polarization:

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from qkdcore._model.balls import Balls, Floats, balls
+from qkdcore._model.balls import Balls, Floats, balls, per_precision
 from qkdcore._model.layout import KEY_ARMS, POOLED_CROSS, SIFTED_CLICKS, Layout, Outcome
 from qkdcore._model.polarization import NAMED, Polarization
 from qkdcore._model.scenario import Counts, Row, Scenario, Source
@@ -17,6 +17,7 @@ from qkdcore._model.source import sending_probabilities
 
 ANY_CLICK = "any"  # all of a table's other events together
 OTHER = "other"  # none of them; in a full table, no click
+_OPPOSITE = dict(zip("HVDARL", "VHADLR", strict=True))
 _ALIGNED = 0.45  # an output whose Stokes vector overlaps a state's by less is neither right nor wrong for it
 
 
@@ -53,22 +54,17 @@ class Table:
     @cached_property
     def members(self) -> Floats:
         """[x, event, o]: the probability that outcome o counts as the event, if Alice sent x."""
-        source = self.source
-        return _members(self.layout, source.states, source.polarizations, source.both_bases, self.events)
+        return _members(self.layout, self.source, self.events)
 
     def parts(self) -> tuple[Part, ...]:
-        return _parts(self.source, self.rows)
-
-
-@lru_cache(maxsize=16)
-def _parts(source: Source, rows: tuple[Row, ...]) -> tuple[Part, ...]:
-    names = [intensity.name for intensity in source.intensities]
-    return tuple(
-        Part(row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x])
-        for row, (name, label) in enumerate(rows)
-        for x, state in enumerate(source.states)
-        if state in source.bases.get(label, (label,))
-    )
+        source = self.source
+        names = [intensity.name for intensity in source.intensities]
+        return tuple(
+            Part(row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x])
+            for row, (name, label) in enumerate(self.rows)
+            for x, state in enumerate(source.states)
+            if state in source.bases.get(label, (label,))
+        )
 
 
 def kept_events(layout: Layout, basis: str) -> tuple[str, ...]:
@@ -76,15 +72,18 @@ def kept_events(layout: Layout, basis: str) -> tuple[str, ...]:
     return *SIFTED_CLICKS, *layout.names_in(KEY_ARMS[basis == "X"])
 
 
-def _verdicts(layout: Layout, states: dict[str, Polarization], both_bases: bool) -> Floats:
+def _verdicts(layout: Layout, source: Source) -> Floats:
     """[x, output]: 1 where its click is the right bit for the state, −1 where the wrong one, and else 0.
 
-    An output H and a state H belong together, however either is tilted. Else the Stokes vectors decide.
+    An output H and a state H belong together, however either is tilted. For a state whose letter is on no
+    output, the Stokes vectors decide.
     """
+    states = dict(zip(source.states, source.polarizations, strict=True))
+    letters = NAMED.keys() & {output.name for output in layout.outputs}
 
     def overlap(name: str, sent: Polarization, output: int) -> float:
         heading, sees = layout.outputs[output].name, layout.outputs[output].sees
-        if name in NAMED and heading in NAMED:
+        if heading in letters and {name, _OPPOSITE.get(name)} & letters:
             sent, sees = NAMED[name], NAMED[heading]
         return round(float(sent.stokes().dot(sees.stokes())), 9)
 
@@ -92,23 +91,17 @@ def _verdicts(layout: Layout, states: dict[str, Polarization], both_bases: bool)
         [[overlap(*state, d) for d in range(len(layout.outputs))] for state in states.items()]
     )
     verdicts = np.sign(overlaps) * (np.abs(overlaps) > _ALIGNED)
-    for zero in (0, 2) if both_bases else (0,):  # in a basis that makes key, every output stands for a bit
+    for zero in (
+        (0, 2) if source.both_bases else (0,)
+    ):  # in a basis that makes key, every output stands for a bit
         verdicts[zero] = np.where(overlaps[zero] >= overlaps[zero + 1], 1, -1)
         verdicts[zero + 1] = -verdicts[zero]
     return np.asarray(verdicts)
 
 
-@lru_cache(maxsize=64)
-def _members(
-    layout: Layout,
-    names: tuple[str, ...],
-    states: tuple[Polarization, ...],
-    both_bases: bool,
-    events: tuple[str, ...],
-) -> Floats:
-    verdicts = np.zeros(0)
-    if events[:2] == SIFTED_CLICKS:
-        verdicts = _verdicts(layout, dict(zip(names, states, strict=True)), both_bases)
+@per_precision
+def _members(layout: Layout, source: Source, events: tuple[str, ...]) -> Floats:
+    verdicts = _verdicts(layout, source) if events[:2] == SIFTED_CLICKS else np.zeros(0)
 
     def weight(x: int, event: str, outcome: Outcome) -> float:
         own, other = KEY_ARMS if x < 2 else KEY_ARMS[::-1]
@@ -120,13 +113,35 @@ def _members(
         return outcome.arm == "both" if event == POOLED_CROSS else outcome.name == event
 
     members = np.array(
-        [[[weight(x, e, o) for o in layout.outcomes] for e in events] for x in range(len(states))], float
+        [[[weight(x, e, o) for o in layout.outcomes] for e in events] for x in range(len(source.states))],
+        float,
     )
     listed = members.sum(axis=1)
     for event, weights in ((ANY_CLICK, listed), (OTHER, 1 - listed)):
         if event in events:
             members[:, events.index(event)] = weights
     return members
+
+
+def sifted_sums(table: Table) -> NDArray[np.int_]:
+    """[sum, row, event]: 1 for the cells of a full table that a sifted one would add up, for each intensity
+    and basis. A random bit is no whole count, so such sums come with the random bits, and without them."""
+    layout, source = table.layout, table.source
+    right, wrong, witness = Table(layout, source, (*SIFTED_CLICKS, layout.sifted_witness)).members.swapaxes(
+        0, 1
+    )
+    kinds = np.array(
+        [right == 1, right > 0, wrong == 1, wrong > 0, right + wrong > 0, witness > 0]
+    )  # [kind, x, o]
+    sums = {row: np.zeros((len(kinds), *table.shape), int) for row in source.rows(sifted=True)}
+    for row, i, x, _ in table.parts():
+        outside = (
+            ~kinds[:, x] @ table.members[x].T
+        )  # [kind, event]: how many of its outcomes are of another kind
+        basis = source.basis_of(source.states[x])
+        sums[source.intensities[i].name, basis][:, row, :-1] = outside[:, :-1] == 0  # the last is ANY_CLICK
+    distinct = np.unique(np.concatenate(list(sums.values())), axis=0)
+    return np.asarray(distinct[distinct.sum(axis=(1, 2)) > 1])
 
 
 class Records(NamedTuple):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal
 
 from qkdcore._model import presets
@@ -73,15 +73,20 @@ class Source:
         """Of a row's label, which is a state or a basis."""
         return "Z" if label in ("Z", *self.states[:2]) else "X"
 
-    @property
+    @cached_property
     def state_shares(self) -> tuple[Fraction, ...]:
         """[x]: the exact probability of a state, given its basis."""
-        return _shares_in_basis(self.state_probabilities or (1.0,) * len(self.angles))
+        weights = [Fraction(p) for p in self.state_probabilities or (1.0,) * len(self.angles)]
+        return tuple(weight / sum(basis) for basis in (weights[:2], weights[2:]) for weight in basis)
 
     @cached_property
     def is_single_photon(self) -> bool:
         """Whether this is the source of a scenario that lists no intensities."""
         return self.intensities == single_photons(self.intensities[0].key_basis_probability).intensities
+
+    @property
+    def has_uncertain_states(self) -> bool:
+        return bool(self.state_tolerance_deg)
 
     @property
     def has_range(self) -> bool:
@@ -96,12 +101,6 @@ class Source:
             if intensity.key_basis_probability != (0 if basis == "Z" else 1)
             for label in ([basis] if sifted else states)
         )
-
-
-@lru_cache(maxsize=16)
-def _shares_in_basis(probabilities: Column) -> tuple[Fraction, ...]:
-    weights = [Fraction(p) for p in probabilities]
-    return tuple(weight / sum(basis) for basis in (weights[:2], weights[2:]) for weight in basis)
 
 
 def single_photons(key_basis_probability: float = 0.5) -> Source:
@@ -184,6 +183,7 @@ class Counts:
     failure_probability: float = 1e-10
     rows: tuple[Row, ...] = single_photons().rows()  # the source's own, in its order
     key: tuple[int, ...] | None = None  # per row, undisclosed key rounds; these are not among `clicks`
+    pools_cells: bool = True  # whether the sums that a sifted table would show get intervals too
     # A sifted table as saved, if it listed the states. It is only tested for its fit, and never stored.
     by_state: "Counts | None" = field(default=None, compare=False)
 

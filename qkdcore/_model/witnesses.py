@@ -1,15 +1,15 @@
 """Events that many photons must cause, and the claims that bound them from below."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from qkdcore._model.balls import Balls, Floats, balls, per_precision
+from qkdcore._errors import CertificationError
+from qkdcore._model.balls import Balls, Floats, balls, mix, per_precision
 from qkdcore._model.layout import Layout, Outcome
-from qkdcore._model.operators import mix
 from qkdcore._model.optics import Block, Optics
+from qkdcore._model.polarization import QUBIT
 from qkdcore._model.scenario import Column, Receiver
 
 # Those that a study of the paper's two receivers can show.
@@ -18,7 +18,7 @@ WITNESSES = {"active": ("double_click", "effective_error"), "passive": ("cross_c
 NOT_MONOTONE = "effective_error"
 # The wrong clicks, over the most clicks that a round can have: monotone, and at most the effective error.
 ERROR_FLOOR = "half_wrong_click"
-# No event: the weight of the rounds that a range of dark counts hands to Eve.
+# No event, and so no witness of Bob's: the weight of the rounds that a range of dark counts hands to Eve.
 STRAY = "stray"
 
 # What becomes of more than `photons` photons:
@@ -38,7 +38,6 @@ class Tail:
     horizon: int  # the photon number from which monotonicity takes over
 
 
-@lru_cache(maxsize=16)
 def witnesses_of(layout: Layout) -> tuple[str, ...]:
     most = max(len(outcome.clicks) for outcome in layout.outcomes)
     # A click in an early slot hides a wrong one in a later slot, so with slots errors have no monotone floor.
@@ -57,7 +56,7 @@ def witness_dark_count(receiver: Receiver, style: Style) -> Column:
     return receiver.dark_count if style == "paper" else (0.0,) * len(receiver.dark_count)
 
 
-@lru_cache(maxsize=64)
+@per_precision
 def witness_weights(layout: Layout, witness: str, style: Style) -> Floats:
     """[term, o]: the witness is Σ weights × term ⊗ M_o. Alice's terms are 1, and each output's wrong state.
 
@@ -82,14 +81,20 @@ def _occurs(witness: str, outcome: Outcome) -> bool:
 
 
 def witness_terms(layout: Layout) -> Balls:
-    identity = balls(np.eye(2))
+    """Alice's terms: 1, and for each output 1 − (what it sees)ᵀ, the state for which its click is wrong."""
+    identity = balls(np.eye(QUBIT))
     return np.array([identity, *(identity - output.sees.operator().T for output in layout.outputs)])
 
 
 @per_precision
-def witness_operators(layout: Layout, witness: str, style: Style) -> Balls:
-    """[o]: Alice's operator beside each outcome."""
-    return mix(balls(witness_weights(layout, witness, style)), witness_terms(layout))
+def witness_operators(layout: Layout, witness: str, style: Style, dimension: int) -> Balls:
+    """[o]: the witness is Σ_o (this operator on a sector of Alice of that dimension) ⊗ M_o."""
+    weights = balls(witness_weights(layout, witness, style))
+    if ignores_alice(witness):
+        return np.multiply.outer(weights[0], balls(np.eye(dimension)))
+    if dimension != QUBIT:
+        raise CertificationError(f"the witness {witness} needs a qubit of Alice's")
+    return mix(weights, witness_terms(layout))
 
 
 def ignores_alice(witness: str) -> bool:

@@ -5,28 +5,18 @@ import os
 
 import numpy as np
 
-from qkdcore._analysis.attacks import Attack
-from qkdcore._analysis.choice import require_covered, responding_modes
-from qkdcore._analysis.data_rows import plan_rows, rate_rows
-from qkdcore._analysis.formulation import Formulation, Prepared, formulate
-from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
-from qkdcore._analysis.photon_bounds import for_tails
-from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.relaxations import relax
-from qkdcore._analysis.size import eigenvalue_work, require_size
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
 from qkdcore._caveats.outline import analysis_name, outline
 from qkdcore._caveats.table_forms import scorable_forms
-from qkdcore._checker.certificate import Certificate, Proven
+from qkdcore._checker.certificate import Proven
 from qkdcore._checker.check import check
+from qkdcore._checker.nonempty import require_nonempty
 from qkdcore._checker.premises import require_premises
 from qkdcore._errors import CertificationError, InconsistentDataError
-from qkdcore._fit.examples import require_example, require_expected
-from qkdcore._model.cover import cover_receiver
-from qkdcore._model.efficiencies import dimming
-from qkdcore._model.witnesses import STRAY
+from qkdcore._model.scenario import Counts
 from qkdcore._observations import Observations, observe
+from qkdcore._pipeline.affordable import require_affordable
 from qkdcore._result import Verification
 from qkdcore._store import StoredCertificate, read_certificate
 from qkdcore._store.container import FilePath, decoding
@@ -71,9 +61,7 @@ def read_verified(path: FilePath) -> tuple[StoredCertificate, Proven, Observatio
 def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
     certificate, scenario = stored.certificate, stored.certificate.scenario
     require_premises(certificate)
-    require_covered(scenario)
-    dimming(scenario.receiver)  # refuses a receiver that cannot exist, whatever the cover
-    _require_affordable(certificate)
+    require_affordable(certificate)
     proven = check(certificate)
     if certificate.plan:
         _require_planned(stored, proven)
@@ -88,11 +76,14 @@ def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
     observations = observe(scenario)
     if difference := stored.departure(observations):
         raise CertificationError(f"what it shows as {difference} is not what its proof is about")
-    attack = Attack(_formulate(certificate, observations), certificate.example)
-    if certificate.plan:
-        require_expected(certificate.plan, attack, observations)
-    else:
-        require_example(attack, observations, proven)
+    require_nonempty(certificate, proven)
+    if certificate.plan and isinstance(counts := scenario.data, Counts):
+        from qkdcore._fit.misfit import expected_counts, misfit_limit, misfits
+
+        if not misfits(
+            counts, expected_counts(scenario, counts, certificate.plan.expected)
+        ).sum() <= misfit_limit(counts):
+            raise CertificationError("it does not show that any state fits its observations")
     if not stored.record.is_intact():
         raise CertificationError("it was changed after it was written, as its checksum does not match")
     return proven, observations
@@ -112,34 +103,3 @@ def _require_planned(stored: StoredCertificate, proven: Proven) -> None:
         raise CertificationError(
             "its forecast is not the one that its scores, rounds and security parameters give"
         )
-
-
-def _formulate(certificate: Certificate, observations: Observations) -> Formulation:
-    scenario = certificate.scenario
-    relaxation = relax(
-        scenario.receiver, certificate.cover, certificate.style, certificate.photons, certificate.classes
-    )
-    tails = tuple(tail for tail in certificate.tails if tail.witness != STRAY)
-    povm = build_povm(relaxation.optics, relaxation.povm_depth)
-    prepared = Prepared(relaxation, povm, for_tails(relaxation, tails, observations))
-    rows = (
-        plan_rows(scenario, certificate.plan)
-        if certificate.plan
-        else rate_rows(scenario, certificate.style, observations)
-    )
-    return formulate(scenario, prepared, rows)
-
-
-def _require_affordable(certificate: Certificate) -> None:
-    """A small file must not be able to ask for a year of checking."""
-    receiver, photons = certificate.scenario.receiver, certificate.photons
-    if certificate.cover.modes in ("listed", "corners") and certificate.cover.one_box_from != 1:
-        require_size(responding_modes(receiver), max(photons, 1), vertices=False)
-    optics = cover_receiver(receiver, certificate.cover)
-    require_size(optics.shared_modes, photons, optics.vertices)
-    for tail in certificate.tails:
-        if tail.horizon > photons + 1 and (
-            tail.horizon > MAX_HORIZON
-            or eigenvalue_work(optics.shared_modes, tail.horizon, optics.vertices) > MOST_WORK
-        ):
-            raise CertificationError(f"the horizon of its {tail.witness} tail is past the size limit")

@@ -6,7 +6,6 @@ from qkdcore._analysis.pulses import model_pulses
 from qkdcore._caveats.limiting_modes import limiting_modes as limiting_modes
 from qkdcore._caveats.shortfall import no_length_reason as no_length_reason
 from qkdcore._checker.certificate import Certificate, Proven
-from qkdcore._model.causes import Detectors
 from qkdcore._model.scenario import (
     Counts,
     Receiver,
@@ -20,9 +19,11 @@ _COSTLY_INTERVALS = 0.2  # of the rate
 
 
 def _source_causes(scenario: Scenario, detected: float) -> list[str]:
-    source, receiver = scenario.source, scenario.receiver
-    pulses = model_pulses(source, Detectors.of(receiver))
-    many = float((pulses.sending * pulses.least[:, :, 2:].sum(axis=2)).sum())
+    source = scenario.source
+    pulses = model_pulses(source, scenario.is_real)
+    many = float(
+        (pulses.sending * pulses.least[~pulses.earns].sum(axis=0).reshape(pulses.sending.shape)).sum()
+    )
     levels = len({(intensity.mean_photons, intensity.photon_numbers) for intensity in source.intensities})
     lit = len(
         {
@@ -109,7 +110,7 @@ def interval_note(certificate: Certificate, observations: Observations, proven: 
     """For an asymptotic rate from counts. A multiplier is the slope of the rate in its probability."""
     if not isinstance(certificate.scenario.data, Counts):
         return None
-    slopes = certificate.multipliers.events
+    slopes = certificate.multipliers["events"]
     worst = np.where(slopes > 0, observations.lower, observations.upper)
     lost = float((slopes * (observations.estimate - worst)).sum())
     margin = proven.privacy_amplification - proven.leak

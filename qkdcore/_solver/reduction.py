@@ -115,7 +115,11 @@ def reduce_problem(problem: Problem) -> Reduced:
         if stack.scaled_by is None
         for group in _reduce_stack(index, stack, zero_features, feature_envelope)
     )
-    groups += tuple(_scale_auxiliary(problem, groups))
+    scalars, scalar_units = problem.scalars, np.zeros(0)
+    if scalars:
+        scalar_units = 1 / (scalars.operators @ envelope)
+        scalars = Scalars(scalars.costs * scalar_units, scalars.operators * scalar_units[:, None])
+    groups += tuple(_scale_auxiliary(problem, groups, scalars))
     matrix = np.concatenate([group.operators.reshape(-1, len(feature_envelope)) for group in groups])
     terms = np.concatenate([group.terms for group in groups]).max(axis=0)
     if problem.readout is not None:
@@ -124,10 +128,7 @@ def reduce_problem(problem: Problem) -> Reduced:
     units = np.where(bounding, envelope, 1.0)
     matrix *= units
     squares = np.vecdot(matrix.T, matrix.T)
-    scalars, scalar_units = problem.scalars, np.zeros(0)
     if scalars:
-        scalar_units = 1 / (scalars.operators @ envelope)
-        scalars = Scalars(scalars.costs * scalar_units, scalars.operators * scalar_units[:, None])
         on_scalars = scalars.operators * units
         squares += on_scalars.power(2).sum(axis=0)
     norms = np.sqrt(squares) / units
@@ -207,13 +208,16 @@ def _group(
     return Group(index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy(), terms)
 
 
-def _scale_auxiliary(problem: Problem, others: tuple[Group, ...]) -> Iterator[Group]:
-    """A block whose features vanish on all others is itself zero, and is left out."""
+def _scale_auxiliary(problem: Problem, others: tuple[Group, ...], scalars: Scalars | None) -> Iterator[Group]:
+    """A block whose rows vanish on all others is itself zero, and is left out."""
     for index, stack in enumerate(problem.stacks):
         if stack.scaled_by is None:
             continue
         features = np.max([np.abs(group.operators).max(axis=(0, 1)) for group in others], axis=0)
-        sizes = features[stack.scaled_by]
+        rows = features if problem.readout is None else features @ np.abs(problem.readout)
+        if scalars:
+            rows = np.maximum(rows, abs(scalars.operators).max(axis=0).toarray().ravel())
+        sizes = np.maximum(rows, np.where(np.isfinite(problem.upper), problem.upper, 0))[stack.scaled_by]
         if len(blocks := np.flatnonzero(sizes.any(axis=1))):
             sizes = np.maximum(sizes, 1e-9 * sizes.max(axis=1, keepdims=True))[blocks]
             basis = np.sqrt(sizes)[:, None] * np.eye(sizes.shape[1], dtype=stack.operators.dtype)

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from qkdcore._checker.certificate import Certificate, Example, Minorant, Multipliers, Plan, RenyiMinorant
+from qkdcore._checker.certificate import Certificate, Example, Minorant, Plan, RenyiMinorant
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.records import Records, key_record_names, record_table
@@ -21,6 +21,7 @@ _MULTIPLIERS = {
     "balance": "alice",
     "weight": "tail",
     "flags": "tail",
+    "pooled": "pooled",
     "key": "intensity",
     "pivots": "intensity state setting",
     "couplings": "coupling qubit_row qubit_column",
@@ -69,7 +70,7 @@ def encode_proof(certificate: Certificate, record: Record) -> None:
         record.add("ideal_state", "ideal_state", ALICE_STATES, str)
         dimensions |= {"marginal": "ideal_state", "balance": "ideal_state"}
     for name, own in (("marginal", "probe"), ("balance", "balance")):
-        if len(getattr(certificate.multipliers, name)) != len(ALICE_STATES):
+        if len(certificate.multipliers[name]) != len(ALICE_STATES):
             dimensions[name] = own
     if source.both_bases:
         dimensions["key"] = "key_record"
@@ -81,7 +82,7 @@ def encode_proof(certificate: Certificate, record: Record) -> None:
     if certificate.plan:
         _encode_plan(certificate, certificate.plan, record)
         dimensions["events"] = "record_row record"
-    for name, values in vars(certificate.multipliers).items():
+    for name, values in sorted(certificate.multipliers.items()):
         if values.size or name in _ALWAYS_STORED:
             record.add(f"multiplier_{name}", dimensions[name], values)
     if certificate.example.yields.size:
@@ -143,7 +144,7 @@ def decode_proof(record: Record, scenario: Scenario) -> Certificate:
         given["style"],
         int(given["photons"]),
         decode_tails(record),
-        Multipliers(**{name: arrays[f"multiplier_{name}"] for name in stored}),
+        {name: arrays[f"multiplier_{name}"] for name in stored},
         tuple(kind(*block[:-1]) for block in blocks),
         Example((*factors, *arrays.get("example_auxiliary", ())), arrays.get("example_yields", np.zeros(0))),
         plan,

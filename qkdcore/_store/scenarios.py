@@ -60,7 +60,10 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
     for name in ("sent", "key_basis_rounds", "key"):
         if (column := getattr(data, name)) is not None:
             record.add(name, "alice", column, np.uint64)
-    return parameters | {"counts": {"failure_probability": data.failure_probability}}
+    parameters["counts"] = {"failure_probability": data.failure_probability}
+    if data.pools_cells:  # a file that does not say so has intervals only for its cells
+        parameters["counts"]["pools_cells"] = True
+    return parameters
 
 
 def _encode_source(source: Source) -> dict[str, Any]:
@@ -128,7 +131,9 @@ def decode_scenario(record: Record) -> Scenario:
     else:
         tables = listed("outcome"), listed("clicks"), listed("sent"), listed("key_basis_rounds") or None
         rows = source.rows(sifted=tables[0][:2] == SIFTED_CLICKS)
-        data = Counts(*tables, **parameters["counts"], rows=rows, key=listed("key") or None)
+        data = Counts(
+            *tables, **{"pools_cells": False} | parameters["counts"], rows=rows, key=listed("key") or None
+        )
     finite = Finite(**parameters["finite"]) if "finite" in parameters else None
     about = tuple((str(heading), str(text)) for heading, text in parameters.get("about", ()))
     return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite, about)

@@ -87,7 +87,6 @@ def test_the_original_and_a_lowered_claim_pass(kind, forge):
         (scaled("whitener_2", 1 + 1e-9), "keeps more rounds"),
         (shifted("log_pinched_2", -1e-6 * np.eye(2)), "exp T fails"),
         (shifted("log_state_2", 1e-9, (0, 0, 1)), "not Hermitian"),
-        (scaled("example_2", 1.001), "any state fits"),
         (parameter("analysis", "error_correction_efficiency", 0.5), "not valid"),
         (parameter("source", "key_basis_probability", 0.4), "exceed the objective"),
     ],

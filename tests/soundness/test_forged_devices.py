@@ -118,7 +118,7 @@ FORGERIES = {
         "dear charges": (scaled("multiplier_charge", 1.1), FAILS),
         "a negative price": (scaled("multiplier_charge", -1), "sign"),
         "more afterpulses": (parameter("receiver", "afterpulse_probability", 0.021), FAILS),
-        "an unpaid hold-off": (parameter("receiver", "hold_off_ns", 2.0), "not those of its"),
+        "an unpaid hold-off": (parameter("receiver", "hold_off_ns", 2.0), "multipliers' shape"),
     },
     "memory rate": {
         "free charges": (scaled("multiplier_charge", 0.9), FAILS),

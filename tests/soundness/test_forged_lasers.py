@@ -40,7 +40,7 @@ def originals(tmp_path_factory):
     [
         ("plain", attribute("key_rate", lambda claim: np.nextafter(claim, 1)), "proves only"),
         ("plain", scaled("multiplier_events", 1.001), FAILS),
-        ("plain", shifted("multiplier_weight", 1e-9), "weight that the table cannot give"),
+        ("plain", shifted("multiplier_weight", 1e-9), "bound that the table cannot give"),
         ("plain", attribute("style", "paper"), "list of photon classes"),
         ("plain", intensity(1, "makes_key", False), FAILS),
         ("plain", intensity(0, "probability", 0.8), "list of intensities"),
@@ -57,6 +57,7 @@ def originals(tmp_path_factory):
         ("cutoff", scaled("multiplier_weight", 0), FAILS),
         ("counts", intensity(1, "mean_photons", [0.125] * 4), FAILS),
         ("counts", shifted("clicks", 3000, (3, 1)), FAILS),
+        ("counts", scaled("example_2", 1.001), "any state fits"),
         ("counts", scaled("example_yields", 1.01), "any state fits"),
     ],
 )

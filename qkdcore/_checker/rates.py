@@ -1,0 +1,51 @@
+"""An asymptotic rate, by weak duality: each event has a price y, and every attack has
+
+entropy ≥ B + Σ y(row, event) P(event | row).
+"""
+
+import numpy as np
+from flint import arb
+
+from qkdcore._checker.certificate import Certificate, Proven
+from qkdcore._checker.multipliers import Multipliers, least_value
+from qkdcore._checker.surplus import charge_price, late_detectors, least_surplus
+from qkdcore._model.balls import Balls, balls, mix, product, ratio, round_down, round_up
+from qkdcore._model.evidence import Evidence, kept_and_leak
+from qkdcore._model.records import Table
+from qkdcore._model.source import sending_probabilities
+
+
+def prove_rate(certificate: Certificate, evidence: Evidence, y: Multipliers) -> Proven:
+    """key rate ≥ B + Σ y P − leak, with each P at the unfavourable end of its interval."""
+    scenario, detectors = certificate.scenario, late_detectors(certificate)
+    on_events = y.take("events", *evidence.table.shape)
+    weights, *ends = evidence.pooled
+    on_sums = y.take("pooled", len(weights))
+    prices = _prices_of_outcomes(evidence.table, on_events + mix(on_sums[:, None], weights)[0])
+    if certificate.style != "paper" and evidence.before_dark_counts is not None:
+        observed = least_value(on_events, evidence.before_dark_counts, evidence.before_dark_counts)
+    else:
+        observed = least_value(on_events, evidence.lower, evidence.upper) + least_value(on_sums, *ends)
+        prices = product(prices, detectors.response())  # price(cause) = Σ_o price(o) P(o | cause)
+    if detectors.afterpulse_probability:  # λ × (charges left − charges spent) is at least 0 on average
+        charges = sending_probabilities(scenario.source)[:, :, None] * detectors.charge_surplus()
+        prices = prices + charges * charge_price(y)
+
+    gains = balls(np.ones((len(scenario.source.key_bases), len(scenario.source.intensities))))
+    entropy = least_surplus(certificate, evidence, y, prices, gains) + observed
+    kept, leak = kept_and_leak(scenario, evidence)
+    return Proven(
+        key_rate=max(0.0, round_down(entropy - leak)),
+        privacy_amplification=max(0.0, round_down(entropy)),
+        leak=round_up(leak),
+        contradiction=bool(entropy > kept),  # no attack leaves more than one bit for each key round
+    )
+
+
+def _prices_of_outcomes(table: Table, on_events: Balls) -> Balls:
+    """[i, x, o]: price(o) = P(x | its row) × Σ_event y(row, event) P(event | o, x)."""
+    members = balls(table.members)
+    prices = np.full((len(table.source.intensities), len(members), members.shape[2]), arb(0))
+    for row, i, x, share in table.parts():
+        prices[i, x] = product(on_events[row], members[x]) * ratio(share)
+    return prices
