@@ -4,17 +4,11 @@ python -m benchmarks.honest_runs [COUNT]
 """
 
 import sys
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import qkdcore
-from qkdcore._input import read_run
-from qkdcore._pipeline.length import length_of_run
-from qkdcore._pipeline.verify import read_verified
 from tests.support.cases import laser_scenario
-from tests.support.sampled_counts import draw_run, simulated_statistics, write_run
 
 ROUNDS = 10**10
 PLANS = {
@@ -27,23 +21,15 @@ PLANS = {
 }
 
 
-def main(folder: Path, count: int = 1000) -> int:
+def main(count: int = 1000) -> int:
     refused = 0
     for name, scenario in PLANS.items():
-        forecast = qkdcore.key_rate(scenario, certificate=folder / "plan.h5")
-        plan, statistics, shares = (
-            read_verified(folder / "plan.h5")[0].certificate,
-            simulated_statistics(scenario),
-            [],
-        )
+        plan, shares = qkdcore.make_plan(scenario), []
+        forecast = plan.forecast
         for seed in range(count // len(PLANS)):
-            table = read_run(
-                write_run(folder / "run.csv", draw_run(scenario, ROUNDS, seed, statistics)), plan.scenario
-            )
             try:
-                shares.append(
-                    length_of_run(plan, table, forecast.leak * ROUNDS).key_length / forecast.key_length
-                )
+                result = plan.length(qkdcore.simulate(scenario, seed), forecast.leak * ROUNDS)
+                shares.append(result.key_length / forecast.key_length)
             except qkdcore.QkdcoreError as error:
                 refused += 1
                 print(f"{name}, seed {seed}: {error}")
@@ -56,5 +42,4 @@ def main(folder: Path, count: int = 1000) -> int:
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as scratch:
-        sys.exit(main(Path(scratch), *map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,14 +1,22 @@
 """Machine-checked BB84 key rates for receivers with detection-efficiency mismatch.
 
 The names in `__all__` are the whole public interface; every module that starts with `_` is private.
+Each function imports what it needs when it is called, so that `verify` loads no solver.
 """
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
 
 from qkdcore._errors import CertificationError, InconsistentDataError, InputError, QkdcoreError
+from qkdcore._plan import Plan
 from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Verification
+
+if TYPE_CHECKING:
+    import xarray
+
+    from qkdcore._plan import RunCounts
 
 __version__ = "0.3.0"
 __all__ = [
@@ -18,52 +26,113 @@ __all__ = [
     "KeyLengthResult",
     "KeyRateResult",
     "OptimizedResult",
+    "Plan",
     "QkdcoreError",
     "Verification",
     "key_length",
     "key_rate",
+    "load_plan",
+    "make_plan",
+    "minima",
     "optimize",
+    "povm",
     "report",
+    "simulate",
     "verify",
 ]
 
 
 def key_rate(
-    scenario: Mapping[str, Any] | str | os.PathLike[str], *, certificate: str | os.PathLike[str] | None = None
+    scenario: Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    certificate: str | os.PathLike[str] | None = None,
+    textbook: bool = False,
 ) -> KeyRateResult:
     """The certified key rate of a scenario, given as a mapping or as the path of a YAML or JSON file.
 
     If `certificate` is a path, the proof is stored there for `verify`. Under `finite` that file is the plan
-    for `key_length`, and the result is its forecast.
+    for `key_length`, and the result is its forecast. `textbook` adds the usual formula's figure, to compare.
 
     Raises InputError for bad input, InconsistentDataError for observations that no state can produce,
     and CertificationError if no rate could be proven. "No key" is a result, with `key_rate` zero.
     """
-    from qkdcore._pipeline.rate import (
-        rate_and_store,  # late, so that `verify` and the workflow load no solver
-    )
+    from qkdcore._pipeline.rate import rate_and_store
 
-    return rate_and_store(scenario, certificate)
+    with _turn():
+        return rate_and_store(scenario, certificate, textbook=textbook)
+
+
+def make_plan(scenario: Mapping[str, Any] | str | os.PathLike[str]) -> Plan:
+    """The plan for later runs of a scenario with a section `finite`. Raises as `key_rate` does."""
+    from qkdcore._pipeline.rate import plan_from_scenario
+
+    with _turn():
+        return Plan(*plan_from_scenario(scenario))
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    """Check a stored plan once, to score any number of runs with it. Raises as `verify` does."""
+    from qkdcore._pipeline.scoring import open_plan
+
+    with _turn():
+        return Plan(open_plan(path))
 
 
 def key_length(
     plan: str | os.PathLike[str],
-    run: str | os.PathLike[str],
+    run: "RunCounts",
     leak: float,
     *,
     reading: Mapping[str, Any] | None = None,
 ) -> KeyLengthResult:
     """The secure key length of the run whose counts are in the table `run`, under a plan made before it.
 
-    `leak` is the limit, in bits, on all messages of error correction in both directions, as set from public
-    data. `reading` holds the keys of a scenario's `counts` section that say how to read the table.
+    It checks the plan's file on each call. For many runs, use `load_plan` and `Plan.length`, whose
+    arguments these are.
 
     Raises CertificationError if the plan does not prove its scores, InputError for bad input or a plan made
     from these same counts, and InconsistentDataError for counts that do not fit the plan's devices.
     """
     from qkdcore._pipeline.scoring import length_of_file
 
-    return length_of_file(plan, run, leak, reading)
+    with _turn():
+        return length_of_file(plan, run, leak, reading)
+
+
+def simulate(
+    scenario: Mapping[str, Any] | str | os.PathLike[str],
+    seed: int | None = None,
+    *,
+    rounds: float | None = None,
+) -> "xarray.DataArray":
+    """One sampled run of a scenario's simulated channel: whole numbers over intensity, alice and outcome.
+
+    `rounds` defaults to `finite.rounds`. Raises InputError for bad input or measured counts.
+    """
+    from qkdcore._pipeline.simulate import simulated_array
+
+    with _turn():
+        return simulated_array(scenario, seed, rounds)
+
+
+def povm(
+    scenario: Mapping[str, Any] | str | os.PathLike[str], *, photons: int | None = None
+) -> "xarray.Dataset":
+    """Bob's measurement operators in each listed mode, for up to `photons` photons (`analysis.photons`)."""
+    from qkdcore._pipeline.first_stages import povm_dataset
+
+    with _turn():
+        return povm_dataset(scenario, photons)
+
+
+def minima(
+    scenario: Mapping[str, Any] | str | os.PathLike[str], *, photons: int | None = None
+) -> "xarray.DataArray":
+    """The least probability of each witness on 1 to `photons` photons (one more than `analysis.photons`)."""
+    from qkdcore._pipeline.first_stages import minima_array
+
+    with _turn():
+        return minima_array(scenario, photons)
 
 
 def optimize(
@@ -76,7 +145,8 @@ def optimize(
     """
     from qkdcore._optimize.search import optimize_and_store
 
-    return optimize_and_store(scenario, output)
+    with _turn():
+        return optimize_and_store(scenario, output)
 
 
 def report(
@@ -94,7 +164,8 @@ def report(
     """
     from qkdcore._pipeline.report import write_report
 
-    write_report(certificate, output, run, leak, reading)
+    with _turn():
+        write_report(certificate, output, run, leak, reading)
 
 
 def verify(certificate: str | os.PathLike[str]) -> Verification:
@@ -104,4 +175,11 @@ def verify(certificate: str | os.PathLike[str]) -> Verification:
     """
     from qkdcore._pipeline.verify import verify_file
 
-    return verify_file(certificate)
+    with _turn():
+        return verify_file(certificate)
+
+
+def _turn() -> AbstractContextManager[None]:
+    from qkdcore._pipeline.threads import exclusive
+
+    return exclusive()

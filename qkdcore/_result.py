@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypedDict
 
+from qkdcore._display import Displayed
+
 # Intensity → "key" → bits, and intensity → state (or basis) → outcome → bits.
 Scores = dict[str, dict[str, Any]]
 Topic = Literal["source", "receiver", "protocol", "observations"]
@@ -20,8 +22,17 @@ class Assumption(TypedDict):
     """In full, as `assumptions` has it."""
 
 
-@dataclass(frozen=True)
-class KeyRateResult:
+class TextbookFigure(TypedDict):
+    """What the usual formula gives for the same link. It ignores mismatch, and is no security claim."""
+
+    key_rate: float | None
+    key_length: int | None
+    formula: str | None
+    note: str
+
+
+@dataclass(frozen=True, repr=False)
+class KeyRateResult(Displayed):
     """A certified key rate. Rates are in bits per round."""
 
     key_rate: float
@@ -70,10 +81,16 @@ class KeyRateResult:
     """Those of `notes` that bear on the result."""
     table_forms: list[str] = field(default_factory=list, kw_only=True)
     """Under `finite`: the forms of a run's table that the plan can score, the finest first."""
+    textbook: TextbookFigure | None = field(default=None, kw_only=True)
+    """Only if it was asked for."""
+
+    def _figures(self) -> dict[str, object]:
+        claim = _claim(self.regime, self.key_rate, self.key_length)
+        return claim | {"error_rate": self.error_rate, "bits_per_second": self.bits_per_second}
 
 
-@dataclass(frozen=True)
-class KeyLengthResult:
+@dataclass(frozen=True, repr=False)
+class KeyLengthResult(Displayed):
     """The secure key length of one run. Lengths are in bits."""
 
     key_length: int
@@ -101,9 +118,27 @@ class KeyLengthResult:
     """`assumptions`, each with its name."""
     warnings: list[str] = field(default_factory=list)
     """Those of `notes` that bear on the result."""
+    plan_sha256: str = ""
+    """Of the plan's file."""
+    error_rate: float | None = None
+    """Of the key rounds that the table shows, with a double click as half an error."""
+    check_error_rate: float | None = None
+    """Of the check states; None if no output watches for their right answer."""
+    detection_probability: float | None = None
+    """Of the clicks that the table shows, per round."""
+    forecast_length: int | None = None
+    """What the plan expects of this many rounds, in this form of table."""
+    replanning_gain: int | None = None
+    """About the bits that a plan made for such a run would add. It is an estimate."""
+    stale: bool = False
+    """Whether that gain is worth a new plan."""
+
+    def _figures(self) -> dict[str, object]:
+        names = ("key_length", "forecast_length", "rounds", "error_rate", "stale")
+        return {name: getattr(self, name) for name in names}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class OptimizedResult(KeyRateResult):
     """The best settings found, and their certified result."""
 
@@ -114,9 +149,15 @@ class OptimizedResult(KeyRateResult):
     start_key_rate: float = 0.0
     """The certified rate at the given settings, which `key_rate` is never below."""
 
+    def _figures(self) -> dict[str, object]:
+        return super()._figures() | {"start_key_rate": self.start_key_rate}
 
-@dataclass(frozen=True)
-class Verification:
+    def _details(self) -> dict[str, object]:
+        return dict(self.settings)
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Displayed):
     """What a stored certificate was shown to prove. Rates are in bits per round."""
 
     key_rate: float
@@ -138,3 +179,11 @@ class Verification:
     """Those of `notes` that bear on the result."""
     table_forms: list[str] = field(default_factory=list)
     """For a plan: the forms of a run's table that it can score, the finest first."""
+
+    def _figures(self) -> dict[str, object]:
+        return _claim(self.regime, self.key_rate, self.key_length)
+
+
+def _claim(regime: str, key_rate: float, key_length: int | None) -> dict[str, object]:
+    """A forecast must not pass for a proven length."""
+    return {"key_rate": key_rate} if regime == "asymptotic" else {"forecast key_length": key_length}

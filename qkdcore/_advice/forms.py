@@ -4,14 +4,11 @@ import contextlib
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from qkdcore._advice.analyses import analyses_of
 from qkdcore._advice.stand_in import expected_table, stand_in
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.solve import FAILURES, solve_analysis
 from qkdcore._caveats import table_forms
-from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import QkdcoreError
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
@@ -26,7 +23,6 @@ _Result = TypeVar("_Result", KeyRateResult, KeyLengthResult)
 
 _GAP = 1e-3
 _WORTH_SAYING = 0.99  # of the key that a full table gives
-_WORTH_WARNING = 0.97
 
 
 def form_note(scenario: Scenario, observations: Observations, order: float | None) -> str | None:
@@ -60,32 +56,9 @@ def with_form_note(result: _Result, note: str | None) -> _Result:
     return replace(result, no_key_reason=reason, notes=[*result.notes, note])
 
 
-def sifting_note(plan: Certificate, forecast: int) -> str | None:
-    """For a plan, if a later run would lose much by keeping only a sifted table."""
-    assert plan.plan is not None
-    if plan.plan.outcomes == SIFTED_CLICKS:
-        return None
-    with contextlib.suppress(*FAILURES):
-        scenario, order = plan.scenario, plan.plan.renyi_order
-        sifted = _forecast(scenario, plan.plan.expected, SIFTED_CLICKS, order, forecast)
-        if sifted < _WORTH_WARNING * forecast:
-            return table_forms.describe_sifting(scenario, sifted / forecast)
-    return None
-
-
-def _forecast(
-    scenario: Scenario,
-    expected: Floats,
-    form: tuple[str, ...],
-    order: float,
-    enough: float = np.inf,
-) -> float:
-    best = 0.0
-    for prepared in analyses_of(scenario, form):
-        trial = order_search(scenario, prepared, expected, form).attempt(1 - 1 / order, gap=_GAP)
-        if (best := max(best, trial.length)) >= _WORTH_WARNING * enough:
-            break
-    return best
+def _forecast(scenario: Scenario, expected: Floats, form: tuple[str, ...], order: float) -> float:
+    searches = (order_search(scenario, prepared, expected, form) for prepared in analyses_of(scenario, form))
+    return max([0.0, *(search.attempt(1 - 1 / order, gap=_GAP).length for search in searches)])
 
 
 def _rate(scenario: Scenario) -> float:

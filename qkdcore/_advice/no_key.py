@@ -160,7 +160,7 @@ def _ranking(scenario: Scenario, analysis: str, progress: Progress) -> str | Non
 def _margin(link: Scenario, analysis: str) -> float:
     """The key of a simulated link in bits per key round, before it is raised to 0. It takes one solve."""
     kept = tallies.kept_probability(link, observe(link))
-    beta = usual_beta(link.finite, kept) if link.finite else 1.0
+    beta = usual_beta(link, kept) if link.finite else 1.0
     prepared = next(analyses_of(link, first=analysis))
     return evaluate(lambda _: (link, beta), np.zeros(0), prepared, with_gradient=False).rate / kept
 

@@ -67,10 +67,10 @@ class OrderSearch:
         return Plan(1 / (1 - beta), self.outcomes, self.expected)
 
     def length(self, score: float, beta: float) -> float:
-        return self.finite.rounds * (score - self.leak) - float(fixed_cost(self.finite, 1 / (1 - beta)))
+        return self.finite.rounds * (score - self.leak) - float(fixed_cost(self.scenario, 1 / (1 - beta)))
 
     def first_beta(self) -> float:
-        return usual_beta(self.finite, float(self.key_probabilities.sum()))
+        return usual_beta(self.scenario, float(self.key_probabilities.sum()))
 
     def attempt(self, beta: float, plan: Plan | None = None, gap: float = _GAP) -> Trial:
         rows = plan_rows(self.scenario, plan or self.plan(beta))
@@ -124,7 +124,7 @@ class OrderSearch:
         return []
 
     def _paid(self, beta: float) -> float:
-        return float(secrecy_bits(self.finite)) / beta
+        return float(secrecy_bits(self.scenario)) / beta
 
     def _next_beta(self, trials: list[Trial]) -> tuple[float, float]:
         """Where the length peaks if the drop is a power of β, and the bits that this adds to the best."""
@@ -152,19 +152,21 @@ class OrderSearch:
         trial, spare = margin(low := 1e-9)
         if spare <= 1e-6 * self.leak:
             return None
-        least, high = float(fixed_cost(self.finite, 1 / (1 - low))) / spare, MOST_BETA
+        least, high = float(fixed_cost(self.scenario, 1 / (1 - low))) / spare, MOST_BETA
         for _ in range(_MOST_SOLVES):  # bisection in ln β, towards drop = R − leak
             trial, spare = margin(beta := low**0.35 * high**0.65)
             if spare > 0:
-                least = min(least, float(fixed_cost(self.finite, 1 / (1 - beta))) / spare)
+                least = min(least, float(fixed_cost(self.scenario, 1 / (1 - beta))) / spare)
             low, high = (beta, high) if spare > trial.drop else (low, beta)
             if 0.6 < spare / trial.drop < 1.6 or high < 1.5 * low:
                 break
         return least
 
 
-def usual_beta(finite: Finite, key_probability: float) -> float:
-    return _allowed(0.4 * math.sqrt(float(secrecy_bits(finite)) / max(finite.rounds * key_probability, 1.0)))
+def usual_beta(scenario: Scenario, key_probability: float) -> float:
+    assert scenario.finite is not None
+    key_rounds = max(scenario.finite.rounds * key_probability, 1.0)
+    return _allowed(0.4 * math.sqrt(float(secrecy_bits(scenario)) / key_rounds))
 
 
 def _allowed(beta: float) -> float:

@@ -7,52 +7,56 @@ import numpy as np
 from flint import arb, ctx
 
 from qkdcore._checker.certificate import Plan, Proven
-from qkdcore._model.balls import Balls, balls, ratio, round_down, round_up
+from qkdcore._model.balls import BITS, Balls, balls, ratio, round_down, round_up
 from qkdcore._model.evidence import Evidence, error_entropy, kept_pairs
 from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.records import Records, Table, key_record_names, record_probabilities, record_table
-from qkdcore._model.scenario import Finite, Scenario, Source
+from qkdcore._model.scenario import Scenario, Source
 from qkdcore._model.source import sending_probabilities
 
-_BITS = 256
 
-
-def secrecy_bits(finite: Finite) -> arb:
+def secrecy_bits(scenario: Scenario) -> arb:
     """log₂(n ÷ ε_secrecy), for n possible stops: the distances from an ideal key add up over them."""
+    finite = scenario.finite
+    assert finite is not None
     stops = 1 if finite.max_rounds is None else finite.max_rounds // finite.frame_rounds
     return (stops / arb(finite.secrecy)).log() / arb.const_log2()
 
 
-def fixed_cost(finite: Finite, order: float) -> arb:
+def fixed_cost(scenario: Scenario, order: float) -> arb:
     """⌈log₂(1 ÷ ε_correctness)⌉ + log₂(n ÷ ε_secrecy) ÷ β − 1, in bits."""
-    verification = (math.ceil(1 / Fraction(finite.correctness)) - 1).bit_length()
+    assert scenario.finite is not None
+    verification = (math.ceil(1 / Fraction(scenario.finite.correctness)) - 1).bit_length()
     beta = (arb(order) - 1) / order
-    return verification + secrecy_bits(finite) / beta - 1
+    return verification + secrecy_bits(scenario) / beta - 1
 
 
-def _secret_bits(finite: Finite, order: float, scores: Records, counts: Records) -> arb:
-    """Before the leak. The theorem needs no cap; it guards against counts that no attack explains."""
+def _secret_bits(scenario: Scenario, order: float, scores: Records, counts: Records) -> arb:
+    """min(Σ_c count(c) s(c) − the fixed cost, the key rounds): the length before the leak.
+
+    The theorem needs no cap; it guards against counts that no attack explains.
+    """
     total = balls(scores.flat()).dot(counts.flat())
-    return (total - fixed_cost(finite, order)).min(arb(counts.key.sum()))
+    return (total - fixed_cost(scenario, order)).min(arb(counts.key.sum()))
 
 
 def _whole_bits(bits: arb) -> int:
     return max(0, int(bits.lower().floor().unique_fmpz() or 0))
 
 
-def key_length(finite: Finite, order: float, scores: Records, counts: Records, leak: float) -> int:
+def key_length(scenario: Scenario, order: float, scores: Records, counts: Records, leak: float) -> int:
     """ℓ = max(0, ⌊Σ_c count(c) s(c) − leak − the fixed cost⌋), for counts that are Python's integers."""
-    with ctx.workprec(_BITS):
-        return _whole_bits(_secret_bits(finite, order, scores, counts) - leak)
+    with ctx.workprec(BITS):
+        return _whole_bits(_secret_bits(scenario, order, scores, counts) - leak)
 
 
 def per_round(bits: int, rounds: int) -> float:
-    with ctx.workprec(_BITS):
+    with ctx.workprec(BITS):
         return round_down(ratio(Fraction(bits, rounds)))
 
 
 def per_second(rate: float, source: Source) -> float | None:
-    with ctx.workprec(_BITS):
+    with ctx.workprec(BITS):
         return None if source.clock_rate_hz is None else round_down(arb(rate) * source.clock_rate_hz)
 
 
@@ -62,7 +66,7 @@ def forecast(scenario: Scenario, plan: Plan, evidence: Evidence, scores: Records
     rounds, outcomes = scenario.finite.rounds, balls(plan.expected)
     expected = record_probabilities(scenario, record_table(scenario, plan.outcomes), outcomes)
     counts = Records(*(part * rounds for part in expected))
-    secret = _secret_bits(scenario.finite, plan.renyi_order, scores, counts)
+    secret = _secret_bits(scenario, plan.renyi_order, scores, counts)
     leak = counts.key.dot(leak_per_key_round(scenario, evidence, outcomes))
     length = _whole_bits(secret - leak)
     return Proven(
@@ -97,7 +101,7 @@ def scores_by_outcome(scenario: Scenario, outcomes: tuple[str, ...], scores: Rec
     full = record_table(scenario, table.layout.click_names)
     rows = {(i, x): row for row, i, x, _ in table.parts()}
     examples = full.members[0].argmax(axis=1)  # an outcome of each of the full table's events
-    with ctx.workprec(_BITS):
+    with ctx.workprec(BITS):
         means = [
             balls(scores.disclosed[rows[i, x]]).dot(balls(table.members[x][:, examples]))
             for _, i, x, _ in full.parts()

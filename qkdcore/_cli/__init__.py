@@ -11,6 +11,7 @@ import click
 import qkdcore
 from qkdcore._cli import studies
 from qkdcore._cli.group import Commands
+from qkdcore._cli.stream import serve
 from qkdcore._report.terminal import (
     describe_length,
     describe_optimum,
@@ -62,8 +63,8 @@ def _reading(key_pair: str | None, detector_order: str | None, rename: tuple[str
 def main() -> None:
     """Machine-checked BB84 key rates for receivers with detection-efficiency mismatch.
 
-    Exit status: 0 a result ("no key" is one), 1 a failed solve or certificate, 2 bad input,
-    3 observations that no state can produce.
+    Exit status: 0 a result ("no key" is one), 1 a failed solve or certificate, 2 bad input or a file
+    that cannot be written, 3 observations that no state can produce.
     """
 
 
@@ -71,7 +72,8 @@ def main() -> None:
 @click.argument("scenario", type=_PATH)
 @_JSON
 @click.option("--certificate", type=_PATH, metavar="FILE.h5", help="Store the proof, for `qkdcore verify`.")
-def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
+@click.option("--textbook", is_flag=True, help="Add the usual formula's figure, which is no security claim.")
+def rate(scenario: Path, as_json: bool, certificate: Path | None, textbook: bool) -> None:
     """Certify the key rate of SCENARIO, a YAML or JSON file.
 
     Under `finite`, make the plan of a run and forecast its key; store it with --certificate.
@@ -79,22 +81,57 @@ def rate(scenario: Path, as_json: bool, certificate: Path | None) -> None:
     with progress_line() as progress:
         from qkdcore._pipeline.rate import rate_and_store
 
-        result = rate_and_store(scenario, certificate, progress)
+        result = rate_and_store(scenario, certificate, progress, textbook)
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_rate(result))
 
 
 @main.command()
 @click.argument("plan", type=_PATH, metavar="PLAN.h5")
-@click.argument("counts", type=_PATH, metavar="RUN.csv")
-@click.option("--leak", type=float, required=True, metavar="BITS", help=_LEAK)
+@click.argument("counts", type=_PATH, metavar="[RUN.csv]", required=False)
+@click.option("--leak", type=float, metavar="BITS", help=_LEAK)
+@click.option("--stream", is_flag=True, help="Score each line of standard input, in place of RUN.csv.")
 @_reading_options
 @_JSON
-def length(plan: Path, counts: Path, leak: float, as_json: bool, **options: Any) -> None:
-    """Recheck a plan, and give the length that a later run's key may be hashed to."""
+def length(
+    plan: Path, counts: Path | None, leak: float | None, stream: bool, as_json: bool, **options: Any
+) -> None:
+    """Recheck a plan, and give the length that a later run's key may be hashed to.
+
+    With --stream the plan is checked once. Each line {"counts": {intensity: {state: {outcome: n}}}, "leak":
+    bits} then gets one line of JSON at once: the result, or `error` and `status`.
+    """
+    if stream:
+        if counts is not None or leak is not None:
+            raise click.UsageError("With --stream, each line has its own counts and leak: give neither here.")
+        serve(plan, _reading(**options))
+        return
+    if counts is None:
+        raise click.UsageError("Missing argument 'RUN.csv'. To read runs from standard input, use --stream.")
+    if leak is None:
+        raise click.UsageError("Missing option '--leak'.")
     with progress_line() as progress:
         progress("checking the plan and the counts")
         result = qkdcore.key_length(plan, counts, leak, reading=_reading(**options))
     click.echo(json.dumps(asdict(result), allow_nan=False) if as_json else describe_length(result))
+
+
+@main.command()
+@click.argument("scenario", type=_PATH)
+@click.option(
+    "--seed", type=int, metavar="N", help="The same seed gives the same run. By default, a new one."
+)
+@click.option("--rounds", type=float, metavar="N", help="By default, finite.rounds.")
+@click.option("--output", type=_PATH, metavar="RUN.csv", help="By default, standard output.")
+def simulate(scenario: Path, seed: int | None, rounds: float | None, output: Path | None) -> None:
+    """Sample one run of SCENARIO's simulated channel, as a table that `qkdcore length` reads."""
+    from qkdcore._pipeline.simulate import simulated_table, store_table
+
+    table = simulated_table(scenario, seed, rounds)
+    if output is None:
+        click.echo(table, nl=False)
+    else:
+        store_table(output, table)
+        click.echo(f"Wrote a simulated run to {output}.")
 
 
 @main.command()

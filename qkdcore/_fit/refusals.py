@@ -6,10 +6,13 @@ from flint import arb, ctx
 
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.solve import Solve
-from qkdcore._checker.runs.chance import BITS, departs
-from qkdcore._checker.runs.choices import Share, describe_share, unlikely_shares
+from qkdcore._caveats.guard_messages import describe_share, one_for_each_key
+from qkdcore._checker.runs.chance import departs
+from qkdcore._checker.runs.choices import unlikely_shares
+from qkdcore._checker.runs.faults import Share
 from qkdcore._errors import InconsistentDataError
 from qkdcore._fit.best_fit import Fit, fit_counts
+from qkdcore._model.balls import BITS
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations
 
@@ -49,11 +52,9 @@ def require_fit(scenario: Scenario, prepared: Prepared) -> Fit:
 
 def require_sending(scenario: Scenario, counts: Counts) -> None:
     """For a plan from counts. It is only a forecast, so shares that are slightly off get a warning."""
-    far_off = [
-        describe_share(scenario.source, share)
-        for share in unlikely_shares(scenario.source, counts.by_state or counts)
-        if _is_far_off(share)
-    ]
+    source = scenario.source
+    shares = one_for_each_key(source, unlikely_shares(source, counts.by_state or counts))
+    far_off = [describe_share(source, share) for share in shares if _is_far_off(share)]
     if far_off:
         headline = "Alice's probabilities do not give the rows' rounds, so there is no plan."
         entangled = (

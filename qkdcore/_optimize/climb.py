@@ -54,7 +54,7 @@ class Search:
         if scenario.finite is None:
             return parameters
         kept = tallies.kept_probability(scenario, observe(scenario))
-        return np.append(parameters, math.log(beta or usual_beta(scenario.finite, kept)))
+        return np.append(parameters, math.log(beta or usual_beta(scenario, kept)))
 
     def best_of(self, places: list[Floats], analyses: list[Prepared]) -> Point | None:
         points = []
@@ -107,7 +107,7 @@ class Search:
         length = point.merit.rate * finite.rounds if finite else 0
         if finite is None or len(scenario.source.intensities) < 3 or weakest * length < _TELLING_DECOY:
             return point
-        paid = float(secrecy_bits(finite))
+        paid = float(secrecy_bits(scenario))
         places = [
             self.place(self.space.customary(0.8, basis, fall), max(LEAST_BETA, paid / (cost * length)))
             for basis, fall, cost in _LONG_RUNS

@@ -85,5 +85,5 @@ def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared
         1 / (1 - beta), scenario.receiver.layout.click_names, simulated_outcomes(scenario, observations)
     )
     with ctx.workprec(128):
-        cost += float(fixed_cost(scenario.finite, plan.renyi_order)) / scenario.finite.rounds
+        cost += float(fixed_cost(scenario, plan.renyi_order)) / scenario.finite.rounds
     return analysis, plan_rows(scenario, plan), cost

@@ -167,7 +167,7 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
     certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
     assert certificate.plan is not None and proven.scores is not None
     order, reason = certificate.plan.renyi_order, no_rate_reason(scenario, observations, proven)
-    upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario.finite, order)) / rounds
+    upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario, order)) / rounds
     bounds = photon_number_bounds(scenario, [planned.trial.solve.prepared])
     result = replace(
         _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, bounds),

@@ -2,24 +2,26 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from flint import ctx
 
-from qkdcore._analysis.attacks import Attack
+from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.orders import OrderSearch, Trial
-from qkdcore._analysis.solve import FAILURES
-from qkdcore._checker.certificate import Certificate, Example, Plan, Proven
+from qkdcore._analysis.solve import FAILURES, prepare
+from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.lengths import leak_per_key_round
+from qkdcore._checker.runs.plans import require_expected_run
 from qkdcore._errors import CertificationError
-from qkdcore._fit.examples import require_expected, simulated_outcomes
+from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._fit.refusals import require_fit, require_sending
 from qkdcore._model.balls import Floats, balls
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._observations import Observations
+from qkdcore._observations import Observations, observe
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +29,7 @@ class Planned:
     trial: Trial
     certificate: Certificate
     proven: Proven
-    searches: list[OrderSearch]
     failures: list[str]
-
-    def rounds_needed(self) -> float | None:
-        """About the least number of rounds that gives a key; None if no number does."""
-        best_first = sorted(
-            self.searches, key=lambda search: search.prepared is not self.trial.solve.prepared
-        )
-        return next(filter(None, (search.rounds_needed() for search in best_first)), None)
 
 
 def order_search(
@@ -78,26 +72,56 @@ def make_plan(scenario: Scenario, observations: Observations, analyses: Iterable
         with _noting(trial.solve.prepared, failures):
             _, certificate, proven = trial.solve.prove()
             example = fitted.get(trial.solve.prepared, certificate.example)
-            assert certificate.plan is not None
-            require_expected(certificate.plan, Attack(trial.solve.formulation, example), observations)
-            return Planned(
-                trial, replace(certificate, example=example, scores=proven.scores), proven, searches, failures
-            )
+            certificate = replace(certificate, example=example, scores=proven.scores)
+            require_expected_run(certificate, proven)
+            return Planned(trial, certificate, proven, failures)
     raise CertificationError(f"No plan could be certified ({'; '.join(failures)}).")
 
 
-def prove_for_table(
-    scenario: Scenario, analyses: Iterable[Prepared], plan: Plan
-) -> tuple[Certificate, Proven]:
-    """The best scores at a given order, for a given expected run and form of table."""
-    trials, failures = [], list[str]()
-    for prepared in analyses:
-        with _noting(prepared, failures):
-            search = order_search(scenario, prepared, plan.expected, plan.outcomes)
-            trials.append(search.attempt(1 - 1 / plan.renyi_order, plan))
+class OtherForms(NamedTuple):
+    proofs: list[Certificate]
+    forecasts: dict[tuple[str, ...], int]  # in bits, for each form that has a proof
+    failures: list[str]  # a sentence for each form that has none
+
+
+def prove_other_forms(plan: Certificate, progress: Callable[[str], None]) -> OtherForms:
+    """For each form of table that the plan's own proof does not serve."""
+    assert plan.plan is not None
+    layout = plan.scenario.receiver.layout
+    forms = [form for form in layout.table_forms if form not in (plan.plan.outcomes, layout.click_names)]
+    others = OtherForms([], {}, [])
+    for number, form in enumerate(forms, 1):
+        progress(f"solving the scores for other forms of table, {number} of {len(forms)}")
+        try:
+            proof, others.forecasts[form] = prove_for_form(plan, form)
+            others.proofs.append(proof)
+        except CertificationError as error:
+            others.failures.append(
+                f"The plan cannot score a table with the columns {', '.join(form)}. {error}"
+            )
+    return others
+
+
+def prove_for_form(plan: Certificate, form: tuple[str, ...]) -> tuple[Certificate, int]:
+    """The best scores for a table with other columns, at the plan's order, and their forecast in bits.
+
+    They must follow from the plan alone, so that they are fixed with it: no run's counts may enter here.
+    """
+    assert plan.plan is not None
+    scenario, wanted = plan.scenario, replace(plan.plan, outcomes=form)
+    observations = observe(scenario)
+    trials: list[Trial] = []
+    failures: list[str] = []
+    for relaxation in plan_relaxations(scenario, form):
+        if not relaxation.only_refutes:
+            prepared = prepare(scenario, relaxation, observations)
+            with _noting(prepared, failures):
+                search = order_search(scenario, prepared, wanted.expected, form)
+                trials.append(search.attempt(1 - 1 / wanted.renyi_order, wanted))
     for trial in sorted(trials, key=lambda trial: -trial.length):
         with _noting(trial.solve.prepared, failures):
-            return trial.solve.prove()[1:]
+            _, proof, proven = trial.solve.prove()
+            return replace(proof, scores=proven.scores), proven.key_length or 0
     raise CertificationError(f"No scores could be certified for this form of table ({'; '.join(failures)}).")
 
 

@@ -2,80 +2,93 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
-from qkdcore._advice.forms import sifting_note
+from qkdcore._advice.plan_forms import sifting_note
+from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
-from qkdcore._model.scenario import Counts
+from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.advised import advised
 from qkdcore._pipeline.certify import Certified, Progress, run_scenario, silent
-from qkdcore._replacing import holds_something, not_ours, replace_file
-from qkdcore._result import KeyRateResult
+from qkdcore._pipeline.planning import prove_other_forms
+from qkdcore._pipeline.storing import require_replaceable, store_image
+from qkdcore._pipeline.threads import one_blas_thread
+from qkdcore._result import KeyRateResult, TextbookFigure
+
+if TYPE_CHECKING:
+    from qkdcore._pipeline.scoring import OpenPlan
+
+Source = Mapping[str, Any] | str | os.PathLike[str]
 
 
 def rate_and_store(
-    source: Mapping[str, Any] | str | os.PathLike[str],
+    source: Source,
     certificate: str | os.PathLike[str] | None,
     progress: Progress = silent,
+    textbook: bool = False,
 ) -> KeyRateResult:
     if certificate is not None:
-        _require_replaceable(Path(certificate))  # before the solve, so that a slip costs no work
+        require_replaceable(Path(certificate))  # before the solve, so that a slip costs no work
     progress("reading the scenario")
     scenario = load_scenario(source)
-    certified = advised(lambda: run_scenario(scenario, progress))
-    notes = list(certified.result.notes)
-    forecast = certified.result.key_length
-    if certificate is not None and forecast and (note := sifting_note(certified.certificate, forecast)):
-        notes.append(note)
-    if certificate is not None and (kept := _store(Path(certificate), certified)):
-        notes.append(
-            f"{os.fspath(certificate)} held an earlier plan, which is kept as {kept}. Runs that were "
-            "measured under that plan must be scored with it, and not with this one."
-        )
-    if (
-        certificate is not None
-        and forecast is not None
-        and isinstance(certified.certificate.scenario.data, Counts)
-    ):
-        notes.append("This plan holds the counts that it was made from. If they made a key, keep it private.")
-    if certified.certificate.scenario.free:
-        notes.append("The section `optimize` has no effect here: `qkdcore optimize` uses it.")
-    return replace(certified.result, notes=notes)
+    certified = _certify(scenario, progress)
+    result = certified.result
+    if certificate is not None:
+        result, image = _as_file(certified, progress)
+        if kept := store_image(Path(certificate), image):
+            result = _noting(
+                result,
+                f"{os.fspath(certificate)} held an earlier plan, which is kept as {kept}. Runs that were "
+                "measured under that plan must be scored with it, and not with this one.",
+            )
+    if textbook:
+        from qkdcore._advice.textbook import textbook_figure
+
+        result = replace(result, textbook=cast(TextbookFigure, asdict(textbook_figure(scenario))))
+    return result
 
 
-def _store(path: Path, certified: Certified) -> Path | None:
-    """Returns the new name of the plan that was there."""
-    from qkdcore._store import write_certificate
+def plan_from_scenario(source: Source) -> "tuple[OpenPlan, KeyRateResult]":
+    """The plan is read back from the content of its file, so it is the very one that `save` stores."""
+    from qkdcore._pipeline.scoring import OpenPlan
 
-    holds_plan = _require_replaceable(path)
-    return replace_file(
-        path,
-        lambda draft: write_certificate(
-            draft, certified.certificate, certified.result, certified.observations
-        ),
-        keep_earlier=holds_plan,
-    )
-
-
-def _require_replaceable(path: Path) -> bool:
-    """Returns whether the file there is a plan."""
-    from qkdcore._store import read_certificate
-    from qkdcore._store.archive import is_intact
-
-    if not holds_something(path):
-        return False
-    try:
-        stored = read_certificate(path)
-    except InputError:
-        stored = None
-    if not (stored and stored.record.is_intact()):
-        raise not_ours(path, "intact certificate or plan of qkdcore")
-    if is_intact(path):
+    scenario = load_scenario(source)
+    if scenario.finite is None:
         raise InputError(
-            f"{path} is named after its content, as the files of the workflow's archive are, so it is not "
-            "replaced. Choose another name."
+            "A plan is for a finite run: add the section `finite` to the scenario, with its `rounds`. For an "
+            "asymptotic rate, use key_rate."
         )
-    return stored.certificate.plan is not None
+    forecast, image = _as_file(_certify(scenario, silent), silent)
+    return OpenPlan("The new plan", image), forecast
+
+
+def _certify(scenario: Scenario, progress: Progress) -> Certified:
+    certified = advised(lambda: run_scenario(scenario, progress), thorough=True, progress=progress)
+    if not scenario.free:
+        return certified
+    note = "The section `optimize` has no effect here: `qkdcore optimize` uses it."
+    return replace(certified, result=_noting(certified.result, note))
+
+
+def _as_file(certified: Certified, progress: Progress) -> tuple[KeyRateResult, bytes]:
+    """The result with its notes on the file, and the file's content. A plan gets a proof for every form."""
+    from qkdcore._store.certificates import certificate_image
+
+    certificate, result = certified.certificate, certified.result
+    scenario = certificate.scenario
+    others: list[Certificate] = []
+    if result.key_length is not None:
+        with one_blas_thread():
+            others, forecasts, failures = prove_other_forms(certificate, progress)
+        result = _noting(result, *failures, sifting_note(scenario, forecasts, result.key_length))
+        if isinstance(scenario.data, Counts):
+            private = "This plan holds the counts that it was made from. If they made a key, keep it private."
+            result = _noting(result, private)
+    return result, certificate_image(certificate, result, certified.observations, others)
+
+
+def _noting(result: KeyRateResult, *notes: str | None) -> KeyRateResult:
+    return replace(result, notes=[*result.notes, *filter(None, notes)])

@@ -2,8 +2,7 @@
 
 import math
 import os
-
-import numpy as np
+from typing import NamedTuple
 
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
@@ -13,8 +12,8 @@ from qkdcore._checker.certificate import Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.nonempty import require_nonempty
 from qkdcore._checker.premises import require_premises
+from qkdcore._checker.runs.plans import CheckedPlan, CheckedProof
 from qkdcore._errors import CertificationError, InconsistentDataError
-from qkdcore._model.scenario import Counts
 from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.affordable import require_affordable
 from qkdcore._result import Verification
@@ -26,8 +25,15 @@ from qkdcore._store.container import FilePath, decoding
 _BALL_NOISE = 1e-45
 
 
+class Verified(NamedTuple):
+    stored: StoredCertificate
+    proven: Proven
+    observations: Observations
+    plan: CheckedPlan | None  # with every proof of the file, unless that certifies an asymptotic rate
+
+
 def verify_file(path: FilePath) -> Verification:
-    stored, proven, observations = read_verified(path)
+    stored, proven, observations, _ = read_verified(path)
     certificate, scenario = stored.certificate, stored.certificate.scenario
     assumed, warnings = named_assumptions(scenario, certificate.cover), find_warnings(scenario, observations)
     return Verification(
@@ -49,22 +55,23 @@ def verify_file(path: FilePath) -> Verification:
     )
 
 
-def read_verified(path: FilePath) -> tuple[StoredCertificate, Proven, Observations]:
-    stored = read_certificate(path)
+def read_verified(path: FilePath, image: bytes | None = None) -> Verified:
+    """`image` is the file's content, if that has been read already."""
+    stored = read_certificate(path, image)
     try:
         with decoding(path):
-            return stored, *_verify(stored)
+            return _verify(stored)
     except (CertificationError, InconsistentDataError) as error:
         raise CertificationError(f"{os.fspath(path)} is rejected: {str(error).rstrip('.')}.") from error
 
 
-def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
+def _verify(stored: StoredCertificate) -> Verified:
     certificate, scenario = stored.certificate, stored.certificate.scenario
-    require_premises(certificate)
-    require_affordable(certificate)
-    proven = check(certificate)
-    if certificate.plan:
-        _require_planned(stored, proven)
+    for proof in (certificate, *stored.other_forms):
+        require_premises(proof)
+        require_affordable(proof)
+    plan = _checked_plan(stored) if certificate.plan else None
+    proven = plan.own.proven if plan else check(certificate)
     if not 0 <= stored.key_rate <= proven.key_rate:
         raise CertificationError(
             f"it claims a key rate of {stored.key_rate!r} but proves only {proven.key_rate!r}"
@@ -76,30 +83,20 @@ def _verify(stored: StoredCertificate) -> tuple[Proven, Observations]:
     observations = observe(scenario)
     if difference := stored.departure(observations):
         raise CertificationError(f"what it shows as {difference} is not what its proof is about")
-    require_nonempty(certificate, proven)
-    if certificate.plan and isinstance(counts := scenario.data, Counts):
-        from qkdcore._fit.misfit import expected_counts, misfit_limit, misfits
-
-        if not misfits(
-            counts, expected_counts(scenario, counts, certificate.plan.expected)
-        ).sum() <= misfit_limit(counts):
-            raise CertificationError("it does not show that any state fits its observations")
+    if plan is None:  # a CheckedPlan has shown it
+        require_nonempty(certificate, proven)
     if not stored.record.is_intact():
         raise CertificationError("it was changed after it was written, as its checksum does not match")
-    return proven, observations
+    return Verified(stored, proven, observations, plan)
 
 
-def _require_planned(stored: StoredCertificate, proven: Proven) -> None:
-    """Scores that are too low would be safe, but show that the plan is no longer the one that was fixed."""
-    assert stored.certificate.scores is not None and proven.scores is not None
-    for claimed, scores in zip(stored.certificate.scores, proven.scores, strict=True):
-        if claimed.dtype != np.float64 or claimed.shape != scores.shape or not (claimed <= scores).all():
-            raise CertificationError("it claims higher scores than it proves")
-        if not np.allclose(claimed, scores, rtol=1e-14, atol=0):
-            raise CertificationError("its scores are not those of its proof")
+def _checked_plan(stored: StoredCertificate) -> CheckedPlan:
+    plan = CheckedPlan(CheckedProof(stored.certificate), tuple(map(CheckedProof, stored.other_forms)))
+    proven = plan.own.proven
     if stored.key_length != proven.key_length or not math.isclose(
         stored.privacy_amplification, proven.privacy_amplification, rel_tol=1e-13
     ):
         raise CertificationError(
             "its forecast is not the one that its scores, rounds and security parameters give"
         )
+    return plan

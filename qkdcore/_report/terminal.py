@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Verification
+from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, TextbookFigure, Verification
 
 _WIDTH = 100
 _QUIET_SECONDS = 1.0
@@ -113,9 +113,21 @@ def describe_rate(result: KeyRateResult) -> str:
             f"{result.single_photon_error_rate:.3%} in the check basis, there (no bound)"
         )
     lines = _head(f"{no_key} {result.no_key_reason}" if result.no_key_reason else headline, result, rows)
+    lines += _textbook(result.textbook)
     lines += _section("Modes that limit the rate, worst first:", result.limiting_modes)
     lines += _forms(result.table_forms)
     return "\n".join([*lines, *_notes(result), *_brief_assumptions(result)])
+
+
+def _textbook(figure: TextbookFigure | None) -> list[str]:
+    if figure is None:
+        return []
+    if figure["key_rate"] is None:
+        return ["", _wrapped(f"Textbook figure: none. {figure['note']}")]
+    amount = f"{figure['key_rate']:.6g} bits per round"
+    if figure["key_length"] is not None:
+        amount = f"{figure['key_length']:,} bits"
+    return ["", _wrapped(f"Textbook figure: {amount} ({figure['formula']}). {figure['note']}")]
 
 
 def describe_optimum(result: OptimizedResult) -> str:
@@ -126,7 +138,7 @@ def describe_optimum(result: OptimizedResult) -> str:
         if result.start_key_rate
         else "No key came from"
     )
-    return "\n".join([f"Best settings found. {gain} the given ones.", *settings, "", describe_rate(result)])
+    return "\n".join([f"Best parameters found. {gain} the given ones.", *settings, "", describe_rate(result)])
 
 
 def describe_length(result: KeyLengthResult) -> str:
@@ -137,7 +149,15 @@ def describe_length(result: KeyLengthResult) -> str:
         "Error correction leak": f"{result.leak:,.15g} bits, as given",
         "Key rate": f"at least {at_least(result.key_rate)} bits per round",
         **_per_second(result.bits_per_second),
+        "Forecast for such a run": f"{result.forecast_length:,} bits",
     }
+    for name, rate in (
+        ("Error rate", result.error_rate),
+        ("Check-basis error rate", result.check_error_rate),
+    ):
+        if rate is not None:
+            rows[name] = f"{rate:.3%}"
+    rows["Plan's SHA-256"] = result.plan_sha256
     if result.no_key_reason:
         headline = f"No key (length 0). {result.no_key_reason}"
     return "\n".join([*_head(headline, result, rows), *_notes(result), *_brief_assumptions(result)])

@@ -4,6 +4,7 @@ HDF5 lets a small file describe a vast content: by compression, by fill values, 
 strings at the same bytes. qkdcore uses none of these, so all that it reads must fit into the file's size.
 """
 
+import io
 import mmap
 import os
 import re
@@ -16,7 +17,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-_MAX_BYTES = 2**29
+MAX_BYTES = 2**29
 _LEAST_HEADER_BYTES = 32  # of a group or an array
 _LEAST_ATTRIBUTE_BYTES = 16
 _MOST_EMPTY_ROWS = 2**20  # an array with an axis of length 0 takes no room, however long its others are
@@ -27,9 +28,9 @@ _STORED_STRING = np.dtype([("length", "<u4"), ("place", "V12")])
 class BoundedReader:
     """Its methods raise ValueError for what qkdcore never writes."""
 
-    def __init__(self, root: h5py.File, raw: mmap.mmap) -> None:
+    def __init__(self, root: h5py.File, raw: mmap.mmap | bytes) -> None:
         self.root, self._raw = root, raw
-        self._room = min(_MAX_BYTES, len(raw))
+        self._room = min(MAX_BYTES, len(raw))
         self._searched: set[str] = set()
 
     def member(self, group: h5py.Group, name: str) -> h5py.HLObject:
@@ -91,7 +92,12 @@ class BoundedReader:
 
 
 @contextmanager
-def open_bounded(path: str | os.PathLike[str]) -> Iterator[BoundedReader]:
+def open_bounded(path: str | os.PathLike[str], image: bytes | None = None) -> Iterator[BoundedReader]:
+    """`image` is the file's content, if that has been read already."""
+    if image is not None:
+        with h5py.File(io.BytesIO(image), "r") as root:
+            yield BoundedReader(root, image)
+        return
     with (
         h5py.File(path, "r", locking=False) as root,
         open(path, "rb") as file,  # noqa: PTH123
@@ -100,7 +106,7 @@ def open_bounded(path: str | os.PathLike[str]) -> Iterator[BoundedReader]:
         yield BoundedReader(root, raw)
 
 
-def _claimed_lengths(raw: mmap.mmap, name_start: int, name_size: int) -> Iterator[int]:
+def _claimed_lengths(raw: mmap.mmap | bytes, name_start: int, name_size: int) -> Iterator[int]:
     """If an attribute's name starts here. Each of HDF5's layouts is a header, name, type, shape, value."""
     for version, header_size, padding in ((1, 8, 8), (2, 8, 1), (3, 9, 1)):
         stated, _, *sizes = struct.unpack_from("<BBHHH", raw, max(name_start - header_size, 0))

@@ -1,16 +1,22 @@
-"""A certificate file: the whole scenario, the proof, and what it claims."""
+"""A certificate file: the whole scenario, the proof, and what it claims.
+
+A plan also has a group for each proof that serves another form of table.
+"""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qkdcore._atomic import atomic_path
 from qkdcore._checker.certificate import Certificate
 from qkdcore._model.presets import IDEAL_OPTICS
+from qkdcore._model.scenario import Scenario
 from qkdcore._observations import Observations
 from qkdcore._result import KeyRateResult
-from qkdcore._store.container import STAMPS, FilePath, Record, decoding, read_file, write_file
+from qkdcore._store.container import STAMPS, FilePath, Record, decoding, file_image, read_file, read_image
 from qkdcore._store.proofs import decode_proof, encode_intervals, encode_proof
 from qkdcore._store.scenarios import decode_scenario, encode_scenario
 
@@ -21,6 +27,8 @@ _ASYMPTOTIC = "An asymptotic rate for an ideal single-photon source; not a finit
 _ASYMPTOTIC_SOURCE = "An asymptotic rate for the source in `parameters`; not a finite-key length."
 _FORECAST = "A plan. Its scores are proven; its key length and rates are a forecast, and no security claim."
 _CUTOFF = " The analysis ASSUMES that at most {} photons reach Bob."
+# Before each dimension of a group. xarray demands that it agree with any of the same name in the root.
+_OWN = "own_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,36 +39,58 @@ class StoredCertificate:
     leak: float
     key_length: int | None
     record: Record
+    other_forms: tuple[Certificate, ...] = ()
 
     def departure(self, observations: Observations) -> str | None:
         """The first part of the file that differs from how its certificate would be written."""
-        expected, parameters = _encode(self.certificate, observations)
+        expected, parameters = _encode(self.certificate, observations, self.other_forms)
         claims = (*_CLAIMS, _PLAN_CLAIM) if self.certificate.plan else _CLAIMS
-        shown = {k: v for k, v in self.record.attributes.items() if k not in (*STAMPS, *claims)}
         if json.loads(self.record.attributes["parameters"]) != json.loads(json.dumps(parameters)):
             return "its parameters"
-        if shown != expected.attributes or self.record.groups:
-            return "its attributes"
-        for name in sorted(expected.arrays.keys() | self.record.arrays.keys()):
-            ours, theirs = expected.arrays.get(name), self.record.arrays.get(name)
-            if ours is None or theirs is None or (ours.shape, ours.dtype) != (theirs.shape, theirs.dtype):
-                return name
-            rounded = name.startswith("probability_")
-            if not (
-                np.allclose(theirs, ours, rtol=1e-12, atol=0) if rounded else np.array_equal(theirs, ours)
-            ):
-                return name
-        return None
+        return _difference(expected, self.record, apart_from=(*STAMPS, *claims))
+
+
+def _difference(expected: Record, found: Record, apart_from: Sequence[str] = ()) -> str | None:
+    shown = {name: value for name, value in found.attributes.items() if name not in apart_from}
+    if shown != expected.attributes or found.groups.keys() != expected.groups.keys():
+        return "its attributes"
+    for name in sorted(expected.arrays.keys() | found.arrays.keys()):
+        ours, theirs = expected.arrays.get(name), found.arrays.get(name)
+        if ours is None or theirs is None or (ours.shape, ours.dtype) != (theirs.shape, theirs.dtype):
+            return name
+        rounded = name.startswith("probability_")
+        if not (np.allclose(theirs, ours, rtol=1e-12, atol=0) if rounded else np.array_equal(theirs, ours)):
+            return name
+    for name, group in expected.groups.items():
+        if part := _difference(group, found.groups[name]):
+            return f"{part} in {name}"
+    return None
 
 
 def write_certificate(
-    path: FilePath, certificate: Certificate, result: KeyRateResult, observations: Observations
+    path: FilePath,
+    certificate: Certificate,
+    result: KeyRateResult,
+    observations: Observations,
+    other_forms: Sequence[Certificate] = (),
 ) -> None:
-    record, parameters = _encode(certificate, observations)
+    image = certificate_image(certificate, result, observations, other_forms)
+    with atomic_path(path) as partial:
+        partial.write_bytes(image)
+
+
+def certificate_image(
+    certificate: Certificate,
+    result: KeyRateResult,
+    observations: Observations,
+    other_forms: Sequence[Certificate] = (),
+) -> bytes:
+    """The content of its file."""
+    record, parameters = _encode(certificate, observations, other_forms)
     record.attributes |= {name: getattr(result, name) for name in _CLAIMS}
     if certificate.plan:
         record.attributes[_PLAN_CLAIM] = result.key_length
-    write_file(path, "certificate", parameters, record)
+    return file_image("certificate", parameters, record)
 
 
 def _assumptions(certificate: Certificate) -> str:
@@ -74,18 +104,50 @@ def _assumptions(certificate: Certificate) -> str:
     return (_FORECAST if certificate.plan else brief) + cutoff
 
 
-def _encode(certificate: Certificate, observations: Observations) -> tuple[Record, dict[str, Any]]:
+def _encode(
+    certificate: Certificate, observations: Observations, other_forms: Sequence[Certificate]
+) -> tuple[Record, dict[str, Any]]:
     record = Record({"assumptions": _assumptions(certificate)})
     encode_intervals(observations, record)
     parameters = encode_scenario(certificate.scenario, record)
     encode_proof(certificate, record)
+    record.groups = {_group_name(place): _encode_group(proof) for place, proof in enumerate(other_forms)}
     return record, parameters
 
 
-def read_certificate(path: FilePath) -> StoredCertificate:
-    record = read_file(path, "certificate")
+def _group_name(place: int) -> str:
+    return f"proof_{place + 1}"
+
+
+def _encode_group(proof: Certificate) -> Record:
+    plain, group = Record(), Record()
+    encode_proof(proof, plain)
+    group.attributes = plain.attributes
+    for name, dimensions in plain.dimensions.items():
+        stored = _OWN + name if dimensions == (name,) else name
+        group.arrays[stored] = plain.arrays[name]
+        group.dimensions[stored] = tuple(_OWN + each for each in dimensions)
+    return group
+
+
+def _decode_group(group: Record, scenario: Scenario) -> Certificate:
+    arrays = {name.removeprefix(_OWN): array for name, array in group.arrays.items()}
+    return decode_proof(Record(group.attributes, arrays), scenario)
+
+
+def read_certificate(path: FilePath, image: bytes | None = None) -> StoredCertificate:
+    """`image` is the file's content, if that has been read already."""
+    # From a copy, as HDF5 refuses a file that this process has open in another way, such as with xarray.
+    record = read_file(path, "certificate", read_image(path) if image is None else image)
     with decoding(path):
-        given, certificate = record.attributes, decode_proof(record, decode_scenario(record))
+        given, scenario = record.attributes, decode_scenario(record)
+        certificate = decode_proof(record, scenario)
         key_rate, privacy_amplification, leak = (float(given[name]) for name in _CLAIMS)
         key_length = int(given[_PLAN_CLAIM]) if certificate.plan else None
-        return StoredCertificate(certificate, key_rate, privacy_amplification, leak, key_length, record)
+        # `departure` reports any other group.
+        most = len(scenario.receiver.layout.table_forms) if certificate.plan else 0
+        names = [name for name in map(_group_name, range(most)) if name in record.groups]
+        others = tuple(_decode_group(record.groups[name], scenario) for name in names)
+        return StoredCertificate(
+            certificate, key_rate, privacy_amplification, leak, key_length, record, others
+        )

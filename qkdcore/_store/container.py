@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 from qkdcore import __version__
 from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
-from qkdcore._store.bounded import BoundedReader, open_bounded
+from qkdcore._store.bounded import MAX_BYTES, BoundedReader, open_bounded
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 REBUILD = "Delete it and run again to rebuild it, or restore it from a copy."
 RESTORE = (
     "Restore it from a copy. If it is a plan, a new one cannot take its place for the runs that are already "
@@ -84,6 +84,13 @@ def stated_fields(value: Any, always: int = 0) -> dict[str, Any]:
 
 
 def write_file(path: FilePath, kind: str, parameters: Mapping[str, Any], record: Record) -> None:
+    image = file_image(kind, parameters, record)
+    with atomic_path(path) as partial:
+        partial.write_bytes(image)
+
+
+def file_image(kind: str, parameters: Mapping[str, Any], record: Record) -> bytes:
+    """HDF5 does not survive a full disk, so it writes to memory, and Python writes the file."""
     record.attributes |= {
         "format_version": FORMAT_VERSION,
         "kind": kind,
@@ -91,12 +98,10 @@ def write_file(path: FilePath, kind: str, parameters: Mapping[str, Any], record:
         "parameters": json.dumps(parameters, sort_keys=True),
     }
     record.attributes["checksum"] = record.checksum()
-    # HDF5 does not survive a full disk, so it writes to memory, and Python writes the file.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v108", "v110")) as file:
         _write_group(file, record)
-    with atomic_path(path) as partial:
-        partial.write_bytes(image.getbuffer())
+    return image.getvalue()
 
 
 def _write_group(group: h5py.Group, record: Record) -> None:
@@ -138,17 +143,30 @@ def decoding(path: FilePath, remedy: str = RESTORE) -> Iterator[None]:
         AttributeError,
         RuntimeError,
         ArithmeticError,
-        MemoryError,
     ) as error:
         raise damaged(path, str(error), remedy) from error
 
 
-def read_file(path: FilePath, kind: str) -> Record:
-    """The whole file. The caller decides what a checksum that does not match means."""
-    name, is_stage = os.fspath(path), kind != "certificate"
+def _require_file(path: FilePath) -> None:
     if not Path(path).is_file():
-        raise InputError(f"{name}: there is no such file.")
-    with decoding(path, REBUILD if is_stage else RESTORE), open_bounded(path) as reader:
+        raise InputError(f"{os.fspath(path)}: there is no such file.")
+
+
+def read_image(path: FilePath) -> bytes:
+    """The file's content, for a caller that must name or keep the very bytes that it checks."""
+    _require_file(path)
+    with decoding(path):
+        if Path(path).stat().st_size > 2 * MAX_BYTES:
+            raise ValueError("it is larger than any file of qkdcore")
+        return Path(path).read_bytes()
+
+
+def read_file(path: FilePath, kind: str, image: bytes | None = None) -> Record:
+    """The whole file, or its `image`. The caller decides what a checksum that does not match means."""
+    name, is_stage = os.fspath(path), kind != "certificate"
+    if image is None:
+        _require_file(path)
+    with decoding(path, REBUILD if is_stage else RESTORE), open_bounded(path, image) as reader:
         if "format_version" not in reader.root.attrs:
             advice = "Move it away, and run again." if is_stage else "Check the file's name."
             raise InputError(f"{name} was not written by qkdcore: it has no format_version. {advice}")

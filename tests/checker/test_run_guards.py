@@ -4,6 +4,8 @@ import json
 import math
 import re
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +13,14 @@ import yaml
 from click.testing import CliRunner
 
 import qkdcore
+from qkdcore._caveats import guard_messages
+from qkdcore._caveats.guard_messages import in_words
+from qkdcore._checker.runs.faults import Fault
 from qkdcore._checker.runs.length import certified_length
+from qkdcore._checker.runs.plans import CheckedPlan
 from qkdcore._cli import main
 from qkdcore._input import read_run
-from qkdcore._store import read_certificate
+from qkdcore._pipeline.verify import read_verified
 from tests.support.cases import ROOT, decoys, laser_scenario, with_counts
 from tests.support.sampled_counts import draw_run, sift, simulated_statistics, write_run
 
@@ -40,9 +46,12 @@ def plan_of(tmp_path_factory):
 
 @pytest.fixture
 def length(plan_of, tmp_path):
-    return lambda scenario, run, leak=1e7: qkdcore.key_length(
-        plan_of(scenario), write_run(tmp_path / "run.csv", run), leak
+    return lambda scenario, run, leak=1e7: loaded(plan_of(scenario)).length(
+        write_run(tmp_path / "run.csv", run), leak
     )
+
+
+loaded = cache(qkdcore.load_plan)
 
 
 def command(*arguments):
@@ -83,7 +92,7 @@ def test_the_range_of_the_efficiencies_reaches_length_and_verify(plan_of):
     assert re.search(r"\[-400, 400\].*physical gate.*software is not enough", named["efficiency_range"])
     assert {"dead_time", "afterpulses", "no_blinding", "no_back_flash", "every_click"} <= set(named)
     shown = " ".join(command("length", plan, case / "even.csv", "--leak", 375.4e6).stdout.split())
-    for words in ("physical gate", "[-400, 400]", "dead time", "afterpulses", "blinding", "back-flash"):
+    for words in ("can respond at all", "[-400, 400]", "dead time", "afterpulses", "blinding", "back-flash"):
         assert words in shown
 
 
@@ -137,7 +146,7 @@ def is_cross(outcome):
         (PASSIVE, is_cross, sift, "cross clicks"),
     ],
 )
-@pytest.mark.parametrize("keep", [0, 3e-5])
+@pytest.mark.parametrize("keep", [pytest.param(0, marks=pytest.mark.slow), 3e-5])
 def test_any_kind_of_dropped_pairs_is_refused(scenario, outcomes, form, named, keep, length, tmp_path):
     run = form(dropping(draw_run(scenario, ROUNDS, seed=2), outcomes, keep))
     with pytest.raises(qkdcore.InconsistentDataError, match=f"{named}.*dropped"):
@@ -190,7 +199,7 @@ def with_key_column(run):
 def test_a_leak_that_is_too_small_is_flagged_under_the_length(scenario, form, short, plan_of, tmp_path):
     plan, needed = plan_of(scenario), ROUNDS * qkdcore.verify(plan_of(scenario)).leak
     run = write_run(tmp_path / "run.csv", form(draw_run(scenario, ROUNDS, seed=4)))
-    assert not qkdcore.key_length(plan, run, 1.02 * needed).warnings
+    assert not loaded(plan).length(run, 1.02 * needed).warnings
     lines = command("length", plan, run, "--leak", short * needed).stdout.splitlines()
     assert lines[0].startswith("Key length") and lines[1].startswith("Warning: The leak of")
 
@@ -234,25 +243,45 @@ def test_the_plans_own_clicks_are_recognized_with_other_totals(length, tmp_path)
 
 
 def test_the_trusted_function_checks_its_arguments(plan_of, tmp_path):
-    plan, other = (read_certificate(plan_of(each)).certificate for each in (ACTIVE, SAMPLED))
-    run = draw_run(ACTIVE, ROUNDS, seed=6)
-    table, fit = read_run(write_run(tmp_path / "run.csv", run), plan.scenario), plan.plan.expected
-    assert certified_length(plan, table, 1e7, [fit]).key_length > 0
-
-    raised = replace(plan, scores=plan.scores._replace(key=plan.scores.key + 1e-9))
-    sifted = read_run(write_run(tmp_path / "sifted.csv", sift(run)), plan.scenario)
-    for arguments, refusal in (
-        ((plan, table, 1e7, []), "No attack"),
-        ((plan, table, 1e7, [fit, fit[::-1]]), "No attack"),
-        ((plan, table, 1e7, [fit * np.nan]), "no table of probabilities"),
-        ((plan, table, -1.0, [fit]), "leak"),
-        ((raised, table, 1e7, [fit]), "higher scores"),
-        ((plan, table, 1e7, [fit], other), "another plan"),
-        ((plan, table, 1e7, [fit], plan), "its own scores"),
-        ((plan, sifted, 1e7, [fit]), "another form"),
+    plan = read_verified(plan_of(ACTIVE)).plan
+    run, fit = draw_run(ACTIVE, ROUNDS, seed=6), plan.expected
+    table, sifted = (
+        read_run(write_run(tmp_path / "run.csv", each), plan.scenario) for each in (run, sift(run))
+    )
+    assert certified_length(plan, table, 1e7, lambda: [fit]).key_length > 0
+    for arguments, fits, refusal in (
+        ((plan, table, 1e7), [], "No attack"),
+        ((plan, table, 1e7), [fit, fit[::-1]], "No attack"),
+        ((plan, table, 1e7), [fit * np.nan], "no table of probabilities"),
+        ((plan, table, 1e7), [fit * 0], "No attack"),
+        ((plan, table, -1.0), [fit], "leak"),
+        ((CheckedPlan(plan.own), sifted, 1e7), [fit], "no scores for this form"),
     ):
-        with pytest.raises(qkdcore.QkdcoreError, match=refusal):
-            certified_length(*arguments)
+        with pytest.raises(qkdcore.QkdcoreError, match=refusal), in_words():
+            certified_length(*arguments, fits.copy)
+
+
+def test_only_a_successful_check_makes_a_checked_plan(plan_of):
+    plan, other = (read_verified(plan_of(each)).plan for each in (ACTIVE, SAMPLED))
+    proof = plan.others[0].certificate
+    for step, refusal in ((1e-9, "higher scores"), (-1e-9, "not those of its proof")):
+        forged = replace(proof, scores=proof.scores._replace(key=proof.scores.key + step))
+        with pytest.raises(qkdcore.CertificationError, match=refusal):
+            replace(plan.others[0], certificate=forged)
+    for others, refusal in (
+        (other.others, "another plan"),
+        ((plan.own,), "two sets of scores"),
+        (plan.others * 2, "two sets of scores"),
+    ):
+        with pytest.raises(qkdcore.CertificationError, match=refusal):
+            replace(plan, others=others)
+    with pytest.raises(ValueError, match="read-only"):
+        plan.own.scores.key[0] = 1
+
+
+def test_every_refusal_of_a_guard_has_its_message():
+    source = Path(guard_messages.__file__).read_text(encoding="utf-8")
+    assert [each for each in Fault.__subclasses__() if f"case faults.{each.__name__}(" not in source] == []
 
 
 def test_a_table_without_its_held_off_rounds_is_refused(length):

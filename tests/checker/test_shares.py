@@ -5,10 +5,11 @@ from flint import arb, ctx
 from scipy.stats import binom
 
 from qkdcore._checker.runs import chance as exact
+from qkdcore._model.balls import BITS
 
 
 def departs(part, whole, probability):
-    with ctx.workprec(exact.BITS):
+    with ctx.workprec(BITS):
         return exact.departs(part, whole, arb(probability))
 
 

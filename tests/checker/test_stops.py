@@ -3,9 +3,10 @@
 import pytest
 
 import qkdcore
+from qkdcore._caveats.guard_messages import in_words
 from qkdcore._checker.runs.length import certified_length
 from qkdcore._input import load_scenario, read_run
-from qkdcore._store import read_certificate
+from qkdcore._pipeline.verify import read_verified
 from tests.support.cases import laser_scenario, with_counts
 from tests.support.sampled_counts import draw_run, write_run
 
@@ -38,11 +39,11 @@ def test_only_the_plans_stops_are_allowed(tmp_path):
         result = qkdcore.key_length(plan, exactly(rounds, scenario, tmp_path / "run.csv"), 2e6)
         assert result.key_length > 0 and not result.warnings
         assert "any multiple of 1,000,000 rounds, up to 2,000,000,000" in " ".join(result.assumptions)
-    certificate = read_certificate(plan).certificate
+    checked = read_verified(plan).plan
     for rounds, named in ((10**9 + 1, "frame_rounds"), (2001 * 10**6, "max_rounds")):
-        table = read_run(exactly(rounds, scenario, tmp_path / "run.csv"), certificate.scenario)
-        with pytest.raises(qkdcore.InputError, match=named):
-            certified_length(certificate, table, 2e6, [certificate.plan.expected])
+        table = read_run(exactly(rounds, scenario, tmp_path / "run.csv"), checked.scenario)
+        with pytest.raises(qkdcore.InputError, match=named), in_words():
+            certified_length(checked, table, 2e6, lambda: [checked.expected])
 
 
 @pytest.mark.parametrize("sample", [0, 0.2])

@@ -3,6 +3,7 @@
 import json
 import math
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from click.testing import CliRunner
 import qkdcore
 from qkdcore._checker.lengths import key_length
 from qkdcore._cli import main
+from qkdcore._input import load_scenario
 from qkdcore._model.records import Records
-from qkdcore._model.scenario import Finite
 from tests.support.cases import decoys, laser_scenario, with_counts
 from tests.support.sampled_counts import draw_run, sift, write_run
 
@@ -40,11 +41,13 @@ def plan_of(tmp_path_factory):
 def length(plan_of, tmp_path):
     def of_run(scenario, run, leak=None):
         path, forecast = plan_of(scenario)
-        return qkdcore.key_length(
-            path, write_run(tmp_path / "run.csv", run), forecast.leak * ROUNDS if leak is None else leak
-        )
+        table = write_run(tmp_path / "run.csv", run)
+        return loaded(path).length(table, forecast.leak * ROUNDS if leak is None else leak)
 
     return of_run
+
+
+loaded = cache(qkdcore.load_plan)
 
 
 @pytest.mark.parametrize("scenario", [ACTIVE, PASSIVE, SAMPLED], ids=["active", "passive", "a sample"])
@@ -75,10 +78,12 @@ def test_a_length_says_what_it_rests_on(length):
     assert result.bits_per_second == pytest.approx(1e8 * result.key_length / result.rounds)
 
 
-@pytest.mark.parametrize("scenario", [ACTIVE, PASSIVE], ids=["active", "passive"])
+@pytest.mark.parametrize(
+    "scenario", [ACTIVE, pytest.param(PASSIVE, marks=pytest.mark.slow)], ids=["active", "passive"]
+)
 def test_a_plan_bears_more_loss_and_a_stray_record(scenario, plan_of, length):
     lossier = scenario | {"channel": scenario["channel"] | {"distance_km": 45}}
-    own = plan_of(lossier)[1]
+    own = qkdcore.key_rate(lossier)
     assert 0.99 * own.key_length < length(scenario, draw_run(lossier, ROUNDS), own.leak * ROUNDS).key_length
 
     clean = scenario | {"receiver": scenario["receiver"] | {"dark_count": 0}, "channel": {"distance_km": 30}}
@@ -93,7 +98,8 @@ def test_a_plan_bears_more_loss_and_a_stray_record(scenario, plan_of, length):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_honest_runs_are_not_refused(seed, length):
-    assert length(ACTIVE, draw_run(ACTIVE, 10 ** (4 + 2 * seed), seed)).certified
+    rounds = 10 ** (4 + 2 * seed)
+    assert length(ACTIVE, draw_run(ACTIVE, rounds, seed)).rounds == rounds
 
 
 def test_sifted_runs(plan_of, length):
@@ -105,7 +111,7 @@ def test_sifted_runs(plan_of, length):
         assert 0.97 < bare.key_length / plan_of(scenario)[1].key_length <= 1.001
 
 
-@pytest.mark.parametrize("form", [dict, sift], ids=["full", "sifted"])
+@pytest.mark.parametrize("form", [pytest.param(dict, marks=pytest.mark.slow), sift], ids=["full", "sifted"])
 def test_a_plan_from_counts_serves_later_runs_but_not_those_counts(form, plan_of, length, tmp_path):
     earlier, simulated = draw_run(ACTIVE, ROUNDS, seed=3), plan_of(ACTIVE)[1]
     scenario = with_counts(ACTIVE, write_run(tmp_path / "earlier.csv", form(earlier)))
@@ -169,7 +175,7 @@ def test_the_sample_must_be_the_plans(length):
 def test_no_length_exceeds_the_key_rounds_less_the_leak():
     scores = Records(np.array([[9.0]]), np.array([1.0]))
     counts = Records(np.array([[10**6]], dtype=object), np.array([1000], dtype=object))
-    assert key_length(Finite(10**6), 1.1, scores, counts, leak=100.5) == 899
+    assert key_length(load_scenario(ACTIVE), 1.1, scores, counts, leak=100.5) == 899
 
 
 @pytest.mark.parametrize("leak", [-1, float("nan"), float("inf"), "many"])
@@ -192,7 +198,9 @@ def test_the_command(plan_of, tmp_path):
     assert (refused.exit_code, "is no plan" in refused.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("form", ["full", "sifted by state", "with key"])
+@pytest.mark.parametrize(
+    "form", [pytest.param("full", marks=pytest.mark.slow), "sifted by state", "with key"]
+)
 @pytest.mark.parametrize("fault", ["all key bits are 0", "H is sent more often"])
 def test_a_biased_raw_key_is_refused_though_its_records_look_right(form, fault, plan_of, tmp_path):
     """At this loss the rounds without a click are too many to show what the kept cells lack."""
@@ -229,8 +237,8 @@ def test_a_biased_raw_key_is_refused_though_its_records_look_right(form, fault, 
 
 def test_a_record_that_the_protocol_never_announces_is_refused_without_the_test_of_fit(length, monkeypatch):
     """No premise limits its score, so a plan may give it any."""
-    monkeypatch.setattr("qkdcore._pipeline.length._fits", lambda *_: [])
-    monkeypatch.setattr("qkdcore._checker.runs.length._require_fit", lambda *_: None)
+    monkeypatch.setattr("qkdcore._fit.run_fits.RunFits.find", lambda *_: [])
+    monkeypatch.setattr("qkdcore._checker.runs.length.require_explained", lambda *_: None)
     run = draw_run(ACTIVE, ROUNDS, seed=1)
     whole = length(ACTIVE, run).key_length
     for (_, state), cells in run.items():

@@ -13,8 +13,9 @@ import pytest
 
 import qkdcore
 from qkdcore._checker.runs.length import certified_length, require_run
-from qkdcore._input import read_run
-from qkdcore._store import read_certificate
+from qkdcore._checker.runs.plans import CheckedPlan, CheckedProof
+from qkdcore._input import load_scenario, read_run
+from qkdcore._pipeline.certify import run_scenario
 from tests.support.cases import binary_entropy, decoys
 from tests.support.sampled_counts import draw_run, write_run
 
@@ -78,10 +79,9 @@ def at_the_edge(plan, table, rows, basis):
 def edge_lengths(name, rounds, folder):
     """Length and entropy: of the expected run, and then of those at the edges."""
     scenario = link(name, rounds)
-    qkdcore.key_rate(scenario, certificate=folder / "plan.h5")
-    plan = read_certificate(folder / "plan.h5").certificate
+    plan = CheckedPlan(CheckedProof(run_scenario(load_scenario(scenario)).certificate))
     table = read_run(write_run(folder / "run.csv", draw_run(scenario, rounds)), plan.scenario)
-    scored = certified_length(plan, table, 0, [plan.plan.expected])
+    scored = certified_length(plan, table, 0, lambda: [plan.expected])
 
     shares, names = (
         np.array(table.sent, float) / rounds,
@@ -98,7 +98,7 @@ def edge_lengths(name, rounds, folder):
     ]
     runs = [at_the_edge(plan, table, rows - rows @ shares, 0) for rows in directions]
     runs += [at_the_edge(plan, table, 0 * shares, basis) for basis in (1, -1)]
-    results = [scored, *(certified_length(plan, run, 0, [plan.plan.expected]) for run in runs)]
+    results = [scored, *(certified_length(plan, run, 0, lambda: [plan.expected]) for run in runs)]
     return [(each.key_length, entropy(scenario, each.counts.key)) for each in results]
 
 

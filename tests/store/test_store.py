@@ -141,7 +141,7 @@ def flip_a_number(file):
     [
         (flip_a_number, "checksum does not match.*Delete it"),
         (lambda file: file.__delitem__("item_0"), "damaged.*Delete it"),
-        (lambda file: file.attrs.__setitem__("format_version", 4), "format version 4.*Upgrade"),
+        (lambda file: file.attrs.__setitem__("format_version", 5), "format version 5.*Upgrade"),
         (lambda file: file.attrs.__delitem__("format_version"), "not written by qkdcore"),
         (lambda file: file.attrs.__setitem__("kind", "minima"), "of kind 'minima'"),
         (lambda file: file.__setitem__("other", h5py.ExternalLink("other.h5", "/")), "is a link"),

@@ -98,3 +98,11 @@ def write_run(path, run):
     lines += [[*row, *(str(cells[column]) for column in columns)] for row, cells in run.items()]
     path.write_text("\n".join(map(",".join, lines)) + "\n")
     return path
+
+
+def nested(run):
+    """intensity → state or basis → column → count, as `Plan.length` and its stream take it."""
+    counts = {}
+    for (name, label), cells in run.items():
+        counts.setdefault(name, {})[label] = cells
+    return counts

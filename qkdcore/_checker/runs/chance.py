@@ -1,17 +1,16 @@
 """How far chance takes counts from their expectation. Distances are in nats, and are computed in balls."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from flint import arb
 
 RISK = 1e-10  # with which each test may refuse an honest run
 SURPRISE = math.log(2 / RISK)  # by Chernoff's bound, one count is this far off with less than that risk
-BITS = 256
 
 
 def nats(counts: Iterable[int], expected: Iterable[arb]) -> arb:
-    """Σ n log(n ÷ m) − n + m, which is rounds × D(frequencies ‖ probabilities) where the totals agree."""
+    """Σ n log(n ÷ m) − n + m, which is N × D(frequencies ‖ probabilities) where both add up to N."""
     total = arb(0)
     for count, mean in zip(counts, expected, strict=True):
         if count and not mean > 0:
@@ -21,17 +20,19 @@ def nats(counts: Iterable[int], expected: Iterable[arb]) -> arb:
 
 
 def departs(part: int, whole: int, probability: arb) -> bool:
-    """Whether chance fails to explain `part` successes in `whole` trials."""
+    """Whether chance fails to explain k successes in N trials: N × D(k ÷ N ‖ p) > ln(2 ÷ RISK)."""
     return not nats([part, whole - part], [whole * probability, whole * (1 - probability)]) <= SURPRISE
 
 
-def misfit_limit(cells: Iterable[int], risk: float = RISK) -> float:
-    """What the nats of an honest table exceed with about this risk. At the true statistics they are half of a
-    χ², with at most a degree of freedom for each cell that is not empty, and the best fit has less."""
-    half_degrees = arb(sum(count > 0 for count in cells)) / 2
-    low, high = 0.0, 4 * float(half_degrees) - 4 * math.log(risk) + 10
-    while high - low > 0.01:
-        middle = (low + high) / 2
-        is_rare = arb(middle).gamma_upper(half_degrees, regularized=1) < risk
-        low, high = (low, middle) if is_rare else (middle, high)
-    return high
+def chance_of_misfit(misfit: arb, filled_cells: int) -> arb:
+    """Γ(k ÷ 2, misfit) ÷ Γ(k ÷ 2): about how often an honest table with k filled cells is this far off.
+
+    At the true statistics its nats are half of a χ² with at most k degrees of freedom. The best fit has less.
+    """
+    return misfit.upper().max(arb(0)).gamma_upper(arb(filled_cells) / 2, regularized=1)
+
+
+def explains(counts: Sequence[int], expected: Iterable[arb], risk: float = RISK) -> bool:
+    """Whether chance can take a whole table this far from its expectation."""
+    misfit = nats(counts, expected)
+    return misfit.is_finite() and bool(chance_of_misfit(misfit, sum(count > 0 for count in counts)) >= risk)

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from flint import arb, ctx
 
-from qkdcore._checker.runs.chance import BITS, departs
+from qkdcore._checker.runs.chance import departs
 from qkdcore._checker.runs.choices import sent
+from qkdcore._model.balls import BITS
 from qkdcore._model.scenario import Counts, Source
 
 

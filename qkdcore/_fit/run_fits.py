@@ -1,0 +1,67 @@
+"""Attacks that explain the runs under one plan: cheap ones first, and the solver's only if those fail."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+from qkdcore._analysis.formulation import Prepared
+from qkdcore._analysis.relaxations import Relaxation
+from qkdcore._analysis.solve import prepare
+from qkdcore._checker.nonempty import is_own_example
+from qkdcore._errors import CertificationError
+from qkdcore._fit.honest_links import HonestLinks
+from qkdcore._fit.refusals import require_fit
+from qkdcore._fit.target import Target
+from qkdcore._model.balls import Floats
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._observations import observe
+
+_REMEMBERED = 16  # of the solver's attacks, for each analysis
+
+
+class RunFits:
+    """An attack vouches only for the analyses that are known to admit it.
+
+    `expected` is that of a CheckedPlan. So it is either the plan's simulated channel, which all
+    analyses admit, or an attack of the analysis `own`.
+    """
+
+    def __init__(self, planned: Scenario, expected: Floats, own: Relaxation) -> None:
+        self._planned, self._expected, self._own = planned, expected, own
+        self._links = HonestLinks(planned, expected)
+        self._solved = defaultdict[Relaxation, deque[Floats]](lambda: deque(maxlen=_REMEMBERED))
+        self._prepared = cache(self._prepare)
+
+    def find(self, table: Counts, analyses: Sequence[Relaxation]) -> list[Floats]:
+        """P(o | i, x) of attacks that explain the table, among which each analysis admits one.
+
+        Raises Misfit if some analysis has none.
+        """
+        target = Target(self._planned, table.by_state or table)
+        if is_own_example(self._planned) and target.is_close(self._expected):
+            return [self._expected]
+        known = [self._from_known(target, each) for each in analyses]
+        if any(fit is None for fit in known) and (honest := self._links.explain(target)) is not None:
+            return [honest]
+        pairs = zip(analyses, known, strict=True)
+        return [self._solve(table, each) if fit is None else fit for each, fit in pairs]
+
+    def _from_known(self, target: Target, analysis: Relaxation) -> Floats | None:
+        attacks = list(self._solved[analysis])
+        if not is_own_example(self._planned) and analysis == self._own:
+            attacks.append(self._expected)
+        return target.close_mixture([*attacks, *self._links.far_apart]) if attacks else None
+
+    def _solve(self, table: Counts, analysis: Relaxation) -> Floats:
+        attack = require_fit(replace(self._planned, data=table), self._prepared(analysis)).solve.attack
+        if not attack.fits():
+            raise CertificationError(
+                "No key length could be certified: the solver's fit is no possible attack."
+            )
+        self._solved[analysis].append(outcomes := attack.outcomes())
+        return outcomes
+
+    def _prepare(self, analysis: Relaxation) -> Prepared:
+        """Under `finite`, no stage before the solve depends on a run's counts."""
+        return prepare(self._planned, analysis, observe(self._planned))

@@ -1,0 +1,51 @@
+"""A table that is to be explained without the solver, by least squares over a few given attacks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qkdcore._analysis.data_rows import cell_counts, cell_map
+from qkdcore._fit.misfit import misfit_limit, misfits_of_cells
+from qkdcore._model.balls import Floats
+from qkdcore._model.scenario import Counts, Scenario
+
+# Of the misfit that chance allows. The solver refuses only a table that every attack misses by 0.9 of it, so
+# it would refuse none that is accepted here: a verdict does not depend on which attacks happen to be known.
+_CLOSE = 0.85
+_FIRM = 1e3  # the weight of the row that makes the shares add up to 1, beside all others
+
+
+class Target:
+    """An attack is given as its P(o | i, x). Each cell counts in units of its standard deviation."""
+
+    def __init__(self, scenario: Scenario, counts: Counts) -> None:
+        self._limit, self._seen = _CLOSE * misfit_limit(counts), cell_counts(counts).astype(float)
+        self._cells = cell_map(scenario, counts).reshape(-1, len(self._seen)) * float(sum(counts.sent))
+        self._deviations = np.sqrt(self._seen + 1)
+
+    def is_close(self, attack: Floats) -> bool:
+        """Whether it explains the table, with room to spare."""
+        return bool(misfits_of_cells(self._seen, attack.ravel() @ self._cells).sum() <= self._limit)
+
+    def best_step(self, attack: Floats, slopes: Floats, reach: float) -> Floats:
+        """The d for which attack + d · slopes fits best, where a d as long as `reach` counts as a miss."""
+        effects = slopes.reshape(len(slopes), -1) @ self._cells * reach / self._deviations
+        misses = (self._seen - attack.ravel() @ self._cells) / self._deviations
+        rows, wanted = np.vstack([effects.T, np.eye(len(slopes))]), np.append(misses, np.zeros(len(slopes)))
+        return np.asarray(np.linalg.lstsq(rows, wanted)[0] * reach)
+
+    def close_mixture(self, attacks: Sequence[Floats]) -> Floats | None:
+        """The best mixture, if it is close. Eve can toss a coin, so a mixture of attacks is an attack."""
+        from scipy.optimize import nnls  # slow to import, and an honest link does not need it
+
+        stacked = np.array(attacks).reshape(len(attacks), -1)
+        # Shares w that add up to 1 miss the table by Σ w × (what each attack misses it by).
+        misses = (stacked @ self._cells - self._seen) / self._deviations
+        firm = _FIRM * (1 + np.linalg.norm(misses, axis=1).min())
+        rows = np.vstack([misses.T, np.full(len(attacks), firm)])
+        try:
+            shares = nnls(rows, np.append(np.zeros(len(self._seen)), firm), maxiter=30 * len(attacks))[0]
+        except RuntimeError:  # too many iterations
+            return None
+        mixture = np.minimum(shares @ stacked / shares.sum(), 1).reshape(attacks[0].shape)
+        return mixture if self.is_close(mixture) else None

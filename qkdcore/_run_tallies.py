@@ -1,0 +1,73 @@
+"""The clicks and errors of a run, and those that its plan expects. No length depends on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qkdcore._model.balls import Floats
+from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.records import ANY_CLICK, Table
+from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._observations import Observations, row_label
+from qkdcore._tallies import sending_doubles
+
+
+class Bits(NamedTuple):
+    """Of the disclosed rounds with Bob in Alice's basis. A double click is half right and half wrong."""
+
+    right: float
+    wrong: float
+
+    @property
+    def error_rate(self) -> float | None:
+        return self.wrong / (self.right + self.wrong) if self.right + self.wrong else None
+
+
+class RunTally(NamedTuple):
+    key: Bits  # of the intensities and bases that make key
+    check: Bits  # of all check states
+    is_check_watched: bool  # whether any output watches for their right answer
+
+    @property
+    def check_error_rate(self) -> float | None:
+        return self.check.error_rate if self.is_check_watched else None
+
+
+def tally_run(scenario: Scenario, counts: Counts) -> RunTally:
+    table = Table(scenario.receiver.layout, scenario.source, counts.outcomes)
+    verdicts, clicks = _verdicts(scenario), np.array(counts.clicks, dtype=float)
+    bits = np.zeros((len(scenario.source.intensities), len(verdicts), 2))
+    for row, i, x, share in table.parts():
+        shown = clicks[row, :2] if table.is_sifted else verdicts[x] @ (clicks[row] @ table.members[x])
+        bits[i, x] = shown * float(share)
+    return _summed(scenario, bits, verdicts)
+
+
+def tally_expected(scenario: Scenario, expected: Floats) -> RunTally:
+    """Per round, from P(o | i, x), as if every round were disclosed."""
+    verdicts = _verdicts(scenario)
+    bits = np.einsum("ix,xeo,ixo->ixe", sending_doubles(scenario.source), verdicts, expected)
+    return _summed(scenario, bits, verdicts)
+
+
+def _verdicts(scenario: Scenario) -> Floats:
+    """[x, right or wrong, o]."""
+    return Table(scenario.receiver.layout, scenario.source, SIFTED_CLICKS).members
+
+
+def _summed(scenario: Scenario, bits: Floats, verdicts: Floats) -> RunTally:
+    source = scenario.source
+    key = bits[[each.makes_key for each in source.intensities], : 2 * len(source.key_bases)]
+    return RunTally(
+        Bits(*key.sum(axis=(0, 1)).tolist()),
+        Bits(*bits[:, 2:].sum(axis=(0, 1)).tolist()),
+        bool(verdicts[2:].any(axis=(0, 2)).all()),
+    )
+
+
+def frequencies(scenario: Scenario, counts: Counts) -> Observations:
+    """What `observe` gives for the counts of a finite run, without its ball arithmetic."""
+    rows = zip(counts.clicks, counts.sent, strict=True)
+    shares = np.array([[count / sent for count in (*clicks, sum(clicks))] for clicks, sent in rows])
+    labels = tuple(row_label(scenario.source, row) for row in counts.rows)
+    return Observations((*counts.outcomes, ANY_CLICK), shares, shares, shares, None, {}, labels)
