@@ -30,7 +30,7 @@ def not_ours(path: Path, expected: str) -> InputError:
 
 
 def replace_file(
-    path: Path, write: Callable[[Path], object], *, keep_earlier: Callable[[Path], bool | None] | bool
+    path: Path, write: Callable[[Path], object], *, keep_earlier: Callable[[Path], bool | None]
 ) -> Path | None:
     """Put the file that `write` makes at `path`. Returns where the earlier one is kept, if it differs.
 
@@ -40,7 +40,7 @@ def replace_file(
     try:
         with _only_writer(path), atomic_path(path) as draft:
             write(draft)
-            must_keep = keep_earlier(path) if callable(keep_earlier) else keep_earlier
+            must_keep = keep_earlier(path)
             return _keep(path) if must_keep and not _same(path, draft) else None
     except OSError as error:
         raise unwritable(path, error) from error

@@ -14,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 import qkdcore
+from qkdcore import _replacing
 from qkdcore._cli import main
 from qkdcore._cli.group import Commands
 from qkdcore._replacing import holds_something, replace_file
@@ -91,6 +92,21 @@ def test_a_full_disk_is_named_and_leaves_the_earlier_file(tmp_path, monkeypatch,
     with pytest.raises(qkdcore.InputError, match="out cannot be written: No space left on device"):
         WRITERS[name](tmp_path / "out")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [earlier[name]]
+
+
+@pytest.mark.parametrize("name", ["rate", "optimize"])
+def test_what_another_command_stores_at_the_last_moment_is_kept(tmp_path, monkeypatch, name):
+    plan = ROOT / "tests/data/format_2/plan_counts.h5"
+    theirs = {"rate": plan.read_bytes(), "optimize": json.dumps(SCENARIO).encode()}[name]
+    wait_for_lock = _replacing._only_writer
+
+    def after_the_other(path):
+        path.write_bytes(theirs)
+        return wait_for_lock(path)
+
+    monkeypatch.setattr(_replacing, "_only_writer", after_the_other)
+    assert "out.earlier-1" in " ".join(WRITERS[name](tmp_path / "out").notes)
+    assert (tmp_path / "out.earlier-1").read_bytes() == theirs
 
 
 def test_of_files_that_are_written_at_once_none_is_lost(tmp_path):
