@@ -7,9 +7,8 @@ from typing import Any
 
 from qkdcore._errors import InputError
 from qkdcore._input import read_run
-from qkdcore._pipeline.scoring import length_of_file
+from qkdcore._pipeline.scoring import open_plan
 from qkdcore._report.csv_files import read_rows
-from qkdcore._store import read_certificate
 from qkdcore._store.archive import archive_certificate, file_digest
 from qkdcore._store.json_files import write_json
 from qkdcore._store.stages import Failure
@@ -28,9 +27,9 @@ def main(job: Job) -> None:
         try:
             if run.leak is None:
                 raise InputError(f"The run's leak is unknown. {run.no_leak_reason}")
-            result = length_of_file(run.plan, run.file, run.leak, run.reading)
-            planned = read_certificate(run.plan).certificate.scenario
-            counts = counts_digest(planned, read_run(run.file, planned, run.reading))
+            plan = open_plan(run.plan)
+            result = plan.length(run.file, run.leak, run.reading)
+            counts = counts_digest(plan.scenario, read_run(run.file, plan.scenario, run.reading))
             if _is_as_planned(run):
                 tie_run_to_plan(job.results, run, counts, [result.rounds, result.key_rounds])
         except InputError as refusal:

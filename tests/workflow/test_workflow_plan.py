@@ -110,16 +110,16 @@ def test_what_cannot_be_run_is_refused_before_any_job(study, message):
         plan(4, **study)
 
 
-def test_every_module_that_the_library_loads_for_a_rate_is_part_of_the_solves_trigger():
+def test_every_module_that_a_solve_loads_is_part_of_its_trigger():
     program = (
-        "import sys, qkdcore._pipeline.rate\n"
+        "import runpy, sys; runpy.run_path('scripts/solve.py')\n"
         "import qkdcore._solver.frank_wolfe, qkdcore._solver.least_eigenvalue_sdp\n"
         "print(*(m.__file__ for name, m in sys.modules.items() if name.startswith('qkdcore')), sep='\\n')"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=REPOSITORY, text=True).splitlines()
-    # What the readers return is digested itself, and the scripts take the place of _pipeline/rate.py.
-    readers = reachable_files(PACKAGE / "_input/__init__.py")
-    assert set(map(Path, loaded)) - readers - reached_by("solve") == {PACKAGE / "_pipeline/rate.py"}
+    # What the readers return is digested in place of their code.
+    readers = reachable_files(PACKAGE / "_input/__init__.py", PACKAGE / "_workflow/studies/sweeps.py")
+    assert PACKAGE / "_solver/frank_wolfe.py" in set(map(Path, loaded)) - readers <= reached_by("solve")
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from qkdcore._analysis.choice import responding_modes
-from qkdcore._analysis.size import eigenvalue_work
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.text import PathLike, printable, quoted
+from qkdcore._limits import eigenvalue_work
 from qkdcore._model.scenario import Channel, Receiver, Scenario
 from qkdcore._model.witnesses import witnesses_of
 from qkdcore._study import Axis, Curve, Point, Study, Style, file_name
