@@ -119,7 +119,8 @@ def test_every_module_that_a_solve_loads_is_part_of_its_trigger():
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=REPOSITORY, text=True).splitlines()
     # What the readers return is digested in place of their code.
     readers = reachable_files(PACKAGE / "_input/__init__.py", PACKAGE / "_workflow/studies/sweeps.py")
-    assert PACKAGE / "_solver/frank_wolfe.py" in set(map(Path, loaded)) - readers <= reached_by("solve")
+    missed = set(map(Path, loaded)) - readers - reached_by("solve")
+    assert missed == {PACKAGE / "_plan.py"}  # an entry point of the package's root, which no job calls
 
 
 @pytest.mark.parametrize(
