@@ -34,7 +34,7 @@ def scorable_forms(scenario: Scenario) -> list[str]:
 def describe_cost(layout: Layout, own: float, witnessed: float | None) -> str:
     """Both are shares of the key that a full table gives."""
     cost = f"costs about {1 - own:.0%} of the key" if own else "costs all of the key"
-    text = f"The form of this table {cost}, on a simulated link with the same clicks and errors."
+    text = f"The form of this table {cost}, on a simulated link like this one."
     if witnessed is not None and witnessed > own + 0.005:
         text += f" Count {_witness(layout)}, to get about {min(witnessed, 1):.0%} of it."
     return (

@@ -12,8 +12,7 @@ from qkdcore._input import load_scenario
 from qkdcore._model.records import Table, key_round_chances
 from qkdcore._model.scenario import Counts
 from qkdcore._observations import observe
-from qkdcore._pipeline.scoring import advised_length
-from qkdcore._store import read_certificate
+from qkdcore._pipeline.scoring import open_plan
 from qkdcore._tallies import sending_doubles
 from tests.support.cases import ROOT, decoys, laser_scenario
 from tests.support.sampled_counts import draw_run, sift, write_run
@@ -83,19 +82,19 @@ def sampled(scenario, form, seed):
 def test_honest_runs_pass_without_a_warning(name, is_full, tmp_path):
     scenario = LINKS[name] | {"finite": LINKS[name].get("finite", {}) | {"rounds": ROUNDS}}
     forecast = qkdcore.key_rate(scenario, certificate=tmp_path / "plan.h5")
-    plan = read_certificate(tmp_path / "plan.h5").certificate
+    plan = open_plan(tmp_path / "plan.h5")
     forms = plan.scenario.receiver.layout.table_forms
     table = sampled(plan.scenario, forms[0 if is_full else -2], seed=1)
-    result = advised_length(plan, table, 1.05 * forecast.leak * ROUNDS)
+    result = plan.length_of_table(table, 1.05 * forecast.leak * ROUNDS)
     assert result.warnings == []
     said = re.search(r"costs (?:about (\d+)%|(all))", " ".join(result.notes))
     share = 1 - float(said[1] or 100) / 100 if said else 1
     assert result.key_length == pytest.approx(share * forecast.key_length, abs=0.1 * forecast.key_length)
     if forecast.key_length:
-        assert "The leak of" in advised_length(plan, table, 0.5 * forecast.leak * ROUNDS).warnings[0]
+        assert "The leak of" in plan.length_of_table(table, 0.5 * forecast.leak * ROUNDS).warnings[0]
         uneven = replace(table, sent=(round(1.001 * table.sent[0]), *table.sent[1:]))
         with pytest.raises(qkdcore.InconsistentDataError, match="Alice's probabilities"):
-            advised_length(plan, uneven, 0)
+            plan.length_of_table(uneven, 0)
 
 
 @pytest.mark.slow
@@ -139,4 +138,4 @@ def test_a_wrong_share_of_the_monitor_is_named(tmp_path):
     with pytest.raises(
         qkdcore.InconsistentDataError, match=r"would fit with receiver.monitor_share at 0\.(2|199)"
     ):
-        advised_length(read_certificate(tmp_path / "plan.h5").certificate, table, 1e7)
+        open_plan(tmp_path / "plan.h5").length_of_table(table, 1e7)
