@@ -10,6 +10,7 @@ from functools import cache
 from math import comb, factorial, perm, prod
 
 from qkdcore._errors import InputError
+from qkdcore._model.scenario import Receiver
 
 MAX_PHOTONS = 12
 MAX_BLOCK_DIMENSION = 64
@@ -34,6 +35,10 @@ class Size:
             and self.largest <= MAX_BLOCK_DIMENSION
             and self.hessian_entries <= MAX_HESSIAN_ENTRIES
         )
+
+
+def responding_modes(receiver: Receiver) -> int:
+    return len(receiver.modes) if receiver.efficiency_errors else sum(map(any, receiver.modes))
 
 
 def _partitions(total: int, largest: int) -> Iterator[tuple[int, ...]]:

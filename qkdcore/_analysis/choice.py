@@ -14,6 +14,7 @@ from qkdcore._analysis.cost import MAX_BYTES, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation, relax
 from qkdcore._errors import InputError
 from qkdcore._limits import require_size
+from qkdcore._limits import responding_modes as responding_modes
 from qkdcore._model.arms import can_vouch, key_share_range
 from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
 from qkdcore._model.layout import SIFTED_CLICKS
@@ -180,10 +181,6 @@ def _refuse(scenario: Scenario, relaxation: Relaxation, advice: str) -> NoReturn
         f"{estimate_cost(scenario, [relaxation]).bytes / 1e9:.1f} GB of memory, and the limit is "
         f"{MAX_BYTES / 1e9:.1f} GB. To fit, {advice}."
     )
-
-
-def responding_modes(receiver: Receiver) -> int:
-    return len(receiver.modes) if receiver.efficiency_errors else sum(map(any, receiver.modes))
 
 
 def _is_best(scenario: Scenario) -> bool:

@@ -1,10 +1,8 @@
 """A small file must not be able to ask for a year of checking."""
 
-from qkdcore._analysis.choice import responding_modes
-from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK
-from qkdcore._analysis.size import eigenvalue_work, require_size
 from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import CertificationError
+from qkdcore._limits import MAX_HORIZON, MOST_WORK, eigenvalue_work, require_size, responding_modes
 from qkdcore._model.cover import cover_receiver
 
 

@@ -19,6 +19,7 @@ from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
+from qkdcore._checker.nonempty import require_nonempty
 from qkdcore._checker.runs.logging_faults import require_logged
 from qkdcore._errors import CertificationError
 from qkdcore._fit.examples import require_example
@@ -129,6 +130,7 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
             bound, certificate, proven = solve.prove()
             if not proven.contradiction:
                 require_example(solve.attack, observations, proven)
+                require_nonempty(certificate, proven)
                 _require_digits(solve, observations, bound.upper, proven)
         except FAILURES as error:
             failures.append(f"{solve.prepared.relaxation.name}: {error}")

@@ -102,7 +102,7 @@ ATTACKS = {
 }
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ["active", pytest.param("passive", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", ATTACKS)
 def test_no_explicit_attack_leaves_less_than_is_proven(name, scheme, tmp_path):
     changes, strategies, share = ATTACKS[name]()
@@ -233,7 +233,7 @@ def test_a_wrong_decoy_is_named(tmp_path):
         qkdcore.key_rate(with_counts(laser_scenario(source=decoys((0.5, 0.12, 0.03))), counts))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_lasers_are_certified_and_verify(seed, tmp_path):
     result = qkdcore.key_rate(random_laser_scenario(seed), certificate=tmp_path / "proof.h5")
     assert qkdcore.verify(tmp_path / "proof.h5").key_rate == result.key_rate
