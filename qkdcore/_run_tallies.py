@@ -33,14 +33,21 @@ class RunTally(NamedTuple):
         return self.check.error_rate if self.is_check_watched else None
 
 
-def tally_run(scenario: Scenario, counts: Counts) -> RunTally:
-    table = Table(scenario.receiver.layout, scenario.source, counts.outcomes)
-    verdicts, clicks = _verdicts(scenario), np.array(counts.clicks, dtype=float)
-    bits = np.zeros((len(scenario.source.intensities), len(verdicts), 2))
-    for row, i, x, share in table.parts():
-        shown = clicks[row, :2] if table.is_sifted else verdicts[x] @ (clicks[row] @ table.members[x])
-        bits[i, x] = shown * float(share)
-    return _summed(scenario, bits, verdicts)
+class Tallier:
+    """For the tables with these columns."""
+
+    def __init__(self, scenario: Scenario, outcomes: tuple[str, ...]) -> None:
+        table = Table(scenario.receiver.layout, scenario.source, outcomes)
+        self._scenario, self._verdicts = scenario, _verdicts(scenario)
+        # [i, x, right or wrong, row, column]
+        self._weights = np.zeros((len(scenario.source.intensities), len(self._verdicts), 2, *table.shape))
+        for row, i, x, share in table.parts():
+            shown = np.eye(2, len(outcomes)) if table.is_sifted else self._verdicts[x] @ table.members[x].T
+            self._weights[i, x, :, row] = shown * float(share)
+
+    def tally(self, counts: Counts) -> RunTally:
+        bits = np.tensordot(self._weights, np.array(counts.clicks, dtype=float), 2)
+        return _summed(self._scenario, bits, self._verdicts)
 
 
 def tally_expected(scenario: Scenario, expected: Floats) -> RunTally:

@@ -19,11 +19,11 @@ from qkdcore._model.balls import BITS, Floats
 from qkdcore._model.channel import detect, simulate_light
 from qkdcore._model.scenario import Channel, Scenario
 
-_MOST_STEPS = 4
+_MOST_STEPS = 6
 _MOST_SPREAD_MODES = 256  # a signal in more modes than this takes longer to simulate than to solve for
 _MODES_TRIED = 16
 _RUNG = math.sqrt(2)  # the ratio between the transmissions at which slopes are taken
-_MOST_RUNGS = 40  # up and down from the plan's own
+_MOST_RUNGS = 40  # above the plan's own
 
 
 class _Link(NamedTuple):
@@ -45,19 +45,29 @@ class HonestLinks:
 
     def explain(self, target: Target) -> Floats | None:
         """A link that is close to the table, or a mixture of links, if one is found."""
-        if not (own := self._channel.transmission):
+        if not self._channel.transmission:
             return None
-        transmission = _step(target, *self._tangent(0))[0]
-        rung = round(math.log(max(transmission, own * _RUNG**-_MOST_RUNGS) / own, _RUNG))
-        link, slopes = self._tangent(min(rung, _MOST_RUNGS))
+        link, slopes = self._nearest_tangent(target, self._channel.transmission)
         for _ in range(_MOST_STEPS):
-            link = self._link(*_step(target, link, slopes))
+            before, link = link, self._link(*_step(target, link, slopes))
             if target.is_close(link.outcomes):
                 return link.outcomes
+            slopes = _corrected(slopes, before, link)
         # The loss may have changed during the run.
         transmission, noise, turn = _parameters(link.place)
         faded = [self._link(transmission * factor, noise, turn).outcomes for factor in (0.5, 2, 6)]
         return target.close_mixture([link.outcomes, *faded, *self.far_apart])
+
+    def _nearest_tangent(self, target: Target, own: float) -> _Tangent:
+        """Where the detectors saturate, a long step overshoots, so it is shortened and taken again."""
+        rung = 0
+        for _ in range(_MOST_STEPS):
+            link, slopes = self._tangent(rung)
+            transmission = max(_step(target, link, slopes)[0], link.place[0] / 4)
+            before, rung = rung, min(round(math.log(transmission / own, _RUNG)), _MOST_RUNGS)
+            if abs(rung - before) <= 2:
+                break
+        return self._tangent(rung)
 
     @cached_property
     def far_apart(self) -> list[Floats]:
@@ -74,7 +84,8 @@ class HonestLinks:
         nearby = [
             self._link(0.99 * transmission, noise, turn),
             self._link(transmission, noise + 0.01, turn),
-            self._link(transmission, noise, turn + 0.1),
+            # Far enough to bend: a sifted table shows a turn only in the square of its angle.
+            self._link(transmission, noise, turn + 5),
         ]
         moves = np.array([each.place - link.place for each in nearby])
         changes = np.array([each.outcomes - link.outcomes for each in nearby])
@@ -84,12 +95,8 @@ class HonestLinks:
     def _channel(self) -> Channel:
         """One that clicks as often as the expected run, and in its mode."""
         data, modes = self._scenario.data, self._scenario.receiver.modes
-        may_spread = len(modes) <= _MOST_SPREAD_MODES
-        if (
-            isinstance(data, Channel)
-            and is_own_example(self._scenario)
-            and (may_spread or data.signal_mode is not None)
-        ):
+        may_spread, is_admitted = len(modes) <= _MOST_SPREAD_MODES, is_own_example(self._scenario)
+        if isinstance(data, Channel) and is_admitted and (may_spread or data.signal_mode is not None):
             return self._as_bright(replace(data, distance_km=None, loss_db=None, curve=()))
         # A lab aligns its signal where the weakest detector is good.
         tried: list[int | None] = np.argsort(-np.min(modes, axis=1), kind="stable")[:_MODES_TRIED].tolist()
@@ -135,6 +142,15 @@ class HonestLinks:
 def _step(target: Target, link: _Link, slopes: Floats) -> tuple[float, float, float]:
     """One step of Newton's method. A sifted table hardly shows a turn, so long steps are held back."""
     return _parameters(link.place + target.best_step(link.outcomes, slopes, link.place[0] or 1.0))
+
+
+def _corrected(slopes: Floats, before: _Link, after: _Link) -> Floats:
+    """Broyden's update, put on the slope across, which is the least certain."""
+    move = after.place - before.place
+    if abs(move[2]) <= 1e-3 * after.place[0]:
+        return slopes
+    surprise = after.outcomes - before.outcomes - np.tensordot(move, slopes, 1)
+    return np.array([slopes[0], slopes[1], slopes[2] + surprise / move[2]])
 
 
 def _parameters(place: Floats) -> tuple[float, float, float]:

@@ -12,7 +12,7 @@ from qkdcore._checker.nonempty import is_own_example
 from qkdcore._errors import CertificationError
 from qkdcore._fit.honest_links import HonestLinks
 from qkdcore._fit.refusals import require_fit
-from qkdcore._fit.target import Target
+from qkdcore._fit.target import Target, cells_per_round
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import observe
@@ -32,13 +32,14 @@ class RunFits:
         self._links = HonestLinks(planned, expected)
         self._solved = defaultdict[Relaxation, deque[Floats]](lambda: deque(maxlen=_REMEMBERED))
         self._prepared = cache(self._prepare)
+        self._cells: dict[object, Floats] = {}
 
     def find(self, table: Counts, analyses: Sequence[Relaxation]) -> list[Floats]:
         """P(o | i, x) of attacks that explain the table, among which each analysis admits one.
 
         Raises Misfit if some analysis has none.
         """
-        target = Target(self._planned, table.by_state or table)
+        target = self._target(table.by_state or table)
         if is_own_example(self._planned) and target.is_close(self._expected):
             return [self._expected]
         known = [self._from_known(target, each) for each in analyses]
@@ -46,6 +47,12 @@ class RunFits:
             return [honest]
         pairs = zip(analyses, known, strict=True)
         return [self._solve(table, each) if fit is None else fit for each, fit in pairs]
+
+    def _target(self, table: Counts) -> Target:
+        shape = table.outcomes, table.rows, table.key is None
+        if shape not in self._cells:
+            self._cells[shape] = cells_per_round(self._planned, table)
+        return Target(table, self._cells[shape])
 
     def _from_known(self, target: Target, analysis: Relaxation) -> Floats | None:
         attacks = list(self._solved[analysis])

@@ -1,6 +1,7 @@
 """A table that is to be explained without the solver, by least squares over a few given attacks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,12 +16,25 @@ _CLOSE = 0.85
 _FIRM = 1e3  # the weight of the row that makes the shares add up to 1, beside all others
 
 
+def cells_per_round(scenario: Scenario, counts: Counts) -> Floats:
+    """[(i, x, o), cell]: with P(o | i, x), it gives each cell's share of its row's rounds."""
+    cells = cell_map(scenario, replace(counts, sent=(1,) * len(counts.rows))) * len(counts.rows)
+    return cells.reshape(-1, cells.shape[-1])
+
+
+def _rounds_of_cells(counts: Counts) -> Floats:
+    """Those of each cell's row, in the order of `cell_counts`."""
+    rounds = np.array(counts.sent, dtype=float)
+    return np.append(np.repeat(rounds, len(counts.outcomes) + 1), rounds)
+
+
 class Target:
     """An attack is given as its P(o | i, x). Each cell counts in units of its standard deviation."""
 
-    def __init__(self, scenario: Scenario, counts: Counts) -> None:
+    def __init__(self, counts: Counts, cells: Floats) -> None:
+        """`cells` is from `cells_per_round`, for any table of this shape."""
         self._limit, self._seen = _CLOSE * misfit_limit(counts), cell_counts(counts).astype(float)
-        self._cells = cell_map(scenario, counts).reshape(-1, len(self._seen)) * float(sum(counts.sent))
+        self._cells = cells * _rounds_of_cells(counts)
         self._deviations = np.sqrt(self._seen + 1)
 
     def is_close(self, attack: Floats) -> bool:

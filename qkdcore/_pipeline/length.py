@@ -26,7 +26,7 @@ from qkdcore._model.scenario import Counts
 from qkdcore._pipeline.planning import prove_for_form
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyLengthResult, Scores
-from qkdcore._run_tallies import frequencies, tally_run
+from qkdcore._run_tallies import Tallier, frequencies
 
 _SOLVED_LATE = (
     "The plan's file holds no scores for this form of table. They were solved from the plan alone, and "
@@ -43,6 +43,7 @@ class _ForForm:
     analyses: tuple[Relaxation, ...]
     own: Relaxation  # the proof's analysis
     expected_score: float  # of a round
+    tallier: Tallier
 
     def to_fit(self, in_doubt: bool) -> list[Relaxation]:
         """It is counts that the proof's own analysis cannot explain that make the scores too high, so that
@@ -75,7 +76,7 @@ class Scorer:
         length, rounds, key_rounds = scored.key_length, sum(table.sent), int(scored.counts.key.sum())
         assumed = named_run_assumptions(planned, shared.proof.certificate.cover, leak, table)
         warnings = [*run_warnings(self._plan.own.certificate, table, leak, scored), *doubts]
-        rate, tally = per_round(length, rounds), tally_run(planned, table)
+        rate, tally = per_round(length, rounds), shared.tallier.tally(table)
         result = KeyLengthResult(
             key_length=length,
             key_rate=rate,
@@ -129,7 +130,8 @@ class Scorer:
             )
             expected_score = float(balls(scores.flat()).dot(expected.flat()).min(expected.key.sum()))
         named, analyses = name_scores(scenario, form, scores), plan_relaxations(scenario, form)
-        return _ForForm(proof, named, analyses, _analysis_of(proof.certificate), expected_score)
+        own = _analysis_of(proof.certificate)
+        return _ForForm(proof, named, analyses, own, expected_score, Tallier(scenario, form))
 
 
 def _analysis_of(proof: Certificate) -> Relaxation:

@@ -13,6 +13,7 @@ from qkdcore._checker.runs.chance import departs, explains
 from qkdcore._checker.runs.faults import Share, UnlikelySending, UnlikelySetting
 from qkdcore._model.balls import BITS, ratio
 from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario, Source
+from qkdcore._model.source import sending_probabilities
 
 
 def require_choices(planned: Scenario, counts: Counts) -> None:
@@ -26,12 +27,6 @@ def sent(counts: Counts, intensities: Sequence[Intensity], labels: Sequence[str]
     names = {each.name for each in intensities}
     rows = zip(counts.rows, counts.sent, strict=True)
     return sum(n for (name, label), n in rows if name in names and (labels is None or label in labels))
-
-
-def _intensity_probabilities(source: Source) -> dict[str, Fraction]:
-    """π(i), normalized."""
-    total = sum(Fraction(each.probability) for each in source.intensities)
-    return {each.name: Fraction(each.probability) / total for each in source.intensities}
 
 
 def _shares(source: Source, counts: Counts) -> Iterator[Share]:
@@ -51,9 +46,11 @@ def _shares(source: Source, counts: Counts) -> Iterator[Share]:
             for state in basis:
                 states = (state, *(other for other in basis if other != state))
                 yield Share("state", group, within_basis[state], sent(counts, group, [state]), whole, states)
-    probabilities = _intensity_probabilities(source)
+    total = sum(Fraction(each.probability) for each in source.intensities)
     for each in source.intensities:
-        yield Share("intensity", (each,), probabilities[each.name], sent(counts, [each]), sum(counts.sent))
+        yield Share(
+            "intensity", (each,), Fraction(each.probability) / total, sent(counts, [each]), sum(counts.sent)
+        )
 
 
 def unlikely_shares(source: Source, counts: Counts) -> list[Share]:
@@ -65,15 +62,14 @@ def unlikely_shares(source: Source, counts: Counts) -> list[Share]:
 
 def _rows_are_likely(source: Source, counts: Counts) -> bool:
     """All rows at once against N × π(i, x), so that departures which pass one by one cannot add up."""
-    probabilities = _intensity_probabilities(source)
-    in_key_basis = {each.name: Fraction(each.key_basis_probability) for each in source.intensities}
-    within_basis = dict(zip(source.states, source.state_shares, strict=True))
-    expected = []
-    for name, label in counts.rows:
-        basis = in_key_basis[name] if source.basis_of(label) == "Z" else 1 - in_key_basis[name]
-        expected.append(sum(counts.sent) * probabilities[name] * basis * within_basis.get(label, 1))
+    names = [each.name for each in source.intensities]
+    # The states that a row stands for: those of a basis, or one.
+    states = {"Z": slice(0, 2), "X": slice(2, None)}
+    states |= {state: slice(x, x + 1) for x, state in enumerate(source.states)}
     with ctx.workprec(BITS):
-        return explains(counts.sent, map(ratio, expected))
+        rounds = sending_probabilities(source) * sum(counts.sent)
+        expected = [rounds[names.index(name), states[label]].sum() for name, label in counts.rows]
+        return explains(counts.sent, expected)
 
 
 def _require_settings(receiver: Receiver, counts: Counts) -> None:
