@@ -10,7 +10,7 @@ import numpy as np
 
 from qkdcore._analysis.data_rows import cell_counts, cell_map
 from qkdcore._model.balls import Floats
-from qkdcore._model.channel import hold_off_rounds
+from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.scenario import Counts, Intensity, Scenario
 
 _STEP = 1e-7
@@ -98,7 +98,7 @@ class HonestLink:
             spread += float(shares.std()) * table.shape[1]
         if spread > 1e-9:
             knobs += [knob._replace(low=-spread, high=spread) for knob in self.each("efficiency", spread)]
-        if hold_off_rounds(receiver, scenario.source):
+        if off_rounds(receiver, scenario.source):
             knobs += self.each("live", spread=3.0)
         for i, intensity in enumerate(scenario.source.intensities):
             if intensity.tolerance:

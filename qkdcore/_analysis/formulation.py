@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks
 from qkdcore._analysis.data_rows import DataRows, record_map
 from qkdcore._analysis.devices import bob_of, in_doubles
+from qkdcore._analysis.neighbours import choose_neighbours
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.pulses import Pulses, model_pulses
@@ -21,6 +22,7 @@ from qkdcore._checker.minorants import entropy_of_ket
 from qkdcore._model.balls import BITS, Floats, Matrices, midpoints
 from qkdcore._model.causes import Detectors
 from qkdcore._model.constraints import constraints_of
+from qkdcore._model.dead_time import least_charge_price
 from qkdcore._model.flags import stray_tails
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.sectors import Blur
@@ -37,6 +39,7 @@ class Prepared:
     relaxation: Relaxation
     povm: Povm
     bounds: PhotonBounds
+    neighbours: int | None = None  # as in a certificate; None leaves the choice to each scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,7 @@ class Formulation:
         found["key" if self.data.plan else "pooled"] = y["data"][cells:]
         if self.data.charge_price is not None:
             found["charge"] = np.array([self.data.charge_price])
+        found["charge"] = found["charge"] + least_charge_price(self.scenario.receiver)
         if self.scenario.source.has_range:
             pivots = np.zeros((pulses.sending.size, settings))
             pivots[pulses.ranged] = -y["totals"].reshape(-1, settings)[
@@ -121,6 +125,7 @@ class Formulation:
             self.example(bound),
             self.data.plan,
             classes=relaxation.starts,
+            neighbours=self.pulses.neighbours,
         )
 
 
@@ -131,7 +136,8 @@ def _roots(multipliers: Floats, probes: Matrices) -> Matrices:
 
 
 def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formulation:
-    pulses = model_pulses(scenario.source, scenario.is_real)
+    neighbours = choose_neighbours(scenario) if prepared.neighbours is None else prepared.neighbours
+    pulses = model_pulses(scenario.source, scenario.is_real, neighbours)
     features = _features(scenario, prepared, pulses)
     bob = features.bob
     rows = Rows.of(_groups(features, pulses, data, prepared.bounds.excess))
@@ -162,7 +168,7 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
         divergence = Divergence(soft, np.pad(data.weights, others), data.slope, data.unit, discounts)
 
     # Few rows are quickest, and keep most digits, as operators of their own.
-    folded = divergence is None and not len(on_scalars)
+    folded = divergence is None and not len(on_scalars) and not feature_costs.any()
     blocks = build_blocks(
         features, prepared.povm, weights.sum(axis=1), _scales(features, rows), readout if folded else None
     )
@@ -176,7 +182,7 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
         divergence,
         order,
         terms=len(weights),
-        costs=None if data.charge_price is None else feature_costs,
+        costs=feature_costs if feature_costs.any() else None,
         leeway=_leeway(features, pulses, data, len(rows.lower)),
     )
     return Formulation(scenario, data, pulses, features, blocks, problem, rows.places, readout)
@@ -253,18 +259,20 @@ def _coefficients(
 def _on_pulses(scenario: Scenario, features: Features, pulses: Pulses, data: DataRows, rows: Rows) -> Floats:
     """[i, x, cause, row]: the data's rows and the afterpulses' term, on the true P(cause | i, x)."""
     bob, sending = features.bob, pulses.sending[:, :, None]
+    least_price = least_charge_price(scenario.receiver)  # the solve finds what a charge costs beyond this
     on_pulses = rows.coefficients(*pulses.sending.shape, bob.causes)
     on_data = on_pulses[..., rows.places["data"]]
     on_data += bob.response.T @ data.on_outcomes if data.includes_dark_counts else data.on_outcomes
     if data.charge_price is not None:  # each record has its exact factor, and their sum is in the objective
         with ctx.workprec(BITS):
             factors = bob.response * midpoints(
-                bob.detectors.charge_factors(arb(data.slope * data.charge_price))
+                bob.detectors.charge_factors(arb(data.slope * (least_price + data.charge_price)))
             )
         on_data += factors.T @ record_map(scenario, data.table)
         on_pulses[..., -1] = -sending * factors.sum(axis=0) / data.slope
     elif bob.detectors.afterpulse_probability:
         on_pulses[..., rows.places["charge"].start] = sending * bob.charge_surplus
+        on_pulses[..., -1] = -least_price * sending * bob.charge_surplus
     return on_pulses
 
 

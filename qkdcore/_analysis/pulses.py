@@ -8,7 +8,7 @@ from flint import ctx
 from numpy.typing import NDArray
 
 from qkdcore._checker.examples import unknowns_of
-from qkdcore._model.balls import BITS, Floats, midpoints
+from qkdcore._model.balls import BITS, Floats, is_exactly_zero, midpoints
 from qkdcore._model.pulses import describe_alice
 from qkdcore._model.scenario import Source
 from qkdcore._model.sectors import Blur, Register
@@ -21,6 +21,7 @@ class Pulses:
     """A *carrier* has a probability for each cause. First come the labels of the quantum register; then the
     distributions, which are the other sectors, and last the spare weight of each pulse that has a range."""
 
+    neighbours: int
     sending: Floats  # [i, x]: π(i, x)
     register: Register  # in balls
     least: Floats  # [carrier, pulse]: its weight in P(cause | pulse)
@@ -39,9 +40,9 @@ class Pulses:
 
 
 @lru_cache(maxsize=4)
-def model_pulses(source: Source, is_real: bool) -> Pulses:
+def model_pulses(source: Source, is_real: bool, neighbours: int) -> Pulses:
     with ctx.workprec(BITS):
-        alice, sending = describe_alice(source, is_real), doubles(sending_probabilities(source))
+        alice, sending = describe_alice(source, is_real, neighbours), doubles(sending_probabilities(source))
         quantum, others, ranged = unknowns_of(alice, sending.ravel() > 0)
         labels, spares = len(quantum.register.operators), np.eye(sending.size)[ranged]
         least, gaps = np.zeros((2, labels + len(others), sending.size))
@@ -50,10 +51,13 @@ def model_pulses(source: Source, is_real: bool) -> Pulses:
             gaps[first + sector.labels, sector.pulses] = doubles(sector.most - sector.least)
     key_weights = doubles(quantum.key_weights)
     other_key_weights = np.zeros((len(others) + len(ranged), *key_weights.shape))
-    earning = [(index, sector) for index, sector in enumerate(others) if sector.photons == 0]
+    earning = [
+        (index, sector) for index, sector in enumerate(others) if not is_exactly_zero(sector.key_weights)
+    ]
     for index, sector in earning:
         other_key_weights[index] = doubles(sector.key_weights)
     return Pulses(
+        neighbours,
         sending,
         quantum.register,
         least=np.concatenate([least * (sending.ravel() > 0), spares]),

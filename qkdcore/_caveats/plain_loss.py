@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from qkdcore._model.channel import hold_off_rounds
+from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.scenario import Counts, Intensity, Row, Scenario
 
 _SIGMAS = 6.0
@@ -94,7 +94,7 @@ def _level(scenario: Scenario, counts: Counts, intensity: Intensity, label: str)
 def _response(scenario: Scenario, counts: Counts, label: str, level: _Level) -> float:
     """About the chance that a photon causes a click, where the detectors are on and could count it."""
     layout, clicks = scenario.receiver.layout, sum(map(sum, counts.clicks)) + sum(counts.key or ())
-    listening = 1 - hold_off_rounds(scenario.receiver, scenario.source) * clicks / sum(counts.sent) * (
+    listening = 1 - off_rounds(scenario.receiver, scenario.source) * clicks / sum(counts.sent) * (
         2 if counts.is_sifted else 1
     )
     if counts.is_sifted and len(layout.settings) > 1:

@@ -67,6 +67,7 @@ class Certificate:
     scores: Records | None = None  # of a plan: what it claims, for `verify` to compare
     # If any, the one arm's flags vouch for the other's, in classes that start at these photon numbers.
     classes: tuple[int, ...] = ()
+    neighbours: int = 0  # with patterning: n, the photons of the next pulses that are not simply shown to Eve
 
 
 @dataclass(frozen=True)
@@ -83,3 +84,4 @@ class Proven:
     contradiction: bool = False
     scores: Records | None = None
     key_length: int | None = None
+    veto_cost: float = 0.0  # with a dead time: what has been taken off the first two for it

@@ -1,6 +1,7 @@
 """The conditions on a scenario's receiver, source and channel. A stored one may hold anything."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import get_args
 
@@ -12,6 +13,7 @@ from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import (
     MAX_INTENSITIES,
     MAX_MEAN_PHOTONS,
+    MAX_MEMORY_ROUNDS,
     MAX_MOMENTS,
     MAX_SENT_PHOTONS,
     MAX_STATES,
@@ -51,24 +53,47 @@ def require_devices(scenario: Scenario) -> None:
     require(_receiver_conditions(receiver))
     dimming(receiver)  # refuses one that would detect more light than arrives
     require(_source_conditions(source))
-    check_arm = [output for output in receiver.layout.outputs if not output.key]
-    require(
-        {
-            "a hold-off without a clock rate": not receiver.hold_off_ns or source.clock_rate_hz is not None,
-            # Else a charge would wait for its detector, and so depend on Bob's setting.
-            "afterpulses of a detector that some setting leaves out": not receiver.afterpulse_probability
-            or all(map(all, receiver.layout.slots)),
-            "key from both bases, with these states or this check arm,": not source.both_bases
-            or (
-                len(source.states) == 4
-                and not source.state_tolerance_deg
-                and len(check_arm) == 2
-                and check_arm[0].setting == check_arm[1].setting
-            ),
-        }
-    )
+    require(_leak_conditions(source))
+    require(_joint_conditions(receiver, source))
     if isinstance(scenario.data, Channel):
         require(_channel_conditions(scenario.data, len(receiver.modes)))
+
+
+def _joint_conditions(receiver: Receiver, source: Source) -> Conditions:
+    layout = receiver.layout
+    check_settings = Counter(output.setting for output in layout.outputs if not output.key)
+    return {
+        "a hold-off without a clock rate": not receiver.hold_off_ns or source.clock_rate_hz is not None,
+        # With several settings, a double click leaves no detector to notice a probe.
+        "a dead time, with a hold-off, several settings or no clock rate,": not receiver.dead_time_ns
+        or (source.clock_rate_hz is not None and not receiver.hold_off_ns and len(layout.settings) == 1),
+        # Else a charge would wait for its detector, and so depend on Bob's setting.
+        "afterpulses of a detector that some setting leaves out": not receiver.afterpulse_probability
+        or all(map(all, layout.slots)),
+        "key from both bases, with these states or this check arm,": not source.both_bases
+        or (
+            len(source.states) == 4
+            and not (source.has_uncertain_states or source.shows_intensity)
+            and set(check_settings.values()) == {2}
+        ),
+    }
+
+
+def _leak_conditions(source: Source) -> Conditions:
+    intensities = source.intensities
+    are_lasers = [each.mean_photons is not None for each in intensities]
+    return {
+        "a side channel": within([source.state_leak, source.intensity_leak, source.trojan_photons], 0, 1),
+        "a leak of the intensity, unless exactly one intensity makes key,": not source.shows_intensity
+        or sum(each.makes_key for each in intensities) == 1,
+        "the phase's randomness or the memory": within([source.phase_randomness], 0, 1)
+        and whole([source.memory_rounds], 0, MAX_MEMORY_ROUNDS),
+        "the patterning": within([source.patterning], 0, BELOW_1),
+        "patterning, unless of a laser with a random phase and a memory,": not source.patterning
+        or (all(are_lasers) and source.phase_randomness == 1 and source.memory_rounds > 0),
+        "the attenuation": within([source.attenuation_db], 0, FINITE)
+        and not (source.attenuation_db and (any(are_lasers) or source.is_single_photon)),
+    }
 
 
 def _is_distribution(values: tuple[float, ...]) -> bool:
@@ -102,6 +127,8 @@ def _description_conditions(receiver: Receiver) -> Conditions:
             [receiver.key_basis_probability, receiver.monitor_share], ABOVE_0, BELOW_1
         )
         and whole([receiver.monitor_ports], 1, 2),
+        "the swap": isinstance(receiver.swap_detectors, bool)
+        and (receiver.scheme == "active" or not receiver.swap_detectors),
         "the optics": len(receiver.optics) == 4
         and all(map(_is_polarization, receiver.optics))
         and isinstance(receiver.unknown_optics, bool)
@@ -125,7 +152,9 @@ def _layout_conditions(layout: Layout) -> Conditions:
     slots_by_arm = [{outputs[d].key for d in slots} for setting in layout.slots for slots in setting]
     return {
         "the list of settings": {output.setting for output in outputs} == set(layout.settings),
-        "the key arm": len({output.setting for output in outputs if output.key}) == 1,
+        "the key arm": any(output.key for output in outputs),
+        "an output's own column": _are_names(layout.own_columns, len(layout.own_columns))
+        and set(layout.own_columns) <= {output.name for output in outputs} - set(layout.detectors),
         "a detector with slots in both arms": max(map(len, slots_by_arm)) == 1,
         "the list of outcomes": layout.outcome_count <= MAX_OUTCOMES
         and _are_names(set(layout.names) - _RESERVED, layout.outcome_count),
@@ -133,10 +162,11 @@ def _layout_conditions(layout: Layout) -> Conditions:
 
 
 def _receiver_conditions(receiver: Receiver) -> Conditions:
-    rows, errors = (*receiver.modes, receiver.dark_count), receiver.efficiency_errors
+    rows, errors = receiver.modes, receiver.efficiency_errors
     return {
-        "the shape of the table": len(rows) > 1
-        and set(map(len, rows + errors)) == {len(receiver.layout.detectors)}
+        "the shape of the table": len(rows) > 0
+        and len(receiver.dark_count) == len(receiver.layout.detectors)
+        and set(map(len, rows + errors)) == {len(receiver.layout.columns)}
         and len(errors) in (0, len(receiver.modes)),
         "an efficiency": within((entry for column in receiver.modes for entry in column), 0, 1),
         "an error bar": within((entry for column in errors for entry in column), 0, FINITE),
@@ -144,7 +174,7 @@ def _receiver_conditions(receiver: Receiver) -> Conditions:
             (receiver.efficiency_tolerance, *receiver.dark_count), 0, BELOW_1
         )
         and within([receiver.dark_count_tolerance], 0, 1),
-        "the hold-off or the afterpulses": within([receiver.hold_off_ns], 0, FINITE)
+        "the hold-off or the afterpulses": within([receiver.hold_off_ns, receiver.dead_time_ns], 0, FINITE)
         and within([receiver.afterpulse_probability], 0, BELOW_1),
         "the list of the detectors' names": len(receiver.detector_names) == len(receiver.dark_count),
     }
@@ -161,7 +191,8 @@ def _is_intensity(intensity: Intensity, states: int) -> bool:
         and isinstance(intensity.name, str)
         and isinstance(intensity.makes_key, bool)
         and within([intensity.probability], ABOVE_0, 1)
-        and within([intensity.key_basis_probability, intensity.tolerance], 0, 1)
+        and within([intensity.key_basis_probability, intensity.tolerance, *intensity.number_tolerances], 0, 1)
+        and len(intensity.number_tolerances) in (0, len(numbers or ()) - 1)
     )
 
 

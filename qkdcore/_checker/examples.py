@@ -60,7 +60,7 @@ class Shown:
         )
 
         alice, sending = (
-            describe_alice(scenario.source, scenario.is_real),
+            describe_alice(scenario.source, scenario.is_real, certificate.neighbours),
             midpoints(sending_probabilities(scenario.source)),
         )
         quantum, others, ranged = unknowns_of(alice, sending.ravel() > 0)

@@ -19,8 +19,9 @@ from qkdcore._checker.devices import (
 from qkdcore._model.arms import MAX_CLASS_START
 from qkdcore._model.cover import Cover
 from qkdcore._model.flags import stray_tails
+from qkdcore._model.layout import MAX_OUTPUTS
 from qkdcore._model.records import kept_events
-from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._model.scenario import MAX_NEIGHBOURS, Counts, Scenario
 from qkdcore._model.witnesses import STRAY, Style
 
 
@@ -38,6 +39,15 @@ def require_counts(counts: Counts, scenario: Scenario) -> None:
                 max(1, sum(c) + k) <= sent for c, k, sent in zip(counts.clicks, key, counts.sent, strict=True)
             ),
             "a column of key rounds without a finite run": scenario.finite is not None or not any(key),
+            "the count of followed key rounds": counts.followed is None
+            if not scenario.receiver.dead_time_ns
+            else len(counts.followed or ()) == len(scenario.source.key_bases)
+            and whole(counts.followed or (), 0, sum(counts.sent)),
+            "the count of clicks in vetoed rounds": whole(
+                [counts.vetoed_clicks], 0, MAX_OUTPUTS * sum(counts.sent)
+            )
+            if scenario.receiver.dead_time_ns and scenario.receiver.afterpulse_probability
+            else counts.vetoed_clicks is None,
             "the failure probability": within([counts.failure_probability], ABOVE_0, BELOW_1),
         }
     )
@@ -132,6 +142,7 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
         "the cover, for optics that are known or not,": (certificate.cover.modes == "arms")
         == receiver.unknown_optics,
         "a use of unknown optics": not receiver.unknown_optics or (photons == 0 and tails == strays),
+        "the limit on the next pulses' photons": whole([certificate.neighbours], 0, MAX_NEIGHBOURS),
         "a tail above the threshold": all(tail.above <= photons for tail in tails),
     }
 

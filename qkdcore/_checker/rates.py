@@ -10,13 +10,15 @@ from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.multipliers import Multipliers, least_value
 from qkdcore._checker.surplus import charge_price, late_detectors, least_surplus
 from qkdcore._model.balls import Balls, balls, mix, product, ratio, round_down, round_up
+from qkdcore._model.dead_time import veto_prices
 from qkdcore._model.evidence import Evidence, kept_and_leak
 from qkdcore._model.records import Table
 from qkdcore._model.source import sending_probabilities
 
 
 def prove_rate(certificate: Certificate, evidence: Evidence, y: Multipliers) -> Proven:
-    """key rate ≥ B + Σ y P − leak, with each P at the unfavourable end of its interval."""
+    """key rate ≥ B + Σ y P − (a dead time's cost) − leak, with each P at the unfavourable end of its
+    interval."""
     scenario, detectors = certificate.scenario, late_detectors(certificate)
     on_events = y.take("events", *evidence.table.shape)
     weights, *ends = evidence.pooled
@@ -27,16 +29,22 @@ def prove_rate(certificate: Certificate, evidence: Evidence, y: Multipliers) -> 
     else:
         observed = least_value(on_events, evidence.lower, evidence.upper) + least_value(on_sums, *ends)
         prices = product(prices, detectors.response())  # price(cause) = Σ_o price(o) P(o | cause)
+    per_charge = charge_price(certificate, y)
     if detectors.afterpulse_probability:  # λ × (charges left − charges spent) is at least 0 on average
         charges = sending_probabilities(scenario.source)[:, :, None] * detectors.charge_surplus()
-        prices = prices + charges * charge_price(y)
+        prices = prices + charges * per_charge
 
     gains = balls(np.ones((len(scenario.source.key_bases), len(scenario.source.intensities))))
     entropy = least_surplus(certificate, evidence, y, prices, gains) + observed
     kept, leak = kept_and_leak(scenario, evidence)
+    of_vetoes = arb(0)
+    if scenario.receiver.dead_time_ns:  # neither basis has more key rounds than both together
+        veto = veto_prices(scenario.receiver, scenario.source, 1.0, per_charge)
+        of_vetoes = veto.total(np.full(len(gains), kept), evidence.followed, evidence.vetoed_clicks)
     return Proven(
-        key_rate=max(0.0, round_down(entropy - leak)),
-        privacy_amplification=max(0.0, round_down(entropy)),
+        key_rate=max(0.0, round_down(entropy - of_vetoes - leak)),
+        privacy_amplification=max(0.0, round_down(entropy - of_vetoes)),
+        veto_cost=round_up(of_vetoes),
         leak=round_up(leak),
         contradiction=bool(entropy > kept),  # no attack leaves more than one bit for each key round
     )

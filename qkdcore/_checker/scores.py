@@ -45,7 +45,7 @@ def prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence, y: Mu
     if detectors.afterpulse_probability:
         # Each gain has the further factor 2^(βλ (charges left − charges spent)). Over a real run these
         # exponents add up to at least 0, so its length may ignore them.
-        excess_factors = detectors.response() * detectors.charge_factors(slope * charge_price(y))
+        excess_factors = detectors.response() * detectors.charge_factors(slope * charge_price(certificate, y))
         prices += product(1 / slope + bases[:, :, None] + above_base, excess_factors)
 
     sending, key_gains = sending_probabilities(source), gains.key.reshape(len(source.key_bases), -1)

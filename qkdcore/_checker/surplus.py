@@ -18,6 +18,7 @@ from qkdcore._checker.minorants import entropy_of_ket
 from qkdcore._checker.multipliers import Multipliers
 from qkdcore._model.balls import Balls, balls, larger
 from qkdcore._model.causes import Detectors
+from qkdcore._model.dead_time import least_charge_price
 from qkdcore._model.evidence import Evidence
 from qkdcore._model.operators import setting_chances
 from qkdcore._model.pulses import describe_alice
@@ -30,10 +31,13 @@ def late_detectors(certificate: Certificate) -> Detectors:
     return Detectors.of(certificate.scenario.receiver, with_dark_counts=certificate.style != "paper")
 
 
-def charge_price(y: Multipliers) -> arb:
+def charge_price(certificate: Certificate, y: Multipliers) -> arb:
     """λ ≥ 0: the bits for each charge that an avalanche leaves."""
+    receiver = certificate.scenario.receiver
+    if not receiver.afterpulse_probability:
+        return arb(0)
     (price,) = y.take("charge", 1)
-    require({"a multiplier's sign": price >= 0})
+    require({"a multiplier's sign": price >= least_charge_price(receiver)})
     return arb(price)
 
 
@@ -42,7 +46,7 @@ def least_surplus(
 ) -> arb:
     """B, for prices[i, x, cause] and gains[key basis, i]."""
     scenario, detectors = certificate.scenario, late_detectors(certificate)
-    alice = describe_alice(scenario.source, scenario.is_real)
+    alice = describe_alice(scenario.source, scenario.is_real, certificate.neighbours)
     pivots_shape = (*prices.shape[:2], len(detectors.layout.settings))
     prices, bound = price_references(alice.blurs, prices.reshape(-1, prices.shape[2]), y, detectors)
     above_pivot = balls(np.zeros(prices.shape))

@@ -41,13 +41,15 @@ class PhotonClass:
 
 
 def can_vouch(optics: Optics) -> bool:
-    return optics.lossless or has_key_setting(optics.layout)
+    return optics.lossless or _has_key_settings(optics.layout)
 
 
-def has_key_setting(layout: Layout) -> bool:
-    """Whether one of several settings has all the key outputs, and no other."""
-    key_setting = layout.settings[layout.key_setting]
-    return len(layout.settings) > 1 and all(o.key == (o.setting == key_setting) for o in layout.outputs)
+def _has_key_settings(layout: Layout) -> bool:
+    """Whether some settings have all the key outputs and no other, and there are others too."""
+    with_key = {layout.settings[setting] for setting in layout.key_settings}
+    return len(with_key) < len(layout.settings) and all(
+        o.key == (o.setting in with_key) for o in layout.outputs
+    )
 
 
 @per_precision
@@ -85,7 +87,7 @@ def _split_by_a_setting(layout: Layout, least: list[float], first: int, last: in
     with ctx.workprec(BITS):
         chances = setting_chances(layout)
         clicks = chances * [1 - (1 - arb(r)) ** first for r in least]
-        z, key = chances[layout.key_setting], clicks[layout.key_setting]
+        z, key = (each[list(layout.key_settings)].sum() for each in (chances, clicks))
         return _photon_class(first, last, [key / (1 - z), (clicks.sum() - key) / z], arb(0))
 
 

@@ -1,7 +1,8 @@
 """What Eve can make a round do, before the detectors add their dark counts.
 
-A cause is an outcome of the light; with a hold-off, a round that is silenced, dark counts included; or, with
-afterpulses, a stray round, whose outcome she chooses by spending a charge. Only light earns any key.
+A cause is an outcome of the light; with a hold-off or a dead time, a round that is silenced, dark counts
+included; or, with afterpulses, a stray round, whose outcome she chooses by spending a charge. Only light
+earns any key.
 
 A range of dark counts needs no cause of its own. Every allowed set of them is the least one and, in at most
 `extra_dark_probability` of the rounds, a further click. Eve is handed such a round as a flag of her choice.
@@ -40,7 +41,7 @@ class Detectors:
     @classmethod
     def of(cls, receiver: Receiver, with_dark_counts: bool = True) -> "Detectors":
         dark = receiver.dark_count if with_dark_counts else (0.0,) * len(receiver.dark_count)
-        memory = receiver.hold_off_ns > 0, receiver.afterpulse_probability
+        memory = receiver.hold_off_ns > 0 or receiver.dead_time_ns > 0, receiver.afterpulse_probability
         return cls(receiver.layout, dark, receiver.dark_count_tolerance, *memory)
 
     @cached_property

@@ -1,9 +1,8 @@
-"""The simulated channel: the exact probability of each outcome."""
+"""The simulated channel: the exact probability of each outcome of the light."""
 
 import math
 from collections import Counter
 from dataclasses import replace
-from fractions import Fraction
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -20,22 +19,21 @@ from qkdcore._model.balls import (
 from qkdcore._model.efficiencies import dimming
 from qkdcore._model.layout import Layout
 from qkdcore._model.operators import (
-    dark_response,
     outcomes_from_silences,
     outputs_in_sets,
     over_silent_sets,
-    setting_chances,
 )
 from qkdcore._model.optics import unit_operators
+from qkdcore._model.photon_numbers import listed_numbers
 from qkdcore._model.polarization import QUBIT
 from qkdcore._model.scenario import Channel, Receiver, Source
-from qkdcore._model.source import normalized, sending_probabilities
+from qkdcore._model.source import normalized
 
 _ENTRIES_AT_ONCE = 8192  # keeps the memory of a large scan flat
 
 _exp = np.frompyfunc(arb.exp, 1, 1)
 
-Monomial = tuple[int, ...]  # detectors, with repeats
+Monomial = tuple[int, ...]  # columns of the efficiencies, with repeats
 
 
 def _moments_in_time(channel: Channel) -> tuple[Balls, Balls]:
@@ -54,7 +52,7 @@ def _moments_in_time(channel: Channel) -> tuple[Balls, Balls]:
 
 def _mean_products(receiver: Receiver, degree: int) -> dict[Monomial, arb]:
     """The mean over the modes of every product of up to `degree` efficiencies."""
-    detectors = range(len(receiver.dark_count))
+    detectors = range(len(receiver.layout.columns))
     totals = {m: arb(0) for n in range(1, degree + 1) for m in combinations_with_replacement(detectors, n)}
     for start in range(0, len(receiver.modes), step := _ENTRIES_AT_ONCE // 4):
         for monomial, values in _products(
@@ -78,9 +76,9 @@ def _silences(receiver: Receiver, means: dict[Monomial, arb], reaching: Balls, n
     a_d = reaching[pulse, d] is the chance that one photon reaches output d. The power is multiplied out.
     """
     layout = receiver.layout
-    # −Σ a_d over the outputs that S has on each detector, as [detector, pulse, S]
-    sums = product(reaching, _sets_by_detector(layout))
-    sums = sums.reshape(len(reaching), len(layout.detectors), -1).swapaxes(0, 1)
+    # −Σ a_d over the outputs that S has in each column, as [column, pulse, S]
+    sums = product(reaching, _sets_by_column(layout))
+    sums = sums.reshape(len(reaching), len(layout.columns), -1).swapaxes(0, 1)
     # The mean of m (m − 1) … (m − n + 1), for each degree n.
     falling = [sum(p * math.perm(m, n) for m, p in enumerate(numbers)) for n in range(len(numbers))]
     terms = _products(sums, [monomial for monomial in means if len(monomial) < len(numbers)])
@@ -95,19 +93,17 @@ def _repeats(monomial: Monomial) -> int:
 
 
 @per_precision
-def _sets_by_detector(layout: Layout) -> Balls:
-    """[output, (detector, S)]: −1 where the output is on that detector, and in the set S."""
-    on_detector = np.eye(len(layout.detectors))[list(layout.detector_of)]
-    return balls(
-        -(on_detector[:, :, None] * outputs_in_sets(layout).T[:, None]).reshape(len(on_detector), -1)
-    )
+def _sets_by_column(layout: Layout) -> Balls:
+    """[output, (column, S)]: −1 where the output has that column, and in the set S."""
+    in_column = np.eye(len(layout.columns))[list(layout.column_of)]
+    return balls(-(in_column[:, :, None] * outputs_in_sets(layout).T[:, None]).reshape(len(in_column), -1))
 
 
 def _poisson_silences(receiver: Receiver, reaching: Balls) -> Balls:
     """[pulse, S]: the mean of exp(−Σ_{d∈S} a_d η_d), where a_d photons reach output d on average."""
     layout, totals = receiver.layout, balls(0.0)
     for start in range(0, len(receiver.modes), step := max(1, _ENTRIES_AT_ONCE // len(reaching))):
-        efficiency = balls(receiver.modes[start : start + step]).T[list(layout.detector_of)]
+        efficiency = balls(receiver.modes[start : start + step]).T[list(layout.column_of)]
         silent = _exp(-reaching.T[:, :, None] * efficiency[:, None])
         totals = (
             totals
@@ -138,7 +134,7 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
     turned = np.array([state.operator(channel.misalignment_deg) for state in source.polarizations])
     reaching = reach(turned * (1 - noise) + balls(np.eye(QUBIT)) * (noise / 2))
     passed = [
-        _silences(receiver, means, reaching, normalized(intensity.photon_numbers))
+        _silences(receiver, means, reaching, listed_numbers(source, intensity))
         if intensity.photon_numbers
         else _poisson_silences(
             receiver, reaching * np.tile(balls(intensity.mean_photons or ()), len(survival))[:, None]
@@ -160,37 +156,3 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
 def over_time(channel: Channel, per_moment: Balls) -> Balls:
     """The mean over the channel's moments, each weighed by its duration."""
     return np.asarray(np.tensordot(_moments_in_time(channel)[0], per_moment, 1))
-
-
-def hold_off_rounds(receiver: Receiver, source: Source) -> int:
-    """Rounded up, as the numbers were written in decimals."""
-    return math.ceil(
-        Fraction(repr(receiver.hold_off_ns)) * Fraction(repr(source.clock_rate_hz or 0.0)) / 10**9
-    )
-
-
-def detect(receiver: Receiver, source: Source, light: Balls) -> Balls:
-    """From `simulate_light` to what Bob sees at each moment, with dark counts, afterpulses and hold-offs."""
-    seen = product(light, dark_response(receiver.layout, receiver.dark_count).T)
-    if receiver.afterpulse_probability or receiver.hold_off_ns:
-        return np.array([_with_memory(receiver, source, moment) for moment in seen])
-    return seen
-
-
-def _with_memory(receiver: Receiver, source: Source, seen: Balls) -> Balls:
-    layout, sending = receiver.layout, sending_probabilities(source)
-    chances = setting_chances(layout)
-    if afterpulse := receiver.afterpulse_probability:
-        # A further dark count q = p × (the detector's clicks, c + q (1 − c)), shared among its slots.
-        detectors = range(len(layout.detectors))
-        fires = [
-            [k in map(layout.detector_of.__getitem__, o.clicks) for k in detectors] for o in layout.outcomes
-        ]
-        clicks = np.tensordot(sending, seen, 2).dot(balls(fires))
-        slots = chances.dot(balls([list(map(len, setting)) for setting in layout.slots]))
-        further = clicks * afterpulse / (1 - (1 - clicks) * afterpulse) / slots
-        seen = product(seen, dark_response(layout, tuple(each.min(arb(1)) for each in further)).T)
-    silent = np.array([arb(0) if outcome.clicks else chances[outcome.setting] for outcome in layout.outcomes])
-    clicks = np.tensordot(sending, seen, 2)[[bool(outcome.clicks) for outcome in layout.outcomes]].sum()
-    live = 1 / (1 + hold_off_rounds(receiver, source) * clicks)
-    return np.asarray(seen * live + silent * (1 - live))

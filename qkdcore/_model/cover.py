@@ -127,12 +127,11 @@ def _arm_columns(receiver: Receiver) -> tuple[ExactColumn, ...]:
     """For unknown optics, where each arm responds to any photon with between the least and the greatest
     efficiency of its detectors. On ideal optics, these columns set the arms as far apart as that can."""
     layout, (low, high) = receiver.layout, efficiency_range(receiver)
-    key, check = (
-        sorted(
-            {d for d, output in zip(layout.detector_of, layout.outputs, strict=True) if output.key == is_key}
-        )
-        for is_key in (True, False)
+    key = sorted(
+        {column for column, output in zip(layout.column_of, layout.outputs, strict=True) if output.key}
     )
+    every = list(range(len(layout.columns)))
+    check = [column for column in every if column not in key]
 
     def least_ratio(dim: list[int], bright: list[int]) -> Fraction:
         """Over the modes in which the one arm responds at all. A ratio above 1e6 is taken as that."""
@@ -141,10 +140,10 @@ def _arm_columns(receiver: Receiver) -> tuple[ExactColumn, ...]:
             ratios = np.where(least == most, 1.0, np.nextafter(least / most, 0))[most > 0]
         return Fraction(ratios.min(initial=1e6))
 
-    if key == check:  # the same detectors serve both settings
-        return ((Fraction(1), *[min(Fraction(1), least_ratio(key, key))] * (len(key) - 1)),)
+    if len(layout.settings) > 1:  # each setting detects a photon with between r and 1
+        return ((Fraction(1), *[min(Fraction(1), least_ratio(every, every))] * (len(every) - 1)),)
     return tuple(
-        tuple(ratio if d in dim else Fraction(1) for d in range(len(layout.detectors)))
+        tuple(ratio if d in dim else Fraction(1) for d in every)
         for dim, ratio in ((key, least_ratio(key, check)), (check, least_ratio(check, key)))
     )
 

@@ -19,7 +19,7 @@ def _interval(receiver: Receiver, listed: float, error: float) -> tuple[Fraction
 
 
 def boxes(receiver: Receiver) -> list[list[tuple[Fraction, Fraction]]]:
-    """Per mode and detector, the least and the greatest efficiency."""
+    """Per mode and column, the least and the greatest efficiency."""
     errors = receiver.efficiency_errors or [[0.0] * len(column) for column in receiver.modes]
     return [
         [_interval(receiver, *entry) for entry in zip(*columns, strict=True)]
@@ -28,7 +28,7 @@ def boxes(receiver: Receiver) -> list[list[tuple[Fraction, Fraction]]]:
 
 
 def efficiency_range(receiver: Receiver) -> tuple[Floats, Floats]:
-    """[mode, detector]: the least and the greatest efficiency."""
+    """[mode, column]: the least and the greatest efficiency."""
     low = high = listed = np.array(receiver.modes, dtype=float)
     if tolerance := receiver.efficiency_tolerance:
         low = np.nextafter(listed * np.nextafter(1 - tolerance, 0), 0)
@@ -49,9 +49,7 @@ def peak_efficiency(receiver: Receiver) -> Fraction:
 def detection_estimates(receiver: Receiver) -> Floats:
     """[setting, mode]: the largest eigenvalue of Σ_d E(d, s) at the greatest efficiencies, in doubles."""
     layout = receiver.layout
-    halves = efficiency_range(receiver)[1][:, layout.detector_of] * [
-        float(o.share) / 2 for o in layout.outputs
-    ]
+    halves = efficiency_range(receiver)[1][:, layout.column_of] * [float(o.share) / 2 for o in layout.outputs]
     stokes = np.array([output.sees.stokes() for output in layout.outputs], dtype=float)
     in_settings = (halves * [o.setting == setting for o in layout.outputs] for setting in layout.settings)
     return np.array([own.sum(axis=1) + np.linalg.norm(own @ stokes, axis=1) for own in in_settings])
@@ -64,7 +62,7 @@ def dimming(receiver: Receiver) -> Fraction:
     cover take this one factor: if they differed at all, no state might fit, and any bound would be provable.
     """
     layout = receiver.layout
-    brightest = (peak_efficiency(receiver),) * len(layout.detectors)
+    brightest = (peak_efficiency(receiver),) * len(layout.columns)
     if not is_too_bright(layout, brightest):
         return Fraction(1)
     suspects = np.flatnonzero(detection_estimates(receiver).max(axis=0) > 1 - 1e-9).tolist()

@@ -9,13 +9,19 @@ from flint import arb, ctx
 
 from qkdcore._model.balls import BITS, DEEP_BITS, Balls, Floats, balls, ratio
 from qkdcore._model.binomial import confidence_interval
-from qkdcore._model.channel import detect, over_time, simulate_light
-from qkdcore._model.records import ANY_CLICK, Table, kept_events, key_record_names, sifted_sums
+from qkdcore._model.channel import over_time, simulate_light
+from qkdcore._model.detection import Seen, detect
+from qkdcore._model.records import (
+    ANY_CLICK,
+    Table,
+    kept_events,
+    key_record_names,
+    key_round_chances,
+    sifted_sums,
+)
 from qkdcore._model.scenario import Channel, Counts, Scenario
-from qkdcore._model.source import key_shares
+from qkdcore._model.source import key_shares, sending_probabilities
 from qkdcore._model.witnesses import Style, witness_weights
-
-_RISK_OF_SUMS = 0.5
 
 
 class Pooled(NamedTuple):
@@ -32,6 +38,9 @@ class Evidence:
     lower: Balls  # [row, event]: bounds on P(event | row); for the counts of a finite run, their frequencies
     upper: Balls
     pooled: Pooled
+    # With a dead time, upper bounds for one round: [key basis] on a followed key round, and on vetoed clicks.
+    followed: Balls
+    vetoed_clicks: arb
     before_dark_counts: Balls | None = None  # [x, outcome]: only for an ideal scenario's simulated channel
 
 
@@ -51,11 +60,24 @@ def gather_evidence(scenario: Scenario) -> Evidence:
     # radius.
     with ctx.workprec(DEEP_BITS if scenario.is_ideal else BITS):
         light = simulate_light(receiver, data, scenario.source)
-        seen = over_time(data, detect(receiver, scenario.source, light))
+        seen = detect(receiver, scenario.source, light)
         _, intensities, states, _ = zip(*table.parts(), strict=True)
-        exact = seen[intensities, states]
+        exact = over_time(data, seen.outcomes)[intensities, states]
+        followed = over_time(data, _simulated_followed(scenario, seen))
         before = over_time(data, light)[0] if scenario.is_ideal else None
-        return Evidence(table, exact, exact, _no_sums(table), before)
+        vetoed_clicks = over_time(data, seen.vetoed_clicks).item()
+        return Evidence(table, exact, exact, _no_sums(table), followed, vetoed_clicks, before)
+
+
+def _simulated_followed(scenario: Scenario, seen: Seen) -> Balls:
+    """[moment, key basis]: P(a key round of that basis) × P(the other arm clicks in its veto)."""
+    if not scenario.receiver.dead_time_ns:
+        return balls(np.zeros(seen.followed.shape))
+    key_rounds = seen.outcomes * (
+        sending_probabilities(scenario.source)[:, :, None] * key_round_chances(scenario)
+    )
+    by_state = key_rounds.sum(axis=(1, 3))[:, : 2 * seen.followed.shape[1]]
+    return np.asarray(by_state.reshape(*seen.followed.shape, 2).sum(axis=2) * seen.followed)
 
 
 def _no_sums(table: Table) -> Pooled:
@@ -63,26 +85,39 @@ def _no_sums(table: Table) -> Pooled:
 
 
 def _from_counts(table: Table, counts: Counts, is_finite: bool) -> Evidence:
-    """The intervals of the cells and of the sums share the failure probability."""
+    """All intervals together fail with at most the failure probability, so each kind gets a share of it."""
     cells = np.array([(*clicks, sum(clicks)) for clicks in counts.clicks], object)
-    sent = np.array(counts.sent, object)[:, None]
+    sent, rounds = np.array(counts.sent, object)[:, None], sum(counts.sent)
+    followed = np.array(counts.followed or (0,) * len(table.source.key_bases), object)
     if is_finite:
-        frequencies = np.frompyfunc(arb, 1, 1)(cells) / sent
-        return Evidence(table, frequencies, frequencies, _no_sums(table))
+        frequencies, vetoed = balls(1.0) * cells / sent, arb(counts.vetoed_clicks or 0) / rounds
+        return Evidence(
+            table, frequencies, frequencies, _no_sums(table), balls(1.0) * followed / rounds, vetoed
+        )
 
-    risk = arb(counts.failure_probability)
-    if counts.is_sifted or not counts.pools_cells:
-        return Evidence(table, *_intervals(cells, sent, risk / cells.size), _no_sums(table))
-    # The rounds of several rows have unequal probabilities. Their total still has thinner tails than a
-    # binomial one with the same mean (Hoeffding, 1956).
-    members = sifted_sums(table).astype(object)
+    risk, vetoes = arb(counts.failure_probability), (balls(followed), arb(0))
+    if counts.followed is not None:  # each output can click once in a round
+        outputs, own_risk, risk = len(table.layout.outputs), risk / 8, risk * 5 / 8
+        per_output = confidence_interval(
+            min(counts.vetoed_clicks or 0, outputs * rounds), outputs * rounds, own_risk
+        )
+        vetoes = _intervals(followed, np.array(rounds, object), own_risk)[1], outputs * per_output[1]
+    pooled = _no_sums(table)
+    if counts.pools_cells and not counts.is_sifted:
+        risk /= 2
+        pooled = _pool(sifted_sums(table).astype(object), cells, sent, risk)
+    lower, upper = _intervals(cells, sent, risk / cells.size)
+    return Evidence(table, lower, upper, pooled, *vetoes)
+
+
+def _pool(members: Balls, cells: Balls, sent: Balls, risk: arb) -> Pooled:
+    """The rounds of several rows have unequal probabilities. Their total still has thinner tails than a
+    binomial one with the same mean (Hoeffding, 1956)."""
     rounds = (members.max(axis=2) * sent.T).sum(axis=1)
-    weights = np.frompyfunc(arb, 1, 1)(members * sent) / rounds[:, None, None]
-    of_sums = _intervals(
-        (members * cells).sum(axis=(1, 2)), rounds, risk * _RISK_OF_SUMS / max(len(members), 1)
+    weights = balls(1.0) * members * sent / rounds[:, None, None]
+    return Pooled(
+        weights, *_intervals((members * cells).sum(axis=(1, 2)), rounds, risk / max(len(members), 1))
     )
-    of_cells = _intervals(cells, sent, risk * (1 - _RISK_OF_SUMS) / cells.size)
-    return Evidence(table, *of_cells, Pooled(weights, *of_sums))
 
 
 def _intervals(counts: Balls, rounds: Balls, risk: arb) -> tuple[Balls, Balls]:

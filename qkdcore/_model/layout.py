@@ -1,6 +1,6 @@
 """A receiver's settings and outputs, and the outcomes that they can show.
 
-One photon in mode s makes output d click with the operator share(d) × η(detector of d, s) × (1 + S(d)·σ) ÷ 2.
+One photon in mode s makes output d click with the operator share(d) × η(column of d, s) × (1 + S(d)·σ) ÷ 2.
 """
 
 from dataclasses import dataclass
@@ -47,6 +47,8 @@ class Layout:
     settings: tuple[str, ...] = ("",)
     probabilities: tuple[Fraction, ...] = (Fraction(1),)  # of the settings; they add up to exactly 1
     joiner: str = "+"  # between the outputs in an outcome's name
+    own_columns: tuple[str, ...] = ()  # the outputs that have an efficiency of their own
+    twins: tuple[tuple[str, str], ...] = ()  # a table may count the first outcome of a pair as the second
 
     @cached_property
     def detectors(self) -> tuple[str, ...]:
@@ -55,6 +57,21 @@ class Layout:
     @cached_property
     def detector_of(self) -> tuple[int, ...]:
         return tuple(self.detectors.index(output.detector) for output in self.outputs)
+
+    @cached_property
+    def _column_names(self) -> list[str]:
+        return [
+            output.name if output.name in self.own_columns else output.detector for output in self.outputs
+        ]
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Of the table of efficiencies. Outputs that share one are taken to be equally efficient."""
+        return tuple(dict.fromkeys(self._column_names))
+
+    @cached_property
+    def column_of(self) -> tuple[int, ...]:
+        return tuple(map(self.columns.index, self._column_names))
 
     @cached_property
     def slots(self) -> tuple[tuple[tuple[int, ...], ...], ...]:
@@ -98,6 +115,17 @@ class Layout:
         return self.names_in("key", "check", "both")
 
     @property
+    def key_settings(self) -> tuple[int, ...]:
+        """Those that have a key output. A key round does not announce which of them it had."""
+        with_key = {output.setting for output in self.outputs if output.key}
+        return tuple(index for index, setting in enumerate(self.settings) if setting in with_key)
+
+    @property
+    def key_probability(self) -> Fraction:
+        """That Bob chooses one of those."""
+        return sum((self.probabilities[setting] for setting in self.key_settings), Fraction(0))
+
+    @property
     def key_setting(self) -> int:
         return self.settings.index(next(output.setting for output in self.outputs if output.key))
 
@@ -114,4 +142,5 @@ class Layout:
     def table_forms(self) -> tuple[tuple[str, ...], ...]:
         """The lists of columns that a table of counts may have, the finest first."""
         pooled = [(*self.names_in("key", "check"), POOLED_CROSS)] if self.names_in("both") else []
+        pooled += [tuple(name for _, name in self.twins)] if self.twins else []
         return self.click_names, *pooled, (*SIFTED_CLICKS, self.sifted_witness), SIFTED_CLICKS

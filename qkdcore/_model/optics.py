@@ -23,7 +23,7 @@ from qkdcore._model.balls import (
 from qkdcore._model.layout import Layout
 from qkdcore._model.polarization import QUBIT
 
-ExactColumn = tuple[Fraction, ...]  # an efficiency for each detector
+ExactColumn = tuple[Fraction, ...]  # an efficiency for each of a layout's columns
 Block = tuple[tuple[int, int], ...]  # its tensor factors, each (mode, photons in it)
 
 
@@ -81,7 +81,7 @@ def unit_operators(layout: Layout) -> Balls:
 
 def click_operators(layout: Layout, column: Sequence[Fraction]) -> Balls:
     """[output]: E(d) = share × η × (1 + S·σ) ÷ 2."""
-    efficiencies = np.array([ratio(entry) for entry in column])[list(layout.detector_of)]
+    efficiencies = np.array([ratio(entry) for entry in column])[list(layout.column_of)]
     return np.asarray(unit_operators(layout) * efficiencies[:, None, None])
 
 

@@ -1,5 +1,6 @@
 """The receivers that have a name, written out as settings and outputs."""
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -18,6 +19,23 @@ def active(key_basis_probability: float, optics: tuple[Polarization, ...] = IDEA
     )
     z = Fraction(key_basis_probability)
     return Layout(tuple(outputs), ("Z", "X"), (z, 1 - z), joiner="")
+
+
+@lru_cache(maxsize=16)
+def swapping(active: Layout) -> Layout:
+    """In half of the rounds of each setting, the two detectors change places. Those names end in s."""
+    other = dict(zip(active.detectors, reversed(active.detectors), strict=True))
+    swapped = (
+        replace(each, name=f"{each.name}s", detector=other[each.detector], setting=f"{each.setting}s")
+        for each in active.outputs
+    )
+    return Layout(
+        (*active.outputs, *swapped),
+        (*active.settings, *(f"{setting}s" for setting in active.settings)),
+        tuple(probability / 2 for probability in active.probabilities) * 2,
+        active.joiner,
+        twins=tuple(("".join(f"{letter}s" for letter in name), name) for name in active.click_names),
+    )
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,8 @@
 """The sectors of a source that prepares its pulses: one for all that Eve cannot tell apart.
 
-An empty pulse shows nothing, and its key bit is perfectly hidden. One photon is a qubit. Several photons show
-the state x, and past the last photon number that is told apart, the intensity i too. They earn no key.
+An empty pulse shows nothing, and so hides its key bit, unless a side channel shows x. One photon is a qubit.
+Several photons show the state x, and past the last photon number that is told apart, the intensity i too.
+They earn no key.
 """
 
 import numpy as np
@@ -9,16 +10,18 @@ from flint import arb
 from numpy.typing import NDArray
 
 from qkdcore._model.balls import Balls, balls, is_exactly_zero, per_precision, ratio, smaller
-from qkdcore._model.photon_numbers import MORE, photon_number_range
+from qkdcore._model.photon_numbers import MORE
 from qkdcore._model.qubit import qubit_register
 from qkdcore._model.scenario import Source
 from qkdcore._model.sectors import KEY_BITS, Alice, Register, Sector
+from qkdcore._model.side_channels import intensity_blurs
 from qkdcore._model.source import making_key
+from qkdcore._model.weights import component_weights
 
 
 @per_precision
-def describe_alice(source: Source, is_real: bool) -> Alice:
-    least, most = photon_number_range(source)
+def describe_alice(source: Source, is_real: bool, neighbours: int) -> Alice:
+    least, most = component_weights(source, neighbours)
     pulses = np.arange(least[:, :, 0].size).reshape(least.shape[:2])  # [i, x]
     qubit, nothing = qubit_register(source, is_real), _empty_register(len(source.key_bases))
     no_key = balls(np.zeros((len(source.key_bases), len(source.intensities))))
@@ -31,8 +34,13 @@ def describe_alice(source: Source, is_real: bool) -> Alice:
             m, register, own, labels, least[:, :, m].ravel()[own], most[:, :, m].ravel()[own], weights
         )
 
+    empty = (
+        [sector(0, of_state) for of_state in pulses.T]
+        if source.shows_state
+        else [sector(0, pulses, earns=True)]
+    )
     others = [
-        sector(0, pulses, earns=True),
+        *empty,
         *(
             sector(m, of_state)
             for m in range(2, MORE)
@@ -45,7 +53,7 @@ def describe_alice(source: Source, is_real: bool) -> Alice:
         sector(1, pulses, qubit, earns=True),
         *(each for each in others if not is_exactly_zero(each.most)),
     )
-    return Alice(sectors, (1 - least.sum(axis=2)).ravel(), source.has_range)
+    return Alice(sectors, (1 - least.sum(axis=2)).ravel(), source.has_range, intensity_blurs(source))
 
 
 def _empty_register(key_bases: int) -> Register:

@@ -12,6 +12,7 @@ from qkdcore._model.balls import Balls, adjugate, balls, conjugate, traces
 from qkdcore._model.polarization import QUBIT
 from qkdcore._model.scenario import Source
 from qkdcore._model.sectors import KEY_BITS, Blur, Register
+from qkdcore._model.side_channels import state_distance
 
 # 2 |x⟩⟨x| for H, V, D, A and R. Their values fix an operator on a qubit; only a complex one needs the last.
 _PROBES = np.array(
@@ -36,6 +37,10 @@ def _in_true_frame(source: Source, kets: Balls, probes: Balls) -> Register:
     A stated check state is a₀ |H⟩ + a₁ |V⟩. The true one is that combination of the true key states, and a
     rest whose two coefficients have a norm of at most ϱ = d (1 + |a₀| + |a₁|) ÷ √λ. Here λ = 1 − |⟨H|V⟩| − ε
     is the least eigenvalue that the Gram matrix of the true key states can have.
+
+    A side channel moves each ket by up to e more. The overlap is then off by (1 + d + e)² − 1, and a check
+    state lies within r = e (1 + |a₀| + |a₁|) (1 + d √(2 ÷ λ)) of the combination that its qubit state would
+    be.
     """
     distance = 2 * (arb(source.state_tolerance_deg) / 360).sin_pi()
     overlap_error = (1 + distance) ** 2 - 1
@@ -45,15 +50,22 @@ def _in_true_frame(source: Source, kets: Balls, probes: Balls) -> Register:
     if not least_eigenvalue > 0:
         raise CertificationError("the key states may coincide within their tolerance")
     coefficients = checks @ adjugate(key) / (key[0, 0] * key[1, 1] - key[0, 1] * key[1, 0])
-    spreads = distance * (1 + abs(coefficients).sum(axis=1)) / least_eigenvalue.sqrt()
+    moved_kets = 1 + abs(coefficients).sum(axis=1)
+    spreads = moved_kets * (distance / least_eigenvalue.sqrt())
+    leak = state_distance(source)
+    radii = moved_kets * (leak * (1 + distance * (2 / least_eigenvalue).sqrt()))
     key_labels, check_labels = list(range(KEY_BITS)), list(range(KEY_BITS, len(kets)))
-    tolerance = Blur("state", check_labels, spreads, limited_by=key_labels, is_normalized=True)
+    blurs = []  # only the last one ends in a true state, and so is normalized
+    if source.state_tolerance_deg:
+        blurs.append(Blur("state", check_labels, spreads, key_labels, is_normalized=not source.shows_state))
+    if source.shows_state:
+        blurs.append(Blur("state_leak", check_labels, radii, [], is_normalized=True))
 
     # Her marginal is half the Gram matrix. Its diagonal is exact, and the first two probes read that.
     stated = traces(balls(probes), gram[None] / 2)[:, 0]
     stated[:KEY_BITS] = arb(1)
-    leeway = balls(np.arange(len(probes)) >= KEY_BITS) * overlap_error
+    leeway = balls(np.arange(len(probes)) >= KEY_BITS) * ((1 + distance + leak) ** 2 - 1)
     amplitudes = np.concatenate([balls(np.eye(KEY_BITS)), coefficients])
     operators = KEY_BITS * conjugate(amplitudes)[:, :, None] * amplitudes[:, None]
     key_maps = balls(np.eye(KEY_BITS)).reshape(1, KEY_BITS, 1, KEY_BITS)
-    return Register(operators, key_maps, probes, (stated - leeway, stated + leeway), (tolerance,))
+    return Register(operators, key_maps, probes, (stated - leeway, stated + leeway), tuple(blurs))

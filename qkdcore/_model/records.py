@@ -13,7 +13,7 @@ from qkdcore._model.balls import Balls, Floats, balls, per_precision
 from qkdcore._model.layout import KEY_ARMS, POOLED_CROSS, SIFTED_CLICKS, Layout, Outcome
 from qkdcore._model.polarization import NAMED, Polarization
 from qkdcore._model.scenario import Counts, Row, Scenario, Source
-from qkdcore._model.source import sending_probabilities
+from qkdcore._model.source import sending_probabilities, undisclosed
 
 ANY_CLICK = "any"  # all of a table's other events together
 OTHER = "other"  # none of them; in a full table, no click
@@ -110,7 +110,8 @@ def _members(layout: Layout, source: Source, events: tuple[str, ...]) -> Floats:
             return 1 / len(said) if outcome.arm == own and (1 if event == "correct" else -1) in said else 0
         if event == "double":
             return outcome.arm == other and len(outcome.clicks) > 1
-        return outcome.arm == "both" if event == POOLED_CROSS else outcome.name == event
+        name = outcome.name if outcome.name in events else dict(layout.twins).get(outcome.name)
+        return outcome.arm == "both" if event == POOLED_CROSS else name == event
 
     members = np.array(
         [[[weight(x, e, o) for o in layout.outcomes] for e in events] for x in range(len(source.states))],
@@ -166,13 +167,12 @@ def remainder_rows(table: Table, outcomes: Floats) -> set[int]:
 
 def key_round_chances(scenario: Scenario) -> Balls:
     """[i, x, o]: the probability that such a round is a key round, which announces only its key record."""
-    assert scenario.finite is not None
     source, outcomes = scenario.source, scenario.receiver.layout.outcomes
     kept = np.zeros((len(source.states), len(outcomes)))
     for basis, arm in enumerate(KEY_ARMS[: len(source.key_bases)]):
         kept[2 * basis : 2 * basis + 2] = [outcome.arm == arm for outcome in outcomes]
     eligible = np.multiply.outer([intensity.makes_key for intensity in source.intensities], kept)
-    return np.array([arb(0), 1 - arb(scenario.finite.test_fraction)])[eligible.astype(int)]
+    return np.array([arb(0), undisclosed(scenario)])[eligible.astype(int)]
 
 
 def key_record(source: Source, intensity: int, state: int) -> int:

@@ -1,6 +1,6 @@
 """A scenario as plain immutable values, with every file already read, and the names of its outcomes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal
@@ -19,6 +19,8 @@ MAX_STATES = 8
 MAX_MOMENTS = 10_000  # of a channel that changes in time
 MAX_SENT_PHOTONS = 12  # pulses of more photons are not told apart
 MAX_MEAN_PHOTONS = 100.0
+MAX_MEMORY_ROUNDS = 1000
+MAX_NEIGHBOURS = 10**6
 MAX_ROUNDS = 10**18
 ALICE_STATES = ("H", "V", "D", "A")
 IDEAL_ANGLES = (0.0, 90.0, 45.0, 135.0)
@@ -36,6 +38,8 @@ class Intensity:
     photon_numbers: Column | None = (0.0, 1.0)  # P(0), P(1), … up to MAX_SENT_PHOTONS; normalized likewise
     tolerance: float = 0.0  # relative, in [0, 1]: on the mean, or on each of P(1), P(2), …
     makes_key: bool = True
+    # In place of `tolerance`, one for each of P(1), P(2), … in `photon_numbers`; or none.
+    number_tolerances: Column = ()
     # Whether it states its own basis probability, which a change of the source's then leaves alone.
     has_own_basis: bool = field(default=False, compare=False)
 
@@ -51,6 +55,13 @@ class Source:
     state_probabilities: Column = ()
     state_tolerance_deg: float = 0.0
     both_bases: bool = False  # whether the third and the fourth state make key too
+    state_leak: float = 0.0  # ε: one photon's infidelity with its qubit state, times one state of all else
+    intensity_leak: float = 0.0  # ε: the infidelity, for each photon, between the key's intensity and another
+    trojan_photons: float = 0.0  # the mean number of injected photons that come back out in a round
+    phase_randomness: float = 1.0  # q: a pulse's phase has a density of at least q ÷ 2π
+    patterning: float = 0.0  # δ: the relative change of a pulse's mean with the choices before it
+    memory_rounds: int = 0  # l: a pulse depends on no more than so many rounds before it
+    attenuation_db: float = 0.0  # between a source that is given by its `photon_numbers` and the channel
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -86,11 +97,22 @@ class Source:
 
     @property
     def has_uncertain_states(self) -> bool:
-        return bool(self.state_tolerance_deg)
+        return bool(self.state_tolerance_deg) or self.shows_state
+
+    @property
+    def shows_state(self) -> bool:
+        """Whether a side channel says anything about x."""
+        return bool(self.state_leak or self.trojan_photons)
+
+    @property
+    def shows_intensity(self) -> bool:
+        return bool(self.intensity_leak or self.trojan_photons) and len(self.intensities) > 1
 
     @property
     def has_range(self) -> bool:
-        return any(intensity.tolerance for intensity in self.intensities)
+        """Whether the weight of any photon number is known only to lie in a range."""
+        has_tolerance = any(each.tolerance or any(each.number_tolerances) for each in self.intensities)
+        return has_tolerance or bool(self.patterning) or self.phase_randomness < 1
 
     def rows(self, sifted: bool = False) -> tuple[Row, ...]:
         """The rows of a table of counts: whatever is sent with a positive probability."""
@@ -110,7 +132,7 @@ def single_photons(key_basis_probability: float = 0.5) -> Source:
 @dataclass(frozen=True)
 class Receiver:
     scheme: Scheme
-    modes: tuple[Column, ...]  # per mode, the efficiency of each detector in the order of layout.detectors
+    modes: tuple[Column, ...]  # per mode, the efficiencies in the order of layout.columns
     dark_count: Column  # per detector, in [0, 1)
     efficiency_tolerance: float = 0.0  # relative, in [0, 1)
     key_basis_probability: float = 0.5  # in (0, 1)
@@ -126,22 +148,34 @@ class Receiver:
     settings: tuple[tuple[str, float], ...] = ()  # custom, if there are several: name and probability
     hold_off_ns: float = 0.0  # above 0, it needs the source's clock rate
     afterpulse_probability: float = 0.0  # in [0, 1)
+    dead_time_ns: float = 0.0  # of each detector alone; above 0, it needs the clock rate, and no hold-off
+    swap_detectors: bool = False  # active: Bob exchanges his two detectors at random
+    own_columns: tuple[str, ...] = ()  # the outputs whose efficiency is not that of their detector's column
     detector_labels: tuple[str, ...] = field(default=(), compare=False)  # a lab's own names, or none
     efficiency_range: tuple[float, float] | None = None  # the window that curves were cut to, on their axis
 
     @cached_property
     def layout(self) -> Layout:
         if self.scheme == "custom":
-            return presets.custom(self.outputs, self.settings)
-        if self.scheme == "time_bin":
-            return presets.time_bin(self.monitor_share, self.monitor_ports)
-        preset = {"active": presets.active, "passive": presets.passive}[self.scheme]
-        return preset(self.key_basis_probability, self.optics)
+            layout = presets.custom(self.outputs, self.settings)
+        elif self.scheme == "time_bin":
+            layout = presets.time_bin(self.monitor_share, self.monitor_ports)
+        else:
+            preset = {"active": presets.active, "passive": presets.passive}[self.scheme]
+            layout = preset(self.key_basis_probability, self.optics)
+        if self.swap_detectors:
+            layout = presets.swapping(layout)
+        return replace(layout, own_columns=self.own_columns) if self.own_columns else layout
 
     @property
     def detector_names(self) -> tuple[str, ...]:
         """As results show them."""
         return self.detector_labels or self.layout.detectors
+
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        """Of the efficiencies, as results show them."""
+        return self.layout.columns if self.own_columns else self.detector_names
 
     @property
     def is_uncertain(self) -> bool:
@@ -184,6 +218,10 @@ class Counts:
     rows: tuple[Row, ...] = single_photons().rows()  # the source's own, in its order
     key: tuple[int, ...] | None = None  # per row, undisclosed key rounds; these are not among `clicks`
     pools_cells: bool = True  # whether the sums that a sifted table would show get intervals too
+    # With a dead time: per key basis, the key rounds that are followed; with afterpulses too, the clicks in
+    # vetoed rounds.
+    followed: tuple[int, ...] | None = None
+    vetoed_clicks: int | None = None
     # A sifted table as saved, if it listed the states. It is only tested for its fit, and never stored.
     by_state: "Counts | None" = field(default=None, compare=False)
 
@@ -252,7 +290,8 @@ class Scenario:
             and receiver.scheme in ("active", "passive")
             and receiver.optics == presets.IDEAL_OPTICS
             and not (receiver.unknown_optics or receiver.has_dark_range)
-            and not (receiver.hold_off_ns or receiver.afterpulse_probability)
+            and not (receiver.hold_off_ns or receiver.dead_time_ns or receiver.afterpulse_probability)
+            and not (receiver.swap_detectors or receiver.own_columns)
             and not (isinstance(self.data, Counts) and self.data.is_sifted)
             and self.finite is None
         )

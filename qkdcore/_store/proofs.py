@@ -28,6 +28,10 @@ _MULTIPLIERS = {
     "charge": "charge",
     "state_pivots": "check_state setting",
     "state_prices": "check_state cause",
+    "state_leak_pivots": "check_state setting",
+    "state_leak_prices": "check_state cause",
+    "intensity_leak_pivots": "decoy_pulse setting",
+    "intensity_leak_prices": "decoy_pulse cause",
 }
 _ALWAYS_STORED = ("events", "marginal", "balance", "weight", "flags")
 _PER_BLOCK = {
@@ -74,6 +78,8 @@ def encode_proof(certificate: Certificate, record: Record) -> None:
             dimensions[name] = own
     if source.both_bases:
         dimensions["key"] = "key_record"
+    if certificate.neighbours:
+        record.attributes["neighbours"] = certificate.neighbours
     if certificate.classes:
         record.add("class_start", "class_start", certificate.classes, np.int64)
     if certificate.plan or source.has_range:
@@ -150,4 +156,5 @@ def decode_proof(record: Record, scenario: Scenario) -> Certificate:
         plan,
         scores,
         tuple(arrays.get("class_start", np.zeros(0)).tolist()),
+        int(given.get("neighbours", 0)),
     )

@@ -32,10 +32,12 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
     record.add("detector", "detector", receiver.layout.detectors, str)
     if receiver.detector_labels:
         record.add("detector_label", "detector", receiver.detector_labels, str)
-    record.add("efficiency", "mode detector", receiver.modes)
+    across = "column" if receiver.own_columns else "detector"
+    record.add(across, across, receiver.layout.columns, str)
+    record.add("efficiency", f"mode {across}", receiver.modes)
     record.add("dark_count", "detector", receiver.dark_count)
     if receiver.efficiency_errors:
-        record.add("efficiency_error", "mode detector", receiver.efficiency_errors)
+        record.add("efficiency_error", f"mode {across}", receiver.efficiency_errors)
     if receiver.mode_labels:
         record.add("mode_label", "mode", receiver.mode_labels, str)
     parameters: dict[str, Any] = {
@@ -61,6 +63,8 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
         if (column := getattr(data, name)) is not None:
             record.add(name, "alice", column, np.uint64)
     parameters["counts"] = {"failure_probability": data.failure_probability}
+    vetoes = {"followed": data.followed, "vetoed_clicks": data.vetoed_clicks}
+    parameters["counts"] |= {name: value for name, value in vetoes.items() if value is not None}
     if data.pools_cells:  # a file that does not say so has intervals only for its cells
         parameters["counts"]["pools_cells"] = True
     return parameters
@@ -72,6 +76,8 @@ def _encode_source(source: Source) -> dict[str, Any]:
     described = {k: v for k, v in asdict(source).items() if k in stated_fields(source, always=3)}
     for intensity in described["intensities"]:
         del intensity["has_own_basis"]
+        if not intensity["number_tolerances"]:
+            del intensity["number_tolerances"]
     return dict(json.loads(json.dumps(described)))
 
 
@@ -131,9 +137,10 @@ def decode_scenario(record: Record) -> Scenario:
     else:
         tables = listed("outcome"), listed("clicks"), listed("sent"), listed("key_basis_rounds") or None
         rows = source.rows(sifted=tables[0][:2] == SIFTED_CLICKS)
-        data = Counts(
-            *tables, **{"pools_cells": False} | parameters["counts"], rows=rows, key=listed("key") or None
-        )
+        given = {"pools_cells": False} | parameters["counts"]
+        if "followed" in given:
+            given["followed"] = tuple(given["followed"])
+        data = Counts(*tables, **given, rows=rows, key=listed("key") or None)
     finite = Finite(**parameters["finite"]) if "finite" in parameters else None
     about = tuple((str(heading), str(text)) for heading, text in parameters.get("about", ()))
     return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite, about)

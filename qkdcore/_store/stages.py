@@ -51,9 +51,9 @@ def _encode_povm(povm: Povm, record: Record) -> None:
     }
     if optics.lone_modes:
         record.attributes["lone_modes"] = optics.lone_modes
-    record.add("detector", "detector", optics.layout.detectors, str)
+    record.add("detector", "detector", optics.layout.columns, str)
     exact = np.array([str(entry) for column in optics.modes for entry in column], dtype=object)
-    record.add("efficiency", "mode detector", exact.reshape(-1, len(optics.layout.detectors)), str)
+    record.add("efficiency", "mode detector", exact.reshape(-1, len(optics.layout.columns)), str)
     # One padded array, not one for each photon number: HDF5 is slow for each array, and quick for each byte.
     padded = np.zeros((povm.depth + 1, *povm.per_mode[-1].shape), povm.per_mode[-1].dtype)
     for photons, operators in enumerate(povm.per_mode):
@@ -68,7 +68,14 @@ def _decode_layout(attributes: dict[str, Any]) -> Layout:
     given = json.loads(attributes["layout"])
     outputs = (decode_output(each | {"share": Fraction(each["share"])}) for each in given["outputs"])
     probabilities = tuple(map(Fraction, given["probabilities"]))
-    return Layout(tuple(outputs), tuple(given["settings"]), probabilities, given["joiner"])
+    return Layout(
+        tuple(outputs),
+        tuple(given["settings"]),
+        probabilities,
+        given["joiner"],
+        tuple(given.get("own_columns", ())),
+        tuple(map(tuple, given.get("twins", ()))),
+    )
 
 
 def _decode_povm(record: Record) -> Povm:

@@ -15,7 +15,7 @@ from flint import arb, ctx
 from qkdcore._checker.runs.chance import SURPRISE, departs, nats
 from qkdcore._checker.runs.faults import DroppedPairs, MissingHeldRounds, PairKind, Shortage
 from qkdcore._model.balls import BITS, ratio
-from qkdcore._model.channel import hold_off_rounds
+from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.layout import POOLED_CROSS, Layout, Outcome
 from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario
 
@@ -127,7 +127,7 @@ def require_logged(scenario: Scenario, counts: Counts) -> None:
 
 def _require_held_rounds(scenario: Scenario, counts: Counts) -> None:
     """With L rounds held off after each click, at most one round in L + 1 clicks."""
-    rounds, held = sum(counts.sent), hold_off_rounds(scenario.receiver, scenario.source)
+    rounds, held = sum(counts.sent), off_rounds(scenario.receiver, scenario.source)
     clicks = sum(map(sum, counts.clicks)) + sum(counts.key or ())
     with ctx.workprec(BITS):
         if (clicks - 1) * (held + 1) > rounds and departs(clicks, rounds, ratio(Fraction(1, held + 1))):

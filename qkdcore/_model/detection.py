@@ -1,0 +1,57 @@
+"""From the simulated light to what Bob sees: dark counts, afterpulses, and the rounds in which he is off."""
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from qkdcore._model.balls import Balls, balls, product
+from qkdcore._model.dead_time import off_rounds
+from qkdcore._model.layout import KEY_ARMS, Layout
+from qkdcore._model.operators import dark_response, setting_chances
+from qkdcore._model.scenario import Receiver, Source
+from qkdcore._model.source import sending_probabilities
+
+
+class Seen(NamedTuple):
+    """At each moment of the channel."""
+
+    outcomes: Balls  # [moment, i, x, o]: P(o | i, x)
+    followed: Balls  # [moment, key basis]: the chance that the other arm clicks in the next L rounds
+    vetoed_clicks: Balls  # [moment]: per round
+
+
+def detect(receiver: Receiver, source: Source, light: Balls) -> Seen:
+    with_dark_counts = product(light, dark_response(receiver.layout, receiver.dark_count).T)
+    moments = [_detect(receiver, source, at_moment) for at_moment in with_dark_counts]
+    return Seen(*map(np.array, zip(*moments, strict=True)))
+
+
+def _detect(receiver: Receiver, source: Source, seen: Balls) -> tuple[Balls, Balls, arb]:
+    """With c the probability of a click, a hold-off leaves 1 ÷ (1 + Lc) of the rounds live. A veto, which
+    each click starts anew, leaves (1 − c)^L."""
+    layout, sending, off = receiver.layout, sending_probabilities(source), off_rounds(receiver, source)
+    if receiver.afterpulse_probability:
+        seen = _with_afterpulses(layout, arb(receiver.afterpulse_probability), sending, seen)
+    if not off:
+        return seen, balls(np.zeros(len(source.key_bases))), arb(0)
+    mean, arms = np.tensordot(sending, seen, 2), np.array([outcome.arm for outcome in layout.outcomes])
+    clicks = mean[arms != "none"].sum()
+    live = (1 - clicks) ** off if receiver.dead_time_ns else 1 / (1 + off * clicks)
+    silent = balls(arms == "none") * setting_chances(layout)[[outcome.setting for outcome in layout.outcomes]]
+    followed = [
+        1 - mean[np.isin(arms, ["none", own])].sum() ** off for own in KEY_ARMS[: len(source.key_bases)]
+    ]
+    vetoed_clicks = (1 - live) * mean.dot([len(outcome.clicks) for outcome in layout.outcomes])
+    return seen * live + silent * (1 - live), np.array(followed), vetoed_clicks
+
+
+def _with_afterpulses(layout: Layout, p: arb, sending: Balls, seen: Balls) -> Balls:
+    """A further dark count q = p (k + q (1 − k)) for a detector that clicks with k, shared among its
+    slots."""
+    fired = [{layout.detector_of[output] for output in outcome.clicks} for outcome in layout.outcomes]
+    fires = balls([[detector in own for detector in range(len(layout.detectors))] for own in fired])
+    clicks = np.tensordot(sending, seen, 2).dot(fires)
+    slots = setting_chances(layout).dot(balls([list(map(len, setting)) for setting in layout.slots]))
+    further = clicks * p / (1 - (1 - clicks) * p) / slots
+    return product(seen, dark_response(layout, tuple(each.min(arb(1)) for each in further)).T)
