@@ -13,7 +13,6 @@ import numpy as np
 
 import qkdcore
 from benchmarks.scaling import measure
-from qkdcore._checker.tails import check_tails
 from qkdcore._model.evidence import gather_evidence
 from tests.support.cases import CHANNEL, LASER_REFERENCE, paper_receiver
 from tests.support.random_devices import long_form, turned
@@ -26,7 +25,6 @@ def _seconds(scenario: dict, work: Callable[[dict], object] = qkdcore.key_rate, 
     times = []
     for _ in range(repeats):
         gather_evidence.cache_clear()
-        check_tails.cache_clear()
         start = time.process_time()
         work(scenario)
         times.append(time.process_time() - start)
