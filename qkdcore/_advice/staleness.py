@@ -76,8 +76,8 @@ class Staleness:
         rounded, share = float(f"{gain:.2g}"), gain / (result.key_length + gain)
         return (
             f"The plan has gone stale: this run has {drift}. That costs no security, but about {share:.0%} "
-            f"of the key: a plan for such a run would give roughly {rounded:,.0f} bits more. Plan again "
-            "from these counts, for later runs only."
+            f"of the key: a plan for such a run would give roughly {rounded:,.0f} bits more. Plan again for "
+            "later runs, from a simulated channel like this one, or from a run whose key is not used."
         )
 
 

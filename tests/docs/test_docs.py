@@ -17,7 +17,7 @@ from tests.support.cases import ROOT
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted(DOCS.rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-BITS = re.compile(r"[\d,]{9,}(?= bits)")
+BITS = re.compile(r"[\d,]{7,}(?= bits)")
 
 
 def read(page):
@@ -69,7 +69,12 @@ def test_the_interface_page_has_every_command_option_and_field():
         *(f"`qkdcore {name} " for name in main.commands),
         *(flag for each in main.commands.values() for p in each.params for flag in p.opts if "--" in flag),
         *(f"`{name}" for name in qkdcore.__all__),
-        *(f"`{field.name}`" for result in results for field in dataclasses.fields(result)),
+        *(
+            f"`{field.name}`"
+            for result in results
+            for field in dataclasses.fields(result)
+            if field.name[0] != "_"
+        ),
     ]
     page = read("reference/interface.md")
     assert [name for name in names if name not in page] == []
@@ -77,7 +82,8 @@ def test_the_interface_page_has_every_command_option_and_field():
 
 def test_a_page_that_names_the_efficiency_range_asks_for_a_physical_gate():
     texts = {page.name: " ".join(read(page).split()) for page in PAGES}
-    naming = {name: "physical gate" in text for name, text in texts.items() if "efficiency_range" in text}
+    demand = re.compile("physical gate|#a-gate-or-filter-must-block-completely")
+    naming = {name: demand.search(text) for name, text in texts.items() if "efficiency_range" in text}
     assert naming and all(naming.values()), naming
 
 
@@ -85,6 +91,12 @@ def test_a_page_that_names_the_efficiency_range_asks_for_a_physical_gate():
 def test_a_guide_quotes_its_example(name):
     (quoted,) = fenced(f"guides/{name}.md", "yaml")
     assert quoted in read(f"examples/{name}.yaml")
+
+
+def test_the_guide_to_a_running_system_quotes_its_examples():
+    for language, example in (("yaml", "running.yaml"), ("python", "blocks.py")):
+        (quoted,) = fenced("guides/running-system.md", language)
+        assert read(f"examples/{example}").endswith(quoted)
 
 
 def follow(guide, folder):
@@ -129,6 +141,7 @@ def require_line(line, output):
     [
         "time-bin",
         "paper-table",
+        pytest.param("running-system", marks=pytest.mark.slow),
         pytest.param("tutorial", marks=pytest.mark.slow),
         pytest.param("satellite-pass", marks=pytest.mark.slow),
     ],
