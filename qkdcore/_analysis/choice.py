@@ -110,7 +110,7 @@ def _bounding_modes(scenario: Scenario, outcomes: Outcomes, is_compact: bool) ->
         lossless = Cover("faces", "all", 2 if k == 2 else None)
         if k > 2:
             lossless = replace(lossless, one_box_from=1)
-            common = replace(common, one_box_from=1 if len(layout.detectors) > 2 else None)
+            common = replace(common, one_box_from=1 if len(layout.columns) > 2 else None)
         if by_witnesses and k:
             with contextlib.suppress(NoSuchCover):
                 yield relax(scenario.receiver, common, "strict", k)

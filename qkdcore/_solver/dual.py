@@ -20,9 +20,29 @@ def _empty_tangent(stack: Stack, order: float, terms: int) -> tuple[Floats, ...]
     return (whole, pinched) if order == 1 else (np.zeros(whole.shape[:3]), whole, pinched)
 
 
+def _feasible_on_auxiliary(reduced: Reduced, ray: Floats) -> Floats:
+    """The envelope cannot pay for these blocks. But each diagonal entry has a row that holds no other part of
+    its block, and that row's multiplier can. The other unknowns are then charged for the change."""
+    problem = reduced.problem
+    for group in reduced.auxiliary:
+        packing, scaled_by = packing_for(group.kraus), problem.stacks[group.stack].scaled_by
+        assert scaled_by is not None
+        rows = scaled_by[group.blocks]
+        excess = np.linalg.eigvalsh(packing.unpack(group.operators @ problem.on_features(ray)))[:, -1:]
+        on_rows = problem.on_rows(group.operators[:, packing.diagonal])
+        moves = -np.maximum(excess, 0) / np.take_along_axis(on_rows, rows[:, :, None], 2)[:, :, 0]
+        up, down = np.zeros((2, len(ray)))  # a row that several blocks share moves as far as any needs
+        np.maximum.at(up, rows, moves)
+        np.minimum.at(down, rows, moves)
+        ray = ray + up + down
+    return ray
+
+
 def dual_bound(reduced: Reduced, iterate: Iterate, caution: float = 1.0) -> DualBound:
     """Charge any violation of dual feasibility against the envelope. `caution` scales the room left."""
     problem, multipliers = reduced.problem, iterate.multipliers
+    if iterate.status == "infeasible":
+        multipliers = _feasible_on_auxiliary(reduced, multipliers)
     tangents = tuple(_empty_tangent(stack, problem.order, problem.terms) for stack in problem.stacks)
     state = tuple(np.zeros(stack.operators[:, 0].shape, stack.operators.dtype) for stack in problem.stacks)
     on_features, weights = problem.on_features(multipliers), problem.entropy_weights(multipliers)

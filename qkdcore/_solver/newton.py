@@ -11,10 +11,12 @@ from scipy.sparse import csr_array
 
 from qkdcore._problem import Floats, Iterate
 from qkdcore._solver.aim import Aim
+from qkdcore._solver.auxiliary import Auxiliary
 from qkdcore._solver.batches import batch_groups, group_factors
-from qkdcore._solver.newton_system import Blocks, Schur
+from qkdcore._solver.newton_system import Blocks
 from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.reduction import Reduced
+from qkdcore._solver.schur import Schur
 from qkdcore._solver.sides import Sides
 from qkdcore._solver.symmetric import Indices, greatest
 
@@ -37,7 +39,8 @@ _LARGEST_BEND = 3.0  # above this, a forecast of the drift is not believed
 _LOST = 7
 # Telling photon numbers apart takes multipliers far above the objective's slope, and so a larger first slack.
 _DECOY_SLACK = 100.0
-_MANY_ENTRIES = 50_000  # from here, the readout is quicker as a sparse matrix
+_MANY_AUXILIARY = 24  # from here, auxiliary blocks are quicker apart from the others
+_MANY_ENTRIES = 100_000  # from here, the readout is quicker as a sparse matrix
 _MANY_ROWS = 700  # from here, a QR factorization family by family is quicker than squaring
 
 
@@ -53,37 +56,45 @@ class _Path:
         self.capacity = reduced.largest_trace()
         self.mixing, self.strength = np.eye(0), np.ones(len(rows))
         self.readout = None if problem.readout is None else problem.readout[:, rows] / norms
+        groups, costs = reduced.groups, None if problem.costs is None else problem.costs / self.scale
+
+        # An infeasible start must be larger than the solution, in the state and in the slack.
+        steepest = max(greatest((np.abs(group.kraus) ** 2).sum(axis=(1, 2))) for group in groups)
+        slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
+
+        self.auxiliary: list[Auxiliary] = []
         if self.readout is None:
             operators = self._orthonormalize_equalities(reduced.unit_operators(), reduced.triangle)
         else:
-            operators = [group.operators for group in reduced.groups]
+            slack *= _DECOY_SLACK
+            if sum(len(group.blocks) for group in reduced.auxiliary) > _MANY_AUXILIARY:
+                groups = groups[: -len(reduced.auxiliary)]
+                self.auxiliary = [
+                    Auxiliary(index, group, self.readout, costs, weight, slack)
+                    for index, group in enumerate(reduced.auxiliary, len(groups))
+                ]
+            used = np.flatnonzero(np.any([group.terms.any(axis=0) for group in groups], axis=0))
+            operators = [group.operators.take(used, axis=2) for group in groups]
+            self.readout, costs = self.readout[used], None if costs is None else costs[used]
+
         weights = list_prices = np.zeros(len(rows))
         if divergence := problem.divergence:
             weights, list_prices = divergence.weights[rows] / norms, norms / (divergence.slope * self.scale)
             if self.readout is not None and problem.order != 1:
                 self.readout = np.vstack([self.readout, -divergence.discounts[:, rows] * self.scale / norms])
-
-        self.costs = None
-        if problem.costs is not None:
-            assert self.readout is not None
-            self.costs = np.pad(problem.costs, (0, len(self.readout) - len(problem.costs))) / self.scale
+                costs = None if costs is None else np.pad(costs, (0, problem.terms))
+        self.costs = costs
         if self.readout is not None and self.readout.size > _MANY_ENTRIES:
             self.readout = csr_array(self.readout)
 
-        # An infeasible start must be larger than the solution, in the state and in the slack.
-        steepest = max(greatest((np.abs(group.kraus) ** 2).sum(axis=(1, 2))) for group in reduced.groups)
-        slack, weight = distance * (0.07 * steepest / self.scale or 1.0), np.sqrt(distance) * weight
-        if self.readout is not None:
-            slack *= _DECOY_SLACK
-        self.batches = batch_groups(
-            [group.kraus / np.sqrt(self.scale) for group in reduced.groups], operators
-        )
-        self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in self.batches]
+        batches = batch_groups([group.kraus / np.sqrt(self.scale) for group in groups], operators)
+        self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in batches]
+        self.batches = [*batches, *(each.batch for each in self.auxiliary)]
         self.orthant = None
         if scalars := reduced.scalars:
             on_rows = (scalars.operators[:, rows] / norms).tocsr()
             self.orthant = Orthant(scalars.costs / self.scale, on_rows, families, weight, slack)
-        self.cones: list[Blocks | Orthant] = [*self.groups, *filter(None, [self.orthant])]
+        self.cones: list[Blocks | Orthant] = [*self.groups, *self.auxiliary, *filter(None, [self.orthant])]
         self.sides = Sides(self.lower, self.upper, self.soft, weights, list_prices)
         self.sides.start(max(weight, 1.0), slack)
         self.degree = sum(cone.slack.size for cone in self.cones) + self.sides.hard
@@ -119,6 +130,9 @@ class _Path:
         self.objective = self.entropy = sum(each.value for group in self.groups for each in group.tangents)
         if self.costs is not None:
             self.objective = self.entropy = self.entropy + float(self.costs @ values)
+        for part in self.auxiliary:
+            self.values += part.evaluate(y)
+            self.objective = self.entropy = self.entropy + part.cost
         if self.orthant:
             self.values += self.orthant.evaluate(y)
             self.objective += float(self.orthant.costs @ self.orthant.point)
@@ -139,21 +153,24 @@ class _Path:
     def ray_value(self) -> float:
         """Positive if the multipliers prove that no state fits the rows."""
         excess = max(0.0, *(group.largest_eigenvalue(self._on_features()) for group in self.groups))
+        excess = max([excess, *(part.largest_eigenvalue(self.multipliers) for part in self.auxiliary)])
         if self.orthant:
             excess = max(excess, float((self.orthant.operators @ self.multipliers).max()))
         return self.dual - 2 * self.capacity * excess
 
     def factors(self) -> tuple[Floats, ...]:
-        return tuple(group.factor for group in self.groups)
+        return tuple(group.factor for group in (*self.groups, *self.auxiliary))
 
     def step(self) -> None:
         mu, sides, enough = self.complementarity / self.degree, self.sides, self.gap * self.size / self.degree
         softness = 1 / (self._rigidity + sides.prepare(self.values))
         blocks = np.concatenate([group.factorize() for group in self.groups])
-        schur = Schur(blocks, self.readout, self.orthant, softness, self._by_qr)
+        schur = Schur(blocks, self.readout, self.auxiliary, self.orthant, softness, self._by_qr)
         self._by_qr = schur.by_qr and self.orthant is not None  # it only gets worse along the path
         missing = self.equal * (self._high - self.values - softness * self.multipliers)
-        drift = max(group.drift() for group in self.groups) / mu if self.misfit < _NEARLY_FITS else math.inf
+        drift = math.inf
+        if self.misfit < _NEARLY_FITS:
+            drift = max(group.drift() for group in (*self.groups, *self.auxiliary)) / mu
         least_target, to_boundary = (0.003, 0.995) if drift < _CALM_DRIFT else (0.1, 0.94)
         narrow = mu < enough and self.misfit < _FITS and not self.dual_feasible
         astray = drift > _WILD_DRIFT or (self.careful and not self.dual_feasible)

@@ -1,4 +1,4 @@
-"""The linear algebra of one Newton step: a small system per block, and one Schur system for the rows.
+"""The blocks' share of a Newton step: a small system for each.
 
 Each block is kept as ρ = FF†, in coordinates where the iterate is the identity and its dual slack is
 diagonal. Small eigenvalues keep their relative accuracy there, and Nesterov–Todd scaling acts entry by entry.
@@ -8,20 +8,15 @@ import math
 from functools import reduce
 
 import numpy as np
-from scipy.linalg import blas, lapack
-from scipy.sparse import csr_array
+from scipy.linalg import lapack
 
 from qkdcore._problem import Floats
 from qkdcore._solver.aim import Aim
 from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import term_tangents
-from qkdcore._solver.orthant import Orthant
-from qkdcore._solver.symmetric import Indices, adjoint, congruence, greatest, least, packing_for
-from qkdcore._solver.triangle import fold
+from qkdcore._solver.symmetric import adjoint, congruence, greatest, least, packing_for
 
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
-# The least relative pivot of YᵀY says how many digits were lost to squaring Y.
-_REFINE_BELOW, _SQUARING_FAILS = (1e-5, 1e-10), 1e-12
 
 
 class Blocks:
@@ -69,11 +64,14 @@ class Blocks:
         """Of Σ multiplier × operator, where the envelope is the identity."""
         return float(np.linalg.eigvalsh(self.packing.unpack(self.operators @ multipliers))[:, -1].max())
 
-    def factorize(self) -> Floats:
-        """Return Y, this batch's part of the Schur complement YᵀY."""
+    def _take_scaling(self) -> None:
         self.root = root = np.sqrt(self.slack)
         of_row, of_column = root.take(self.packing.rows, axis=1), root.take(self.packing.columns, axis=1)
         self.scaling, self._mean_roots = of_row * of_column, (of_row + of_column) / 2
+
+    def factorize(self) -> Floats:
+        """Return Y, this batch's part of the Schur complement YᵀY."""
+        self._take_scaling()
         self._hessian = self._weighted([tangent.hessian() for tangent in self.tangents])
         # The Hessian is a difference of two large terms; this keeps its rounding from breaking definiteness.
         rounding = 1e-14 * reduce(np.add, [tangent.trace for tangent in self.tangents])
@@ -143,77 +141,3 @@ def _inverse_cholesky(matrices: Floats) -> Floats:
             raise np.linalg.LinAlgError("the Newton system is not positive definite")
         lapack.dtrtri(matrix, lower=True, overwrite_c=True)
     return matrices.mT
-
-
-class Schur:
-    """Solves (YᵀY + diag(softness)) Δy = residual − Yᵀh for the multipliers' step.
-
-    Y is the blocks' part times the readout, if there is one, above the scalars' part.
-    """
-
-    def __init__(
-        self,
-        blocks: Floats,
-        readout: Floats | csr_array | None,
-        scalars: Orthant | None,
-        softness: Floats,
-        by_qr: bool,
-    ) -> None:
-        self._blocks, self._readout, self._scalars, self.softness = blocks, readout, scalars, softness
-        self._order: Indices | slice = slice(None)  # of the rows in the factor
-        if scalars is not None:
-            scalars.factorize()
-        least_pivot = 0.0 if by_qr else self._factor_by_squaring()
-        self._refinements = sum(least_pivot < pivot for pivot in _REFINE_BELOW)
-        self.by_qr = least_pivot < _SQUARING_FAILS
-        if self.by_qr:
-            self._factor_by_qr()
-
-    def _factor_by_squaring(self) -> float:
-        """Returns the least relative pivot."""
-        gram = self._blocks.T @ self._blocks
-        if self._readout is not None:
-            gram = self._readout.T @ (self._readout.T @ gram).T
-        if self._scalars is not None:
-            gram += self._scalars.gram()
-        diagonal = gram.reshape(-1)[:: len(gram) + 1]
-        diagonal += self.softness
-        lower, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
-        self._factor, self._is_lower = lower, True
-        return 0.0 if failed else least(np.square(lower.diagonal()) / diagonal)
-
-    def _factor_by_qr(self) -> None:
-        dense, diagonal, self._is_lower = self._blocks, np.sqrt(self.softness), False
-        if self._readout is not None:
-            dense = fold(np.zeros((dense.shape[1],) * 2), dense)[0] @ self._readout
-        if self._scalars is None:
-            self._factor = fold(np.diag(diagonal), dense)[0]
-        else:
-            self._order = self._scalars.families.order
-            self._factor = self._scalars.families.factor(dense, self._scalars.scales, diagonal)
-
-    def _divide(self, vector: Floats) -> Floats:
-        factor, lower, result = self._factor, self._is_lower, np.empty(len(vector))
-        half = blas.dtrsv(factor, vector[self._order], lower=lower, trans=not lower)
-        result[self._order] = blas.dtrsv(factor, half, lower=lower, trans=lower)
-        return result
-
-    def _times(self, step: Floats) -> Floats:
-        product = self._blocks @ (step if self._readout is None else self._readout @ step)
-        return product if self._scalars is None else np.concatenate([product, self._scalars.times(step)])
-
-    def _transposed_times(self, vector: Floats) -> Floats:
-        product = vector[: len(self._blocks)] @ self._blocks
-        product = product if self._readout is None else product @ self._readout
-        if self._scalars is not None:
-            product += self._scalars.transposed_times(vector[len(self._blocks) :])
-        return product
-
-    def solve(self, right_side: Floats, residual: Floats) -> tuple[Floats, Floats]:
-        """Δy and h + YΔy, with iterative refinement where the system is ill-conditioned."""
-        step = self._divide(residual - self._transposed_times(right_side))
-        right_side = right_side + self._times(step)
-        for _ in range(self._refinements):
-            correction = self._divide(residual - self._transposed_times(right_side) - self.softness * step)
-            step, right_side = step + correction, right_side + self._times(correction)
-        return step, right_side

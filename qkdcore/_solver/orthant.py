@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import blas
 from scipy.sparse import csc_array, csr_array
 
 from qkdcore._problem import Floats
@@ -36,7 +37,7 @@ class Orthant:
     def is_dual_feasible(self) -> bool:
         return least(self.true_slack) > 0
 
-    def factorize(self) -> None:
+    def whiten(self) -> None:
         """Y is the operators, each with its scalar's scale."""
         self.root = np.sqrt(self.slack)
         self.scales = self.point / self.root
@@ -50,14 +51,13 @@ class Orthant:
         is_dense = np.diff(self.operators.indptr) > _FEW
         return is_dense, self.operators[is_dense].toarray(), _outer_products(self.operators[~is_dense])
 
-    def gram(self) -> Floats:
-        """YᵀY, in its upper triangle."""
+    def add_gram(self, gram: Floats) -> None:
+        """YᵀY, at least in its upper triangle."""
         is_dense, dense, pairs = self._squares
-        gram = (pairs @ self.scales[~is_dense] ** 2).reshape(self.operators.shape[1], -1)
+        gram += (pairs @ self.scales[~is_dense] ** 2).reshape(gram.shape)
         if len(dense):
             whitened = dense * self.scales[is_dense, None]
-            gram += whitened.T @ whitened
-        return gram
+            blas.dsyrk(1.0, whitened.T, beta=1.0, c=gram.T, lower=True, overwrite_c=True)
 
     def times(self, step: Floats) -> Floats:
         return self.scales * (self.operators @ step)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from qkdcore._problem import Floats, Problem, Scalars, Stack
-from qkdcore._solver.symmetric import adjoint, least, packing, packing_for, squared_norm
+from qkdcore._solver.symmetric import adjoint, congruence, least, packing, packing_for, squared_norm
 
 _KERNEL = 1e-13  # of the zero rows at unit trace; a kernel taken too large only loosens the bound
 _DEPENDENT = 1e-12  # of unit rows; dropping a row only loosens the bound
@@ -61,14 +61,15 @@ class Reduced:
         values = self.problem.on_rows(sum(features[1:], features[0]))
         return values + scalars @ self.scalars.operators if self.scalars else values
 
+    @property
+    def auxiliary(self) -> tuple[Group, ...]:
+        """The last of the groups."""
+        return tuple(group for group in self.groups if self.problem.stacks[group.stack].scaled_by is not None)
+
     def largest_trace(self) -> int:
         """Of any compatible state. The envelope bounds all but the auxiliary blocks, and each diagonal entry
-        of those is a feature of the others, whose operator has no entry above 1 in its units."""
-        entries = sum(
-            group.basis[:, 0].size
-            for group in self.groups
-            if self.problem.stacks[group.stack].scaled_by is not None
-        )
+        of those is about a row of the others, whose operator has no entry above 1 in its units."""
+        entries = sum(group.basis[:, 0].size for group in self.auxiliary)
         rank = max(group.basis.shape[-1] for group in self.groups)
         return int(np.count_nonzero(self.envelope)) * (1 + rank * entries)
 
@@ -203,7 +204,10 @@ def _group(
 ) -> Group:
     own, sizes = stack.operators[blocks], np.abs(basis)
     own[:, zero_rows] = 0
-    operators = packing_for(basis).pack(adjoint(basis)[:, None] @ own @ basis[:, None])
+    if own.shape[-1] == 2:  # there are many of these, and products of such small matrices are slow
+        operators = packing_for(own).pack(own) @ congruence(adjoint(basis)).mT
+    else:
+        operators = packing_for(basis).pack(adjoint(basis)[:, None] @ own @ basis[:, None])
     terms = np.matvec(np.abs(own).reshape(*own.shape[:2], -1), (sizes @ sizes.mT).reshape(len(own), -1))
     return Group(index, blocks, basis, stack.kraus[blocks] @ basis[:, None], operators.mT.copy(), terms)
 

@@ -80,8 +80,9 @@ def test_the_scalars_sparse_products_are_the_dense_ones(density):
     orthant = Orthant(np.ones(12), csr_array(operators), None, 1.0, 1.0)
     orthant.point, orthant.slack = rng.random((2, 12))
     dense, step = operators * (orthant.point / np.sqrt(orthant.slack))[:, None], rng.normal(size=80)
-    orthant.factorize()
-    np.testing.assert_allclose(np.triu(orthant.gram()), np.triu(dense.T @ dense))
+    orthant.whiten()
+    orthant.add_gram(gram := np.zeros((80, 80)))
+    np.testing.assert_allclose(np.triu(gram), np.triu(dense.T @ dense))
     np.testing.assert_allclose(orthant.transposed_times(orthant.times(step)), dense.T @ dense @ step)
 
 
