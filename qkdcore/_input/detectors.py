@@ -1,14 +1,48 @@
-"""Which of a receiver's detectors a heading names."""
+"""Which of a receiver's detectors, or of their outputs, a heading names."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 from qkdcore._input import names
-from qkdcore._model.scenario import Scheme
+from qkdcore._model.scenario import Receiver, Scheme
+
+_AROUND_OUTPUT = names.AROUND_DETECTOR | {"output", "slot", "bin", "port"}
 
 
 class Detectors(NamedTuple):
     scheme: Scheme
-    names: tuple[str, ...]  # in the order of a mode's efficiencies
+    names: tuple[str, ...]
+    outputs: tuple[
+        tuple[str, str], ...
+    ] = ()  # those that may have a column of their own, and their detectors
+    required: frozenset[str] = frozenset()  # the detectors with an output that can have none
+
+    @classmethod
+    def of(cls, receiver: Receiver) -> "Detectors":
+        layout = receiver.layout
+        taken = set(map(names.folded, layout.detectors))
+        outputs = [
+            (each.name, each.detector) for each in layout.outputs if names.folded(each.name) not in taken
+        ]
+        needy = {each.detector for each in layout.outputs if names.folded(each.name) in taken}
+        return cls(receiver.scheme, layout.detectors, tuple(outputs), frozenset(needy))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All that can have an efficiency."""
+        return (*self.names, *dict(self.outputs))
+
+    def missing(self, found: Container[str]) -> str | None:
+        """What is lacking, unless every output has its own column or its detector's."""
+        lacking = []
+        for detector in self.names:
+            outputs = [output for output, owner in self.outputs if owner == detector]
+            left = [output for output in outputs if output not in found]
+            if detector in found or not (left or detector in self.required):
+                continue
+            is_partial = 0 < len(left) < len(outputs)
+            lacking.append(f"{detector} (or a column for {' and '.join(left)})" if is_partial else detector)
+        return f"missing detector {', '.join(lacking)}" if lacking else None
 
     def __str__(self) -> str:
         return ", ".join(self.names)
@@ -20,8 +54,14 @@ class Detectors(NamedTuple):
     def named(self, heading: str) -> str | None:
         """For a lettered scheme this may be a detector of the other one, which `foreign` explains."""
         if self.are_lettered:
-            return names.detector_name(heading)
-        return names.find_name(heading, self.names, names.AROUND_DETECTOR)
+            detector = names.detector_name(heading)
+        else:
+            detector = names.find_name(heading, self.names, names.AROUND_DETECTOR)
+        return detector or names.find_name(heading, tuple(dict(self.outputs)), _AROUND_OUTPUT)
+
+    def serves(self, first: str | None, second: str) -> bool:
+        """Whether one is an output, and the other its detector."""
+        return (first, second) in self.outputs or (second, first) in self.outputs
 
     def foreign(self, name: str) -> str:
         other = "passive" if self.scheme == "active" else "active"
@@ -32,12 +72,11 @@ class Detectors(NamedTuple):
 
     def split(self, heading: str) -> tuple[str | None, str]:
         """The detector within a longer heading, such as "delay H/D", and the other words."""
-        if self.are_lettered:
-            return names.split_off_letters(heading)
-        for name in sorted(self.names, key=lambda name: -len(names.words(name))):
+        others = [name for name in self.columns if not (self.are_lettered and names.detector_name(name))]
+        for name in sorted(others, key=lambda name: -len(names.words(name))):
             if (rest := names.words_around(heading, name)) is not None:
                 return name, " ".join(rest)
-        return None, heading
+        return names.split_off_letters(heading) if self.are_lettered else (None, heading)
 
     def stem(self, heading: str) -> tuple[str, ...]:
         """What "delay 1" and "delay H/D" have in common."""
@@ -55,10 +94,11 @@ class Detectors(NamedTuple):
 
     def is_mentioned(self, heading: str) -> bool:
         """Whether a heading may be about one detector, as "H2" or "data old" are."""
-        if self.are_lettered:
+        name, rest = self.split(heading)
+        if self.are_lettered and (name is None or names.detector_name(name)):
             return names.mentions_detector(heading)
-        detector, rest = self.split(heading)
-        return bool(detector) and (not names.quantity(rest) or names.mentions_efficiency(rest))
+        is_label = names.quantity(rest) or (name not in self.names and names.is_side_information(rest))
+        return bool(name) and (not is_label or names.mentions_efficiency(rest))
 
     @property
     def rename_advice(self) -> str:

@@ -140,6 +140,8 @@ def _roles(
         )
     of_detectors = [each for each in rest if known.named(each.heading.text)]
     values = [each for each in of_detectors if known.named(each.heading.text) == detector]
+    if len(of_detectors) == 1 and known.serves(known.named(of_detectors[0].heading.text), detector):
+        values = of_detectors
     if of_detectors and not values:
         heading = of_detectors[0].heading
         raise grid.error_at(

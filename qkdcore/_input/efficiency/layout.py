@@ -26,7 +26,7 @@ class Series(NamedTuple):
 
 
 class Layout(NamedTuple):
-    detectors: list[Series]  # in their order
+    detectors: list[Series]  # in their order, and then the outputs that have their own
     bars: list[Series]  # one for each detector, or none
     coordinates: list[Series]
     remarks: list[Cell]  # texts that may speak of the values' unit
@@ -65,16 +65,20 @@ def sort_headings(
         name = known.named(heading.text)
         if name is None:
             others.append(heading)
-        elif name not in known.names:
+        elif name not in known.columns:
             raise grid.error_at(heading, known.foreign(name))
         elif name in found:
             raise grid.error_at(heading, f"detector {name} is given twice")
+        elif name not in known.names and _may_be_axis(heading.text):
+            problem = f"{quoted(heading.text)} may be an axis, or the efficiency of the output {name}"
+            advice = f'head it "efficiency {name}" if it is that, and rename it if not'
+            raise grid.error_at(heading, f"{problem}; {advice}")
         else:
             found[name] = heading
-    if missing := [name for name in known.names if name not in found]:
+    if missing := known.missing(found):
         unknown = ", ".join(quoted(heading.text) for heading in others[:8])
         raise grid.error(
-            f"missing detector {', '.join(missing)}"
+            missing
             + (
                 f"; the other headings are {unknown}. If some are detectors, {known.rename_advice}"
                 if unknown
@@ -87,7 +91,12 @@ def sort_headings(
         if known.is_mentioned(label.text):
             advice = "remove it, or rename it if it is a label"
             raise grid.error_at(label, f"{quoted(label.text)} looks like a further detector; {advice}")
-    return [found[name] for name in known.names], bars, labels
+    return [found[name] for name in known.columns if name in found], bars, labels
+
+
+def _may_be_axis(heading: str) -> bool:
+    is_coordinate = names.quantity(heading) or names.folded(heading) in ("x", "y", "z")
+    return bool(is_coordinate) and not names.mentions_efficiency(heading)
 
 
 def remarks(lines: Iterable[Line]) -> list[Cell]:

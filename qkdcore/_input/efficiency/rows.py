@@ -22,7 +22,9 @@ from qkdcore._input.text import quoted
 
 def read_detector_rows(grid: Grid, known: Detectors, name_column: int) -> Layout:
     detector_lines = [line for line in grid.lines if known.named(line.cell(name_column))]
-    if len(detector_lines) > len(known.names) and _is_title(detector_lines[0], name_column):
+    below = {known.named(line.cell(name_column)) for line in detector_lines[1:]}
+    is_spare = len(detector_lines) > len(known.names) and not known.missing(below)
+    if is_spare and _is_title(detector_lines[0], name_column):
         del detector_lines[0]  # such as "Efficiency of H/D, V/A"
     columns = sorted(
         {index for line in detector_lines for index, cell in enumerate(line.cells) if cell} - {name_column}

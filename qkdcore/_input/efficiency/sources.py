@@ -25,9 +25,7 @@ from qkdcore._model.scenario import Receiver, Scheme
 
 def read_efficiency_table(path: PathLike, scheme: Scheme) -> EfficiencyTable:
     """The modes of a CSV, TSV or xlsx table in either orientation, and their labels."""
-    return _from_table(
-        path, EfficiencyRequest(Detectors(scheme, Receiver(scheme, (), ()).layout.detectors)), None, None
-    )
+    return _from_table(path, EfficiencyRequest(Detectors.of(Receiver(scheme, (), ()))), None, None)
 
 
 def receiver_efficiencies(
@@ -48,14 +46,17 @@ def receiver_efficiencies(
         cells = (cell for row in raw.values() for cell in (row if isinstance(row, list) else [row]))
         marked = all(isinstance(cell, str) and has_percent_sign(cell) for cell in cells)
         return EfficiencyTable(
-            tuple(zip(*written.values(), strict=True)), all_marked=marked, alphabet=alphabet
+            tuple(zip(*written.values(), strict=True)),
+            all_marked=marked,
+            alphabet=alphabet,
+            columns=tuple(written),
         )
     curves = tuple(
         read_table(path, CurveRequest(name, request), holds_curve, parse_curve_file)
         for name, path in paths.items()
     )
     return _from_curves(curves, tuple(map(shown_path, paths.values())), window, wanted)._replace(
-        alphabet=alphabet
+        alphabet=alphabet, columns=tuple(paths)
     )
 
 
@@ -66,7 +67,9 @@ def _from_table(
     if not table.curves:
         return table
     files = (shown_path(path),) * len(table.curves)
-    return _from_curves(table.curves, files, window, wanted)._replace(alphabet=table.alphabet)
+    return _from_curves(table.curves, files, window, wanted)._replace(
+        alphabet=table.alphabet, columns=table.columns
+    )
 
 
 def _from_curves(

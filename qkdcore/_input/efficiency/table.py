@@ -31,13 +31,14 @@ class EfficiencyRequest(NamedTuple):
 
 
 class EfficiencyTable(NamedTuple):
-    modes: tuple[Column, ...]  # per mode, the efficiency of each detector in their order
+    modes: tuple[Column, ...]  # per mode, the efficiency of each of `columns`
     labels: tuple[str, ...] = ()  # one per mode, or none
     bars: tuple[Column, ...] = ()  # like `modes`, or none
     axes: tuple[list[str], ...] = ()  # the numeric coordinates, with a text for each mode
     curves: tuple[Curve, ...] = ()  # what the modes are interpolated from, if they are
     all_marked: bool = False  # whether the unit of every value is written beside it
     alphabet: Alphabet = Alphabet()
+    columns: tuple[str, ...] = ()  # the detectors that are given, in their order, and then the outputs
 
 
 def table_of(detectors: Sequence[Efficiencies], labels: tuple[str, ...]) -> EfficiencyTable:
@@ -60,7 +61,7 @@ def holds_efficiencies(grid: Grid, request: EfficiencyRequest) -> bool:
     top = grid.lines[:MAX_HEADER_ROWS]
     outcomes = {names.outcome_name(cell) for line in top for cell in line.cells[:50] if cell[:1].isalpha()}
     named = {known.named(heading.text) for heading in headings}
-    enough = len(named) > 1 or (len(known.names) < 3 and bool(named.intersection(known.names)))
+    enough = len(named) > 1 or (len(known.names) < 3 and bool(named.intersection(known.columns)))
     return enough and not {"HV", "DA"} <= outcomes and names.SENT not in outcomes
 
 
@@ -69,6 +70,7 @@ def parse_efficiency_table(grid: Grid, request: EfficiencyRequest) -> Efficiency
     grid, alphabet = in_our_names(grid, _top_cells(grid), request)
     known = request.detectors
     layout = _layout(grid, known)
+    columns = tuple(known.named(each.heading.text) or "" for each in layout.detectors)
     bars: list[Series | None] = [*layout.bars] or [None] * len(layout.detectors)
     numeric = [axis for axis in possible_axes(known, layout.coordinates) if is_numeric(axis)]
     if axes := own_axes(grid, known, layout) or (
@@ -76,7 +78,7 @@ def parse_efficiency_table(grid: Grid, request: EfficiencyRequest) -> Efficiency
     ):
         parts = zip(axes, layout.detectors, bars, strict=True)
         curves = tuple(read_curve(grid, *part, layout.remarks, request.unit) for part in parts)
-        return EfficiencyTable((), curves=curves, alphabet=alphabet)
+        return EfficiencyTable((), curves=curves, alphabet=alphabet, columns=columns)
     refuse_short_rows(grid, layout.coordinates)
     pairs = zip(layout.detectors, bars, strict=True)
     detectors = [read_efficiencies(grid, *pair, layout.remarks, request.unit) for pair in pairs]
@@ -84,7 +86,7 @@ def parse_efficiency_table(grid: Grid, request: EfficiencyRequest) -> Efficiency
     places = [each for each in layout.coordinates if not names.is_side_information(each.heading.text)]
     labels = mode_labels([(each.heading.text, each.texts) for each in layout.coordinates])
     return table_of(detectors, labels)._replace(
-        axes=tuple(axis.texts for axis in places if is_numeric(axis)), alphabet=alphabet
+        axes=tuple(axis.texts for axis in places if is_numeric(axis)), alphabet=alphabet, columns=columns
     )
 
 

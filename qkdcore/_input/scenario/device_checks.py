@@ -2,10 +2,11 @@
 
 import math
 
+from qkdcore._errors import InputError
 from qkdcore._input.scenario.polarization_section import alignment
-from qkdcore._model.layout import Layout
+from qkdcore._model.layout import Layout, Output
 from qkdcore._model.polarization import Polarization
-from qkdcore._model.scenario import Source
+from qkdcore._model.scenario import Receiver, Source
 
 _MARGIN = 1e-9
 
@@ -35,27 +36,76 @@ def check_afterpulses(layout: Layout) -> None:
 def check_both_bases(source: Source, layout: Layout, test_fraction: float | None) -> None:
     """`test_fraction` is None for an asymptotic rate."""
     checks = [output for output in layout.outputs if not output.key]
+    pairs = [[output for output in checks if output.setting == setting] for setting in layout.settings]
+    pairs = [pair for pair in pairs if pair]
     if len(source.states) != 4:
         problem = f"exactly four states, two in each basis, but there are {len(source.states)}"
-    elif source.state_tolerance_deg:
-        problem = "exact states, as the key of the second basis rests on them; drop state_tolerance_deg"
-    elif len(checks) != 2 or checks[0].setting != checks[1].setting:
+    elif (flaw := flaw_against_a_sample(source)) and test_fraction != 0:
+        problem = (
+            f"a `finite` section with no test_fraction to go with {flaw}. Only then is each basis analysed "
+            "on its own, which this flaw requires. Otherwise take key from one basis"
+        )
+    elif {len(pair) for pair in pairs} != {2}:
         listing = ", ".join(output.name for output in checks) or "none"
         problem = (
-            f"exactly two outputs beside the key outputs, in one setting, but the receiver has {listing}"
+            "exactly two outputs beside the key outputs, in each setting that has any, "
+            f"but the receiver has {listing}"
         )
-    elif not _tell_apart(checks[0].sees, checks[1].sees, source.polarizations[2:]):
+    elif blind := [pair for pair in pairs if not _tell_apart(pair, source.polarizations[2:])]:
         problem = (
-            f"the outputs {checks[0].name} and {checks[1].name} to measure the states "
+            f"the outputs {blind[0][0].name} and {blind[0][1].name} to measure the states "
             f"{' and '.join(source.states[2:])}, so that each state favours another of the two"
         )
-    elif test_fraction == 0:
-        problem = "a finite.test_fraction above 0, as errors then show only in the disclosed sample"
     else:
         return
     raise ValueError(f"source.key_bases: both needs {problem}")
 
 
-def _tell_apart(first: Polarization, second: Polarization, states: tuple[Polarization, ...]) -> bool:
+def flaw_against_a_sample(source: Source) -> str | None:
+    """The key that keeps both bases from being analysed as one."""
+    if source.state_tolerance_deg:
+        return "state_tolerance_deg"
+    return "side_channels" if source.shows_state or source.shows_intensity else None
+
+
+def check_time_off(receiver: Receiver, source: Source) -> None:
+    """Of a hold-off and a dead time."""
+    if receiver.dead_time_ns and len(receiver.layout.settings) > 1:
+        raise ValueError(
+            "receiver.dead_time_ns is not covered for an active receiver, or any with several settings. The "
+            "dead detector is the last key bit, and the proof needs a second arm that is always watching to "
+            "notice Eve's probes for it. If any click switches ALL detectors off for a fixed time, state "
+            "that time as receiver.hold_off_ns; discarding clicks in software is not the same"
+        )
+    if receiver.dead_time_ns and receiver.hold_off_ns:
+        raise ValueError(
+            "give receiver.hold_off_ns or receiver.dead_time_ns, not both. If a click switches all detectors "
+            "off for at least their dead time, the hold-off says it all. If not, give the longer of the two "
+            "times as dead_time_ns"
+        )
+    if (receiver.hold_off_ns or receiver.dead_time_ns) and source.clock_rate_hz is None:
+        key = "hold_off_ns" if receiver.hold_off_ns else "dead_time_ns"
+        raise ValueError(f"receiver.{key} needs source.clock_rate_hz, to count the rounds that it lasts")
+
+
+def refuse_unwatched_arm(receiver: Receiver, source: Source) -> None:
+    if not receiver.dead_time_ns:
+        return
+    from qkdcore._model.dead_time import watching_shares  # it covers the modes, which other readers need not
+
+    arms = (("key", "check"), ("check", "key"))[: len(source.key_bases)]
+    for (probed, watching), share in zip(arms, watching_shares(receiver), strict=False):
+        if share <= _MARGIN:
+            raise InputError(
+                f"receiver.dead_time_ns: in some mode or polarization, light can reach the {probed} arm and "
+                f"never fire the {watching} arm. Eve could then probe unnoticed for the dead detector, which "
+                f"is the last key bit. The {watching} arm must see every polarization, with efficiencies "
+                "above 0 in every mode and within their error bars. Otherwise, have any click switch all "
+                "detectors off, and state that time as receiver.hold_off_ns"
+            )
+
+
+def _tell_apart(pair: list[Output], states: tuple[Polarization, ...]) -> bool:
+    first, second = (output.sees for output in pair)
     leanings = [alignment(first, state) - alignment(second, state) for state in states]
     return min(leanings) < -_MARGIN and max(leanings) > _MARGIN

@@ -17,7 +17,7 @@ def refuse_excess_light(receiver: Receiver) -> None:
         mode = int(detected.argmax())
         if detected[mode] > 1 + ROUNDING - 1e-15:  # the checker, which is exact, must not refuse what passes
             shares = [float(each.share) / 2 * (each.setting == setting) for each in layout.outputs]
-            halves = efficiency_range(receiver)[1][mode, layout.detector_of] * shares
+            halves = efficiency_range(receiver)[1][mode, layout.column_of] * shares
             stokes = np.array([each.sees.stokes() for each in layout.outputs], dtype=float)
             length = np.linalg.norm(direction := halves @ stokes)
             worst = direction / length if length > ROUNDING else np.zeros(3)

@@ -1,11 +1,14 @@
 """The `optimize` section: which parameters an optimization may change, and within which ranges."""
 
 import difflib
+import math
 from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from qkdcore._input.scenario.device_checks import flaw_against_a_sample
+from qkdcore._input.scenario.leak_checks import attenuation_obstacle
 from qkdcore._input.scenario.receiver_section import SCHEMES_OF
 from qkdcore._input.scenario.source_section import SourceSection
 from qkdcore._input.scenario.values import as_fraction, as_range
@@ -15,6 +18,7 @@ from qkdcore._model.scenario import MAX_MEAN_PHOTONS, Scheme
 FreeRange = Annotated[list[float], BeforeValidator(lambda value: as_range(value, as_fraction))]
 
 _SOURCE_BASIS = "source.key_basis_probability"
+_ATTENUATION = "source.attenuation_db"
 _TEST_FRACTION = "finite.test_fraction"
 
 
@@ -45,6 +49,7 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
     """Every range starts at 0. The brackets tell whether its ends belong to it."""
     legal = {
         _SOURCE_BASIS: ("(", 1.0, ")"),
+        _ATTENUATION: ("[", math.inf, ")"),
         "receiver.key_basis_probability": ("(", 1.0, ")"),
         "receiver.monitor_share": ("(", 1.0, ")"),
         _TEST_FRACTION: ("(" if source.key_bases == "both" else "[", 1.0, ")"),
@@ -59,6 +64,10 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
 def _fixed_keys(source: SourceSection, scheme: Scheme, is_finite: bool) -> dict[str, str]:
     """The parameters that this scenario cannot free, each with the reason."""
     fixed = {} if is_finite else {_TEST_FRACTION: "there is no `finite` section"}
+    if obstacle := attenuation_obstacle(source.as_source()):
+        fixed[_ATTENUATION] = obstacle
+    if source.key_bases == "both" and (flaw := flaw_against_a_sample(source.as_source())):
+        fixed.setdefault(_TEST_FRACTION, f"key from both bases with {flaw} allows no sample")
     for key in ("key_basis_probability", "monitor_share"):
         if scheme not in SCHEMES_OF[key]:
             fixed[f"receiver.{key}"] = f"the {scheme} scheme has none"

@@ -10,12 +10,15 @@ from qkdcore._caveats.guard_messages import share_warnings
 from qkdcore._errors import InputError
 from qkdcore._input.channel.curve import read_channel_curve
 from qkdcore._input.counts.runs import read_counts
+from qkdcore._input.efficiency.own_columns import column_notes, with_columns_of
 from qkdcore._input.efficiency.sources import receiver_efficiencies
 from qkdcore._input.efficiency.table import EfficiencyTable
+from qkdcore._input.scenario.device_checks import refuse_unwatched_arm
 from qkdcore._input.scenario.documents import read_yaml
 from qkdcore._input.scenario.excess_light import refuse_excess_light
 from qkdcore._input.scenario.finite_section import with_finite
 from qkdcore._input.scenario.idle_keys import idle_key_notes
+from qkdcore._input.scenario.leak_checks import refuse_several_key_intensities
 from qkdcore._input.scenario.plain import plain_copy
 from qkdcore._input.scenario.schema import (
     ReceiverSection,
@@ -48,13 +51,21 @@ class _Observations(NamedTuple):
     has_patterns: bool = False
 
 
-def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = None) -> Scenario:
-    """Tables are looked for beside a scenario file, and in `base_dir` or the current folder for a mapping."""
+def load_scenario(
+    source: Mapping[str, Any] | PathLike, base_dir: Path | None = None, *, to_optimize: bool = False
+) -> Scenario:
+    """Tables are looked for beside a scenario file, and in `base_dir` or the current folder for a mapping.
+
+    With `to_optimize`, several intensities may make key where only one can, as the search chooses it.
+    """
     document, model, folder = open_scenario(source, base_dir)
+    if not to_optimize:
+        refuse_several_key_intensities(model.source.as_source())
     signal = axis_value(model.channel.signal_mode) if model.channel else None
     table = receiver_efficiencies(model.receiver, document["receiver"]["efficiency"], folder, signal)
     receiver = _receiver(model.receiver, table)
     refuse_excess_light(receiver)
+    refuse_unwatched_arm(receiver, model.source.as_source())
     seen = _simulated(model, table, folder) if model.channel else _measured(model, folder)
     renames = bool(model.counts) or not table.alphabet.is_ours or scenario_in_our_names(document) != document
     idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
@@ -66,7 +77,13 @@ def load_scenario(source: Mapping[str, Any] | PathLike, base_dir: Path | None = 
         source=seen.source,
         about=tuple(model.about.items()),
         free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
-        notes=(*warnings, *_efficiency_notes(model.receiver, table), *seen.notes, *idle),
+        notes=(
+            *warnings,
+            *_efficiency_notes(model.receiver, table),
+            *column_notes(receiver, table.columns),
+            *seen.notes,
+            *idle,
+        ),
         warnings=warnings,
     )
     return with_finite(scenario, model.finite)
@@ -86,10 +103,11 @@ def open_scenario(
 
 
 def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
+    receiver, table = with_columns_of(section.as_receiver(), table)
     errors = tuple(tuple(section.error_bar_multiple * bar for bar in mode) for mode in table.bars)
     window = section.efficiency_range
     return replace(
-        section.as_receiver(),
+        receiver,
         modes=table.modes,
         dark_count=section.dark_counts(),
         mode_labels=table.labels,

@@ -87,15 +87,9 @@ def _check_settings(outputs: tuple[Output, ...], settings: dict[str, float]) -> 
 
 
 def _check_arms(layout: Layout) -> None:
-    key_settings = list(dict.fromkeys(output.setting for output in layout.outputs if output.key))
-    if not key_settings:
+    if not layout.key_settings:
         raise ValueError("no output has key: true, so no round would make key")
-    if len(key_settings) > 1:
-        raise ValueError(
-            f"there are key outputs in the settings {' and '.join(key_settings)}, but they must share one. "
-            "To take key from the check basis too, set source.key_bases: both"
-        )
-    for slots in layout.slots[layout.key_setting]:
+    for slots in (slots for setting in layout.slots for slots in setting):
         outputs = [layout.outputs[slot] for slot in slots]
         if len({output.key for output in outputs}) > 1:
             raise ValueError(

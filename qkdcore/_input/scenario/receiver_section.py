@@ -47,6 +47,7 @@ UNKNOWN = "unknown"
 # The keys that only some schemes have.
 SCHEMES_OF = {
     **dict.fromkeys(("key_basis_probability", "optics", "key_pair"), tuple(LETTERED_DETECTORS)),
+    "swap_detectors": ("active",),
     **dict.fromkeys(("monitor_share", "monitor_ports"), ("time_bin",)),
     **dict.fromkeys(("settings", "outputs"), ("custom",)),
 }
@@ -54,6 +55,7 @@ _INSTEAD = {
     ("time_bin", "key_basis_probability"): "; monitor_share is the share of the light that checks the key",
     ("time_bin", "optics"): "; for other optics, write its outputs out under scheme: custom",
     ("custom", "key_basis_probability"): "; use the outputs' shares, or the settings' probabilities",
+    ("custom", "swap_detectors"): "; write the exchanged outputs out, in settings of their own",
     ("custom", "optics"): "; each output says what it `sees`",
 }
 _ONE_DETECTOR = (
@@ -69,6 +71,7 @@ class ReceiverSection(Section):
     key_pair: KeyPairName | None = None
     rename: RenameMapping | None = None
     optics: dict[str, AnalyserSection] | None = None  # after validation, none stated stands for unknown ones
+    swap_detectors: Flag = False
     monitor_share: OpenProbability = 0.1
     monitor_ports: Annotated[int, Field(ge=1, le=2), BeforeValidator(as_whole)] = 1
     settings: Annotated[dict[str, Share], BeforeValidator(named_settings)] | None = None
@@ -87,6 +90,7 @@ class ReceiverSection(Section):
     dark_count_tolerance: Probability = 0.0
     key_basis_probability: OpenProbability = 0.5
     hold_off_ns: NonNegative = 0.0
+    dead_time_ns: NonNegative = 0.0
     afterpulse_probability: BelowOne = 0.0
 
     @model_validator(mode="before")
@@ -97,6 +101,8 @@ class ReceiverSection(Section):
         scheme = tidy_choice(section.get("scheme"))
         for key, schemes in SCHEMES_OF.items():
             if section.get(key) is None or scheme in schemes or scheme not in get_args(Scheme):
+                continue
+            if key == "swap_detectors" and section[key] is False:
                 continue
             if key == "optics" and tidy_choice(section[key]) == UNKNOWN:
                 raise ValueError(
@@ -186,7 +192,7 @@ class ReceiverSection(Section):
             if len(value) != len(detectors.names):
                 raise ValueError(f"expected one value for each of {detectors}, got {len(value)}")
             value = dict(zip(detectors.names, value, strict=True))
-        return read_each(dict(_by_detector(value, detectors)), read)
+        return read_each(dict(_by_detector(value, detectors, is_dark=True)), read)
 
     @model_validator(mode="after")
     def _check_dark_rate(self) -> Self:
@@ -213,7 +219,7 @@ class ReceiverSection(Section):
 
     @property
     def detectors(self) -> Detectors:
-        return Detectors(self.scheme, self.as_receiver().layout.detectors)
+        return Detectors.of(self.as_receiver())
 
     def as_receiver(self) -> Receiver:
         """All but its efficiencies and dark counts."""
@@ -232,22 +238,26 @@ class ReceiverSection(Section):
             outputs=as_outputs(self.outputs or {}),
             settings=tuple((self.settings or {}).items()),
             hold_off_ns=self.hold_off_ns,
+            dead_time_ns=self.dead_time_ns,
+            swap_detectors=self.swap_detectors,
             afterpulse_probability=self.afterpulse_probability,
         )
 
 
 def _detectors(validated: dict[str, Any]) -> Detectors | None:
     """None if a key that they depend on has an error of its own to report."""
-    if not {"scheme", "monitor_ports", "outputs"} <= validated.keys():
+    if not {"scheme", "monitor_ports", "outputs", "swap_detectors"} <= validated.keys():
         return None
     outputs = as_outputs(validated["outputs"] or {})
-    receiver = Receiver(
-        validated["scheme"], (), (), monitor_ports=validated["monitor_ports"], outputs=outputs
+    ports, swaps = validated["monitor_ports"], validated["swap_detectors"]
+    return Detectors.of(
+        Receiver(validated["scheme"], (), (), monitor_ports=ports, outputs=outputs, swap_detectors=swaps)
     )
-    return Detectors(receiver.scheme, receiver.layout.detectors)
 
 
-def _by_detector(values: dict[Any, object], detectors: Detectors) -> list[tuple[str, object]]:
+def _by_detector(
+    values: dict[Any, object], detectors: Detectors, is_dark: bool = False
+) -> list[tuple[str, object]]:
     found: dict[str, object] = {}
     for written, value in values.items():
         key = as_name(written)
@@ -258,16 +268,21 @@ def _by_detector(values: dict[Any, object], detectors: Detectors) -> list[tuple[
                 f"unknown detector {quoted(key)}; the {detectors.scheme} scheme has {detectors}. "
                 f"To keep your own names, {detectors.rename_advice}{slots}"
             )
-        if name not in detectors.names:
+        if name not in detectors.columns:
             raise ValueError(detectors.foreign(name))
+        if is_dark and name not in detectors.names:
+            raise ValueError(
+                f"{name} is an output, but dark counts are stated for each detector: with the "
+                f"{detectors.scheme} scheme, for {detectors}"
+            )
         if states_percent(key):
             raise ValueError(f"{quoted(key)}: put the percent sign on each value, not on the name")
         if name in found:
             raise ValueError(f"detector {name} is given twice")
         found[name] = value
-    if missing := [name for name in detectors.names if name not in found]:
-        raise ValueError(f"missing detector {', '.join(missing)}")
-    return [(name, found[name]) for name in detectors.names]
+    if missing := detectors.missing(found):
+        raise ValueError(missing)
+    return [(name, found[name]) for name in detectors.columns if name in found]
 
 
 def _efficiencies(detector: str, row: object, percent: bool) -> list[float]:

@@ -45,7 +45,7 @@ def rewrite_scenario(
     if "about" in document and isinstance(source, Mapping):  # it may hold dates, which JSON lacks
         document["about"] = dict(model.about)
     for key, value in settings.items():
-        _set(document, model, key, float(value))
+        _set(document, model, key, bool(value) if key.endswith(".makes_key") else float(value))
     validate(ScenarioModel, document)
     tables = {text: table_path(text, folder).resolve() for text in model.table_paths()}
     if output is not None and (kept := _write(document, tables, Path(output))):

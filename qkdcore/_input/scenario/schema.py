@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input.counts.patterns import as_detector_order
 from qkdcore._input.scenario.about_section import About
-from qkdcore._input.scenario.device_checks import check_afterpulses, check_both_bases
+from qkdcore._input.scenario.device_checks import check_afterpulses, check_both_bases, check_time_off
 from qkdcore._input.scenario.finite_section import FiniteSection
 from qkdcore._input.scenario.free_keys import FreeRange, check_free_keys
 from qkdcore._input.scenario.polarization_section import alignment
@@ -197,10 +197,7 @@ class ScenarioModel(Section):
                 "receiver.optics: unknown cannot go with analysis.method: cutoff, which needs to know what "
                 "each output sees; drop the method, or state the optics"
             )
-        if receiver.hold_off_ns and source.clock_rate_hz is None:
-            raise ValueError(
-                "receiver.hold_off_ns needs source.clock_rate_hz, to count the rounds that it lasts"
-            )
+        check_time_off(receiver, source)
         return self
 
     def table_paths(self) -> list[str]:

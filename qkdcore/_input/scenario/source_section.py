@@ -7,10 +7,12 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from qkdcore._input import names
 from qkdcore._input.scenario.device_checks import check_state_tolerance
+from qkdcore._input.scenario.leak_checks import attenuation_obstacle, check_memory, check_patterning
 from qkdcore._input.scenario.polarization_section import StateSection, alignment, with_own_direction
 from qkdcore._input.scenario.validation import Section
 from qkdcore._input.scenario.values import (
     AnyCase,
+    BelowOne,
     Flag,
     NonNegative,
     OpenProbability,
@@ -19,6 +21,7 @@ from qkdcore._input.scenario.values import (
     as_fraction,
     as_name,
     as_number,
+    as_whole,
     described,
     distinct_names,
     read_each,
@@ -30,6 +33,7 @@ from qkdcore._model.polarization import NAMED
 from qkdcore._model.scenario import (
     MAX_INTENSITIES,
     MAX_MEAN_PHOTONS,
+    MAX_MEMORY_ROUNDS,
     MAX_SENT_PHOTONS,
     MAX_STATES,
     Intensity,
@@ -48,7 +52,7 @@ class IntensitySection(Section):
     mean_photons: float | dict[str, float] | None = None
     photon_numbers: Annotated[list[Probability], Field(max_length=MAX_SENT_PHOTONS + 1)] | None = None
     probability: Annotated[float, Field(gt=0, le=1), BeforeValidator(as_fraction)] | None = None
-    tolerance: Probability = 0.0
+    tolerance: float | list[float] = 0.0
     key_basis_probability: Probability | None = None
     makes_key: Flag = True
 
@@ -58,6 +62,14 @@ class IntensitySection(Section):
         if isinstance(value, dict):
             return read_each(_by_state(value), _mean)
         return None if value is None else _mean(value)
+
+    @field_validator("tolerance", mode="before")
+    @classmethod
+    def _check_tolerances(cls, value: object) -> object:
+        if isinstance(value, list):
+            entries = {f"entry {place}": each for place, each in enumerate(value, start=1)}
+            return list(read_each(entries, _tolerance).values())
+        return _tolerance(value)
 
     @field_validator("photon_numbers")
     @classmethod
@@ -71,6 +83,35 @@ class IntensitySection(Section):
         if (self.mean_photons is None) == (self.photon_numbers is None):
             raise ValueError("give exactly one of mean_photons (a laser) and photon_numbers")
         return self
+
+    @model_validator(mode="after")
+    def _a_tolerance_for_each_number(self) -> Self:
+        """P(0) may be left out, unless the list begins as if it were not."""
+        if not isinstance(self.tolerance, list):
+            return self
+        if self.photon_numbers is None:
+            raise ValueError(
+                "a list of tolerances goes with photon_numbers; a laser has one tolerance, that of its mean"
+            )
+        given, numbers = len(self.tolerance), len(self.photon_numbers)
+        if given != numbers and not (given == numbers - 1 > 0 and self.tolerance[0]):
+            raise ValueError(
+                f"tolerance needs one entry for each of the {numbers} photon_numbers, but has {given}. Begin "
+                "with 0 for P(0), which takes up what the others leave, as in [0, 0.02, 0.3]"
+            )
+        return self
+
+    def number_tolerances(self) -> tuple[float, ...]:
+        """Of P(1), P(2), …, if each has its own."""
+        if not isinstance(self.tolerance, list) or not self.photon_numbers:
+            return ()
+        return tuple(self.tolerance[len(self.tolerance) - len(self.photon_numbers) + 1 :])
+
+
+class SideChannelsSection(Section):
+    state: Probability = 0.0
+    intensity: Probability = 0.0
+    trojan_photons: Annotated[float, Field(ge=0, le=1), BeforeValidator(as_number)] = 0.0
 
 
 @cache
@@ -88,6 +129,11 @@ class SourceSection(Section):
     key_bases: Annotated[Literal["one", "both"], AnyCase] = "one"
     clock_rate_hz: Positive | None = None
     intensities: dict[str, IntensitySection] | None = None
+    attenuation_db: NonNegative = 0.0
+    side_channels: SideChannelsSection = Field(default_factory=SideChannelsSection)
+    phase_randomness: Probability = 1.0
+    patterning: BelowOne = 0.0
+    memory_rounds: Annotated[int, Field(ge=0, le=MAX_MEMORY_ROUNDS), BeforeValidator(as_whole)] | None = None
 
     @field_validator("states", mode="before")
     @classmethod
@@ -192,6 +238,16 @@ class SourceSection(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_flaws(self) -> Self:
+        source = self.as_source()
+        check_memory(source, self.memory_rounds is not None)
+        if self.patterning:
+            check_patterning(source)
+        if self.attenuation_db and (obstacle := attenuation_obstacle(source)):
+            raise ValueError(f"attenuation_db cannot be used, as {obstacle}")
+        return self
+
     def as_source(self) -> Source:
         intensities = single_photons(self.key_basis_probability).intensities
         if self.intensities:
@@ -207,6 +263,13 @@ class SourceSection(Section):
             state_probabilities=self._state_probabilities(),
             state_tolerance_deg=self.state_tolerance_deg,
             both_bases=self.key_bases == "both",
+            state_leak=self.side_channels.state,
+            intensity_leak=self.side_channels.intensity,
+            trojan_photons=self.side_channels.trojan_photons,
+            phase_randomness=self.phase_randomness,
+            patterning=self.patterning,
+            memory_rounds=self.memory_rounds or 0,
+            attenuation_db=self.attenuation_db,
         )
 
     def _intensity(self, name: str, section: IntensitySection) -> Intensity:
@@ -219,7 +282,8 @@ class SourceSection(Section):
             key_basis_probability=self.key_basis_probability if own_basis is None else own_basis,
             mean_photons=tuple(means[state] for state in self.states) if means else None,
             photon_numbers=tuple(section.photon_numbers) if section.photon_numbers else None,
-            tolerance=section.tolerance,
+            tolerance=0.0 if isinstance(section.tolerance, list) else section.tolerance,
+            number_tolerances=section.number_tolerances(),
             makes_key=section.makes_key,
             has_own_basis=own_basis is not None,
         )
@@ -252,6 +316,13 @@ def _state_probability(value: object) -> float:
     if not 0 < probability <= 1:
         raise ValueError(f"{described(value)} is outside (0, 1]")
     return probability
+
+
+def _tolerance(value: object) -> float:
+    tolerance = as_fraction(value)
+    if not 0 <= tolerance <= 1:
+        raise ValueError(f"{described(value)} is outside [0, 1]; a tolerance is relative, so 5% is 0.05")
+    return tolerance
 
 
 def _mean(value: object) -> float:
