@@ -131,17 +131,17 @@ class Silences:
     def __init__(self, optics: Optics, sets: Sequence[int] = ()) -> None:
         members = outputs_in_sets(optics.layout)
         self._optics, self._members = optics, balls(members[list(sets)] if sets else members)
-        self.on = cache(self._on)  # blocks share their factors
+        self._factor = cache(self.on)  # blocks share their factors
 
-    def _on(self, block: Block) -> Balls:
+    def on(self, block: Block) -> Balls:
         """[S]: the operator on Bob's part of the block."""
         if not block:
             return np.full((len(self._members), 1, 1), arb(1))
         if len(block) > 1:
-            return tensor(self.on(block[:1]), self.on(block[1:]))
+            return tensor(self._factor(block[:1]), self._factor(block[1:]))
         ((mode, photons),) = block
         if photons > 1:
-            return _symmetric_power(self.on(((mode, 1),)), photons)
+            return _symmetric_power(self._factor(((mode, 1),)), photons)
         return np.asarray(_IDENTITY - mix(self._members.T, self._optics.clicks(mode)))
 
     def combination(self, coefficients: Balls) -> Callable[[Block], Balls]:
@@ -149,11 +149,11 @@ class Silences:
 
         @cache
         def with_head(head: Block) -> Balls:
-            return tensor(coefficients, self.on(head))
+            return tensor(coefficients, self._factor(head))
 
         def on_block(block: Block) -> Balls:
             # Split in two, the sum over S is one matrix product, which FLINT does quickly.
-            left, right = with_head(block[: len(block) // 2]), self.on(block[len(block) // 2 :])
+            left, right = with_head(block[: len(block) // 2]), self._factor(block[len(block) // 2 :])
             a, b = left.shape[1], right.shape[1]
             entries = mix(left.reshape(len(left), -1), right)
             return entries.reshape(a, a, b, b).transpose(0, 2, 1, 3).reshape(a * b, a * b)
