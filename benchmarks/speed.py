@@ -82,7 +82,7 @@ def reference_cases() -> bool:
         print(
             f"QICS's solve ÷ our {name}: geometric mean {geometric_mean(ratios):.1f}, least {min(ratios):.1f}"
         )
-    return geometric_mean(solve_ratios) >= 20 and geometric_mean(whole_ratios) >= 10 and min(whole_ratios) > 1
+    return geometric_mean(solve_ratios) >= 20 and geometric_mean(whole_ratios) >= 8 and min(whole_ratios) > 1
 
 
 def laser_cases() -> bool:

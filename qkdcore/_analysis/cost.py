@@ -45,17 +45,22 @@ def _dimensions(scenario: Scenario, relaxation: Relaxation) -> _Dimensions:
     source, size, parts = scenario.source, relaxation.size, 1 if scenario.is_real else 2
     states, causes = len(source.states), len(Detectors.of(scenario.receiver).causes)
     pulses = len(source.intensities) * states
-    ranged = states * sum(intensity.tolerance > 0 for intensity in source.intensities)
-    uncertain_states = states - 2 if source.state_tolerance_deg else 0
-    distributions = 0 if source.is_single_photon else 1 + (MORE - 2) * states + pulses + ranged
+    ranged = pulses if source.patterning or source.phase_randomness < 1 else 0
+    ranged = ranged or states * sum(
+        bool(each.tolerance or each.number_tolerances) for each in source.intensities
+    )
+    distributions = 0 if source.is_single_photon else (MORE - 1) * states + pulses + ranged
+    # A blur has a 2 × 2 block, three features and up to two rows, for each cause of each of its targets.
+    targets = (states - 2) * (bool(source.state_tolerance_deg) + source.shows_state)
+    blurred = causes * (targets + (pulses - states if source.shows_intensity else 0))
 
-    small_blocks = causes * (len(relaxation.starts) + 1 + uncertain_states)  # flags and the like, all 2 × 2
-    of_states = 2 * uncertain_states * causes + _OTHER_FEATURES + 12 * len(relaxation.starts)
+    small_blocks = causes * (len(relaxation.starts) + 1) + blurred  # the flags are 2 × 2 too
+    others = _OTHER_FEATURES + 12 * len(relaxation.starts)
     settings, outcomes = len(scenario.receiver.layout.settings), scenario.receiver.layout.outcome_count
     return _Dimensions(
         blocks=size.blocks + small_blocks,
-        features=states * causes + of_states,
-        rows=pulses * outcomes + ranged * causes + distributions * settings + of_states,
+        features=states * causes + 3 * blurred + others,
+        rows=pulses * outcomes + ranged * causes + distributions * settings + 2 * blurred + others,
         scalars=distributions * causes,
         block_entries=parts * (size.entries + 4 * small_blocks),
         hessian_entries=parts**2 * size.hessian_entries,
@@ -79,6 +84,7 @@ def _seconds(scenario: Scenario, relaxation: Relaxation, size: _Dimensions) -> f
     on_rows = 1.5e-9 * size.rows**2 * (size.features + size.rows / 3) + 3e-7 * size.scalars * size.rows
     solve = (0.05 + on_blocks + on_rows) * (50 if analysis.solver == "frank_wolfe" else 1)
     solves = (_PLAN_SOLVES if scenario.finite else 1) + isinstance(scenario.data, Counts)
+    solves += 2 * bool(scenario.source.patterning)  # the search for its n
     proof = size.blocks * (2e-3 + 1e-5 * size.features)
 
     work = relaxation.photons * eigenvalue_work(optics.shared_modes, relaxation.photons + 1, optics.vertices)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks
 from qkdcore._analysis.data_rows import DataRows, record_map
 from qkdcore._analysis.devices import bob_of, in_doubles
-from qkdcore._analysis.neighbours import choose_neighbours
+from qkdcore._analysis.neighbours import guess_neighbours
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._analysis.pulses import Pulses, model_pulses
@@ -39,7 +39,7 @@ class Prepared:
     relaxation: Relaxation
     povm: Povm
     bounds: PhotonBounds
-    neighbours: int | None = None  # as in a certificate; None leaves the choice to each scenario
+    neighbours: int | None = None  # as in a certificate; None takes a guess for each scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ def _roots(multipliers: Floats, probes: Matrices) -> Matrices:
 
 
 def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formulation:
-    neighbours = choose_neighbours(scenario) if prepared.neighbours is None else prepared.neighbours
+    neighbours = guess_neighbours(scenario) if prepared.neighbours is None else prepared.neighbours
     pulses = model_pulses(scenario.source, scenario.is_real, neighbours)
     features = _features(scenario, prepared, pulses)
     bob = features.bob

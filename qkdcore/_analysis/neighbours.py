@@ -6,10 +6,10 @@ from qkdcore._model.scenario import Scenario
 from qkdcore._observations import observe
 from qkdcore._tallies import detection_probability
 
-_TAIL_WEIGHT = 1.0
+_TAIL_WEIGHT = 1.6  # with this, the guess is nearly always the best n of a link with three intensities
 
 
-def choose_neighbours(scenario: Scenario) -> int:
+def guess_neighbours(scenario: Scenario) -> int:
     """Each further photon widens all weights by δ. It thins the tail T, which counts beside the clicks."""
     source = scenario.source
     if not source.patterning:

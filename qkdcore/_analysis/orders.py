@@ -7,6 +7,7 @@ A solve gives R and its drop, −dR ÷ d ln β. The best β has N × drop = log�
 import contextlib
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from qkdcore._analysis.cost import KEPT_TRIALS
 from qkdcore._analysis.data_rows import plan_rows, record_map
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
+from qkdcore._analysis.vetoes import largest_beta, veto_cost
 from qkdcore._checker.certificate import Plan
 from qkdcore._checker.lengths import fixed_cost, secrecy_bits
 from qkdcore._model.balls import Floats
@@ -37,6 +39,7 @@ class Trial:
     score: float  # R, in bits
     drop: float
     length: float  # before it is rounded, and before it is raised to 0
+    veto_cost: float = 0.0  # what a dead time has taken off the score
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class OrderSearch:
         assert self.scenario.finite is not None
         return self.scenario.finite
 
-    @property
+    @cached_property
     def key_probabilities(self) -> Floats:
         records = record_map(self.scenario, record_table(self.scenario, self.outcomes))
         return np.tensordot(self.expected, records[..., -len(self.leak_per_key_round) :], 3)
@@ -79,9 +82,20 @@ class OrderSearch:
             self.scenario, self.prepared, plan_rows(self.scenario, self.plan(beta * math.exp(-step)))
         )
         drop = (solve.lagrangian(nearby) - solve.lagrangian(solve.formulation)) / step
-        return Trial(
-            beta, solve, solve.soft_value, max(drop, 1e-9 * rows.unit), self.length(solve.soft_value, beta)
-        )
+        of_vetoes = self._veto_cost(solve, beta)
+        drop += (of_vetoes - self._veto_cost(solve, beta * math.exp(-step))) / step
+        score = solve.soft_value - of_vetoes
+        return Trial(beta, solve, score, max(drop, 1e-9 * rows.unit), self.length(score, beta), of_vetoes)
+
+    def _veto_cost(self, solve: Solve, beta: float) -> float:
+        return veto_cost(self.scenario, 1 / (1 - beta), self.key_probabilities, solve.charge_price)
+
+    @cached_property
+    def most_beta(self) -> float:
+        return most_beta(self.scenario)
+
+    def _allowed(self, beta: float) -> float:
+        return min(max(beta, LEAST_BETA), self.most_beta)
 
     def search(self, beta: float, to_beat: float = -math.inf) -> list[Trial]:
         """The trials of a climb from `beta`, best first. It gives up where it cannot reach `to_beat` bits."""
@@ -105,15 +119,15 @@ class OrderSearch:
         return trials
 
     def _first_trial(self, beta: float) -> Trial:
-        hopeless = self.finite.rounds * self.key_probabilities.sum() < self._paid(MOST_BETA)
+        hopeless = self.finite.rounds * self.key_probabilities.sum() < self._paid(self.most_beta)
         try:
             return self.attempt(beta, gap=100 * _ROUGH_GAP if hopeless else _GAP)
         except FAILURES:
-            return self.attempt(_allowed(beta / 10))
+            return self.attempt(self._allowed(beta / 10))
 
     def second_peak(self, best: Trial) -> list[Trial]:
         """A nearly empty decoy tells little until β is far smaller, where the length may peak again."""
-        beta = _allowed(best.beta / _PROBE)
+        beta = self._allowed(best.beta / _PROBE)
         if len(self.expected) < 2 or self._paid(beta) > 0.5 * self.finite.rounds * best.score:
             return []
         with contextlib.suppress(*FAILURES):
@@ -137,7 +151,7 @@ class OrderSearch:
             power = float(np.clip(math.log(distances[nearest].drop / best.drop) / nearest, 0.05, 20))
             longest = 0.7 * abs(nearest) if ahead else longest
         step = float(np.clip(math.log(paid / lost) / (1 + power), -longest, longest))
-        step = math.log(_allowed(best.beta * math.exp(step)) / best.beta)
+        step = math.log(self._allowed(best.beta * math.exp(step)) / best.beta)
         return best.beta * math.exp(step), -paid * math.expm1(-step) - lost * math.expm1(power * step) / power
 
     def rounds_needed(self) -> float | None:
@@ -152,7 +166,7 @@ class OrderSearch:
         trial, spare = margin(low := 1e-9)
         if spare <= 1e-6 * self.leak:
             return None
-        least, high = float(fixed_cost(self.scenario, 1 / (1 - low))) / spare, MOST_BETA
+        least, high = float(fixed_cost(self.scenario, 1 / (1 - low))) / spare, self.most_beta
         for _ in range(_MOST_SOLVES):  # bisection in ln β, towards drop = R − leak
             trial, spare = margin(beta := low**0.35 * high**0.65)
             if spare > 0:
@@ -166,8 +180,10 @@ class OrderSearch:
 def usual_beta(scenario: Scenario, key_probability: float) -> float:
     assert scenario.finite is not None
     key_rounds = max(scenario.finite.rounds * key_probability, 1.0)
-    return _allowed(0.4 * math.sqrt(float(secrecy_bits(scenario)) / key_rounds))
+    return min(
+        max(0.4 * math.sqrt(float(secrecy_bits(scenario)) / key_rounds), LEAST_BETA), most_beta(scenario)
+    )
 
 
-def _allowed(beta: float) -> float:
-    return min(max(beta, LEAST_BETA), MOST_BETA)
+def most_beta(scenario: Scenario) -> float:
+    return max(min(MOST_BETA, largest_beta(scenario)), 10 * LEAST_BETA)

@@ -80,6 +80,12 @@ class Solve:
         divergence = self.formulation.problem.divergence
         return self.bound.lower - (divergence.shortfall(self.bound.multipliers) if divergence else 0.0)
 
+    @property
+    def charge_price(self) -> float:
+        """Of an afterpulse's charge, beyond the least that it must have."""
+        found = self.bound.multipliers[self.formulation.places["charge"]]
+        return max(0.0, found.item()) if found.size else self.formulation.data.charge_price or 0.0
+
     def lagrangian(self, nearby: Formulation) -> float:
         """At this solve's attack and multipliers. Its change with the problem is that of the optimum."""
         problem, y = nearby.problem, self.bound.multipliers * ~self.reduced.zero_rows
@@ -103,9 +109,13 @@ class Solve:
 
     @_within_memory()
     def prove(self) -> tuple[DualBound, Certificate, Proven]:
-        data, price = self.formulation.data, self.bound.multipliers[self.formulation.places["charge"]]
-        if data.plan and price.size:  # the price of a charge enters a plan's premise in an exponent
-            exact = replace(data, charge_price=max(0.0, price.item()))
+        data = self.formulation.data
+        if (
+            data.plan
+            and data.charge_price is None
+            and self.formulation.scenario.receiver.afterpulse_probability
+        ):
+            exact = replace(data, charge_price=self.charge_price)  # it enters the premise in an exponent
             return solve_analysis(self.formulation.scenario, self.prepared, exact, gap=SOFT_GAP).prove()
         for caution in _CAUTIONS:
             bound = self.bound if caution == 1 else dual_bound(self.reduced, self.iterate, caution)

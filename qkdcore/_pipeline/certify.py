@@ -7,8 +7,9 @@ from typing import NoReturn
 import numpy as np
 
 from qkdcore import _tallies as tallies
+from qkdcore._analysis.best_neighbours import best_neighbours
 from qkdcore._analysis.choice import plan_relaxations
-from qkdcore._analysis.data_rows import rate_rows
+from qkdcore._analysis.data_rows import DataRows, plan_rows, rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.paper import gap_for, photon_number_bounds
 from qkdcore._analysis.solve import FAILURES, NO_MEMORY, OutOfMemory, Solve, prepare, solve_analysis
@@ -22,11 +23,11 @@ from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.nonempty import require_nonempty
 from qkdcore._checker.runs.logging_faults import require_logged
 from qkdcore._errors import CertificationError
-from qkdcore._fit.examples import require_example
-from qkdcore._fit.refusals import Contradiction, require_fit
+from qkdcore._fit.examples import require_example, simulated_outcomes
+from qkdcore._fit.refusals import Contradiction, require_fit, require_sending
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._observations import Observations, observe
-from qkdcore._pipeline.planning import make_plan
+from qkdcore._pipeline.planning import make_plan, order_search
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._problem import DualBound
 from qkdcore._report.scores import name_scores
@@ -84,12 +85,37 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
     # An analysis that can only refute is worth its time only where there is cause for doubt.
     doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
+    if scenario.source.patterning:
+        analyses = _with_best_neighbours(scenario, observations, analyses)
     try:
         return (_certify_plan if scenario.finite else _certify_rate)(scenario, observations, analyses)
     except CertificationError as error:
         if NO_MEMORY in str(error):  # as the failure of one of the analyses
             raise OutOfMemory(*error.args) from None
         raise
+
+
+def _with_best_neighbours(
+    scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]
+) -> Iterator[Prepared]:
+    """The n of the rule for patterning hardly depends on the analysis, so all take that of the first."""
+
+    def rows_of(prepared: Prepared) -> DataRows:
+        if not scenario.finite:
+            return rate_rows(scenario, prepared.relaxation.style, observations)
+        if isinstance(scenario.data, Counts):
+            require_sending(scenario, scenario.data)
+            expected = require_fit(scenario, prepared).solve.attack.outcomes()
+        else:
+            expected = simulated_outcomes(scenario, observations)
+        search = order_search(scenario, prepared, expected)
+        return plan_rows(scenario, search.plan(search.first_beta()))
+
+    neighbours = None
+    for prepared in analyses:
+        if neighbours is None:
+            neighbours = best_neighbours(scenario, prepared, rows_of)
+        yield replace(prepared, neighbours=neighbours)
 
 
 def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iterable[Prepared]) -> Certified:
@@ -148,7 +174,7 @@ def _certify_rate(scenario: Scenario, observations: Observations, analyses: Iter
     solve, bound, certificate, proven = max(proofs, key=lambda proof: proof[1].lower)
     reason = no_rate_reason(scenario, observations, proven)
     bounds = photon_number_bounds(scenario, [solve.prepared, *tried])
-    result = _result(solve, observations, bound.upper, proven, reason, failures, bounds)
+    result = _result(solve, observations, bound.upper - proven.veto_cost, proven, reason, failures, bounds)
     return Certified(result, certificate, observations)
 
 
@@ -169,7 +195,8 @@ def _certify_plan(scenario: Scenario, observations: Observations, analyses: Iter
     certificate, proven, rounds = planned.certificate, planned.proven, scenario.finite.rounds
     assert certificate.plan is not None and proven.scores is not None
     order, reason = certificate.plan.renyi_order, no_rate_reason(scenario, observations, proven)
-    upper = planned.trial.solve.bound.upper - float(fixed_cost(scenario, order)) / rounds
+    upper = planned.trial.solve.bound.upper - planned.trial.veto_cost
+    upper -= float(fixed_cost(scenario, order)) / rounds
     bounds = photon_number_bounds(scenario, [planned.trial.solve.prepared])
     result = replace(
         _result(planned.trial.solve, observations, upper, proven, reason, planned.failures, bounds),
