@@ -25,6 +25,8 @@ from tests.support.sampled_counts import draw_run, nested, sift, write_run
 
 ROUNDS, LEAK = 10**10, 1e7
 LINKS = {scheme: laser_scenario(scheme, finite={"rounds": ROUNDS}) for scheme in ("active", "passive")}
+# Its plan is quick to make, and has the most forms of table, so storing it costs the most beside that.
+SMALL = laser_scenario("passive", modes=1, source={"key_basis_probability": 0.5}, finite={"rounds": ROUNDS})
 FORMS: dict[str, Callable[[Any], Any]] = {"full": dict, "sifted": sift}
 SAMPLED_BLOCKS = 20
 LEAST_SPEEDUP, MOST_STORING, MOST_GROWTH_MB = 15, 3, 5
@@ -74,19 +76,22 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def storing(name: str, folder: Path, earlier: Call) -> bool:
-    times = [
-        [call("key_rate", LINKS[name], certificate=folder / f"{name}-{who}.h5")[0] for who, call in pair]
-        for pair in [(("ours", ours), ("theirs", earlier))] * 3
-    ]
-    now, before = map(min, zip(*times, strict=True))
+def storing(name: str, link: dict[str, Any], folder: Path, earlier: Call) -> bool:
+    now = before = math.inf
+    for _ in range(5):
+        for who in ("ours", "theirs"):
+            (folder / f"{name}-{who}.h5").unlink(missing_ok=True)
+        now = min(now, ours("key_rate", link, certificate=folder / f"{name}-ours.h5")[0])
+        before = min(before, earlier("key_rate", link, certificate=folder / f"{name}-theirs.h5")[0])
     print(f"{name}: a plan is stored in {now:.2f} s, against {before:.2f} s ({now / before:.1f} times)")
     return now <= MOST_STORING * before
 
 
 def scoring(name: str, form: str, blocks: int, folder: Path, earlier: Call) -> bool:
     stored = folder / f"{name}-theirs.h5"
-    plan, seconds, sampled, early_mb, worst = qkdcore.load_plan(folder / f"{name}-ours.h5"), 0.0, [], 0.0, 0.0
+    plan = qkdcore.load_plan(folder / f"{name}-ours.h5")
+    seconds = early_mb = worst = 0.0
+    sampled = []
     for block, run in enumerate(map(FORMS[form], drifting(LINKS[name], blocks))):
         spent, length = timed(partial(plan.length, nested(run), LEAK))
         seconds += spent
@@ -120,7 +125,7 @@ def main(checkout: str, blocks: int = 1000) -> int:
         ) as server,
     ):
         folder, earlier = Path(scratch), partial(theirs, server)
-        passed = [storing(name, folder, earlier) for name in LINKS]
+        passed = [storing(*each, folder, earlier) for each in (LINKS | {"single photons": SMALL}).items()]
         passed += [scoring(name, form, blocks, folder, earlier) for name in LINKS for form in FORMS]
     return 0 if all(passed) else 1
 

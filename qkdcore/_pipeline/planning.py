@@ -9,9 +9,10 @@ from typing import NamedTuple
 from flint import ctx
 
 from qkdcore._analysis.choice import plan_relaxations
+from qkdcore._analysis.data_rows import DataRows, plan_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.orders import OrderSearch, Trial
-from qkdcore._analysis.solve import FAILURES, prepare
+from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
 from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.lengths import leak_per_key_round
 from qkdcore._checker.runs.plans import require_expected_run
@@ -22,6 +23,9 @@ from qkdcore._model.balls import Floats, balls
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations, observe
+
+_FORM_GAP = 3e-7  # a file that lacks a form's proof keeps its lengths only with this very gap
+_BEHIND = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,21 +112,32 @@ def prove_for_form(plan: Certificate, form: tuple[str, ...]) -> tuple[Certificat
     They must follow from the plan alone, so that they are fixed with it: no run's counts may enter here.
     """
     assert plan.plan is not None
-    scenario, wanted = plan.scenario, replace(plan.plan, outcomes=form)
-    observations = observe(scenario)
-    trials: list[Trial] = []
+    scenario, observations = plan.scenario, observe(plan.scenario)
+    rows = plan_rows(scenario, replace(plan.plan, outcomes=form))
+    relaxations = [each for each in plan_relaxations(scenario, form) if not each.only_refutes]
+    left = [prepare(scenario, each, observations) for each in relaxations]
     failures: list[str] = []
-    for relaxation in plan_relaxations(scenario, form):
-        if not relaxation.only_refutes:
-            prepared = prepare(scenario, relaxation, observations)
-            with _noting(prepared, failures):
-                search = order_search(scenario, prepared, wanted.expected, form)
-                trials.append(search.attempt(1 - 1 / wanted.renyi_order, wanted))
-    for trial in sorted(trials, key=lambda trial: -trial.length):
-        with _noting(trial.solve.prepared, failures):
-            _, proof, proven = trial.solve.prove()
+    while solves := _solve_rivals(scenario, left, rows, failures):
+        best = max(solves, key=lambda solve: solve.soft_value)
+        with _noting(best.prepared, failures):
+            _, proof, proven = best.prove()
             return replace(proof, scores=proven.scores), proven.key_length or 0
+        left.remove(best.prepared)
     raise CertificationError(f"No scores could be certified for this form of table ({'; '.join(failures)}).")
+
+
+def _solve_rivals(
+    scenario: Scenario, analyses: list[Prepared], rows: DataRows, failures: list[str]
+) -> list[Solve]:
+    """A solve is given up once it has clearly fallen behind an earlier one."""
+    solves: list[Solve] = []
+    for prepared in analyses:
+        best = max((solve.soft_value for solve in solves), default=-math.inf)
+        with _noting(prepared, failures):
+            solve = solve_analysis(scenario, prepared, rows, best - _BEHIND * abs(best), _FORM_GAP)
+            if solve.iterate.status != "outdone":
+                solves.append(solve)
+    return solves
 
 
 @contextlib.contextmanager

@@ -43,7 +43,7 @@ def path(plan, tmp_path_factory):
 @pytest.fixture
 def calls(monkeypatch):
     """The fits that were solved, the scores that were solved, and the proofs that were checked."""
-    counted = {"require_fit": 0, "order_search": 0, "check": 0}
+    counted = {"require_fit": 0, "solve_analysis": 0, "check": 0}
 
     def count(module, name):
         original = getattr(module, name)
@@ -168,9 +168,9 @@ def test_a_drifting_honest_link_needs_no_solve_and_no_check(seed, plan, calls):
 
 def test_another_table_gets_one_solve_for_each_analysis_and_helps_the_next(path, calls):
     plan = qkdcore.load_plan(path)
-    assert calls == {"require_fit": 0, "order_search": 0, "check": 3}  # one for each stored proof
+    assert calls == {"require_fit": 0, "solve_analysis": 0, "check": 3}  # one for each stored proof
     plan.length(nested(attacked(1)), LEAK)
-    assert calls == {"require_fit": 2, "order_search": 0, "check": 3}
+    assert calls == {"require_fit": 2, "solve_analysis": 0, "check": 3}
     plan.length(nested(attacked(2)), LEAK)
     assert calls["require_fit"] == 2
 
