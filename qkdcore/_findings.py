@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget
 from qkdcore._advice.flaw_removals import Gain
+from qkdcore._advice.isolation import Isolation
 from qkdcore._advice.textbook import Textbook
 from qkdcore._model.scenario import Scenario
 from qkdcore._result import KeyLengthResult, Verification
@@ -44,6 +45,7 @@ class Costs(NamedTuple):
 
     gains: list[Gain]  # the largest first
     stand_in: Gain | None  # for a file that was made from counts: the channel on which hardware is changed
+    isolation: Isolation | None  # against Trojan light
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where the key goes: the key rounds, less four costs, are the key. Only the key itself is proven."""
+"""Where the key goes: the key rounds, less their costs, are the key. Only the key itself is proven."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from qkdcore._model.balls import Floats
 
 _DIGITS = 7  # of the key rounds, where a rate is shown as whole bits
 
-Cost = Literal["several_photons", "phase_errors", "error_correction", "finite_size"]
+Cost = Literal["several_photons", "phase_errors", "dead_time", "error_correction", "finite_size"]
 
 
 class WorstCase(NamedTuple):
@@ -38,29 +38,42 @@ def usable_key_rounds(attack: Attack, key_chances: Floats) -> float:
     )
 
 
-def run_budget(rounds: int, key_rounds: int, worst: WorstCase, leak: float, key: int) -> Budget:
-    """Of a finite run or its forecast. Its finite size costs what an endless run would have given more."""
-    paid = math.ceil(leak)
-    least = key + paid if key else 0
+def run_budget(
+    rounds: int, key_rounds: int, worst: WorstCase, leak: float, key: int, veto: float = 0.0
+) -> Budget:
+    """Of a finite run or its forecast. Its finite size costs what an endless run would have given more.
+
+    `veto` is what a dead time costs, in bits.
+    """
+    paid, for_vetoes = math.ceil(leak), math.ceil(veto)
+    least = key + paid + for_vetoes if key else 0
     # The worst case is an estimate, and so gives way to the counted and the proven numbers.
     key_rounds = max(key_rounds, least)
     secret = min(max(round(worst.secret * rounds), least), key_rounds)
     usable = min(max(round(worst.usable * rounds), secret), key_rounds)
-    corrected = max(secret - paid, 0)
+    unprobed = max(secret - for_vetoes, 0)
+    corrected = max(unprobed - paid, 0)
     costs: dict[Cost, int] = {
         "several_photons": key_rounds - usable,
         "phase_errors": usable - secret,
-        "error_correction": secret - corrected,
+        "dead_time": secret - unprobed,
+        "error_correction": unprobed - corrected,
         "finite_size": corrected - key,
     }
+    if not for_vetoes:
+        del costs["dead_time"]
     return Budget(rounds, key_rounds, costs, paid, key)
 
 
-def rate_budget(kept: float, worst: WorstCase, leak: float, rate: float) -> Budget:
+def rate_budget(kept: float, worst: WorstCase, leak: float, rate: float, veto: float = 0.0) -> Budget:
     """Of an asymptotic rate, for a power of ten of rounds. All arguments are per round."""
     rounds = 10 ** (_DIGITS - 1 - math.floor(math.log10(kept or 1.0)))
     key, paid = math.floor(Fraction(rate) * rounds), math.ceil(leak * rounds)
-    secret = key + paid if key else min(round(worst.secret * rounds), paid)
-    budget = run_budget(rounds, round(kept * rounds), worst._replace(secret=secret / rounds), paid, key)
+    for_vetoes = math.ceil(veto * rounds)
+    due = paid + for_vetoes
+    secret = key + due if key else min(round(worst.secret * rounds), due)
+    budget = run_budget(
+        rounds, round(kept * rounds), worst._replace(secret=secret / rounds), paid, key, for_vetoes
+    )
     del budget.costs["finite_size"]  # which is zero
     return budget

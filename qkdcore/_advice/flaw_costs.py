@@ -1,6 +1,7 @@
 """What each flaw costs: the scenario is certified again without it, as `qkdcore rate` would."""
 
-from qkdcore._advice.flaw_removals import Change, Gain, find_changes
+from qkdcore._advice.flaw_removals import Change, Gain, find_changes, with_more_isolation, with_swapping
+from qkdcore._advice.isolation import Isolation, find_isolation
 from qkdcore._advice.stand_in import stand_in
 from qkdcore._errors import QkdcoreError
 from qkdcore._findings import Costs
@@ -27,7 +28,33 @@ def find_costs(scenario: Scenario, rate: float | None, expected: Floats | None, 
     for number, (change, before) in enumerate(trials, 1):
         progress(f"finding what flaw {number} of {len(trials)} costs")
         gains.append(_try(change, before))
-    return Costs(sorted(gains, key=lambda gain: gain.rank, reverse=True), simulated)
+    if swapping := _swapping(gains, simulated.change.scenario if simulated else scenario, progress):
+        gains.append(swapping)
+    gains.sort(key=lambda gain: gain.rank, reverse=True)
+    return Costs(gains, simulated, _isolation(gains, scenario, progress))
+
+
+def _swapping(gains: list[Gain], link: Scenario, progress: Progress) -> Gain | None:
+    """If the mismatch costs more than any other flaw of the devices."""
+    of_devices = [gain for gain in gains if gain.change.is_of_devices and gain.rank[0] > 0]
+    largest, change = max(of_devices, key=lambda gain: gain.rank, default=None), with_swapping(link)
+    if largest is None or largest.change.name != "mismatch" or change is None:
+        return None
+    progress("finding what swapping the detectors gives")
+    return _try(change, largest.before)
+
+
+def _isolation(gains: list[Gain], scenario: Scenario, progress: Progress) -> Isolation | None:
+    """None without Trojan light, and where there is no key even without it."""
+    sealed = next((gain for gain in gains if gain.change.name == "trojan_light"), None)
+    if sealed is None or not (best := sealed.key_rate):
+        return None
+
+    def cost_with(more_db: int) -> float:
+        progress(f"trying {more_db} dB more isolation")
+        return 1 - (_try(with_more_isolation(scenario, more_db), best).key_rate or 0.0) / best
+
+    return find_isolation(1 - sealed.before / best, cost_with)
 
 
 def _try(change: Change, before: float) -> Gain:

@@ -21,6 +21,10 @@ class Change:
     is_hardware: bool = False
     remark: str = ""  # a change that no key of the scenario makes
 
+    @property
+    def is_of_devices(self) -> bool:
+        return self.name not in ("rounds", "counts")
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -67,8 +71,8 @@ def _mismatch(scenario: Scenario) -> Change | None:
     if (listed == listed[:, :1]).all():
         return None
     mode = data.signal_mode if isinstance(data, Channel) else None
-    key_detectors = {d for d, output in zip(layout.detector_of, layout.outputs, strict=True) if output.key}
-    cells = np.ix_(range(len(listed)) if mode is None else [mode], sorted(key_detectors))
+    key_columns = {c for c, output in zip(layout.column_of, layout.outputs, strict=True) if output.key}
+    cells = np.ix_(range(len(listed)) if mode is None else [mode], sorted(key_columns))
     if not (efficiency := rounded(listed[cells].mean())):
         return None
     edits: dict[str, Any] = {"receiver.efficiency": dict.fromkeys(layout.detectors, efficiency)}
@@ -87,6 +91,7 @@ def _mismatch(scenario: Scenario) -> Change | None:
     matched = _receiver(
         replace(scenario, data=data),
         modes=((efficiency,) * len(layout.detectors),),
+        own_columns=(),
         mode_labels=(),
         efficiency_tolerance=tolerance,
         efficiency_errors=(),
@@ -109,9 +114,48 @@ def _efficiency_tolerance(scenario: Scenario) -> Change | None:
 
 def _intensity_tolerance(scenario: Scenario) -> Change | None:
     intensities = scenario.source.intensities
-    edits = {f"source.intensities.{each.name}.tolerance": 0 for each in intensities if each.tolerance}
-    exact = _source(scenario, intensities=tuple(replace(each, tolerance=0.0) for each in intensities))
-    return Change("intensity_tolerance", exact, edits) if edits else None
+    uncertain = [each for each in intensities if each.tolerance or any(each.number_tolerances)]
+    edits = {f"source.intensities.{each.name}.tolerance": 0 for each in uncertain}
+    exact = tuple(replace(each, tolerance=0.0, number_tolerances=()) for each in intensities)
+    return Change("intensity_tolerance", _source(scenario, intensities=exact), edits) if edits else None
+
+
+def _with_trojan_photons(scenario: Scenario, photons: float) -> Change:
+    changed = _source(scenario, trojan_photons=float(photons))
+    return Change("trojan_light", changed, {"source.side_channels.trojan_photons": photons})
+
+
+def with_more_isolation(scenario: Scenario, more_db: int) -> Change:
+    return _with_trojan_photons(scenario, rounded(scenario.source.trojan_photons * 10 ** (-more_db / 10)))
+
+
+def _trojan_light(scenario: Scenario) -> Change | None:
+    return _with_trojan_photons(scenario, 0) if scenario.source.trojan_photons else None
+
+
+def _state_leak(scenario: Scenario) -> Change | None:
+    if not scenario.source.state_leak:
+        return None
+    return Change("state_leak", _source(scenario, state_leak=0.0), {"source.side_channels.state": 0})
+
+
+def _intensity_leak(scenario: Scenario) -> Change | None:
+    if not (scenario.source.intensity_leak and scenario.source.shows_intensity):
+        return None
+    sealed = _source(scenario, intensity_leak=0.0)
+    return Change("intensity_leak", sealed, {"source.side_channels.intensity": 0})
+
+
+def _memory(scenario: Scenario) -> Change | None:
+    """A source has patterning or a partly fixed phase, but never both. Its memory goes with either."""
+    source = scenario.source
+    independent = _source(scenario, patterning=0.0, phase_randomness=1.0, memory_rounds=0)
+    edits = {"source.memory_rounds": 0} if source.memory_rounds else {}
+    if source.patterning:
+        return Change("patterning", independent, {"source.patterning": 0} | edits)
+    if source.phase_randomness < 1:
+        return Change("phase", independent, {"source.phase_randomness": 1} | edits)
+    return Change("memory", independent, edits) if edits and scenario.finite else None
 
 
 def _dark_count_tolerance(scenario: Scenario) -> Change | None:
@@ -186,6 +230,22 @@ def _hold_off(scenario: Scenario) -> Change | None:
     return Change("hold_off", fast, {"receiver.hold_off_ns": 0}, is_hardware=True)
 
 
+def _dead_time(scenario: Scenario) -> Change | None:
+    if not scenario.receiver.dead_time_ns:
+        return None
+    fast = _receiver(scenario, dead_time_ns=0.0)
+    return Change("dead_time", fast, {"receiver.dead_time_ns": 0}, is_hardware=True)
+
+
+def with_swapping(scenario: Scenario) -> Change | None:
+    """None where Bob cannot swap, and where his table does not tell what the swapped outputs would detect."""
+    receiver = scenario.receiver
+    if receiver.scheme != "active" or receiver.swap_detectors or receiver.own_columns:
+        return None
+    swapping = _receiver(scenario, swap_detectors=True)
+    return Change("swapping", swapping, {"receiver.swap_detectors": True}, is_hardware=True)
+
+
 def _few_rounds(scenario: Scenario) -> Change | None:
     finite, data = scenario.finite, scenario.data
     if finite is None:
@@ -213,6 +273,8 @@ def _few_counts(scenario: Scenario, counts: Counts) -> Change | None:
         clicks=tuple(map(more, counts.clicks)),
         sent=more(counts.sent),
         key_basis_rounds=counts.key_basis_rounds and more(counts.key_basis_rounds),
+        followed=counts.followed and more(counts.followed),
+        vetoed_clicks=counts.vetoed_clicks and _MORE * counts.vetoed_clicks,
     )
     return Change("counts", replace(scenario, data=longer), {})
 
@@ -223,10 +285,15 @@ _REMOVALS: tuple[Callable[[Scenario], Change | None], ...] = (
     _intensity_tolerance,
     _dark_count_tolerance,
     _state_tolerance,
+    _trojan_light,
+    _state_leak,
+    _intensity_leak,
+    _memory,
     _unknown_optics,
     _tilted_optics,
     _tilted_states,
     _afterpulses,
     _hold_off,
+    _dead_time,
     _few_rounds,
 )

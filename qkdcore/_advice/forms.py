@@ -22,7 +22,6 @@ from qkdcore._result import KeyLengthResult, KeyRateResult
 _Result = TypeVar("_Result", KeyRateResult, KeyLengthResult)
 
 _GAP = 1e-3
-_WORTH_SAYING = 0.99  # of the key that a full table gives
 
 
 def form_note(scenario: Scenario, observations: Observations, order: float | None) -> str | None:
@@ -41,7 +40,7 @@ def form_note(scenario: Scenario, observations: Observations, order: float | Non
             return _rate(replace(link, data=expected_table(link, simulated, form, sum(counts.sent))))
 
         own, full = key(counts.outcomes), key(layout.click_names)
-        if own < _WORTH_SAYING * full:
+        if own < table_forms.WORTH_SAYING * full:
             is_bare = counts.outcomes == SIFTED_CLICKS and table_forms.has_witness(scenario)
             witnessed = key((*SIFTED_CLICKS, layout.sifted_witness)) / full if is_bare else None
             return table_forms.describe_cost(layout, own / full, witnessed)

@@ -148,9 +148,21 @@ def _checklist(scenario: Scenario) -> list[str]:
         "Check the dark counts (receiver.dark_count), and the share of each of Bob's bases.",
         "If the efficiencies have error bars, set or raise receiver.efficiency_tolerance.",
     ]
+    if scenario.receiver.dead_time_ns:
+        checks.append("Check that each vetoed round stands in its true row, as a round without a click.")
+    if len(scenario.receiver.layout.columns) < len(scenario.receiver.layout.outputs):
+        checks.append(
+            "If a detector's efficiency differs between its outputs, give each a column of its own."
+        )
     if scenario.source.is_single_photon:
         return checks
+    if any(each.photon_numbers for each in scenario.source.intensities):
+        return [
+            "Check each intensity's photon_numbers and their tolerance, and source.attenuation_db.",
+            *checks,
+        ]
     return [
         "Check each intensity's mean_photons; if it drifts or has an error bar, set its tolerance.",
+        "If a pulse's mean depends on the pulses before it, state source.patterning.",
         *checks,
     ]

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qkdcore._analysis.data_rows import cell_counts, cell_map
+from qkdcore._caveats.means import leeway, stated_means
 from qkdcore._model.balls import Floats
 from qkdcore._model.dead_time import off_rounds
-from qkdcore._model.scenario import Counts, Intensity, Scenario
+from qkdcore._model.scenario import Counts, Scenario
 
 _STEP = 1e-7
 _MOST_STEPS = 25
@@ -61,7 +62,7 @@ class HonestLink:
             "turn": np.zeros(3),
             "background": np.zeros(1),
             "dark": np.array(receiver.dark_count) * (1 - receiver.dark_count_tolerance),
-            "means": np.array([_means(each, len(source.states)) for each in source.intensities]),
+            "means": np.array([stated_means(source, each) for each in source.intensities]),
             "angles": np.radians(source.angles),
             "tilts": np.zeros(len(layout.outputs)),
             "optics": np.array([output.sees.stokes() for output in layout.outputs], dtype=float),
@@ -80,6 +81,14 @@ class HonestLink:
         shape = self.stated[part].shape
         return [Knob(part, unit.reshape(shape), spread=spread) for unit in np.eye(self.stated[part].size)]
 
+    def of_analysers(self, part: str) -> list[Knob]:
+        """Likewise for a part that has a row for each output. Swapped outputs share their analyser."""
+        knobs = self.each(part, spread=1.0)
+        if not self.layout.twins:
+            return knobs
+        pairs = zip(knobs[: len(knobs) // 2], knobs[len(knobs) // 2 :], strict=True)
+        return [plain._replace(direction=plain.direction + swapped.direction) for plain, swapped in pairs]
+
     def _channel_knobs(self, scenario: Scenario, table: Floats) -> list[Knob]:
         """What may vary although the scenario is right."""
         receiver = scenario.receiver
@@ -94,18 +103,16 @@ class HonestLink:
         spread = receiver.efficiency_tolerance + float(shares.std(axis=0).max()) * table.shape[1]
         spread += np.max(receiver.efficiency_errors, initial=0.0) / (table.mean() + 1e-12)
         if receiver.unknown_optics:
-            knobs += self.each("optics", spread=1.0)
+            knobs += self.of_analysers("optics")
             spread += float(shares.std()) * table.shape[1]
         if spread > 1e-9:
             knobs += [knob._replace(low=-spread, high=spread) for knob in self.each("efficiency", spread)]
         if off_rounds(receiver, scenario.source):
             knobs += self.each("live", spread=3.0)
         for i, intensity in enumerate(scenario.source.intensities):
-            if intensity.tolerance:
+            if within := leeway(scenario.source, intensity):
                 own = self.stated["means"] * (np.arange(len(self.is_laser)) == i)[:, None]
-                knobs.append(
-                    Knob("means", own, -intensity.tolerance, intensity.tolerance, intensity.tolerance)
-                )
+                knobs.append(Knob("means", own, -within, within, within))
         return knobs
 
     def _outcomes(self, parts: dict[str, Floats]) -> Floats:
@@ -123,10 +130,10 @@ class HonestLink:
         sees = np.stack([tilted.real, tilted.imag, sees[..., 2]], axis=2)
 
         chances = np.tile(np.array(layout.probabilities, dtype=float), (len(angles), 1))
-        gains = np.exp(parts["loss"] + parts["efficiency"][:, detectors])
+        gains = np.exp(parts["loss"] + parts["efficiency"][:, list(layout.column_of)])
         gains *= [float(output.share) for output in layout.outputs]
         if len(layout.settings) > 1:
-            chances[:, layout.key_setting] *= np.exp(parts["basis"][:, 0])
+            chances[:, list(layout.key_settings)] *= np.exp(parts["basis"])
             chances /= chances.sum(axis=1, keepdims=True)
         else:
             gains *= np.exp(parts["basis"] * [output.key for output in layout.outputs])
@@ -196,11 +203,6 @@ class HonestLink:
         own, others = slopes[:, free], np.column_stack([slopes[:, len(self.channel) :], misses])
         *directions, left = (others - own @ np.linalg.lstsq(own, others)[0]).T
         return np.array([left @ left - (each @ left) ** 2 / (each @ each + 1e-9) for each in directions]) / 2
-
-
-def _means(intensity: Intensity, states: int) -> Sequence[float]:
-    mean = sum(m * chance for m, chance in enumerate(intensity.photon_numbers or ()))
-    return intensity.mean_photons or [mean] * states
 
 
 def _silent_outputs(scenario: Scenario) -> Floats:

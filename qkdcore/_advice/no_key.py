@@ -20,6 +20,7 @@ from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._errors import QkdcoreError
 from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._model.side_channels import state_distance
 from qkdcore._observations import Observations, doubles, observe
 from qkdcore._optimize.merit import evaluate
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
@@ -28,6 +29,7 @@ from qkdcore._pipeline.planning import order_search
 from qkdcore._result import KeyRateResult, Verification
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
+_TELLING = 0.02  # of the clicks: a side channel that shows the state so often takes most of a key
 _SLIGHT = 5e-4  # bits per key round
 _WITHIN_REACH = 30  # times the rounds: other parameters cannot make up for more
 _MOST_EVALUATIONS = 12  # of the search for a key
@@ -43,6 +45,13 @@ _FLAWS = {
     "tilted_states": "the tilt of Alice's states",
     "afterpulses": "the afterpulses",
     "hold_off": "the hold-off",
+    "dead_time": "the dead time",
+    "trojan_light": "the Trojan light",
+    "state_leak": "the side channel that shows the state",
+    "intensity_leak": "the side channel that shows the intensity",
+    "patterning": "the patterning",
+    "phase": "the phase that is not fully random",
+    "memory": "the source's memory",
 }
 
 
@@ -113,7 +122,11 @@ def _rounds_needed(certificate: Certificate, analysis: str) -> float | None:
 def _causes(
     scenario: Scenario, observations: Observations, analysis: str, thorough: bool, progress: Progress
 ) -> list[str]:
-    causes = [*_design_causes(scenario, observations), *_analysis_causes(scenario, observations, analysis)]
+    causes = [
+        *_design_causes(scenario, observations),
+        *_leak_causes(scenario, observations),
+        *_analysis_causes(scenario, observations, analysis),
+    ]
     sentences = [f"{cause[0].upper()}{cause[1:]}." for cause in causes]
     sentences.append(f"The error rate is {tallies.error_rate(scenario, observations):.1%}.")
     flaws = _flaws(scenario)
@@ -125,7 +138,7 @@ def _causes(
 
 
 def _flaws(scenario: Scenario) -> list[Change]:
-    return [change for change in find_changes(scenario) if change.name in _FLAWS]
+    return [change for change in find_changes(scenario) if change.is_of_devices]
 
 
 def _describe(scenario: Scenario, flaw: Change) -> str:
@@ -181,7 +194,7 @@ def _design_causes(scenario: Scenario, observations: Observations) -> Iterator[s
     """What no better device would mend."""
     source, sending = scenario.source, tallies.sending_doubles(scenario.source)
     with ctx.workprec(64):
-        several = float((sending * doubles(photon_number_range(source)[0])[:, :, 2:].sum(axis=2)).sum())
+        several = float((sending * doubles(photon_number_range(source)[1])[:, :, 2:].sum(axis=2)).sum())
     levels = {(each.mean_photons, each.photon_numbers) for each in source.intensities}
     lit = [(means, numbers) for means, numbers in levels if any(means or (numbers or ())[1:])]
     if not sending[:, 2:].any():
@@ -190,15 +203,29 @@ def _design_causes(scenario: Scenario, observations: Observations) -> Iterator[s
         if len(lit) == 1:
             but = " but an empty one" if len(levels) > 1 else ""
             yield (
-                f"there is no decoy intensity{but}, so the {several:.2g} of the pulses that hold several "
-                "photons may be all that Eve lets through"
+                f"there is no decoy intensity{but}, so the pulses with several photons, up to {several:.2g} "
+                "of all, "
+                "may be all that Eve lets through"
             )
         elif len(levels) == 2:
             yield "one decoy cannot tell empty pulses from single photons: add a nearly empty intensity"
     if several > 0.3:
-        yield f"{several:.0%} of the pulses hold several photons"
+        yield f"up to {several:.0%} of the pulses hold several photons"
     if all(output.key for output in scenario.receiver.layout.outputs):
         yield "the receiver has key outputs only, so nothing checks on Eve"
+
+
+def _leak_causes(scenario: Scenario, observations: Observations) -> Iterator[str]:
+    source, detected = scenario.source, tallies.detection_probability(scenario, observations)
+    with ctx.workprec(64):
+        shown = float(state_distance(source) ** 2)
+    if shown > _TELLING * detected:
+        yield (
+            f"side channels and Trojan light may show Eve the state in about {min(shown, 1):.2g} of the "
+            "rounds, "
+            f"and Bob clicks in only {detected:.2g}: the first must be far smaller, so seal the source "
+            "better, or lower the loss"
+        )
 
 
 def _analysis_causes(scenario: Scenario, observations: Observations, analysis: str) -> Iterator[str]:

@@ -8,8 +8,7 @@ from qkdcore._errors import CertificationError
 from qkdcore._model.layout import SIFTED_CLICKS
 from qkdcore._model.scenario import Scenario
 
-_WORTH_SAYING = 0.99  # of the key that a full table gives
-_WORTH_WARNING = 0.97
+_WORTH_WARNING = 0.97  # of the key that a full table gives
 
 
 def stored_form_note(
@@ -19,7 +18,7 @@ def stored_form_note(
     assert scenario.finite is not None
     layout, rounds = scenario.receiver.layout, scenario.finite.rounds
     own, full = forecast_of(form, rounds), forecast_of(layout.click_names, rounds)
-    if own >= _WORTH_SAYING * full:
+    if own >= table_forms.WORTH_SAYING * full:
         return None
     witnessed = None
     if form == SIFTED_CLICKS and table_forms.has_witness(scenario):

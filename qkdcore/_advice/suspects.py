@@ -187,7 +187,7 @@ def _optics(scenario: Scenario, link: HonestLink) -> Iterator[Suspect]:
     receiver, layout = scenario.receiver, scenario.receiver.layout
     if receiver.unknown_optics or not _depends_on(receiver, "key_basis_probability"):
         return
-    fit = link.fit(link.each("tilts", spread=1.0)[1:])  # the channel may turn them all
+    fit = link.fit(link.of_analysers("tilts")[1:])  # the channel may turn them all
     turns = zip(receiver.optics, np.degrees([0, *fit.values]).tolist(), strict=True)
     optics = tuple(replace(each, angle_deg=round(each.angle_deg + turn, 1)) for each, turn in turns)
     key = (
@@ -196,7 +196,7 @@ def _optics(scenario: Scenario, link: HonestLink) -> Iterator[Suspect]:
         else "the angle_deg of receiver.optics"
     )
     texts = (
-        _listed([each.name for each in layout.outputs], [each.angle_deg for each in seen])
+        _listed([each.name for each in layout.outputs[: len(seen)]], [each.angle_deg for each in seen])
         for seen in (optics, receiver.optics)
     )
     tilted = replace(scenario, receiver=replace(receiver, optics=optics))
@@ -208,7 +208,7 @@ def _optics(scenario: Scenario, link: HonestLink) -> Iterator[Suspect]:
         "Bob's analysers may be tilted.",
     )
 
-    fit = link.fit(link.each("optics", spread=1.0))
+    fit = link.fit(link.of_analysers("optics"))
     unknown = replace(scenario, receiver=replace(receiver, unknown_optics=True, optics=presets.IDEAL_OPTICS))
     sign = "That covers tilted and leaky analysers, and needs no measurement of their angles."
     plain = Suspect(unknown, (Edit("receiver.optics", "unknown"),), fit.nats, _PER_NUMBER * len(optics), sign)

@@ -131,7 +131,8 @@ def _only(counts: Sifted, chosen: list[int]) -> Sifted:
 def _several_photons(scenario: Scenario) -> Floats:
     """[basis, i]: the probability that a pulse holds several photons, and meets Bob in Alice's basis."""
     layout, source = scenario.receiver.layout, scenario.source
-    exact = replace(source, intensities=tuple(replace(each, tolerance=0.0) for each in source.intensities))
+    stated = tuple(replace(each, tolerance=0.0, number_tolerances=()) for each in source.intensities)
+    exact = replace(source, intensities=stated, patterning=0.0)
     with ctx.workprec(64):
         several = doubles(photon_number_range(exact)[0])[:, :, 2:].sum(axis=2)
     arms = np.zeros(2)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from qkdcore._caveats.device_assumptions import Item, receiver_items, source_items
+from qkdcore._caveats.items import Item
+from qkdcore._caveats.receiver_assumptions import receiver_items
+from qkdcore._caveats.source_assumptions import source_items
 from qkdcore._model.cover import Cover
 from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
 from qkdcore._result import Assumption, Topic
@@ -64,9 +66,32 @@ def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
     mixtures = cover.has_vertices if cover else receiver.is_uncertain or receiver.unknown_optics
     return [
         *_named("receiver", _cutoff(scenario)),
-        *_named("source", source_items(scenario.source)),
-        *_named("receiver", receiver_items(receiver, mixtures)),
+        *_named("source", [*source_items(scenario.source), *_both_bases(scenario)]),
+        *_named("receiver", receiver_items(receiver, scenario.source, mixtures)),
     ]
+
+
+def _has_part_for_each_basis(scenario: Scenario) -> bool:
+    return scenario.source.both_bases and scenario.finite is not None and not scenario.finite.test_fraction
+
+
+def _both_bases(scenario: Scenario) -> Iterator[Item]:
+    if not scenario.source.both_bases:
+        return
+    first, second = (" and ".join(states) for states in scenario.source.bases.values())
+    errors = "Errors show only in the rounds that are disclosed."
+    if _has_part_for_each_basis(scenario):
+        errors = (
+            "There is no sample: Bob counts the errors of both bases after error correction, whose limit on "
+            "the leak does not use them. He announces each basis's sum of scores, rounded down, and aborts "
+            "unless it lies between 0 and that basis's key rounds."
+        )
+    yield Item(
+        "both_bases",
+        "both bases make key",
+        f"Rounds with {second} make key, as those with {first} do, if Bob measured in the same basis. "
+        f"{errors}",
+    )
 
 
 def _cutoff(scenario: Scenario) -> Iterator[Item]:
@@ -128,11 +153,14 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
     yield _stop(finite)
     yield from _any_protocol()
     public = "its intensity and its basis" if scenario.source.both_bases else "its intensity"
+    if scenario.receiver.dead_time_ns:
+        public += ", and after its veto whether it was followed"
+    among = "states, settings" if len(scenario.receiver.layout.key_settings) > 1 else "states"
     yield Item(
         "announcements",
         "key rounds stay secret",
         f"A key round announces only that it is one, and {public}. Alice announces her state in all other "
-        "rounds, and Bob holds the table. How the key rounds divide among states and detectors is not "
+        f"rounds, and Bob holds the table. How the key rounds divide among {among} and detectors is not "
         "announced.",
     )
     yield Item(
@@ -143,13 +171,29 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
         "from a fresh random seed, so that any two raw keys collide with a probability of exactly 2^−length. "
         "The shorter form with an identity block does not do that, and is not covered.",
     )
+    yield from _imported_theorems(scenario)
+
+
+def _imported_theorems(scenario: Scenario) -> Iterator[Item]:
+    memory = scenario.source.memory_rounds
+    pulses = "the pulses of each part of the key" if memory else "Alice's pulses"
     yield Item(
         "entropy_accumulation",
         "the entropy accumulation theorem holds",
         "The entropy accumulation theorem is imported from the literature, as is its extension to light of "
-        "any number of photons. It needs Alice's pulses to be independent from round to round, with "
+        f"any number of photons. It needs {pulses} to be independent from round to round, with "
         "statistics that were fixed before the run. Its premise was proven for this plan's scores.",
     )
+    parts = [f"the rounds are dealt in turn into {memory + 1:,} parts"] if memory else []
+    if _has_part_for_each_basis(scenario):
+        parts.append("each basis makes a part of its own")
+    if parts:
+        yield Item(
+            "chain_rule",
+            "the chain rule for Rényi entropies holds",
+            f"For the proof, {', and '.join(parts)}. The parts are hashed as one key, by Dupuis's chain rule "
+            "for Rényi entropies, which is imported from the literature. The length pays for each part.",
+        )
 
 
 def _stop(finite: Finite) -> Item:
@@ -194,9 +238,11 @@ def _observations(scenario: Scenario) -> Iterator[Item]:
         )
     else:
         memory = ""
-        if scenario.receiver.afterpulse_probability or scenario.receiver.hold_off_ns:
+        receiver = scenario.receiver
+        is_ever_off = receiver.hold_off_ns or receiver.dead_time_ns
+        if is_ever_off or receiver.afterpulse_probability or scenario.source.memory_rounds:
             memory = (
-                " Afterpulses and hold-offs leave the rounds only nearly independent, so these intervals are "
+                " Devices with a memory leave the rounds only nearly independent, so these intervals are "
                 "approximate. A key length does not use them."
             )
         yield Item(

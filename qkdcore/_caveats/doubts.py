@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qkdcore._caveats.guard_messages import name_pairs, share_warnings
+from qkdcore._caveats.means import greatest_mean
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
 from qkdcore._checker.runs.logging_faults import shortages
 from qkdcore._model.efficiencies import efficiency_range
@@ -78,10 +79,9 @@ def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:
         intensity, least = scenario.source.intensities[i], observations.lower[row, -1]
         if scenario.finite:  # its frequencies come without intervals
             least -= 7 * np.sqrt(least / data.sent[row]) + 25 / data.sent[row]
-        numbers = intensity.photon_numbers or ()
-        photons = max(intensity.mean_photons or [float(np.arange(len(numbers)) @ numbers)])
+        photons = greatest_mean(scenario.source, intensity)
         # Stray light adds to every row, which would show first in a nearly empty one.
-        if photons >= 0.05 and least > peak * photons * (1 + intensity.tolerance) + dark:
+        if photons >= 0.05 and least > peak * photons + dark:
             cause = (
                 "single photons" if scenario.source.is_single_photon else f"the pulses of {intensity.name}"
             )

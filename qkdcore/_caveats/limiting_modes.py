@@ -13,7 +13,7 @@ def limiting_modes(receiver: Receiver) -> list[str]:
 def worst_modes(receiver: Receiver) -> dict[int, str]:
     """For each pair of detectors, the mode in which the one is dimmest beside the other."""
     listed = replace(receiver, efficiency_tolerance=0.0, efficiency_errors=())
-    names = receiver.detector_names
+    names = receiver.column_names
     extremes = sorted(
         (ratio, mode, dim, bright)
         for bright, (modes, lower, _) in enumerate(efficiency_ratios(listed))

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from qkdcore._caveats.means import leeway
 from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.scenario import Counts, Intensity, Row, Scenario
 
@@ -62,9 +63,9 @@ def _excess(
         response = _response(scenario, counts, label, high)
         for way, (weakest_off, decoy_off, signal_off) in enumerate(_OFF):
             most = _place(
-                low.mean * (1 - weakest_off * (weakest.tolerance if weakest else 0)),
-                middle.mean * (1 + decoy_off * decoy.tolerance),
-                high.mean * (1 - signal_off * signal.tolerance),
+                low.mean * (1 - weakest_off * (leeway(scenario.source, weakest) if weakest else 0)),
+                middle.mean * (1 + decoy_off * leeway(scenario.source, decoy)),
+                high.mean * (1 - signal_off * leeway(scenario.source, signal)),
                 min(1.0, _FADING * response),
             )
             allowed[way] += sent * (low.rate + most * (high.rate - low.rate))
@@ -98,7 +99,7 @@ def _response(scenario: Scenario, counts: Counts, label: str, level: _Level) -> 
         2 if counts.is_sifted else 1
     )
     if counts.is_sifted and len(layout.settings) > 1:
-        key = float(layout.probabilities[layout.key_setting])
+        key = float(layout.key_probability)
         listening *= key if label == "Z" else 1 - key
     if level.rate >= listening:
         return 1.0

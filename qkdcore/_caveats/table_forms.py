@@ -4,6 +4,8 @@ from qkdcore._model.layout import POOLED_CROSS, SIFTED_CLICKS, Layout
 from qkdcore._model.records import record_table
 from qkdcore._model.scenario import Scenario
 
+WORTH_SAYING = 0.99  # of the key that a full table gives: a form that keeps less gets a note
+
 
 def has_witness(scenario: Scenario) -> bool:
     """Whether the receiver can show what the optional column of a sifted table counts."""
@@ -23,6 +25,8 @@ def scorable_forms(scenario: Scenario) -> list[str]:
     layout, forms = scenario.receiver.layout, ["full"]
     if layout.names_in("both"):
         forms.append("full but for one column `cross`")
+    if layout.twins:
+        forms.append("full but without the swaps")
     if has_witness(scenario):
         forms.append(f"sifted with the column `{layout.sifted_witness}`")
     forms.append("sifted")

@@ -1,12 +1,13 @@
 """Every number of the devices, with its range, as tables."""
 
-from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
 
 from qkdcore._caveats.limiting_modes import worst_modes
 from qkdcore._model.balls import Floats
+from qkdcore._model.dead_time import off_rounds
+from qkdcore._model.photon_numbers import mean_range
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import Intensity, Receiver, Scenario, Source
 from qkdcore._report.html import Table
@@ -38,20 +39,40 @@ def receiver_tables(receiver: Receiver) -> list[Table]:
 
 def source_facts(source: Source) -> dict[str, str]:
     tolerance = source.state_tolerance_deg
-    return {
+    facts = {
         "Clock rate": f"{source.clock_rate_hz:,.12g} Hz" if source.clock_rate_hz else "not stated",
         "Key is made from": "both bases" if source.both_bases else "the key basis, Z",
         "Each true state is": f"within {number(tolerance)}° of the listed one"
         if tolerance
         else "exactly as listed",
+        "Trojan photons per round": _at_most(source.trojan_photons),
+        "Side channel that shows the state": _at_most(source.state_leak),
     }
+    if len(source.intensities) > 1:
+        facts["Side channel that shows the intensity"] = _at_most(source.intensity_leak)
+    if not source.is_single_photon:
+        q = source.phase_randomness
+        facts["Randomness of the phase"] = "full" if q == 1 else f"at least {number(q, 12)}"
+        facts["Patterning"] = _at_most(100 * source.patterning, "%")
+    facts["Memory"] = _rounds(source.memory_rounds) if source.memory_rounds else "none"
+    if source.attenuation_db:
+        facts["Attenuator, behind the listed photon numbers"] = f"{number(source.attenuation_db)} dB"
+    return facts
 
 
-def receiver_facts(receiver: Receiver) -> dict[str, str]:
+def _at_most(value: float, unit: str = "") -> str:
+    return f"at most {number(value)}{unit}" if value else "none"
+
+
+def _rounds(count: int) -> str:
+    return "1 round" if count == 1 else f"{count:,} rounds"
+
+
+def receiver_facts(receiver: Receiver, source: Source) -> dict[str, str]:
     margins = [f"{number(100 * receiver.efficiency_tolerance)}%"] if receiver.efficiency_tolerance else []
     if receiver.efficiency_errors:
         margins.append("its error bar")
-    afterpulses = receiver.afterpulse_probability
+    dead_time = f"{number(receiver.dead_time_ns)} ns: a veto of {_rounds(off_rounds(receiver, source))}"
     facts = {
         "Scheme": receiver.scheme,
         "What the outputs see": "unknown: any are covered"
@@ -62,8 +83,13 @@ def receiver_facts(receiver: Receiver) -> dict[str, str]:
         if margins
         else "exactly as listed",
         "Hold-off after a click": f"{number(receiver.hold_off_ns)} ns" if receiver.hold_off_ns else "none",
-        "Afterpulses per click": f"at most {number(afterpulses)}" if afterpulses else "none",
+        "Dead time of each detector": dead_time if receiver.dead_time_ns else "none",
+        "Afterpulses per click": _at_most(receiver.afterpulse_probability),
     }
+    if receiver.scheme == "active":
+        facts["Detectors are swapped"] = (
+            "at random, in half of the rounds" if receiver.swap_detectors else "never"
+        )
     if receiver.efficiency_range:
         start, end = map(number, receiver.efficiency_range)
         axis = receiver.label(0).rpartition("=")[0] or "the table's axis"
@@ -72,7 +98,7 @@ def receiver_facts(receiver: Receiver) -> dict[str, str]:
 
 
 def efficiency_ranges(receiver: Receiver) -> tuple[Floats, Floats, Floats]:
-    """[mode, detector]: the least, the listed and the greatest efficiency."""
+    """[mode, column]: the least, the listed and the greatest efficiency."""
     listed = np.array(receiver.modes)
     margin = listed * receiver.efficiency_tolerance + np.array(receiver.efficiency_errors or 0.0)
     return np.maximum(listed - margin, 0), listed, np.minimum(listed + margin, 1)
@@ -94,24 +120,25 @@ def _stokes(polarization: Polarization) -> str:
     return f"({', '.join(number(round(float(part), 6)) for part in polarization.stokes())})"
 
 
-def _photons(intensity: Intensity, states: Iterable[str]) -> str:
+def _photons(source: Source, intensity: Intensity) -> str:
     if (means := intensity.mean_photons) is None:
         empty, *filled = intensity.photon_numbers or ()
-        leeway = (1 - empty) * intensity.tolerance
+        tolerances = intensity.number_tolerances or (intensity.tolerance,) * len(filled)
+        leeway = float(np.dot(filled, tolerances))
         shares = [_with_range(empty, max(empty - leeway, 0), empty + leeway)]
-        shares += [_relative(share, intensity.tolerance) for share in filled]
+        shares += map(_relative, filled, tolerances)
         return "; ".join(f"P({photons}) = {share}" for photons, share in enumerate(shares) if share != "0")
+    shown = [_with_range(mean, *map(float, mean_range(source, intensity, mean))) for mean in means]
     if len(set(means)) == 1:
-        return f"mean {_relative(means[0], intensity.tolerance)}"
-    per_state = zip(states, means, strict=True)
-    return "; ".join(f"{state}: mean {_relative(mean, intensity.tolerance)}" for state, mean in per_state)
+        return f"mean {shown[0]}"
+    return "; ".join(f"{state}: mean {mean}" for state, mean in zip(source.states, shown, strict=True))
 
 
 def _intensities(source: Source) -> Table:
     rows = [
         [
             each.name,
-            _photons(each, source.states),
+            _photons(source, each),
             number(each.probability),
             number(each.key_basis_probability),
             "yes" if each.makes_key else "no",
@@ -147,6 +174,7 @@ def _outputs(receiver: Receiver) -> Table:
             f"{each.setting} ({number(chances[each.setting])})" for each in layout.outputs
         ],
         "Detector": [receiver.detector_names[detector] for detector in layout.detector_of],
+        "Column of efficiencies": [receiver.column_names[column] for column in layout.column_of],
         "Stokes vector that it sees": [
             "unknown" if receiver.unknown_optics else _stokes(output.sees) for output in layout.outputs
         ],
@@ -155,6 +183,8 @@ def _outputs(receiver: Receiver) -> Table:
     }
     if len(chances) == 1:
         del columns["Setting (probability)"]
+    if not receiver.own_columns:
+        del columns["Column of efficiencies"]
     rows = list(zip(*columns.values(), strict=True))
     return Table(list(columns), rows, numbers=(len(columns) - 2, len(columns) - 1), caption="Bob's outputs")
 
@@ -162,10 +192,14 @@ def _outputs(receiver: Receiver) -> Table:
 def _detectors(receiver: Receiver) -> Table:
     least, listed, most = efficiency_ranges(receiver)
     rows = []
-    for d, (name, dark) in enumerate(zip(receiver.detector_names, receiver.dark_count, strict=True)):
-        efficiency = _with_range(listed[0, d], least[0, d], most[0, d])
+    detector_of = dict(zip(receiver.layout.column_of, receiver.layout.detector_of, strict=True))
+    for c, column in enumerate(receiver.column_names):
+        name, dark = receiver.detector_names[detector_of[c]], receiver.dark_count[detector_of[c]]
+        if column in receiver.own_columns:
+            name += f", output {column}"
+        efficiency = _with_range(listed[0, c], least[0, c], most[0, c])
         if len(listed) > 1:
-            efficiency = _between(listed[:, d].min(), listed[:, d].max())
+            efficiency = _between(listed[:, c].min(), listed[:, c].max())
         rows.append([name, efficiency, _relative(dark, receiver.dark_count_tolerance)])
     heading = "Listed efficiency, over all modes" if len(listed) > 1 else "Efficiency (range)"
     headings = ["Detector", heading, "Dark count probability for each output and round (range)"]
@@ -184,5 +218,5 @@ def _modes(receiver: Receiver) -> Table:
             "certificate holds them all, as the array “efficiency”."
         )
     rows = [[receiver.label(m), *map(_with_range, listed[m], least[m], most[m])] for m in shown]
-    headings = ["Mode", *receiver.detector_names]
+    headings = ["Mode", *receiver.column_names]
     return Table(headings, rows, numbers=range(1, len(headings)), caption=caption)

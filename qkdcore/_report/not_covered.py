@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from qkdcore._model.scenario import Scenario
+from qkdcore._caveats.receiver_assumptions import shares_across_settings
+from qkdcore._model.scenario import Receiver, Scenario, Source
 
 
 def not_covered(scenario: Scenario) -> Iterator[str]:
@@ -15,12 +16,47 @@ def not_covered(scenario: Scenario) -> Iterator[str]:
         yield "The finite size of a real run. A key length needs a plan, made with the section “finite”."
     if scenario.analysis.method == "cutoff":
         yield f"Light of more than {scenario.analysis.photons} photons, which Eve is free to send."
+    yield from _of_source(source)
+    yield from _of_receiver(receiver)
+    yield "Faults in the random numbers, the authentication, the error correction or the hashing."
+
+
+def _of_source(source: Source) -> Iterator[str]:
+    if not source.trojan_photons:
+        yield (
+            "Trojan light that comes back out of the source. The key source.side_channels.trojan_photons "
+            "covers it."
+        )
     yield (
-        "Side channels of the source: a phase that is not random, pulses that depend on earlier ones, a "
-        "spectrum or timing that shows the state, and light that Eve sends into the source."
+        "Light that seeds Alice's laser, shows its phase or damages her isolation, and any other way to "
+        "steer her source."
     )
+    if not source.state_leak:
+        yield (
+            "A spectrum, timing or shape that shows the state. The key source.side_channels.state covers it."
+        )
+    if len(source.intensities) > 1 and not source.intensity_leak:
+        yield (
+            "A spectrum, timing or shape that shows the intensity. The key source.side_channels.intensity "
+            "covers it."
+        )
+    if source.phase_randomness == 1 and not source.is_single_photon:
+        yield "A phase that is not fully random. The key source.phase_randomness covers it."
+    if source.memory_rounds:
+        yield (
+            "Pulses that depend on rounds further back than source.memory_rounds, or that show more of "
+            "earlier choices than the stated patterning and side channels allow."
+        )
+    else:
+        yield (
+            "Pulses that depend on earlier ones. The keys source.patterning and source.memory_rounds cover "
+            "them."
+        )
     if not source.state_tolerance_deg:
         yield "Any error in Alice's states. The key source.state_tolerance_deg covers one."
+
+
+def _of_receiver(receiver: Receiver) -> Iterator[str]:
     if not receiver.unknown_optics:
         remedy = (
             ""
@@ -32,13 +68,20 @@ def not_covered(scenario: Scenario) -> Iterator[str]:
         "Light in a mode that the efficiency table lacks, such as another arrival time, angle or wavelength, "
         "even if a filter dims it or software discards its clicks; and modes that interfere in the receiver."
     )
-    if len(receiver.layout.settings) > 1:
-        yield "A detector whose efficiency in some mode depends on Bob's setting."
+    if shares_across_settings(receiver.layout):
+        yield (
+            "A detector whose efficiency in some mode depends on Bob's setting. A column for each output in "
+            "receiver.efficiency covers it."
+        )
     yield "Detectors that bright light blinds or damages, and light that a click sends back to Eve."
-    if receiver.hold_off_ns:
-        yield "Detectors that go dead one by one. Only a hold-off of all detectors together is covered."
+    if receiver.dead_time_ns:
+        yield "A detector that light keeps dead without a click, or that recovers later than stated."
+    elif receiver.hold_off_ns:
+        yield "Detectors that go dead one by one. This result is for a hold-off of all detectors together."
     else:
-        yield "Dead time. The key receiver.hold_off_ns covers a hold-off of all detectors together."
+        yield (
+            "Dead time. The key receiver.hold_off_ns covers a hold-off of all detectors together, and "
+            "receiver.dead_time_ns a passive receiver's detectors that go dead one by one."
+        )
     if not receiver.afterpulse_probability:
         yield "Afterpulses. The key receiver.afterpulse_probability covers them."
-    yield "Faults in the random numbers, the authentication, the error correction or the hashing."

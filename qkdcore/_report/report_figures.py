@@ -81,14 +81,14 @@ def draw_detectors(receiver: Receiver, limiting: Sequence[int]) -> bytes:
         least, listed, most = efficiency_ranges(receiver)
         figure = Figure(figsize=(_WIDTH, 4.6 if len(listed) > 1 else 2.6), layout="constrained")
         if len(listed) == 1:
-            _one_mode(figure.subplots(), receiver.detector_names, least[0], listed[0], most[0])
+            _one_mode(figure.subplots(), receiver.column_names, least[0], listed[0], most[0])
             return _svg(figure)
         curves, balance = figure.subplots(2, sharex=True, height_ratios=(2, 1))
         axis = _axis(receiver)
         name, places = axis or ("Mode, in the order of the table", np.arange(1.0, len(listed) + 1))
         are_few = axis is None and len(listed) <= _MOST_NAMED_MODES
         handles: list[tuple[Any, str]] = []
-        for d, detector in enumerate(receiver.detector_names):
+        for d, detector in enumerate(receiver.column_names):
             shift = 0.4 * ((d + 0.5) / listed.shape[1] - 0.5) if are_few else 0.0
             series = places + shift, least[:, d], listed[:, d], most[:, d]
             handles.append(((_points if are_few else _curve)(curves, d, *series), _short(detector)))

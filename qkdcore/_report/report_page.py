@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget, Cost
-from qkdcore._advice.flaw_removals import Gain
+from qkdcore._advice.flaw_removals import Gain, with_more_isolation
+from qkdcore._advice.isolation import SLIGHT_COST, Isolation
 from qkdcore._caveats.limiting_modes import worst_modes
 from qkdcore._findings import BestFit, Findings
 from qkdcore._model.scenario import Channel, Scenario
@@ -38,6 +39,11 @@ _COSTS: dict[Cost, tuple[str, str]] = {
         "Phase errors",
         "What Eve may know of the rest, given the errors in the check basis and the flaws of the devices.",
     ),
+    "dead_time": (
+        "Dead time",
+        "What Eve may learn by probing which detector is dead: a bit or more for each key round that a click "
+        "in the other arm follows. Vetoed rounds are lost before this, as they are never key rounds.",
+    ),
     "error_correction": (
         "Error correction",
         "The bits that Alice and Bob disclose to make their keys agree.",
@@ -60,6 +66,14 @@ _CHANGES = {
     "tilted_states": "No tilt in Alice's states",
     "afterpulses": "No afterpulses",
     "hold_off": "No hold-off",
+    "dead_time": "No dead time",
+    "swapping": "Bob swaps his detectors at random",
+    "trojan_light": "No Trojan light",
+    "state_leak": "No side channel that shows the state",
+    "intensity_leak": "No side channel that shows the intensity",
+    "patterning": "No patterning",
+    "phase": "A fully random phase",
+    "memory": "No memory in the source",
     "rounds": "Ten times the rounds",
     "counts": "Ten times the rounds: every count of the table times ten",
 }
@@ -150,7 +164,7 @@ def render_report(findings: Findings, page_name: str) -> str:
         channel=isinstance(scenario.data, Channel) and _channel(scenario, scenario.data),
         source_facts=devices.source_facts(scenario.source),
         source_tables=devices.source_tables(scenario.source),
-        receiver_facts=devices.receiver_facts(scenario.receiver),
+        receiver_facts=devices.receiver_facts(scenario.receiver, scenario.source),
         receiver_tables=devices.receiver_tables(scenario.receiver),
         security=_security(findings),
         assumed={title: items for title, items in assumed.items() if items},
@@ -195,7 +209,7 @@ def _budget(budget: Budget) -> dict[str, Any]:
 
 
 def _costs(findings: Findings) -> dict[str, Any]:
-    gains, stand_in = findings.costs
+    gains, stand_in, isolation = findings.costs
     relative = [gain.rank[0] for gain in gains]
     longest = max((each for each in relative if math.isfinite(each)), default=0.0)
     rows = [
@@ -223,6 +237,24 @@ def _costs(findings: Findings) -> dict[str, Any]:
         "rows": rows,
         "stand_in": simulated,
         "before": at_least(as_stated),
+        "isolation": isolation and _isolation(findings.scenario, isolation),
+    }
+
+
+def _isolation(scenario: Scenario, isolation: Isolation) -> dict[str, Any]:
+    more_db, slight = isolation.more_db, f"{SLIGHT_COST:.0%}"
+    if not more_db:
+        return {"verdict": f"Trojan light already costs under {slight} of the key."}
+    if isolation.is_enough:
+        verdict = f"{more_db} dB more isolation would bring the cost of Trojan light under {slight}."
+        remark = "That is for the way in and the way out together"
+    else:
+        verdict = f"Even with {more_db} dB more isolation, Trojan light would cost {isolation.cost:.1%}."
+        remark = "However little comes back, it may show the state of an empty pulse, which then earns no key"
+    return {
+        "verdict": verdict,
+        "remark": remark,
+        "edits": _edits(with_more_isolation(scenario, more_db).edits),
     }
 
 

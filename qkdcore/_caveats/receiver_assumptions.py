@@ -1,114 +1,14 @@
-"""What Alice's source and Bob's receiver must be like for a result to hold."""
+"""What Bob's receiver must be like for a result to hold."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
+from qkdcore._caveats.items import Item, placed
+from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.layout import Layout
-from qkdcore._model.polarization import NAMED, Polarization
-from qkdcore._model.scenario import Intensity, Receiver, Source
-
-_UNSTEERED = (
-    " Within its tolerance an intensity may change from round to round, but only in a way that was fixed "
-    "before the run: Eve cannot steer it."
-)
+from qkdcore._model.scenario import Receiver, Source
 
 
-class Item(NamedTuple):
-    name: str
-    brief: str
-    text: str
-
-
-def source_items(source: Source) -> Iterator[Item]:
-    if source.is_single_photon:
-        yield Item(
-            "photon_numbers", "an ideal single-photon source", "Alice has an ideal single-photon source."
-        )
-    else:
-        accuracy = "within their tolerances" if source.has_range else "exactly as stated"
-        yield Item(
-            "photon_numbers",
-            f"random phases, and intensities {accuracy}",
-            "Alice's pulses are mixtures of photon numbers, as those of a laser with a random phase are. "
-            + " ".join(map(_intensity, source.intensities))
-            + (_UNSTEERED if source.has_range else ""),
-        )
-    yield _states(source)
-    yield _sending(source)
-    yield Item(
-        "source_isolation",
-        "no side channel",
-        "Alice's photons show the state and nothing else: their time, colour and shape do not depend on her "
-        "choices. No pulse depends on her choices for another, and no light that Eve sends in comes back.",
-    )
-    if source.both_bases:
-        first, second = (" and ".join(states) for states in source.bases.values())
-        yield Item(
-            "both_bases",
-            "both bases make key",
-            f"Rounds with {second} make key, as those with {first} do, if Bob measured in the same basis. "
-            "Errors show only in the rounds that are disclosed.",
-        )
-
-
-def _intensity(intensity: Intensity) -> str:
-    if means := intensity.mean_photons:
-        shown = means if len(set(means)) > 1 else means[:1]
-        photons = f"a mean of {'/'.join(f'{mean:g}' for mean in shown)} photons"
-    else:
-        shares = ", ".join(f"{p:g}" for p in intensity.photon_numbers or ())
-        photons = f"0, 1, … photons in {shares} of the pulses"
-    accuracy = f"within {100 * intensity.tolerance:g}%" if intensity.tolerance else "exactly"
-    return f"The intensity {intensity.name} has {photons} ({accuracy})."
-
-
-def _polarization(polarization: Polarization) -> str:
-    text = f"{polarization.angle_deg:g}°"
-    if polarization.ellipticity_deg:
-        text += f" with an ellipticity of {polarization.ellipticity_deg:g}°"
-    if polarization.purity < 1:
-        text += f" (passing {(1 - polarization.purity) / 2:.3g} of the opposite polarization)"
-    return text
-
-
-def _placed(name: str, polarization: Polarization) -> str:
-    return name if NAMED.get(name) == polarization else f"{name} at {_polarization(polarization)}"
-
-
-def _states(source: Source) -> Item:
-    listed = ", ".join(map(_placed, source.states, source.polarizations))
-    if not (tolerance := source.state_tolerance_deg):
-        return Item("states", "exact states", f"Her states are exactly {listed}.")
-    return Item(
-        "states",
-        f"states within {tolerance:g}°",
-        f"Her states lie within {tolerance:g}° of {listed}. Each is still a pure state of the same qubit, "
-        "and the same for all intensities. It may change from round to round, but only in a way that was "
-        "fixed before the run.",
-    )
-
-
-def _sending(source: Source) -> Item:
-    def chances(intensity: Intensity) -> str:
-        disclosed = "" if intensity.makes_key else ", all disclosed"
-        return (
-            f"{intensity.name} with probability {intensity.probability:.6g} (then the key basis with "
-            f"{intensity.key_basis_probability:.6g}{disclosed})"
-        )
-
-    picks = f"the key basis with probability {source.intensities[0].key_basis_probability:.6g}"
-    if not source.is_single_photon:
-        picks = "; ".join(map(chances, source.intensities))
-    within = "she sends the states equally often"
-    if source.state_probabilities:
-        shares = zip(source.states, source.state_shares, strict=True)
-        within = "the states have the probabilities " + ", ".join(f"{x} {float(p):.9g}" for x, p in shares)
-    return Item(
-        "sending_probabilities", "exact probabilities", f"She picks {picks}. Within a basis, {within}."
-    )
-
-
-def receiver_items(receiver: Receiver, covers_mixtures: bool) -> Iterator[Item]:
+def receiver_items(receiver: Receiver, source: Source, covers_mixtures: bool) -> Iterator[Item]:
     yield _efficiencies(receiver)
     yield _mode_range(receiver)
     yield _between_modes(covers_mixtures)
@@ -119,22 +19,27 @@ def receiver_items(receiver: Receiver, covers_mixtures: bool) -> Iterator[Item]:
         "mixture would.",
     )
     yield _optics(receiver)
-    if any(len(slots) > 1 for setting in receiver.layout.slots for slots in setting):
+    if receiver.swap_detectors:
         yield Item(
-            "time_slots",
-            "no light outside the two time bins, and equally efficient slots",
-            "No light reaches the receiver in the time bins before and after the two of a round, and rounds "
-            "do not overlap. A detector with several time slots reports the first that clicks. In each "
-            "mode its slots have the same efficiency, but for their stated shares.",
+            "swapping",
+            "the detectors are swapped at random",
+            "In each round Bob exchanges his two detectors with a probability of exactly 1/2, by a fresh "
+            "private choice. A key round never announces whether he did.",
         )
+    if any(len(slots) > 1 for setting in receiver.layout.slots for slots in setting):
+        yield _time_slots(receiver.layout)
     yield _dark_counts(receiver)
+    logged = "every click outside a veto" if receiver.dead_time_ns else "every click"
     yield Item(
         "every_click",
         "every click is logged, double clicks too",
-        "Every round is in the table, and every click is logged. A round in which several detectors click is "
+        f"Every round is in the table, and {logged} is logged. A round in which several detectors click is "
         "never dropped: if all of them are key outputs, it is kept, and gives Bob a random bit.",
     )
-    yield _dead_time(receiver)
+    if receiver.dead_time_ns:
+        yield from _vetoed_dead_time(receiver, source)
+    else:
+        yield _dead_time(receiver)
     yield _afterpulses(receiver)
     yield Item(
         "no_blinding",
@@ -150,6 +55,35 @@ def receiver_items(receiver: Receiver, covers_mixtures: bool) -> Iterator[Item]:
     )
 
 
+def shares_across_settings(layout: Layout) -> bool:
+    """Whether one column of efficiencies serves outputs of several settings."""
+    places = {(column, each.setting) for column, each in zip(layout.column_of, layout.outputs, strict=True)}
+    return len(places) > len(layout.columns)
+
+
+def _sharing(layout: Layout, outputs: Iterable[int]) -> list[str]:
+    """Each group of these outputs that has one column of efficiencies, by name."""
+    by_column: dict[int, list[str]] = {}
+    for output in outputs:
+        by_column.setdefault(layout.column_of[output], []).append(layout.outputs[output].name)
+    return [f"{', '.join(names[:-1])} and {names[-1]}" for names in by_column.values() if len(names) > 1]
+
+
+def _time_slots(layout: Layout) -> Item:
+    brief = "no light outside the two time bins"
+    text = (
+        "No light reaches the receiver in the time bins before and after the two of a round, and rounds do "
+        "not overlap. A detector with several time slots reports the first that clicks."
+    )
+    if groups := [each for setting in layout.slots for slots in setting for each in _sharing(layout, slots)]:
+        brief += ", and equally efficient slots"
+        text += (
+            " Slots that share a column of efficiencies are equally efficient in each mode, but for their "
+            f"stated shares, and whatever the tolerance: {'; '.join(groups)}."
+        )
+    return Item("time_slots", brief, text)
+
+
 def _efficiencies(receiver: Receiver) -> Item:
     margins = []
     if receiver.efficiency_tolerance:
@@ -157,12 +91,18 @@ def _efficiencies(receiver: Receiver) -> Item:
     if receiver.efficiency_errors:
         margins.append("its error bar")
     accuracy = f"within {' plus '.join(margins)} of" if margins else "exactly"
-    brief, shared = f"each efficiency is {accuracy} its listed value", ""
-    if any(sum(map(bool, by_setting)) > 1 for by_setting in zip(*receiver.layout.slots, strict=True)):
-        brief += ", and the same in all of Bob's settings"
+    layout, brief, shared = receiver.layout, f"each efficiency is {accuracy} its listed value", ""
+    if shares_across_settings(layout):
+        if layout.own_columns:
+            groups = "; ".join(_sharing(layout, range(len(layout.outputs))))
+            brief += ", and the same for outputs that share a column"
+            alike = f"outputs that share a column are equally efficient ({groups}), but for their"
+        else:
+            brief += ", and the same in all of Bob's settings"
+            alike = "a detector is equally efficient in all of Bob's settings, but for its outputs'"
         shared = (
-            " In each mode, a detector is equally efficient in all of Bob's settings, but for its outputs' "
-            "stated shares. No tolerance or error bar covers a difference between the settings."
+            f" In each mode, {alike} stated shares. No tolerance or error bar covers a difference between "
+            "the settings: an output that may differ needs a column of its own."
         )
     return Item(
         "efficiencies",
@@ -228,7 +168,7 @@ def _optics(receiver: Receiver) -> Item:
             "a photon of a given mode, whatever its polarization, with an efficiency between the least and "
             f"the greatest of its detectors' in that mode. {_choice(layout)}.",
         )
-    seen = ", ".join(_placed(output.name, output.sees) for output in layout.outputs)
+    seen = ", ".join(placed(output.name, output.sees) for output in layout.outputs)
     return Item(
         "optics",
         "exact optics",
@@ -264,7 +204,8 @@ def _dead_time(receiver: Receiver) -> Item:
             "dead_time",
             "no dead time",
             "The detectors have no dead time: each is fully ready in every round, whatever clicked before. "
-            "A hold-off of all detectors together is covered by receiver.hold_off_ns.",
+            "A hold-off of all detectors together is covered by receiver.hold_off_ns, and a passive "
+            "receiver's detectors that go dead one by one by receiver.dead_time_ns.",
         )
     return Item(
         "dead_time",
@@ -273,8 +214,32 @@ def _dead_time(receiver: Receiver) -> Item:
         "ns, in whole rounds and whatever clicked. This starts only when that round has ended, with all its "
         "time slots, but before the next. While they are off, light causes no avalanche: masking their "
         "outputs is not enough. The detectors are then as before. Held-off rounds stay in the "
-        "table, as rounds without a click in their true rows. Detectors that go dead one by one are not "
-        "covered, even if software discards the clicks in between.",
+        "table, as rounds without a click in their true rows. Detectors that go dead one by one are no "
+        "hold-off, even if software discards the clicks in between.",
+    )
+
+
+def _vetoed_dead_time(receiver: Receiver, source: Source) -> Iterator[Item]:
+    count = off_rounds(receiver, source)
+    rounds = "1 round" if count == 1 else f"{count:,} rounds"
+    yield Item(
+        "dead_time",
+        f"each detector recovers within {receiver.dead_time_ns:g} ns",
+        f"Each detector is as stated again {rounds} ({receiver.dead_time_ns:g} ns, rounded up) after its "
+        "last recorded click, and until then responds less or not at all. The others stay as stated. No "
+        "light keeps a detector dead without a recorded click. The listed efficiencies and dark counts cover "
+        "all times at which a detector can click, between the time windows too.",
+    )
+    arm = "the arm that did not give its bit" if source.both_bases else "the check arm"
+    charges = " The clicks in vetoed rounds are counted too." if receiver.afterpulse_probability else ""
+    yield Item(
+        "veto",
+        f"each click vetoes {rounds}, and followed key rounds are counted",
+        f"Every avalanche vetoes the next {rounds}, even one in a vetoed round, in a side slot or between "
+        "time windows. Vetoed rounds stay in the table, as rounds without a click in their true rows. A key "
+        f"round is followed if {arm} has any avalanche in the next {rounds}; that is announced and "
+        f"counted.{charges} Nothing is announced about a round until its veto has ended. Bob also watches "
+        f"for {rounds} before the first round and after the last.",
     )
 
 
