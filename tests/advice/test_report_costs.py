@@ -76,6 +76,7 @@ def test_a_change_that_gives_a_key_comes_first(tmp_path):
     shown = check_costs(tmp_path, {"receiver": receiver, "channel": CHANNEL | {"depolarization": 0.1}})
     assert list(shown.items()) == [
         ("No mismatch between the detectors", "gives a key"),
+        ("Bob swaps his detectors at random", "gives a key"),
         ("Dark counts known exactly", "no key"),
     ]
 
