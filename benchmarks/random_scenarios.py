@@ -1,7 +1,8 @@
 """Certify, store and verify seeded random scenarios, and compare each bound with its upper value.
 
-python -m benchmarks.random_scenarios [single | laser | finite | receivers | links | six] [COUNT [FIRST_SEED]]
+python -m benchmarks.random_scenarios [KIND ...] [COUNT [FIRST_SEED]]
 
+The kinds are single, laser, finite, receivers, links, six and leaky.
 The process caps its own address space at 2 GB. An analysis that runs out of it counts as a failure.
 """
 
@@ -9,6 +10,7 @@ import resource
 import sys
 import time
 from collections import Counter
+from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
@@ -19,6 +21,7 @@ from tests.support.random_devices import (
     random_receiver_scenario,
     random_six_state_scenario,
 )
+from tests.support.random_leaks import random_leaky_scenario
 from tests.support.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
 
 # The scenarios, how many are run, and the relative gap that 99% of them and all of them must meet.
@@ -28,6 +31,7 @@ KINDS = {
     "finite": (random_finite_scenario, 300, 1e-4, 1e-3),
     "receivers": (random_receiver_scenario, 300, 1e-4, 1e-3),
     "links": (random_link_scenario, 200, 1e-4, 1e-3),
+    "leaky": (random_leaky_scenario, 200, 1e-4, 1e-3),
     "six": (random_six_state_scenario, 60, 1e-4, 1e-3),
 }
 _MOST_BYTES = 2_000_000_000
@@ -41,11 +45,14 @@ def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
         start = time.process_time()
         try:
             with TemporaryDirectory() as folder:
-                result = qkdcore.key_rate(scenario_of(seed), certificate=f"{folder}/proof.h5")
+                scenario = scenario_of(seed, Path(folder)) if kind == "leaky" else scenario_of(seed)
+                result = qkdcore.key_rate(scenario, certificate=f"{folder}/proof.h5")
                 qkdcore.verify(f"{folder}/proof.h5")
-        except qkdcore.InconsistentDataError:
-            outcomes["impossible under the cut-off (exit status 3)"] += 1
-        except (qkdcore.QkdcoreError, MemoryError) as error:
+        except Exception as error:  # a crash is counted too, so that the run goes on
+            is_cutoff = scenario.get("analysis", {}).get("method") == "cutoff"
+            if is_cutoff and isinstance(error, qkdcore.InconsistentDataError):
+                outcomes["impossible under the cut-off (exit status 3)"] += 1
+                continue
             outcomes["failed"] += 1
             print(f"seed {seed}: {error!r}")
         else:

@@ -1,6 +1,6 @@
-"""What lasers, finite keys, optimization, tolerances, scans and complex optics cost, as ratios.
+"""What lasers, finite keys, optimization, leaks, tolerances, scans and complex optics cost, as ratios.
 
-python -m benchmarks.ratios
+python -m benchmarks.ratios [leaks]
 """
 
 import sys
@@ -50,6 +50,31 @@ def _device_rows() -> list[tuple[str, float, float, float]]:
     return rows
 
 
+def _leak_rows() -> list[tuple[str, float, float, float]]:
+    """Patterning and a partly fixed phase do not combine, so each has a row."""
+    rows = []
+    leaks = {"side_channels": {"state": 1e-7, "intensity": 1e-8, "trojan_photons": 1e-9}, "memory_rounds": 1}
+    for name in ("finite-active-2-modes-1e10", "finite-passive-4-modes"):
+        plain, scheme = CASES[name], CASES[name]["receiver"]["scheme"]
+        first, *others = (intensities := plain["source"]["intensities"])
+        one_key = {first: intensities[first]} | {
+            each: intensities[each] | {"makes_key": False} for each in others
+        }
+        for key, value in (("phase_randomness", 0.99), ("patterning", 1e-3)):
+            leaky = plain | {"source": plain["source"] | leaks | {key: value, "intensities": one_key}}
+            rows.append(
+                (f"{scheme} plan: side channels and {key} ÷ none", _seconds(leaky), _seconds(plain), 6)
+            )
+    return rows
+
+
+def _report(rows: list[tuple[str, float, float, float]]) -> bool:
+    print("| | seconds | ratio | limit |\n|---|---|---|---|")
+    for label, ours, base, limit in rows:
+        print(f"| {label} | {ours:.2g} ÷ {base:.2g} | {ours / base:.1f} | {limit} |")
+    return all(ours <= limit * base for _, ours, base, limit in rows)
+
+
 def main() -> bool:
     with TemporaryDirectory() as folder:  # first, as a child process starts out as large as this one
         megabytes = measure(Path(folder), CASES["finite-passive-4-modes"])[2]
@@ -74,14 +99,10 @@ def main() -> bool:
     plain = {"receiver": paper_receiver("passive"), "channel": CHANNEL}
     uncertain = plain | {"receiver": paper_receiver("passive", efficiency_tolerance=0.01)}
     rows.append(("passive, 4 modes: 1% tolerance ÷ none", _seconds(uncertain), _seconds(plain), 12))
-    rows += _device_rows()
-
-    print("| | seconds | ratio | limit |\n|---|---|---|---|")
-    for label, ours, base, limit in rows:
-        print(f"| {label} | {ours:.2g} ÷ {base:.2g} | {ours / base:.1f} | {limit} |")
+    passed = _report(rows + _device_rows() + _leak_rows())
     print(f"The passive length peaks at {megabytes:.0f} MB; the limit is 500.")
-    return megabytes < 500 and all(ours <= limit * base for _, ours, base, limit in rows)
+    return passed and megabytes < 500
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    sys.exit(not (_report(_leak_rows()) if sys.argv[1:] == ["leaks"] else main()))

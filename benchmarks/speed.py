@@ -17,9 +17,7 @@ from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.formulation import formulate
 from qkdcore._analysis.solve import prepare
-from qkdcore._checker.tails import check_tails
 from qkdcore._input import load_scenario
-from qkdcore._model.arms import key_share_range, photon_classes
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._observations import observe
@@ -58,8 +56,7 @@ def _compare(case: dict) -> tuple[float, float, float, float]:
     tolerance, error, _ = qics_solver.solve_accurately(reduced, value)  # which also warms QICS up
 
     def whole_rate() -> None:
-        for of_this_link in (gather_evidence, check_tails, photon_classes, key_share_range):
-            of_this_link.cache_clear()
+        gather_evidence.cache_clear()
         qkdcore.key_rate(case["scenario"])
 
     solve = min(_seconds(lambda: dual_bound(reduced, solve_newton(reduced))) for _ in range(_REPEATS))
