@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from qkdcore import _tallies as tallies
 from qkdcore._analysis.formulation import Prepared
-from qkdcore._analysis.orders import LEAST_BETA, MOST_BETA, usual_beta
+from qkdcore._analysis.orders import LEAST_BETA, most_beta, usual_beta
 from qkdcore._analysis.solve import FAILURES
 from qkdcore._checker.lengths import secrecy_bits
 from qkdcore._model.balls import Floats
@@ -144,7 +144,7 @@ class Search:
 
         bounds = self.space.bounds
         if finite:
-            bounds.append((math.log(LEAST_BETA), math.log(MOST_BETA)))
+            bounds.append((math.log(LEAST_BETA), math.log(most_beta(self.space.start))))
         options = {"maxfun": most_evaluations, "ftol": _FLAT / 4, "gtol": 1e-3, "maxls": 6, "maxcor": 20}
         minimize(
             descent,

@@ -15,7 +15,8 @@ from qkdcore._analysis.data_rows import DataRows, plan_rows, rate_rows
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.photon_bounds import for_tails
 from qkdcore._analysis.povm import build_povm
-from qkdcore._analysis.solve import prepare, solve_analysis
+from qkdcore._analysis.solve import Solve, prepare, solve_analysis
+from qkdcore._analysis.vetoes import veto_cost
 from qkdcore._checker.certificate import Plan
 from qkdcore._checker.lengths import fixed_cost
 from qkdcore._fit.examples import simulated_outcomes
@@ -52,18 +53,31 @@ def evaluate(setup: Setup, coordinates: Floats, analysis: Prepared, with_gradien
     scenario, beta = setup(coordinates)
     prepared, rows, cost = _pose(scenario, beta, analysis)
     solve = solve_analysis(scenario, prepared, rows, gap=_GAP)
+    cost += _veto_cost(scenario, beta, solve)
     gains, costs = [solve.soft_value], [cost]
     level = solve.lagrangian(solve.formulation) if with_gradient else 0.0
     for step in _STEP * np.eye(len(coordinates)) if with_gradient else ():
         for sign in (1, -1):  # the other way, should a nearly absent photon number just drop out
             nearby, beta = setup(coordinates + sign * step)
             moved, rows, moved_cost = _pose(nearby, beta, prepared)
-            formulation = formulate(nearby, moved, rows)
+            formulation = formulate(
+                nearby, replace(moved, neighbours=solve.formulation.pulses.neighbours), rows
+            )
             if formulation.pulses.totals.shape == solve.formulation.pulses.totals.shape:
                 break
         gains.append(sign * (solve.lagrangian(formulation) - level) / _STEP)
-        costs.append(sign * (moved_cost - cost) / _STEP)
+        costs.append(sign * (moved_cost + _veto_cost(nearby, beta, solve) - cost) / _STEP)
     return Merit(np.array(gains), np.array(costs))
+
+
+def _veto_cost(scenario: Scenario, beta: float, solve: Solve) -> float:
+    """What a round pays for a dead time, at this solve's price of a charge."""
+    if not scenario.receiver.dead_time_ns:
+        return 0.0
+    with ctx.workprec(128):
+        kept = float(kept_and_leak(scenario, gather_evidence(scenario))[0])
+    order = 1 / (1 - beta) if scenario.finite else 1.0
+    return veto_cost(scenario, order, np.full(len(scenario.source.key_bases), kept), solve.charge_price)
 
 
 def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared, DataRows, float]:

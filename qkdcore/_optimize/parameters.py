@@ -24,15 +24,22 @@ class Parameter(NamedTuple):
             f"{self.section}.{'' if self.intensity is None else f'intensities.{self.intensity}.'}{self.name}"
         )
 
+    @property
+    def _is_of_intensities(self) -> bool:
+        return self.section == "source" and self.name != "attenuation_db"
+
     def _reaches(self, intensity: Intensity) -> bool:
         return intensity.name == self.intensity or (self.intensity is None and not intensity.has_own_basis)
 
     def _holders(self, scenario: Scenario) -> list[Any]:
-        if self.section == "source":
+        if self._is_of_intensities:
             return list(filter(self._reaches, scenario.source.intensities))
         return [getattr(scenario, self.section)]
 
     def applies_to(self, scenario: Scenario) -> bool:
+        if self.name == "attenuation_db":
+            source = scenario.source
+            return not (source.is_single_photon or any(each.mean_photons for each in source.intensities))
         return any(holder and getattr(holder, self.name) is not None for holder in self._holders(scenario))
 
     def read(self, scenario: Scenario) -> float:
@@ -57,7 +64,7 @@ class Parameter(NamedTuple):
             own = {"has_own_basis": True} if self.name == "key_basis_probability" and self.intensity else {}
             return replace(holder, **{self.name: value}, **own)
 
-        if self.section != "source":
+        if not self._is_of_intensities:
             return replace(scenario, **{self.section: changed(getattr(scenario, self.section))})
         intensities = tuple(
             changed(each) if self._reaches(each) else each for each in scenario.source.intensities

@@ -15,6 +15,7 @@ from qkdcore._input.scenario.rewriting import holds_scenario
 from qkdcore._model.scenario import Channel, Scenario
 from qkdcore._observations import observe
 from qkdcore._optimize.climb import Search
+from qkdcore._optimize.key_intensity import with_one_key_intensity
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
 from qkdcore._pipeline.advised import advised
 from qkdcore._pipeline.certify import Progress, run_scenario, silent
@@ -37,6 +38,7 @@ def _optimize(
             "Measured counts do not change with the parameters, so there is nothing to optimize. Describe "
             "the link under `channel` in place of `counts`."
         )
+    scenario, arranged = with_one_key_intensity(scenario)
     space = SearchSpace(scenario, scenario.free or default_free_keys(scenario))
     for parameter, free in zip(space.parameters, space.free, strict=True):
         if not parameter.applies_to(scenario):
@@ -76,7 +78,7 @@ def _optimize(
     if not result.key_rate:  # the parameters that came closest say best what is missing
         best, result = found[-1]
     result = replace(result, notes=list(dict.fromkeys([*scenario.notes, *result.notes])))
-    return best, space.values(best), result, start.key_rate if start else 0.0
+    return best, space.values(best) | arranged, result, start.key_rate if start else 0.0
 
 
 def best_settings(scenario: Scenario) -> tuple[Scenario, dict[str, float]]:
@@ -91,7 +93,7 @@ def optimize_and_store(
 ) -> OptimizedResult:
     if output is not None:
         holds_scenario(Path(output))  # before the search, so that a slip costs no work
-    best, parameters, result, start = _optimize(load_scenario(source), progress)
+    best, parameters, result, start = _optimize(load_scenario(source, to_optimize=True), progress)
     kept: list[Path] = []
     document = rewrite_scenario(source, parameters, output, on_keep=kept.append)
     written = load_scenario(document)
@@ -99,5 +101,5 @@ def optimize_and_store(
     if written != best or not result.key_rate:
         result = advised(lambda: run_scenario(written)).result
     notes = [f"{output} held an earlier scenario, which is kept as {path}." for path in kept]
-    result = replace(result, notes=[*result.notes, *notes])
+    result = replace(result, notes=list(dict.fromkeys([*best.notes, *result.notes, *notes])))
     return OptimizedResult(**vars(result), scenario=document, settings=parameters, start_key_rate=start)

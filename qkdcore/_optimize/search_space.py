@@ -17,9 +17,13 @@ _DEFAULT_RANGES = {
     "probability": (1e-4, 1.0),
     "key_basis_probability": (0.01, 0.999),
     "test_fraction": (0.0, 0.5),
+    "attenuation_db": (0.0, 40.0),
 }
 _EDGE = 1e-6  # how close the search comes to 0 and 1, where records vanish and take their gradient along
 _DIGITS = 4
+_DB = 10 / math.log(10)  # of a factor e
+_BRIGHT_SIGNAL = 0.5  # a customary start with a dimmer signal attenuates a listed source by as much
+_DECOY_BASIS = 0.2  # an intensity that makes no key serves mostly to test the check basis
 
 
 def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
@@ -34,13 +38,27 @@ def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
         if i.mean_photons and i is not weakest
     ]
     parameters += [Parameter("source", "probability", i.name) for i in intensities if len(intensities) > 1]
-    parameters += [Parameter("source", "key_basis_probability"), Parameter("finite", "test_fraction")]
+    apart = [i for i in intensities if i.has_own_basis or not i.makes_key]
+    if len(apart) < len(intensities):
+        parameters.append(Parameter("source", "key_basis_probability"))
+    parameters += [Parameter("source", "key_basis_probability", i.name) for i in apart]
+    parameters += [Parameter("source", "attenuation_db"), Parameter("finite", "test_fraction")]
     if scenario.receiver.scheme == "active":
         parameters.append(Parameter("receiver", "key_basis_probability"))
-    return tuple(FreeKey(s.key, *_DEFAULT_RANGES[s.name]) for s in parameters if s.applies_to(scenario))
+    return tuple(_default_key(each, scenario) for each in parameters if each.applies_to(scenario))
+
+
+def _default_key(parameter: Parameter, scenario: Scenario) -> FreeKey:
+    low, high = _DEFAULT_RANGES[parameter.name]
+    if scenario.finite and parameter.name == "key_basis_probability" and parameter.intensity:
+        # An intensity that is sent in one basis only may stay so.
+        low, high = min(low, parameter.read(scenario)), max(high, parameter.read(scenario))
+    return FreeKey(parameter.key, low, high)
 
 
 def _coordinate(name: str, value: float) -> float:
+    if name == "attenuation_db":
+        return value / _DB
     if name in ("mean_photons", "test_fraction"):
         return math.log(max(value, _EDGE))
     value = min(max(value, _EDGE), 1 - _EDGE)
@@ -48,6 +66,8 @@ def _coordinate(name: str, value: float) -> float:
 
 
 def _value(name: str, coordinate: float) -> float:
+    if name == "attenuation_db":
+        return coordinate * _DB
     return 1 / (1 + math.exp(-coordinate)) if name == "key_basis_probability" else math.exp(coordinate)
 
 
@@ -87,6 +107,7 @@ class SearchSpace:
             i.name
             for i in sorted(intensities, key=lambda i: (not i.makes_key, -sum(i.mean_photons or (1e9,))))
         ]
+        decoys = [i.name for i in intensities if not i.makes_key]
         values = []
         for parameter in self.parameters:
             rank = order.index(parameter.intensity) if parameter.intensity else 0
@@ -94,8 +115,9 @@ class SearchSpace:
                 "mean_photons": signal / fall**rank,
                 "probability": (1 - 1 / fall) / fall**rank,
                 "test_fraction": 0.0,
+                "attenuation_db": _DB * math.log(_BRIGHT_SIGNAL / signal),
             }
-            values.append(usual.get(parameter.name, basis))
+            values.append(usual.get(parameter.name, _DECOY_BASIS if parameter.intensity in decoys else basis))
         return self.coordinates(values)
 
     def with_sample(self, coordinates: Floats, fraction: float) -> Floats:
@@ -113,12 +135,17 @@ class SearchSpace:
                 shares[parameter] = value, max(free.low, _EDGE), free.high
                 continue
             if rounded:
-                value = 0.0 if parameter.name == "test_fraction" and value < 10 * _EDGE else _round(value)
-                value = min(max(value, free.low), free.high)
+                value = min(max(self._settable(parameter, value), free.low), free.high)
             scenario = parameter.write(scenario, value)
         for parameter, value in self._probabilities(shares, rounded).items():
             scenario = parameter.write(scenario, value)
         return with_rounds_for_key(scenario)
+
+    def _settable(self, parameter: Parameter, value: float) -> float:
+        """In a finite run, what is next to never done is not done. An endless run learns from it anyway."""
+        if self.start.finite and parameter.name in ("test_fraction", "key_basis_probability"):
+            return float(round(value)) if min(value, 1 - value) < 10 * _EDGE else _round(value)
+        return _round(value)
 
     def _probabilities(
         self, shares: dict[Parameter, tuple[float, float, float]], rounded: bool
