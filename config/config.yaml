@@ -173,3 +173,25 @@ studies:
       - {label: 10¹⁰ pulses, finite: {rounds: 1e10}}
       - {label: 10⁸ pulses, finite: {rounds: 1e8}}
     figure: {y_scale: log}
+
+  # Eve can inject up to about 1e20 photons a second before the fibre is damaged: 1e11 a round at 1 GHz.
+  # The isolation is all that they lose on their way to the encoder and back out.
+  isolation_distance:
+    title: Decoy-state laser at 1 GHz, key rate against distance and isolation, with 10¹¹ photons injected a round
+    source:
+      key_basis_probability: 0.8
+      clock_rate_hz: 1e9
+      intensities:  # Trojan light also shows the intensity, so only one of them may make key
+        signal: {mean_photons: 0.5, probability: 0.7}
+        decoy: {mean_photons: 0.15, probability: 0.2, makes_key: false}
+        weakest: {mean_photons: 0.0002, probability: 0.1, makes_key: false}
+    receiver: *biased
+    channel: *fibre
+    analysis: *realistic
+    sweep: *to_the_limit
+    curves:
+      - {label: perfect isolation}
+      - {label: "200 dB of isolation: 10⁻⁹ photons return", source: {side_channels: {trojan_photons: 1e-9}}}
+      - {label: "180 dB of isolation: 10⁻⁷ photons return", source: {side_channels: {trojan_photons: 1e-7}}}
+      - {label: "160 dB of isolation: 10⁻⁵ photons return", source: {side_channels: {trojan_photons: 1e-5}}}
+    figure: {y_scale: log}

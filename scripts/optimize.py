@@ -19,7 +19,9 @@ from qkdcore._workflow.planning.digests import digest
 def search(start: Scenario) -> dict[str, Any]:
     with one_blas_thread():
         best, settings = best_settings(start)
-    return {"settings": settings, "scenario": asdict(best)}
+    # Which intensity makes key is no number to plot. The scenario holds it, and a note says it.
+    numbers = {key: value for key, value in settings.items() if not isinstance(value, bool)}
+    return {"settings": numbers, "scenario": asdict(best)}
 
 
 def main(job: Job) -> None:

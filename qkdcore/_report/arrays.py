@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qkdcore._report.captions import summary
+from qkdcore._report.columns import HEALTH_FIELDS
 from qkdcore._report.csv_files import Row
 from qkdcore._report.quantities import result_quantity, swept_quantity
 from qkdcore._store.studies import Columns, write_study
@@ -15,7 +16,16 @@ _OF_A_RATE = (
     *("detection_probability", "certificate", "stage_file", "point"),
 )
 _IF_ANY = ("forecast_key_length", "renyi_order", "bits_per_second")
-_OF_A_RUN = ("key_length", "status", "key_rate", "rounds", "key_rounds", "leak", "certificate")
+_OF_A_RUN = (
+    "key_length",
+    "status",
+    "key_rate",
+    "rounds",
+    "key_rounds",
+    "leak",
+    "certificate",
+    *HEALTH_FIELDS,
+)
 
 
 def write_arrays(path: Path, study: Study, rows: Sequence[Row], assumed: Mapping[str, str]) -> None:

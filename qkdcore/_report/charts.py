@@ -79,7 +79,7 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
             title = ", ".join(filter(None, (curve.panel, label)))
             for key in dict.fromkeys(key for each in with_key for key in each.settings):
                 found = [each for each in with_key if key in each.settings]
-                panel = f"Best {'intensities' if key.endswith('mean_photons') else 'probabilities'}: {title}"
+                panel = f"Best {_parameter_kind(key)}: {title}"
                 parameters.append(series(_parameter_label(key), panel, found, partial(_parameter, key)))
     finite = [bool(scenario.finite) for scenario in study.scenarios]
     labels = [
@@ -117,6 +117,12 @@ def _squashing_rate(rated: Rated) -> float:
 
 def _parameter(key: str, rated: Rated) -> float:
     return rated.settings[key]
+
+
+def _parameter_kind(key: str) -> str:
+    if key == "source.attenuation_db":
+        return "attenuation"
+    return "intensities" if "mean_photons" in key.split(".") else "probabilities"
 
 
 def _parameter_label(key: str) -> str:

@@ -16,6 +16,11 @@ LENGTH_FIELDS = (
     *("key_length", "certified", "key_rate", "bits_per_second", "rounds", "key_rounds"),
     *("renyi_order", "secrecy", "correctness", "notes", "assumptions"),
 )
+# How a run compares with what its plan expects.
+HEALTH_FIELDS = (
+    *("forecast_length", "stale", "replanning_gain"),
+    *("error_rate", "check_error_rate", "detection_probability"),
+)
 # New columns go at the end, as users' spreadsheets count on the places of the others.
 RATE_COLUMNS = (
     *("study", "panel", "curve", "sweep_parameter", "sweep_value"),
@@ -39,9 +44,12 @@ RATE_COLUMNS = (
     *("receiver.outputs", "receiver.efficiency_range", "receiver.hold_off_ns"),
     *("receiver.afterpulse_probability", "channel.file", "channel.time_range", "channel.duration_s"),
     *("finite.max_rounds", "finite.frame_rounds", "finite.key_rounds"),
+    *("source.side_channels.state", "source.side_channels.intensity", "source.side_channels.trojan_photons"),
+    *("source.phase_randomness", "source.patterning", "source.memory_rounds", "source.attenuation_db"),
+    *("receiver.dead_time_ns", "receiver.swap_detectors"),
 )
 MINIMA_COLUMNS = ("study", "panel", "curve", "witness", "photons", "minimum")
 RUN_COLUMNS = (
     *("study", "run", "key_length", "status", "reason", "leak", *LENGTH_FIELDS),
-    *("certificate", "plan", "plan_sha256", "run_sha256", "warnings"),
+    *("certificate", "plan", "plan_sha256", "run_sha256", "warnings", *HEALTH_FIELDS),
 )

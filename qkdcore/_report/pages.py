@@ -146,7 +146,7 @@ def _best_parameters(row: Row) -> str:
 
 
 def _rate_cells(row: Row, rated: Rated) -> dict[str, str]:
-    rate, errors, length = row.get("key_rate"), row.get("error_rate"), row["forecast_key_length"]
+    rate, length = row.get("key_rate"), row["forecast_key_length"]
     status = [str(row["status"]).replace("_", " ")]
     if row["forecast"]:
         status.append("a forecast")
@@ -159,7 +159,7 @@ def _rate_cells(row: Row, rated: Rated) -> dict[str, str]:
         "Key rate, at least (bits per round)": at_least(rate) if isinstance(rate, float) else "no rate",
         "Key length, a forecast (bits)": "" if length is None else f"{length:,}",
         "Status": ", ".join(status),
-        "Error rate": f"{errors:.3%}" if isinstance(errors, float) else "",
+        "Error rate": _percent(row.get("error_rate")),
         "Certificate": Path(rated.certificate).name,
     }
 
@@ -171,7 +171,10 @@ def _run_cells(row: Row) -> dict[str, str]:
     return {
         "Run": str(row["run"]),
         "Key length (bits)": whole("key_length") or "no length",
-        "Status": str(row["status"]).replace("_", " "),
+        "Status": str(row["status"]).replace("_", " ") + (", plan is stale" if row.get("stale") else ""),
+        "Forecast (bits)": whole("forecast_length"),
+        "Error rate": _percent(row.get("error_rate")),
+        "Check-basis error rate": _percent(row.get("check_error_rate")),
         "Key rounds": whole("key_rounds"),
         "Leak (bits)": whole("leak"),
         "Plan": Path(str(row["certificate"])).name,
@@ -185,6 +188,10 @@ def _minimum_cells(row: Row) -> dict[str, str]:
         "Photons": str(row["photons"]),
         "Least probability": at_least(float(str(row["minimum"]))),
     }
+
+
+def _percent(share: object) -> str:
+    return f"{share:.3%}" if isinstance(share, float) else ""
 
 
 def _unbroken(text: str) -> str:

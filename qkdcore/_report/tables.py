@@ -8,14 +8,18 @@ from qkdcore._caveats.assumptions import assumptions
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.presets import IDEAL_OPTICS
-from qkdcore._model.scenario import Analysis, Channel, Finite, Receiver, Source
-from qkdcore._report.columns import LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS, RESULT_FIELDS
+from qkdcore._model.scenario import ALICE_STATES, Analysis, Channel, Finite, Receiver, Source
+from qkdcore._report.columns import HEALTH_FIELDS, LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS, RESULT_FIELDS
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store.stages import Failure
 from qkdcore._study import Curve, Point, Rated, Scored, Study
 
 _MOST_LISTED_MODES = 16
+_PLAIN_SOURCE_KEYS = (
+    *("state_tolerance_deg", "clock_rate_hz", "attenuation_db"),
+    *("phase_randomness", "patterning", "memory_rounds"),
+)
 _FAILURES = {InputError.exit_status: "refused", InconsistentDataError.exit_status: "inconsistent"}
 
 
@@ -41,7 +45,7 @@ def minima_rows(study: Study, curves: Sequence[dict[int, float]]) -> list[Row]:
 def run_rows(study: Study, lengths: Sequence[Scored]) -> list[Row]:
     return [
         {"study": study.name, "run": Path(each.run.file).name, "leak": each.run.leak}
-        | _status_cells(each.result, (*LENGTH_FIELDS, "warnings"))
+        | _status_cells(each.result, (*LENGTH_FIELDS, *HEALTH_FIELDS, "warnings"))
         | {"certificate": each.plan, "plan": each.run.plan}
         | {"plan_sha256": each.run.plan_sha256, "run_sha256": each.run.sha256}
         for each in lengths
@@ -115,16 +119,18 @@ def _source_cells(source: Source) -> Row:
         "source.states": dict(zip(source.states, map(_polarization, source.polarizations), strict=True)),
         "source.state_probabilities": dict(zip(source.states, source.state_probabilities, strict=False))
         or None,
-        "source.state_tolerance_deg": source.state_tolerance_deg,
         "source.key_bases": "both" if source.both_bases else "one",
-        "source.clock_rate_hz": source.clock_rate_hz,
+        "source.side_channels.state": source.state_leak,
+        "source.side_channels.intensity": source.intensity_leak,
+        "source.side_channels.trojan_photons": source.trojan_photons,
+        **{f"source.{key}": getattr(source, key) for key in _PLAIN_SOURCE_KEYS},
     }
     for each in () if source.is_single_photon else source.intensities:
         keys = {
             "mean_photons": each.mean_photons and _one_or_each(source.states, each.mean_photons),
             "photon_numbers": each.photon_numbers,
-            **{key: getattr(each, key) for key in ("probability", "key_basis_probability", "tolerance")},
-            "makes_key": each.makes_key,
+            "tolerance": (0.0, *each.number_tolerances) if each.number_tolerances else each.tolerance,
+            **{key: getattr(each, key) for key in ("probability", "key_basis_probability", "makes_key")},
         }
         cells |= {f"source.intensities.{each.name}.{k}": v for k, v in keys.items() if v is not None}
     return cells
@@ -132,18 +138,17 @@ def _source_cells(source: Source) -> Row:
 
 def _receiver_cells(curve: Curve, point: Point) -> Row:
     receiver, table = point.scenario.receiver, curve.tables("receiver.efficiency")
-    detectors = receiver.detector_names
     efficiency: object = table or "listed in the config"
     if not table and len(receiver.modes) <= _MOST_LISTED_MODES:
-        efficiency = dict(zip(detectors, zip(*receiver.modes, strict=True), strict=True))
+        efficiency = dict(zip(receiver.column_names, zip(*receiver.modes, strict=True), strict=True))
     plain = ("scheme", "efficiency_tolerance", "dark_count_tolerance", "between_modes", "efficiency_range")
-    timing = ("hold_off_ns", "afterpulse_probability")
+    timing = ("hold_off_ns", "dead_time_ns", "afterpulse_probability")
     return {
         **{f"receiver.{key}": getattr(receiver, key) for key in (*plain, *timing)},
         **{f"receiver.{key}": value for key, value in _layout_cells(receiver).items()},
         "receiver.modes": len(receiver.modes),
         "receiver.efficiency": efficiency,
-        "receiver.dark_count": _one_or_each(detectors, receiver.dark_count),
+        "receiver.dark_count": _one_or_each(receiver.detector_names, receiver.dark_count),
         **{f"parameters.{name}": value for name, value in point.parameters.items()},
     }
 
@@ -158,10 +163,12 @@ def _layout_cells(receiver: Receiver) -> Row:
     if receiver.scheme == "time_bin":
         return {"monitor_share": receiver.monitor_share, "monitor_ports": receiver.monitor_ports}
     cells: Row = {"key_basis_probability": receiver.key_basis_probability}
+    if receiver.scheme == "active":
+        cells["swap_detectors"] = receiver.swap_detectors
     if receiver.unknown_optics:
         cells["optics"] = "unknown"
     elif receiver.optics != IDEAL_OPTICS:
-        cells["optics"] = {each.name: _polarization(each.sees) for each in receiver.layout.outputs}
+        cells["optics"] = dict(zip(ALICE_STATES, map(_polarization, receiver.optics), strict=True))
     return cells
 
 

@@ -13,10 +13,20 @@ from qkdcore._analysis.cost import Cost, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._caveats.outline import cover_name
 from qkdcore._model.optics import Optics
-from qkdcore._model.scenario import Analysis, Channel, Scenario
+from qkdcore._model.scenario import Analysis, Channel, Scenario, Source
 from qkdcore._study import Curve
 
 Tasks = dict[str, Any]
+
+# What Eve learns by these changes no click.
+_UNSEEN_FLAWS = (
+    "state_leak",
+    "intensity_leak",
+    "trojan_photons",
+    "phase_randomness",
+    "patterning",
+    "memory_rounds",
+)
 
 _plan = lru_cache(4096)(plan_relaxations)
 _cost = lru_cache(4096)(lambda scenario: estimate_cost(scenario, _plan(scenario)))
@@ -52,7 +62,10 @@ def method_of(scenario: Scenario) -> Analysis:
 def experiment_of(scenario: Scenario) -> Scenario:
     """The part of the scenario that observations depend on."""
     receiver = replace(scenario.receiver, mode_labels=(), detector_labels=())
-    return replace(scenario, receiver=receiver, analysis=Analysis(), free=(), notes=(), warnings=(), about=())
+    source = scenario.source
+    if not source.is_single_photon:  # else a flaw decides whether this is the paper's case, which shows more
+        source = replace(source, **{name: getattr(Source, name) for name in _UNSEEN_FLAWS})
+    return Scenario(receiver, scenario.data, source=source, finite=scenario.finite)
 
 
 def povm(curve: Curve) -> Tasks:

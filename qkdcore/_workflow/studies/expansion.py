@@ -10,6 +10,7 @@ from qkdcore._analysis.choice import responding_modes
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
+from qkdcore._input.scenario.source_section import SideChannelsSection
 from qkdcore._input.text import PathLike, printable, quoted
 from qkdcore._limits import eigenvalue_work
 from qkdcore._model.scenario import Channel, Receiver, Scenario
@@ -38,7 +39,7 @@ _NESTED_KEYS = (
 _NO_NUMBERS = {
     *TEXT_KEYS,
     *("efficiency", "between_modes", "intensities", "states", "state_probabilities"),
-    *("optics", "outputs", "settings"),
+    *("side_channels", "optics", "outputs", "settings", "swap_detectors"),
 }
 _NUMERIC_KEYS = [
     f"{name}.{key}"
@@ -47,6 +48,7 @@ _NUMERIC_KEYS = [
     if key not in _NO_NUMBERS
 ]
 _NUMERIC_KEYS += [f"{key}.{end}" for key in WINDOW_KEYS for end in ("from", "to")]
+_NUMERIC_KEYS += [f"source.side_channels.{key}" for key in SideChannelsSection.model_fields]
 _LOSS_KEYS = {f"channel.{key}" for key in LOSS_KEYS}
 
 
@@ -149,6 +151,8 @@ def _check_minima(receiver: Receiver, witness: str, photons: int) -> None:
 def _check_not_fixed(curve: config.Curve, swept: set[str], at: str) -> None:
     sections = curve.sections()
     own = {*curve.parameters, *(f"{name}.{key}" for name, keys in sections.items() for key in keys or ())}
+    if isinstance(side_channels := sections.get("source", {}).get("side_channels"), dict):
+        own |= {f"source.side_channels.{key}" for key in side_channels}
     if own & _LOSS_KEYS:
         own |= _LOSS_KEYS
     if sections.get("finite") is False:

@@ -29,6 +29,7 @@ _PARTS_OF_ONE = ("angle_deg", "ellipticity_deg", "extinction_db")
 _UNWRITTEN: dict[str, Any] = {
     "source.states": {name: NAMED[name].angle_deg for name in LETTERED_STATES},
     "source.state_probabilities": {},
+    "source.side_channels": {},
     "receiver.optics": {},
 }
 
@@ -43,8 +44,14 @@ def overlay(layers: Iterable[dict[str, Any]]) -> Sections:
             if name == "about":  # its headings are free text, and so have no rivals
                 merged[name] = inherited | keys
             elif keys is not False:
-                merged[name] = _still_applying(inherited, keys) | keys
+                merged[name] = _still_applying(inherited, keys) | keys | _side_channels(inherited, keys)
     return merged
+
+
+def _side_channels(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """To state one of them must not drop another, which would raise the rate unseen."""
+    earlier, later = inherited.get("side_channels"), own.get("side_channels")
+    return {"side_channels": earlier | later} if isinstance(earlier, dict) and isinstance(later, dict) else {}
 
 
 def _without_rivals(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -92,10 +99,8 @@ def load_point(curve: Curve, swept: dict[str, float]) -> Point:
         }
         for name, keys in sections.items()
     }
-    loaded, window = (
-        load_scenario(scenario, Path(curve.folder)),
-        scenario.get("channel", {}).get("time_range"),
-    )
+    loaded = load_scenario(scenario, Path(curve.folder), to_optimize=curve.optimizes)
+    window = scenario.get("channel", {}).get("time_range")
     return Point(loaded, used, swept, tuple(window) if isinstance(window, list) else None)
 
 
