@@ -54,6 +54,59 @@ def sandwiched(states, order):
     return sum((_spectrum(side @ each @ side)[0] ** order).sum() for each in states)
 
 
+def best_isometry(rng, inputs, linears, key_maps, stakes, order, steps, scale=None):
+    """For each block, F[what is sent, Bob's state, Eve's state], which together make the most of
+
+        Σ_blocks Tr F†(linear)F + Σ stake × (Eve's guessing − 1, in the rounds that its key map keeps).
+
+    That is concave in the state FF†, so F has no false peak. `scale` is the weight of the rounds that matter.
+    """
+    sizes = [len(each) for each in linears]
+    groups = {size: [b for b, each in enumerate(sizes) if each == size] for size in sorted(set(sizes))}
+    stacks = []
+    for members in groups.values():
+        maps = np.array([key_maps[b] for b in members]).swapaxes(0, 1)
+        linear = np.array([linears[b] for b in members])
+        stacks.append((linear - np.tensordot(stakes, _dagger(maps) @ maps, 1), maps))
+    ends = np.cumsum([len(members) * size**2 for size, members in groups.items()])
+    unit = (order - 1) * LN2 * (scale or stakes.sum())
+
+    def unpack(flat):
+        parts = zip(np.split(flat.view(complex), ends[:-1]), groups, strict=True)
+        free = [part.reshape(-1, inputs, size**2 // inputs) for part, size in parts]
+        marginal = _spectrum(sum((each @ _dagger(each)).sum(axis=0) for each in free))
+        return free, marginal, marginal[1] * marginal[0] ** -0.5 @ _dagger(marginal[1])
+
+    def loss(flat):
+        free, marginal, whitener = unpack(flat)
+        total, slopes = 0.0, []
+        for each, size, (linear, maps) in zip(free, groups, stacks, strict=True):
+            attack = (whitener @ each).reshape(-1, size, size)
+            slope = linear @ attack
+            total += np.vdot(attack, slope).real
+            for stake, key_map in zip(stakes, maps, strict=True):
+                kept = key_map @ attack
+                guessing, gradient = _guessing(kept @ _dagger(kept), order)
+                total += stake * guessing
+                slope += stake * _dagger(key_map) @ gradient @ kept
+            slopes.append(slope.reshape(each.shape))
+        pull = sum((slope @ _dagger(each)).sum(axis=0) for slope, each in zip(slopes, free, strict=True))
+        pull = _power_derivative(*marginal, -0.5, pull + _dagger(pull))
+        gradient = [
+            (whitener @ slope + pull @ each).ravel() for slope, each in zip(slopes, free, strict=True)
+        ]
+        return -total / unit, -2 * np.concatenate(gradient).view(float) / unit
+
+    start = rng.normal(size=2 * ends[-1]) / np.sqrt(ends[-1])
+    options = {"maxiter": steps, "ftol": 1e-13, "gtol": 1e-9, "maxcor": 20}
+    free, _, whitener = unpack(minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x)
+    attack = [None] * len(sizes)
+    for (size, members), stack in zip(groups.items(), free, strict=True):
+        for b, each in zip(members, whitener @ stack, strict=True):
+            attack[b] = each.reshape(inputs, size // inputs, size)
+    return attack
+
+
 @dataclass
 class Block:
     povm: np.ndarray
@@ -86,11 +139,12 @@ class Game:
         for basis in range(alice.key_bases):
             self.hidden[2 * basis : 2 * basis + 2] = bob.kept[basis] * (1 - self.test_fraction)
         named = [self.scores[name] for name in alice.photon_numbers]
-        keys = np.array([[each["key"], each.get("key_X", 0)] for each in named])
+        keys = np.array([[each.get("key", 0), each.get("key_X", 0)] for each in named])
         self.key_gains = 2 ** (self.beta * keys)
         disclosed = np.array([[self._gains(each, x) for x in alice.kets] for each in named])
         of_key = self.key_gains[:, np.minimum(np.arange(len(self.kets)) // 2, 1), None]
-        gains = self.hidden * of_key + (1 - self.hidden) * disclosed
+        hidden = np.multiply.outer(alice.makes_key, self.hidden)
+        gains = hidden * of_key + (1 - hidden) * disclosed
 
         # Only a round that leaves no charge is secret. Slots hidden by a first click may leave one too.
         avalanches = np.array([sum(map(self._later_slots, seen)) for _, seen in bob.outcomes])
@@ -109,10 +163,11 @@ class Game:
         cells = {name: 2 ** (self.beta * score) for name, score in scores[basis].items()}
         gains = {state: cells["correct"], own.replace(state, ""): cells["error"]}
         gains[own] = sum(gains.values()) / 2
-        for name in self.bob.names:
+        names = [name.replace("s", "") for name in self.bob.names]  # with the detectors swapped or not
+        for name in names:
             if len(name) > 1 and name not in gains and not name.startswith("none"):
                 gains[name] = cells.get("double" if name in ("HV", "DA") else "cross", cells["other"])
-        return [gains.get(name, cells["other"]) for name in self.bob.names]
+        return [gains.get(name, cells["other"]) for name in names]
 
     def _choices(self):
         """Every way to pick one outcome in each of Bob's settings, as a distribution."""
@@ -127,6 +182,17 @@ class Game:
             blocks += [Block(choice[:, None, None], is_stray=True) for choice in self._choices()]
         return blocks
 
+    def dictating_blocks(self):
+        """With which Eve picks any clicks in each setting, before the dark counts."""
+        bob = self.bob
+        dark = [bob.with_dark_counts(setting, {seen: np.ones(1)})[:, 0] for setting, seen in bob.outcomes]
+        return [Block((choice @ dark)[:, None, None]) for choice in self._choices()] + self._memory_blocks()
+
+    def kept_root(self, block, basis):
+        """The root of Bob's operator for a secret round."""
+        secret = self.hidden[2 * basis] * self.uncharged * (not block.is_stray)
+        return _power(np.tensordot(secret, block.povm, 1), 0.5)
+
     def _linear(self, block):
         """The operator whose mean is what one photon adds to Σ_c P(c) 2^(β s(c))."""
         gains = np.tensordot(self.numbers[:, 1], self.gains, 1) / self.charge_gain**block.is_stray
@@ -139,16 +205,15 @@ class Game:
         maps = []
         for basis in range(self.alice.key_bases):
             own = slice(2 * basis, 2 * basis + 2)
-            kept = np.tensordot(self.hidden[2 * basis] * self.uncharged * (not block.is_stray), block.povm, 1)
             shares = self.alice.sending[0, own] / self.alice.sending[0, own].sum()
-            maps.append(np.kron(np.sqrt(shares)[:, None] * self.kets[own], _power(kept, 0.5)))
+            maps.append(np.kron(np.sqrt(shares)[:, None] * self.kets[own], self.kept_root(block, basis)))
         return np.array(maps)
 
     def _key_weights(self, photons):
         """[i, basis]: the chance of sending so many photons in that basis."""
         bases = range(self.alice.key_bases)
         chances = np.array([self.alice.sending[:, 2 * basis : 2 * basis + 2].sum(axis=1) for basis in bases])
-        return chances.T * self.numbers[:, photons, None]
+        return (chances * self.numbers[:, photons] * self.alice.makes_key).T
 
     def _stakes(self, photons):
         """[basis]: what Σ P̃ 2^(βs) gains for each unit of Eve's guessing, to first order."""
@@ -157,54 +222,11 @@ class Game:
         ) / self.order
 
     def search(self, rng, steps=300):
-        """The best attack on one photon. The problem is concave in the state FF†, so F has no false peak."""
-        sizes = [2 * block.povm.shape[1] for block in self.blocks]
-        groups = {size: [b for b, each in enumerate(sizes) if each == size] for size in sorted(set(sizes))}
-        stakes, stacks = self._stakes(1), []
+        """The best attack on one photon."""
         offset = self.numbers[:, 1] @ self.alice.sending.sum(axis=1) / 2  # the same for every attack
-        for size, members in groups.items():
-            maps = np.array([self._key_maps(self.blocks[b]) for b in members]).swapaxes(0, 1)
-            linear = np.array([self._linear(self.blocks[b]) for b in members]) - offset * np.eye(size)
-            stacks.append((linear - np.tensordot(stakes, _dagger(maps) @ maps, 1), maps))
-        ends = np.cumsum([len(members) * size**2 for size, members in groups.items()])
-        unit = self.beta * LN2 * stakes.sum() * self.order
-
-        def unpack(flat):
-            parts = zip(np.split(flat.view(complex), ends[:-1]), groups, strict=True)
-            free = [part.reshape(-1, 2, size**2 // 2) for part, size in parts]
-            marginal = _spectrum(sum((each @ _dagger(each)).sum(axis=0) for each in free))
-            return free, marginal, marginal[1] * marginal[0] ** -0.5 @ _dagger(marginal[1])
-
-        def loss(flat):
-            free, marginal, whitener = unpack(flat)
-            total, slopes = 0.0, []
-            for each, size, (linear, maps) in zip(free, groups, stacks, strict=True):
-                attack = (whitener @ each).reshape(-1, size, size)
-                slope = linear @ attack
-                total += np.vdot(attack, slope).real
-                for stake, key_map in zip(stakes, maps, strict=True):
-                    kept = key_map @ attack
-                    guessing, gradient = _guessing(kept @ _dagger(kept), self.order)
-                    total, slope = (
-                        total + stake * guessing,
-                        slope + stake * _dagger(key_map) @ gradient @ kept,
-                    )
-                slopes.append(slope.reshape(each.shape))
-            pull = sum((slope @ _dagger(each)).sum(axis=0) for slope, each in zip(slopes, free, strict=True))
-            pull = _power_derivative(*marginal, -0.5, pull + _dagger(pull))
-            gradient = [
-                (whitener @ slope + pull @ each).ravel() for slope, each in zip(slopes, free, strict=True)
-            ]
-            return -total / unit, -2 * np.concatenate(gradient).view(float) / unit
-
-        start = rng.normal(size=2 * ends[-1]) / np.sqrt(ends[-1])
-        options = {"maxiter": steps, "ftol": 1e-13, "gtol": 1e-9, "maxcor": 20}
-        free, _, whitener = unpack(minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x)
-        attack = [None] * len(sizes)
-        for (size, members), stack in zip(groups.items(), free, strict=True):
-            for b, each in zip(members, whitener @ stack, strict=True):
-                attack[b] = each.reshape(2, size // 2, size)
-        return attack
+        linears = [each - offset * np.eye(len(each)) for each in map(self._linear, self.blocks)]
+        key_maps = [self._key_maps(block) for block in self.blocks]
+        return best_isometry(rng, 2, linears, key_maps, self._stakes(1), self.order, steps)
 
     def _received(self, attack):
         """For each block, [x, Bob's state, Eve's state]."""
@@ -240,15 +262,18 @@ class Game:
 
     def _other_pulses(self):
         """Their best. Eve picks any clicks in each setting, and of an empty pulse she knows no bit."""
-        bob, total = self.bob, 0.0
-        secret = np.zeros(len(bob.names))
+        secret = np.zeros(len(self.bob.names))
         for basis, stake in enumerate(self._stakes(0)):
             shares = self.alice.sending[0, 2 * basis : 2 * basis + 2]
             unknown = 1 - ((shares / shares.sum()) ** self.order).sum()
             secret += stake * unknown * self.hidden[2 * basis] * self.uncharged
         by_number = np.tensordot(self.numbers.T, self.gains, 1)  # [m, x, o]
-        plain = np.array([by_number[0].sum(axis=0), *by_number[2:].reshape(-1, len(bob.names))])
-        lit = plain - np.eye(len(plain))[0][:, None] * secret
+        plain = np.array([by_number[0].sum(axis=0), *by_number[2:].reshape(-1, len(secret))])
+        return self.best_clicks(plain, plain - np.eye(len(plain))[0][:, None] * secret)
+
+    def best_clicks(self, plain, lit):
+        """For pulses that Eve tells apart, with the gains [pulse, o]. If light decides, they are `lit`."""
+        bob, total = self.bob, 0.0
         for setting, chance in bob.settings.items():
             own = [o for o, outcome in enumerate(bob.outcomes) if outcome[0] == setting]
             options = [

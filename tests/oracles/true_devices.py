@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import poisson
+from scipy.stats import binom, poisson
 
 PAULI = np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
 AXES = dict(zip("HDRVAL", [*np.eye(3), *-np.eye(3)], strict=True))
@@ -128,6 +128,18 @@ def bb84_receiver(scheme, operators, z, dark_count):
     return Bob(outputs, dark_count=dark_count, joiner="")
 
 
+def swapping(bob):
+    """An active receiver whose two detectors change places in half of the rounds."""
+    swapped = []
+    for d, output in enumerate(bob.outputs):
+        other = bob.outputs[d ^ 1]
+        ratio = np.trace(other.operators, axis1=1, axis2=2) / np.trace(output.operators, axis1=1, axis2=2)
+        operators = output.operators * ratio[:, None, None]
+        swapped.append(Output(f"{output.name}s", f"{output.setting}s", other.detector, output.key, operators))
+    settings = {name + suffix: chance / 2 for suffix in ("", "s") for name, chance in bob.settings.items()}
+    return Bob([*bob.outputs, *swapped], settings, bob.dark_count, bob.joiner)
+
+
 def stated_receiver(section):
     """The receiver that a scenario's section describes, whose polarizations are names or Stokes vectors."""
     efficiency = {name: np.atleast_1d(row)[:, None, None] for name, row in section["efficiency"].items()}
@@ -138,14 +150,17 @@ def stated_receiver(section):
         operators = [
             row * projector(stokes_of(optics.get(name, name))) for name, row in zip("HVDA", rows, strict=True)
         ]
-        return bb84_receiver(section["scheme"], operators, section["key_basis_probability"], dark_count)
+        bob = bb84_receiver(section["scheme"], operators, section["key_basis_probability"], dark_count)
+        return swapping(bob) if section.get("swap_detectors") else bob
     outputs = [
         Output(
             name,
             each.get("setting", ""),
             detector := each.get("detector", name),
             each.get("key", False),
-            each.get("share", 1) * efficiency[detector] * projector(stokes_of(each["sees"])),
+            each.get("share", 1)
+            * efficiency[name if name in efficiency else detector]
+            * projector(stokes_of(each["sees"])),
         )
         for name, each in section["outputs"].items()
     ]
@@ -162,6 +177,15 @@ class Alice:
     sending: np.ndarray  # [intensity, state]
     photon_numbers: dict  # intensity → P(m)
     key_bases: int
+    makes_key: np.ndarray  # [intensity]
+
+
+def _photon_numbers(intensity, attenuation_db):
+    photons = np.arange(MOST_SENT)
+    if "mean_photons" in intensity:
+        return poisson.pmf(photons, intensity["mean_photons"])
+    emitted = intensity.get("photon_numbers", [0, 1])
+    return binom.pmf(photons[:, None], range(len(emitted)), 10 ** (-attenuation_db / 10)) @ emitted
 
 
 def stated_source(section, true_stokes=None):
@@ -169,13 +193,10 @@ def stated_source(section, true_stokes=None):
     intensities, z = section.get("intensities", {"single": {}}), section["key_basis_probability"]
     checks, uneven = len(stokes) - 2, section.get("state_probabilities", {})
     states = [uneven.get(x, 0.5) * z if x in "HV" else uneven.get(x, 1 / checks) * (1 - z) for x in stokes]
-    photons = np.arange(MOST_SENT)
     return Alice(
         {name: ket(each) for name, each in stokes.items()},
         np.outer([each.get("probability", 1) for each in intensities.values()], states),
-        {
-            name: poisson.pmf(photons, each["mean_photons"]) if each else 1.0 * (photons == 1)
-            for name, each in intensities.items()
-        },
+        {name: _photon_numbers(each, section.get("attenuation_db", 0)) for name, each in intensities.items()},
         2 if section.get("key_bases") == "both" else 1,
+        np.array([each.get("makes_key", True) for each in intensities.values()]),
     )

@@ -6,14 +6,12 @@ A plan's premise is Σ_c P̃(c) 2^(βs(c)) ≤ 1. Its excess is that sum less 1,
 from copy import deepcopy
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pytest
 
 import qkdcore
 from tests.oracles import fock
-from tests.oracles.best_attacks import Game
-from tests.oracles.true_devices import stated_receiver, stated_source
+from tests.oracles.true_devices import stated_receiver
 from tests.support.cases import with_counts
 from tests.support.drawn_devices import (
     LASER,
@@ -25,51 +23,17 @@ from tests.support.drawn_devices import (
     true_receiver,
     true_source,
 )
-from tests.support.sampled_counts import draw_run, sift, write_run
+from tests.support.games import (
+    ROUNDING,
+    STEPS,
+    assert_holds_narrowly,
+    best_excess,
+    planned,
+    with_key_scores_raised,
+)
+from tests.support.sampled_counts import write_run
 
-ROUNDING = 1e-11
-STEPS = 100
 slow = pytest.mark.slow
-
-
-def planned(scenario, folder, sifted_with_witness=None):
-    """The plan's game on the stated devices, and the secret bits per round that it forecasts."""
-    receiver, is_sifted, given = scenario["receiver"], sifted_with_witness is not None, scenario
-    if is_sifted:
-        earlier = sift(draw_run(scenario, scenario["finite"]["rounds"], seed=0), sifted_with_witness)
-        given = with_counts(scenario, write_run(folder / "earlier.csv", earlier))
-    plan = qkdcore.key_rate(given, certificate=folder / "plan.h5")
-    assert plan.privacy_amplification > 0.005
-    with h5py.File(folder / "plan.h5") as file:
-        charge_price = file["multiplier_charge"][0] if "afterpulse_probability" in receiver else 0.0
-    game = Game(
-        stated_source(scenario["source"]),
-        stated_receiver(receiver),
-        plan.scores,
-        plan.renyi_order,
-        test_fraction=scenario["finite"].get("test_fraction", 0.0),
-        holds_off="hold_off_ns" in receiver,
-        afterpulse_probability=receiver.get("afterpulse_probability", 0.0),
-        charge_price=charge_price,
-        sifted=is_sifted,
-    )
-    return game, plan.privacy_amplification
-
-
-def best_excess(game, rng):
-    return game.excess(game.search(rng, STEPS))
-
-
-def with_key_scores_raised(game, bits):
-    scores = deepcopy(game.scores)
-    for named in scores.values():
-        named.update({name: named[name] + bits for name in ("key", "key_X") if name in named})
-    return replace(game, scores=scores)
-
-
-def assert_holds_narrowly(game, rng, bits=0.02):
-    """A search that missed the best attack would not notice a few hundredths of a bit for each key round."""
-    assert best_excess(game, rng) < ROUNDING < best_excess(with_key_scores_raised(game, bits), rng)
 
 
 @pytest.mark.parametrize("scheme", ["active", "passive"])
@@ -243,3 +207,52 @@ def test_the_premise_holds_where_flaws_combine(kind, source, receiver, tmp_path)
         bob = any_optics(rng, section, degrees) if is_unknown else true_receiver(rng, section)
         excesses.append(best_excess(replace(game, alice=true_source(rng, scenario["source"]), bob=bob), rng))
     assert -0.1 * secret < max(excesses) < ROUNDING
+
+
+@pytest.mark.parametrize("kind", ["active", pytest.param("slots", marks=slow)])
+def test_a_column_for_each_output_keeps_its_plan_and_breaks_one_for_shared_columns(kind, tmp_path):
+    """In one mode the key arm's outputs are 10% brighter than their detectors' columns say, and the others
+    10% dimmer. In the other mode it is the reverse."""
+    rng = np.random.default_rng(8)
+    shared = preset(rng, kind, modes=1) if kind == "active" else custom(rng, kind, modes=1)
+    outputs = stated_receiver(shared).outputs
+    signs = {o.name: 1 if o.name in ("H", "V", "early", "mid") else -1 for o in outputs}
+    table = {
+        o.name: (shared["efficiency"][o.detector][0] * (1 + signs[o.name] * np.array([0.1, -0.1]))).tolist()
+        for o in outputs
+    }
+    game, _ = planned(scenario_of(shared | {"efficiency": table}), tmp_path)
+    assert_holds_narrowly(game, rng)
+
+    ignorant, secret = planned(scenario_of(shared), tmp_path)
+    assert best_excess(replace(ignorant, bob=game.bob), rng) > 0.002 * secret
+
+
+SWAPPING = {
+    "scheme": "active",
+    "efficiency": {"H/D": [0.8, 0.3], "V/A": [0.3, 0.8]},
+    "key_basis_probability": 0.6,
+    "dark_count": 1e-3,
+    "swap_detectors": True,
+}
+
+
+@pytest.mark.parametrize(
+    ("receiver", "source", "sifted_with_witness"),
+    [
+        ({}, {}, None),
+        pytest.param({"afterpulse_probability": 0.01}, {}, None, marks=slow),
+        pytest.param({}, {"intensities": LASER}, False, marks=slow),
+    ],
+)
+def test_swapped_detectors_keep_their_plan_and_fixed_ones_break_it(
+    receiver, source, sifted_with_witness, tmp_path
+):
+    rng = np.random.default_rng(9)
+    game, secret = planned(scenario_of(SWAPPING | receiver, **source), tmp_path, sifted_with_witness)
+    game = replace(game, most_photons=2)
+    assert -0.01 * secret < best_excess(game, rng) < ROUNDING
+
+    outputs = game.bob.outputs
+    stuck = [each._replace(operators=outputs[d % 4].operators) for d, each in enumerate(outputs)]
+    assert best_excess(replace(game, bob=replace(game.bob, outputs=stuck)), rng) > 0.05 * secret
