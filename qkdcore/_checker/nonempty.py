@@ -13,6 +13,7 @@ from qkdcore._model.scenario import Channel, Scenario
 
 _FITS = 1e-5  # of each row's own size
 _ROUNDING = 1e-12  # of the clicks
+_DOUBT = 1e-14  # of the terms of a sum in doubles: a miss that rounding may hide
 _PROFIT = 1e-6  # bits for each key round
 
 
@@ -92,10 +93,12 @@ def _fits_without_profit(certificate: Certificate, evidence: Evidence, shown: Sh
         "pooled": (np.tensordot(midpoints(evidence.pooled.weights), cells, 2), *evidence.pooled[1:]),
     }
 
-    misses, fits = dict(shown.misses), _meets_constraints(shown, clicks)
+    misses = {name: miss + _DOUBT * shown.sizes[name] for name, miss in shown.misses.items()}
+    fits = _meets_constraints(shown, clicks)
     for name, (values, least, most) in observed.items():
         misses[name] = np.abs(values - np.clip(values, midpoints(least), midpoints(most)))
         fits = fits and bool((misses[name] <= _FITS * midpoints(most) + _ROUNDING * clicks).all())
+        misses[name] += _DOUBT * np.abs(values).max(axis=0, initial=0)  # a cell's terms are like its column's
     if "couplings" in y:
         y["couplings"] = y["couplings"] @ y["couplings"].conj().mT
     profit = sum((np.abs(y[name]) * miss).sum() for name, miss in misses.items() if name in y and miss.size)

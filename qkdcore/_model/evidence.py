@@ -1,6 +1,8 @@
 """What Alice and Bob know: an interval for each event's probability, and the cost of error correction."""
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -96,12 +98,13 @@ def _from_counts(table: Table, counts: Counts, is_finite: bool) -> Evidence:
         )
 
     risk, vetoes = arb(counts.failure_probability), (balls(followed), arb(0))
-    if counts.followed is not None:  # each output can click once in a round
+    if counts.followed is not None:
         outputs, own_risk, risk = len(table.layout.outputs), risk / 8, risk * 5 / 8
-        per_output = confidence_interval(
-            min(counts.vetoed_clicks or 0, outputs * rounds), outputs * rounds, own_risk
-        )
-        vetoes = _intervals(followed, np.array(rounds, object), own_risk)[1], outputs * per_output[1]
+        # A round adds a share in [0, 1] of its outputs. Such a sum has at most e times the tail of a binomial
+        # count (Bentkus, 2004).
+        shares = min(math.ceil(Fraction(counts.vetoed_clicks or 0, outputs)), rounds)
+        most_vetoed = outputs * confidence_interval(shares, rounds, own_risk / arb.const_e())[1]
+        vetoes = _intervals(followed, np.array(rounds, object), own_risk)[1], most_vetoed
     pooled = _no_sums(table)
     if counts.pools_cells and not counts.is_sifted:
         risk /= 2

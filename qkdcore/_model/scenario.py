@@ -222,6 +222,8 @@ class Counts:
     # vetoed rounds.
     followed: tuple[int, ...] | None = None
     vetoed_clicks: int | None = None
+    # If a time window was applied in software: the clicks outside it. No proof reads this; results warn.
+    outside_window: int | None = field(default=None, compare=False)
     # A sifted table as saved, if it listed the states. It is only tested for its fit, and never stored.
     by_state: "Counts | None" = field(default=None, compare=False)
 
