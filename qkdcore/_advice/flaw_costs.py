@@ -8,6 +8,7 @@ from qkdcore._findings import Costs
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.certify import Progress, run_scenario
+from qkdcore._result import KeyRateResult
 from qkdcore._run_size import with_stop_for_key
 
 
@@ -45,21 +46,28 @@ def _swapping(gains: list[Gain], link: Scenario, progress: Progress) -> Gain | N
 
 
 def _isolation(gains: list[Gain], scenario: Scenario, progress: Progress) -> Isolation | None:
-    """None without Trojan light, and where there is no key even without it."""
+    """None without Trojan light, where there is no key even without it, and where a trial fails."""
     sealed = next((gain for gain in gains if gain.change.name == "trojan_light"), None)
     if sealed is None or not (best := sealed.key_rate):
         return None
 
     def cost_with(more_db: int) -> float:
         progress(f"trying {more_db} dB more isolation")
-        return 1 - (_try(with_more_isolation(scenario, more_db), best).key_rate or 0.0) / best
+        return 1 - _certify(with_more_isolation(scenario, more_db)).key_rate / best
 
-    return find_isolation(1 - sealed.before / best, cost_with)
+    try:
+        return find_isolation(1 - sealed.before / best, cost_with)
+    except QkdcoreError:
+        return None
+
+
+def _certify(change: Change) -> KeyRateResult:
+    return run_scenario(with_stop_for_key(change.scenario)).result
 
 
 def _try(change: Change, before: float) -> Gain:
     try:
-        result = run_scenario(with_stop_for_key(change.scenario)).result
+        result = _certify(change)
     except QkdcoreError as error:
         return Gain(change, before, None, refusal=str(error).splitlines()[0])
     return Gain(change, before, result.key_rate, result.key_length)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 SLIGHT_COST = 0.01  # of the key without Trojan light
 
-_MOST_TRIALS = 5
+_MOST_TRIALS = 6
 _USUAL_SLOPE = 0.05  # decades of cost per dB, as the cost goes with the square root of the light
 _SLOPES = (0.01, 0.1)  # the range in which one that was found is trusted
 _CLOSE_DB = 1
@@ -35,8 +35,9 @@ def find_isolation(stated_cost: float, cost_with: Callable[[int], float]) -> Iso
         if more_db >= enough - _CLOSE_DB:
             break
         tried.append(Isolation(more_db, cost_with(more_db)))
-        found = (_decades(last) - _decades(tried[-1])) / (more_db - last.more_db)
-        slope = min(max(found, _SLOPES[0]), _SLOPES[1])
+        if max(last.cost, tried[-1].cost) < 1:  # without a key, the cost shows no slope
+            found = (_decades(last) - _decades(tried[-1])) / (more_db - last.more_db)
+            slope = min(max(found, _SLOPES[0]), _SLOPES[1])
     return min((each for each in tried if each.is_enough), default=max(tried))
 
 

@@ -1,6 +1,7 @@
 """What a result takes on trust stands beside it."""
 
 import copy
+import re
 from dataclasses import replace
 
 import pytest
@@ -9,7 +10,7 @@ import qkdcore
 from qkdcore._caveats.assumptions import named_assumptions, named_run_assumptions
 from qkdcore._caveats.plain_loss import bright_decoys
 from qkdcore._input import load_scenario
-from tests.support.cases import decoys, laser_scenario, paper_receiver, with_counts
+from tests.support.cases import ROOT, decoys, laser_scenario, paper_receiver, with_counts
 from tests.support.sampled_counts import draw_run, write_run
 
 CHANNEL = {"transmission": 0.1, "depolarization": 0.04}
@@ -65,6 +66,59 @@ def test_a_decoy_that_no_single_tolerance_explains_is_named(signal, decoy, withi
     found = list(bright_decoys(scenario, scenario.data))
     assert [each.is_within_tolerances for each in found] == within_tolerances
     assert all(each.mean_photons == pytest.approx(0.12 * decoy, rel=0.01) for each in found)
+
+
+def assumed_with(source=None, receiver=None, scheme="active", **sections):
+    link = laser_scenario(scheme, source=decoys() | (source or {}), receiver=receiver or {}, **sections)
+    return texts(named_assumptions(load_scenario(link)))
+
+
+@pytest.mark.parametrize(
+    ("source", "denied", "name", "condition"),
+    [
+        ({"side_channels": {"state": 1e-6}}, "show the state and nothing else", "side_channels", "1e-06"),
+        ({"phase_randomness": 0.9924, "memory_rounds": 0}, "random phase", "phase_randomness", "0.9924"),
+        ({"patterning": 0.01, "memory_rounds": 2}, "No pulse depends", "source_memory", "nor a tolerance"),
+        (
+            {"side_channels": {"trojan_photons": 1e-9}} | decoys((0.1,), (1.0,)),
+            "No light that Eve sends",
+            "source_isolation",
+            "neither seeds the laser",
+        ),
+    ],
+)
+def test_a_stated_flaw_is_no_longer_denied(source, denied, name, condition):
+    plain, flawed = assumed_with(), assumed_with(source)
+    assert denied in " ".join(plain.values()) and denied not in " ".join(flawed.values())
+    assert condition in flawed[name] and "fixed_source" in flawed
+
+
+def test_the_chain_rule_is_named_where_a_length_needs_it():
+    memory, finite = {"patterning": 0.01, "memory_rounds": 2}, {"rounds": 1e9}
+    assert "3 parts" in assumed_with(memory, finite=finite)["chain_rule"]
+    assert "chain_rule" not in assumed_with(memory) | assumed_with(finite=finite)
+
+
+def test_a_dead_time_states_its_veto_in_whole_rounds():
+    assumed = assumed_with({"clock_rate_hz": 1e8}, {"dead_time_ns": 45}, "passive", finite={"rounds": 1e9})
+    assert "vetoes the next 5 rounds" in assumed["veto"] and "followed" in assumed["announcements"]
+    assert "no dead time" not in assumed["dead_time"]
+
+
+@pytest.mark.parametrize(
+    ("efficiency", "shared"),
+    [({"H": 0.2, "H/D": 0.18, "V/A": 0.2}, "(V and A)"), (dict.fromkeys("HVDA", 0.2), None)],
+)
+def test_only_outputs_that_share_a_column_are_taken_to_be_alike(efficiency, shared):
+    said = assumed_with(receiver={"efficiency": efficiency})["efficiencies"]
+    assert shared in said if shared else "equally efficient" not in said
+
+
+def test_every_assumption_is_in_the_docs():
+    code = "".join(file.read_text("utf-8") for file in (ROOT / "qkdcore/_caveats").glob("*assumptions.py"))
+    docs = "".join((ROOT / f"docs/reference/{page}.md").read_text("utf-8") for page in ("flaws", "limits"))
+    names = set(re.findall(r'Item\(\s*"(\w+)"', code))
+    assert len(names) > 30 and [name for name in names if f"`{name}`" not in docs] == []
 
 
 def test_a_length_states_the_users_duties_under_the_theorem(tmp_path):

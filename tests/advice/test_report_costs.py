@@ -163,3 +163,57 @@ UNKNOWN = {
 @pytest.mark.parametrize(("devices", "flaws"), [(TIME_BIN, 5), (CUSTOM, 1), (TILTED, 2), (UNKNOWN, 3)])
 def test_every_kind_of_device(tmp_path, devices, flaws):
     assert len(check_costs(tmp_path, devices | {"channel": CHANNEL})) == flaws
+
+
+MATCHED = paper_receiver("active", eta2=0.2, modes=1)
+DEAD = {
+    "source": {"clock_rate_hz": 1e8},
+    "receiver": paper_receiver("passive", eta2=0.2, modes=1, dead_time_ns=30, dark_count=1e-6),
+}
+LEAKY = {"side_channels": {"state": 1e-5, "intensity": 1e-7}, "phase_randomness": 0.99, "memory_rounds": 1}
+ONE_KEY = {
+    "signal": {"mean_photons": 0.4, "probability": 0.8},
+    "decoy": {"mean_photons": 0.1, "probability": 0.2, "makes_key": False},
+}
+DOT = {"dot": {"photon_numbers": [0.8, 0.199, 0.001], "tolerance": [0, 0.02, 0.3], "probability": 1}}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("devices", "flaws"),
+    [
+        (DEAD, 1),
+        ({"source": LEAKY | {"intensities": ONE_KEY}}, 3),
+        ({"source": {"intensities": ONE_KEY, "patterning": 0.01, "memory_rounds": 1}}, 1),
+        ({"source": {"intensities": DOT, "attenuation_db": 1}}, 1),
+        ({"receiver": MATCHED | {"efficiency": {"H": 0.2, "V": 0.15, "D": 0.18, "A": 0.2}}}, 1),
+    ],
+)
+def test_each_leak_has_a_price(tmp_path, devices, flaws):
+    shown = check_costs(tmp_path, {"receiver": MATCHED, "channel": CHANNEL} | devices)
+    assert len(shown) == flaws and all(gain.startswith("+") for gain in shown.values())
+
+
+@pytest.mark.slow
+def test_swapping_is_shown_only_if_the_mismatch_costs_most(tmp_path):
+    link = {"receiver": paper_receiver("active", eta2=0.15), "channel": CHANNEL}
+    assert "Bob swaps his detectors at random" in check_costs(tmp_path, link)
+    (other := tmp_path / "other").mkdir()
+    assert len(check_costs(other, link | {"source": {"state_tolerance_deg": 3}})) == 2
+
+
+@pytest.mark.slow
+def test_the_isolation_that_the_page_asks_for_is_enough_and_not_far_more(tmp_path):
+    def link(photons):
+        return {
+            "source": {"side_channels": {"trojan_photons": photons}},
+            "receiver": MATCHED,
+            "channel": CHANNEL,
+        }
+
+    more_db = int(re.search(r"(\d+) dB more isolation would bring", report(tmp_path, link(1e-4))[1])[1])
+    enough, less, sealed = (
+        qkdcore.key_rate(link(photons)).key_rate
+        for photons in (1e-4 * 10 ** (-more_db / 10), 1e-4 * 10 ** (0.3 - more_db / 10), 0)
+    )
+    assert less < 0.99 * sealed < enough
