@@ -173,7 +173,8 @@ DEAD = {
 LEAKY = {"side_channels": {"state": 1e-5, "intensity": 1e-7}, "phase_randomness": 0.99, "memory_rounds": 1}
 ONE_KEY = {
     "signal": {"mean_photons": 0.4, "probability": 0.8},
-    "decoy": {"mean_photons": 0.1, "probability": 0.2, "makes_key": False},
+    "decoy": {"mean_photons": 0.1, "probability": 0.1, "makes_key": False},
+    "vacuum": {"mean_photons": 0, "probability": 0.1, "makes_key": False},
 }
 DOT = {"dot": {"photon_numbers": [0.8, 0.199, 0.001], "tolerance": [0, 0.02, 0.3], "probability": 1}}
 
@@ -183,7 +184,7 @@ DOT = {"dot": {"photon_numbers": [0.8, 0.199, 0.001], "tolerance": [0, 0.02, 0.3
     ("devices", "flaws"),
     [
         (DEAD, 1),
-        ({"source": LEAKY | {"intensities": ONE_KEY}}, 3),
+        ({"source": LEAKY | {"intensities": ONE_KEY}, "finite": {"rounds": 1e9}}, 4),
         ({"source": {"intensities": ONE_KEY, "patterning": 0.01, "memory_rounds": 1}}, 1),
         ({"source": {"intensities": DOT, "attenuation_db": 1}}, 1),
         ({"receiver": MATCHED | {"efficiency": {"H": 0.2, "V": 0.15, "D": 0.18, "A": 0.2}}}, 1),
