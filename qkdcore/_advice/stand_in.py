@@ -8,7 +8,7 @@ import numpy as np
 from qkdcore import _tallies as tallies
 from qkdcore._advice.flaw_removals import Change, rounded
 from qkdcore._model.balls import Floats
-from qkdcore._model.evidence import observed_table
+from qkdcore._model.evidence import gather_evidence, observed_table
 from qkdcore._model.records import Table
 from qkdcore._model.scenario import MAX_ROUNDS, Channel, Counts, Scenario
 from qkdcore._observations import Observations, observe
@@ -71,4 +71,12 @@ def expected_table(
         clicks[row] += rounds * sending[i, x] * (table.members[x] @ outcomes[i, x])
     cells = tuple(tuple(map(round, row)) for row in clicks.tolist())
     totals = tuple(max(round(total), sum(row), 1) for total, row in zip(sent.tolist(), cells, strict=True))
-    return Counts(form, cells, totals, rows=table.rows)
+    counts = Counts(form, cells, totals, rows=table.rows)
+    if not scenario.receiver.dead_time_ns:
+        return counts
+    evidence = gather_evidence(scenario)
+    followed = tuple(round(rounds * float(share)) for share in evidence.followed)
+    vetoed = (
+        round(rounds * float(evidence.vetoed_clicks)) if scenario.receiver.afterpulse_probability else None
+    )
+    return replace(counts, followed=followed, vetoed_clicks=vetoed)

@@ -19,6 +19,12 @@ from qkdcore._model.scenario import (
 from qkdcore._observations import Observations
 from qkdcore._run_size import rounds_for_key
 
+SOFTWARE_WINDOW = (
+    "The clicks were sorted by a time window in software, which no proof covers. The result assumes that the "
+    "listed efficiencies hold for light at any time, even at the window's edges, where a click can fall "
+    "inside for one detector and outside for another. Only a physical gate avoids that assumption."
+)
+
 
 def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     """All that bears on a result for this scenario."""

@@ -251,11 +251,14 @@ def _afterpulses(receiver: Receiver) -> Item:
             "The detectors have no afterpulses. An afterpulse shows which detector clicked before, so it is "
             "no dark count: receiver.afterpulse_probability covers it.",
         )
+    lost = ""
+    if receiver.dead_time_ns:
+        lost = " A charge that comes due while its detector is dead is lost, and does not wait."
     return Item(
         "afterpulses",
         f"afterpulses follow at most {100 * probability:g}% of the clicks",
         f"Each click leaves, with a probability of at most {probability:g}, a charge that may fire a "
         "detector once, in a later round. The hardware records every avalanche as a click, and holds no "
         "charge when the run starts. Whether a charge fires in a round does not depend on Bob's setting in "
-        "it, so every detector must be on in every setting.",
+        f"it, so every detector must be on in every setting.{lost}",
     )
