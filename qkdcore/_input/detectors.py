@@ -1,6 +1,6 @@
 """Which of a receiver's detectors, or of their outputs, a heading names."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import NamedTuple
 
 from qkdcore._input import names
@@ -50,6 +50,11 @@ class Detectors(NamedTuple):
     @property
     def are_lettered(self) -> bool:
         return self.scheme in names.LETTERED_DETECTORS
+
+    @property
+    def is_lettered_name(self) -> Callable[[str], bool]:
+        """Whether a heading's letters stand for polarizations."""
+        return names.is_of_output if "Hs" in self.columns else names.is_of_detector
 
     def named(self, heading: str) -> str | None:
         """For a lettered scheme this may be a detector of the other one, which `foreign` explains."""

@@ -22,6 +22,10 @@ CORRECT = "correct"
 DOUBLE = "double"
 ERROR_RATE = "error rate"
 GAIN = "gain"
+FOLLOWED = "followed"
+VETOED_CLICKS = "vetoed_clicks"
+OUTSIDE_WINDOW = "outside_window"
+SIDE_COUNTS = (FOLLOWED, VETOED_CLICKS, OUTSIDE_WINDOW)  # they are not among a row's rounds
 RATIOS = (ERROR_RATE, GAIN)  # papers print them beside the counts that they come from
 
 
@@ -51,6 +55,13 @@ _SIFTED_QUANTITIES = {
     **dict.fromkeys(_set("gain yield"), GAIN),
     CORRECT: CORRECT,
 }
+# "vetoed" alone may count rounds, and so is none of these.
+_SIDE_COUNTS = {
+    **dict.fromkeys(_set("followed followedrounds followedkeyrounds keyroundsfollowed"), FOLLOWED),
+    **dict.fromkeys(_set("vetoedclicks clicksvetoed"), VETOED_CLICKS),
+    **dict.fromkeys(_set("outsidewindow clicksoutsidewindow"), OUTSIDE_WINDOW),
+}
+_SWAPPED_BASES = {"zs": "Zs", "keys": "Zs", "xs": "Xs", "checks": "Xs"}
 _CORNER = AROUND_DETECTOR | _set("detectors mode modes name label")
 _ERROR = _set(
     "± σ err error errors errorbar errorbars sigma std stdev stddev stderr sd sem unc uncert uncertainty "
@@ -181,6 +192,10 @@ def sum_name(heading: str) -> str | None:
     return SENT if _ROUNDS.intersection(core) and _ROUNDS.union([TOTAL]).issuperset(core) else None
 
 
+def side_count_name(heading: str) -> str | None:
+    return _SIDE_COUNTS.get("".join(_without(heading, _set("n count counts number of"))))
+
+
 def silent_setting(heading: str) -> str | None:
     """For a heading of rounds without a click, what it says of Bob's setting, which may be nothing."""
     joined = "".join(_without(heading, AROUND_OUTCOME))
@@ -204,6 +219,22 @@ def outcome_name(heading: str) -> str | None:
     if (basis := silent_setting(heading)) is not None:
         return f"none_{_BASES[basis]}" if basis in _BASES else None if basis else "none"
     return sum_name(heading) or "".join(clicked_letters(heading, "HVDA") or ()) or None
+
+
+def swapped_setting(heading: str) -> str | None:
+    """Zs or Xs: a basis with the two detectors exchanged."""
+    return _SWAPPED_BASES.get("".join(_without(heading, _set("basis setting"))))
+
+
+def swapped_outcome(heading: str) -> str | None:
+    """An outcome with the two detectors exchanged, such as HsVs."""
+    if (basis := silent_setting(heading)) is not None:
+        return f"none_{_SWAPPED_BASES[basis]}" if basis in _SWAPPED_BASES else None
+    joined = "".join(_without(heading, AROUND_OUTCOME))
+    if not re.fullmatch("(?:[hvda]s)+", joined):
+        return None
+    clicked = clicked_letters(re.sub("(?i)([hvda]) ?s", r"\1", heading), "HVDA")
+    return "".join(f"{letter}s" for letter in clicked or ()) or None
 
 
 def is_column_word(name: str) -> bool:
@@ -265,6 +296,11 @@ def is_of_detector(heading: str) -> bool:
     return bool(
         detector_name(heading) or (is_error_bar(heading) and detector_name(error_bar_subject(heading)))
     )
+
+
+def is_of_output(heading: str) -> bool:
+    """Likewise, where the detectors may be exchanged, so that Hs is a name too."""
+    return is_of_detector(re.sub(r"\b([hvda])s\b", r"\1", " ".join(words(heading))))
 
 
 def mentions_efficiency(heading: str) -> bool:

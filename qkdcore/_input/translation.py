@@ -154,7 +154,7 @@ def scenario_in_our_names(document: dict[str, Any]) -> dict[str, Any]:
     for key in _BY_DETECTOR:
         if isinstance(receiver.get(key), list) and len(receiver[key]) > 2 and pair not in (None, "HV"):
             raise ValueError(f"receiver.{key}: with the key pair {pair}, name the detector of each value")
-        translation.letter_keys(receiver, key, names.detector_name, "receiver")
+        translation.letter_keys(receiver, key, names.is_of_output, "receiver")
     translation.letter_keys(receiver, "optics", names.state_name, "receiver")
     if pair in (None, "HV") and _keeps_its_names(source.get("states")):
         return document | sections
@@ -283,6 +283,8 @@ def _words(text: str) -> list[str]:
 
 
 def _is_spelt_with(word: str, letters: str) -> bool:
+    if re.fullmatch("(?:.s)+", word):  # outputs with the detectors exchanged, as HsVs
+        word = word[::2]
     return len(set(word)) == len(word) and set(word) <= set(letters)
 
 

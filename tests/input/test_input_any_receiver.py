@@ -236,5 +236,5 @@ def test_frequencies_that_do_not(counts, table, message):
 
 @pytest.mark.parametrize("rows", [200, 2000, 120_000])
 def test_a_list_of_clicks_is_told_how_to_be_added_up(counts, rows):
-    with pytest.raises(InputError, match=r"list of single clicks.*add it up"):
+    with pytest.raises(InputError, match=r"list of single clicks.*qkdcore tally"):
         counts("\n".join(f"{731 * row}\t{row % 4 + 2}" for row in range(rows)), ACTIVE)

@@ -64,7 +64,7 @@ def test_frequencies_and_sent_are_read_as_counts():
 def test_a_list_of_time_tags_is_told_how_to_be_added_up():
     message = refusal("time-tag-list/scenario.yaml")
     assert "list of single clicks" in message
-    assert "count the rounds for each of Alice's" in message
+    assert "qkdcore tally" in message
 
 
 @pytest.mark.parametrize("file", ["scenario.yaml", "zeros.yaml"])

@@ -127,12 +127,6 @@ BOTH = "key_bases: both"
     [
         (custom("h: {sees: H}"), "", "", "no output has key: true"),
         (
-            custom("h: {sees: H, setting: Z, key: true}, d: {sees: D, setting: X, key: true}", TWO_SETTINGS),
-            "",
-            "",
-            "key outputs in the settings Z and X",
-        ),
-        (
             custom(KEY + ", d: {sees: D, share: 0.1, detector: h}"),
             "",
             "",
@@ -163,8 +157,7 @@ BOTH = "key_bases: both"
         (ACTIVE + ", hold_off_ns: 10", "", "", "needs source.clock_rate_hz"),
         (ACTIVE + ", afterpulse_probability: 1", "", "", "less than 1"),
         (ACTIVE, BOTH + ", states: {H: 0, V: 90, D: 45}", "", "exactly four states"),
-        (ACTIVE, BOTH + ", state_tolerance_deg: 1", "", "drop state_tolerance_deg"),
-        (ACTIVE, BOTH, "finite: {rounds: 1000}", "test_fraction above 0"),
+        (ACTIVE, BOTH + ", state_tolerance_deg: 1", "", "no test_fraction to go with state_tolerance_deg"),
         (ACTIVE, BOTH + ", states: {H: H, V: V, R: R, L: L}", "", "D and A to measure the states R and L"),
         (TIME_BIN, BOTH, "", "has before, between, after"),
         (ACTIVE, "state_tolerance_deg: 24", "", "must be below 23.91"),

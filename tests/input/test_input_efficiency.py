@@ -141,8 +141,7 @@ def test_bad_cells_are_located(save, text, cell, message):
         ("H/D,V/A,HD\n0.1,0.1,0.1", "row 1, column 3: detector H/D is given twice"),
         (PAPER.replace("V/A", "V/B"), 'missing detector V/A.*"V/B"'),
         (SCAN.replace("V/A", "V/B"), 'missing detector V/A.*"V/B"'),
-        ("H,V,D,A\n0.1,0.1,0.1,0.1", "H is a detector of the passive scheme"),
-        (PAPER + "D,0.1,0.1", "D is a detector of the passive scheme"),
+        ("H,V,D\n0.1,0.1,0.1", r"missing detector V/A \(or a column for A\)"),
         *[
             (f"H/D,V/A,{name}\n0.2,0.2,0.01", "column 3: .*further detector")
             for name in ["H/D 2", "H/D.1", "V/A old", "H/D at 1310 nm", "dHD"]

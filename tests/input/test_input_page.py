@@ -30,6 +30,9 @@ def scenarios(path):
     time_bin = {"scheme": "time_bin", "efficiency": {"data": 1, "monitor": 1}}
     yield measured | {"receiver": time_bin, "source": {"states": {"H": 0, "V": 90, "D": 45}}}
     yield {"receiver": time_bin, "channel": {"transmission": path}}
+    yield {"receiver": time_bin | {"efficiency": path}, "channel": {"loss_db": 0}}
+    dead = {"scheme": "passive", "efficiency": dict.fromkeys("HVDA", 1), "dead_time_ns": 50}
+    yield measured | {"receiver": dead, "source": {"clock_rate_hz": 1e8}}
 
 
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: table[:20])

@@ -149,7 +149,7 @@ def test_ranges(key):
         ("receiver.efficiency", [[0.1], [0.1]], "expected a list or a file per detector"),
         ("receiver.efficiency", {"H/D": 0.1}, "missing detector V/A"),
         ("receiver.efficiency", {"H/D": 0.1, "h/d": 0.1}, "given twice"),
-        ("receiver.efficiency", {"H": 0.1, "V": 0.1}, "passive scheme"),
+        ("receiver.efficiency", {"H": 0.1, "V": 0.1}, "or a column for D"),
         ("receiver.efficiency", {"X": 0.1}, 'unknown detector "X"'),
         ("receiver.efficiency", {"H/D (%)": 0.1, "V/A": 0.1}, "percent sign on each value"),
         ("receiver.efficiency", {"H/D": 0.1, "V/A": [0.1, 0.1]}, "H/D has 1, V/A has 2"),

@@ -122,7 +122,7 @@ def laser(intensities):
         ("receiver: {dark_count_rate: 100}", "dark_count_hz"),
         (
             "receiver: {dead_time_ns: 10}",
-            "one by one are not covered.*hold_off_ns.*must then stay in the table",
+            "not covered for an active receiver.*hold_off_ns.*must then stay in the table",
         ),
     ],
 )

@@ -15,10 +15,8 @@ SIFTED_FORM = (
     "`basis,sent,detected,errors`, a row for Z and one for X, and for a laser a first column `intensity`"
 )
 CLICK_LIST = (
-    "If this is a list of single clicks, such as a time tagger writes, add it up first: give each click its "
-    "round, join the clicks of one round into one outcome, and count the rounds for each of Alice's "
-    "intensities and states and each outcome. The column `sent` must come from Alice's own record, as such a "
-    "list lacks the rounds without a click"
+    "If this is a list of single clicks, such as a time tagger writes, `qkdcore tally` makes the table "
+    "from it and from Alice's own record: see docs/guides/time-tags.md"
 )
 
 

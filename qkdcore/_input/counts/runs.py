@@ -51,7 +51,7 @@ def read_counts(
     run: object, receiver: Receiver, source: Source, options: ReadingOptions, is_finite: bool
 ) -> CountsTable:
     order = tuple(options.detector_order) if options.detector_order else None
-    known = Vocabulary(receiver.scheme, receiver.layout, source)
+    known = Vocabulary.of(receiver, source)
     if not known.is_lettered and (options.key_pair or order):
         raise InputError(
             f"counts.{'key_pair' if options.key_pair else 'detector_order'} belongs to the scheme active or "

@@ -11,8 +11,8 @@ from qkdcore._input.tables.grid import Grid
 from qkdcore._model.layout import POOLED_CROSS, SIFTED_CLICKS, Layout
 
 _ENTANGLED = (
-    ". If these are coincidences of photon pairs, note that an entangled source is not covered: Alice must "
-    "prepare each state herself"
+    ". If these are coincidences of photon pairs, note that an entangled source is not covered yet: Alice "
+    "must prepare each state herself"
 )
 
 
@@ -121,22 +121,23 @@ def all_rounds(tally: Tally, layout: Layout, disclosed_clicks: int) -> int:
     return rounds
 
 
-def key_basis_rounds(row: dict[str, int], layout: Layout, sent: int, key_round_setting: int) -> int | None:
-    """The rounds in which Bob chose the key outputs' setting, if he has a choice and the table tells.
-
-    The row's undisclosed key rounds are rounds of `key_round_setting`.
-    """
-    if len(layout.settings) == 1:
+def key_basis_rounds(
+    row: dict[str, int], layout: Layout, sent: int, both_bases: bool, basis: str
+) -> int | None:
+    """The rounds in which Bob chose a setting with a key output, if he has another and the table tells."""
+    has_key = [setting in layout.key_settings for setting in range(len(layout.settings))]
+    # The key rounds of the second basis click in the check arm, which may lie in settings of either kind.
+    of_check_arm = {has_key[each.setting] for each in layout.outcomes if each.arm == "check"}
+    if all(has_key) or (both_bases and KEY in row and len(of_check_arm) > 1):
         return None
-    cells = [(outcome.setting, row.get(outcome.name, 0)) for outcome in layout.outcomes]
-    cells.append((key_round_setting, row.get(KEY, 0)))
+    cells = [(has_key[outcome.setting], row.get(outcome.name, 0)) for outcome in layout.outcomes]
+    cells.append((basis == "Z" or any(of_check_arm), row.get(KEY, 0)))
     if row.keys().isdisjoint(layout.names_in("both")):
-        cells.append((layout.key_setting, row.get(POOLED_CROSS, 0)))
-    rounds = {
-        setting: sum(count for own, count in cells if own == setting)
-        for setting, no_click in enumerate(layout.names_in("none"))
-        if no_click in row
-    }
-    if layout.key_setting in rounds:
-        return rounds[layout.key_setting]
-    return sent - sum(rounds.values()) if len(rounds) == len(layout.settings) - 1 else None
+        cells.append((True, row.get(POOLED_CROSS, 0)))
+    for wanted in (True, False):
+        if all(
+            name in row for name, own in zip(layout.names_in("none"), has_key, strict=True) if own == wanted
+        ):
+            rounds = sum(count for own, count in cells if own == wanted)
+            return rounds if wanted else sent - rounds
+    return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qkdcore._errors import InconsistentDataError
 from qkdcore._input import names
-from qkdcore._input.counts import sums
+from qkdcore._input.counts import sums, vetoes
 from qkdcore._input.counts.entries import CLICK_LIST, SIFTED_FORM, Entry, intensity_of
 from qkdcore._input.counts.exactness import refuse_rounded
 from qkdcore._input.counts.frequencies import Frequencies
@@ -15,7 +15,7 @@ from qkdcore._input.counts.patterns import with_named_patterns
 from qkdcore._input.counts.sums import Tally
 from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary, named
 from qkdcore._input.counts.wide import is_sifted_header, read_wide
-from qkdcore._input.names import KEY, RATIOS, SENT, TOTAL
+from qkdcore._input.names import FOLLOWED, KEY, RATIOS, SENT, SIDE_COUNTS, TOTAL
 from qkdcore._input.tables.cells import is_blank, mark_roles, parse_count
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid
 from qkdcore._input.text import printable, quoted
@@ -84,8 +84,13 @@ def arrange(grid: Grid, request: CountsRequest) -> Arrangement:
     if known.is_lettered:
         worded = with_named_patterns(grid, request.detector_order)
         has_patterns = worded is not grid
+        if has_patterns and known.unswapped:
+            raise grid.error(
+                "with receiver.swap_detectors, a detector's bit does not say which polarization clicked; "
+                f"name the outcomes, as {', '.join(known.layout.click_names)}"
+            )
         grid, alphabet = _in_our_letters(worded, request)
-        known = _with_spellings(grid, known, alphabet)
+        known = _pooled_unless_told_apart(grid, _with_spellings(grid, known, alphabet))
     if long_columns := find_long_columns(grid, known):
         sifted, entries = False, read_long(grid, *long_columns, known)
     else:
@@ -94,7 +99,7 @@ def arrange(grid: Grid, request: CountsRequest) -> Arrangement:
 
 
 def _check_size(grid: Grid, known: Vocabulary) -> None:
-    in_long_form = len(known.source.rows()) * len(sums.allowed_columns(known.layout, sifted=False))
+    in_long_form = len(known.source.rows()) * len(_allowed_columns(known, sifted=False))
     if len(grid.lines) > (limit := max(MAX_SIDE, in_long_form + MAX_HEADER_ROWS)):
         raise grid.error(f"more than the limit of {limit:,} rows for a table of counts. {CLICK_LIST}")
     if any(any(line.cells[MAX_SIDE:]) for line in grid.lines):
@@ -103,13 +108,13 @@ def _check_size(grid: Grid, known: Vocabulary) -> None:
 
 def _in_our_letters(grid: Grid, request: CountsRequest) -> tuple[Grid, Alphabet]:
     def is_name(text: str) -> object:
-        return names.state_name(text) or names.outcome_name(text) or names.basis_name(text)
+        return names.state_name(text) or request.known.outcome(text) or request.known.setting(text)
 
     cells = _without_intensities(grid, request.known.source)
     translated, alphabet = request.translation.lettered_grid(grid, cells, is_name)
     key_pair = request.translation.key_pair
     for cell in cells if key_pair not in (None, "HV") else ():
-        if is_name(cell.text) and {"z", "x", "zz", "xx"}.intersection(names.words(cell.text)):
+        if is_name(cell.text) and {"z", "x", "zz", "xx", "zs", "xs"}.intersection(names.words(cell.text)):
             raise grid.error_at(
                 cell,
                 f"in {quoted(cell.text)}, Z may be the key basis or the H/V basis, as the key pair is "
@@ -131,6 +136,15 @@ def _with_spellings(grid: Grid, known: Vocabulary, alphabet: Alphabet) -> Vocabu
     return replace(known, spellings=spellings)
 
 
+def _pooled_unless_told_apart(grid: Grid, known: Vocabulary) -> Vocabulary:
+    """Without any outcome such as Hs, a swapping receiver's table is an ordinary active one."""
+    if not known.unswapped:
+        return known
+    if named((cell.text for cell in _without_intensities(grid, known.source)), names.swapped_outcome):
+        return known
+    return replace(known, layout=known.unswapped)
+
+
 def _without_intensities(grid: Grid, source: Source) -> list[Cell]:
     """The filled cells but the intensities' names, which may be h and l for high and low."""
     cells = [line.at(column) for line in grid.lines for column, text in enumerate(line.cells) if text]
@@ -148,6 +162,7 @@ def _counts(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -
     layout, source = known.layout, known.source
     columns = _columns(grid, entries, sifted, known)
     outcomes = (sums.sifted_outcomes if sifted else sums.full_outcomes)(grid, layout, columns)
+    vetoes.check_columns(grid, columns, known)
     tallies = _tallies(grid, entries, [name for name in columns if name not in RATIOS], sifted, known)
     # Sums that the table gives twice are checked to the last digit, and so may be written in any way.
     has_all_rounds = NO_CLICK in columns or set(known.no_clicks).issubset(columns)
@@ -169,7 +184,7 @@ def _counts(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -
     if not sifted:
         _refuse_sifted_zeros(grid, tallies, sent, known)
     by_basis = [
-        sums.key_basis_rounds(tally.counts, layout, sent[row], _key_round_setting(row, known))
+        sums.key_basis_rounds(tally.counts, layout, sent[row], source.both_bases, source.basis_of(row[1]))
         for row, tally in tallies.items()
     ]
 
@@ -189,25 +204,23 @@ def _counts(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -
 
     listed = summed({row: [row] for row in tallies})
     if listed.rows == source.rows(sifted):
-        return listed
+        return vetoes.with_vetoes(listed, tallies, known)
     # A sifted table may list the states, of which only the basis is scored.
     bases = {
         basis: [row for row in tallies if (row[0], source.basis_of(row[1])) == basis]
         for basis in source.rows(sifted)
     }
-    return replace(summed(bases), by_state=listed)
+    by_state = vetoes.with_vetoes(listed, tallies, known)
+    return vetoes.with_vetoes(replace(summed(bases), by_state=by_state), tallies, known)
 
 
-def _key_round_setting(row: Row, known: Vocabulary) -> int:
-    """Bob's setting in a row's key rounds. Those of the second basis click in the check arm."""
-    layout, in_key_arm = known.layout, known.source.basis_of(row[1]) == "Z"
-    own = (output.setting for output in layout.outputs if output.key == in_key_arm)
-    return layout.settings.index(next(own, layout.outputs[0].setting))
+def _allowed_columns(known: Vocabulary, sifted: bool) -> set[str]:
+    return sums.allowed_columns(known.layout, sifted).union(SIDE_COUNTS)
 
 
 def _columns(grid: Grid, entries: list[Entry], sifted: bool, known: Vocabulary) -> list[str]:
     columns = {name: cell for entry in reversed(entries) for name, cell in entry.cells.items()}
-    allowed = sums.allowed_columns(known.layout, sifted).union(RATIOS)
+    allowed = _allowed_columns(known, sifted).union(RATIOS)
     for name, cell in columns.items():
         if name not in allowed:
             reason = _NEVER_TOGETHER if names.OUTCOME_JOINER.search(name) else ""
@@ -304,8 +317,16 @@ def _tally(
         )
     for name in columns:
         cell = entry.cells.get(name)
-        if name == KEY and not (makes_key and intensity.makes_key) and (not cell or is_blank(cell.text)):
+        is_empty = not cell or is_blank(cell.text)
+        is_of_key_rounds = name == KEY or (name == FOLLOWED and name in known.side_counts)
+        if is_empty and is_of_key_rounds and not (makes_key and intensity.makes_key):
             counts[name] = 0
+        elif is_empty and name in known.side_counts:
+            raise grid.error_at(
+                cell or entry.place,
+                f"{title} has no number for {name}, and none is taken for zero. If another row holds the "
+                "total, write 0 here",
+            )
         elif cell is None:
             raise grid.error_at(entry.place, f"{title} has no row for {name}; none is taken for zero")
         else:

@@ -1,13 +1,13 @@
 """What the headings of a table of counts name, for one source and one receiver."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qkdcore._input import names
 from qkdcore._input.tables.cells import holds_number
 from qkdcore._model.layout import Layout
-from qkdcore._model.scenario import Scheme, Source
+from qkdcore._model.scenario import Receiver, Scheme, Source
 
 Namer = Callable[[str], str | None]
 
@@ -18,12 +18,35 @@ def named(cells: Iterable[str], name_of: Namer) -> set[str]:
     return {name for cell in cells if cell and not holds_number(cell) and (name := name_of(cell))}
 
 
+def veto_columns(receiver: Receiver) -> tuple[str, ...]:
+    if not receiver.dead_time_ns:
+        return ()
+    return (names.FOLLOWED, names.VETOED_CLICKS) if receiver.afterpulse_probability else (names.FOLLOWED,)
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     scheme: Scheme
     layout: Layout
     source: Source
     spellings: tuple[str, ...] = ()  # of the source's states, if the table's letters were translated
+    veto_columns: tuple[str, ...] = ()  # those that a table must have
+    unswapped: Layout | None = None  # of a table that does not tell when the detectors were exchanged
+
+    @classmethod
+    def of(cls, receiver: Receiver, source: Source) -> "Vocabulary":
+        return cls(
+            receiver.scheme,
+            receiver.layout,
+            source,
+            veto_columns=veto_columns(receiver),
+            unswapped=replace(receiver, swap_detectors=False).layout if receiver.swap_detectors else None,
+        )
+
+    @cached_property
+    def side_counts(self) -> frozenset[str]:
+        """The columns that count no rounds. An output keeps its name, even if that is one of theirs."""
+        return frozenset(names.SIDE_COUNTS).difference(self.outputs)
 
     @property
     def is_lettered(self) -> bool:
@@ -47,8 +70,19 @@ class Vocabulary:
 
     def outcome(self, heading: str) -> str | None:
         """Any outputs that clicked together, whether or not they can; no click; or a sum such as `sent`."""
+        return self._rounds(heading) or self._side_count(heading)
+
+    def sifted(self, heading: str) -> str | None:
+        return names.sifted_name(heading) or self._side_count(heading)
+
+    def _side_count(self, heading: str) -> str | None:
+        name = names.side_count_name(heading)
+        return name if name in self.side_counts and not self.state(heading) else None
+
+    def _rounds(self, heading: str) -> str | None:
         if self.is_lettered:
-            return names.outcome_name(heading)
+            swapped = names.swapped_outcome(heading) if self.layout.twins else None
+            return swapped or names.outcome_name(heading)
         if clicked := self._clicked(heading):
             return self.layout.joiner.join(name for name in self.outputs if name in clicked)
         if silent := names.find_name(heading, (*self.no_clicks, NO_CLICK), frozenset()):
@@ -73,7 +107,7 @@ class Vocabulary:
     def setting(self, text: str) -> str | None:
         """Of Bob's choice."""
         if self.is_lettered:
-            return names.basis_name(text)
+            return names.basis_name(text) or (names.swapped_setting(text) if self.layout.twins else None)
         return names.find_name(
             text, tuple(filter(None, self.layout.settings)), frozenset(["basis", "setting"])
         )

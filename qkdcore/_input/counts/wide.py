@@ -26,7 +26,7 @@ def is_sifted_header(cells: list[str], known: Vocabulary) -> bool:
 def read_wide(grid: Grid, known: Vocabulary) -> tuple[Grid, bool, list[Entry]]:
     """The grid turned so that a line is an entry, whether it is sifted, and its entries."""
     grid, header, sifted = _with_outcomes_across(grid, known)
-    name_of = names.sifted_name if sifted else known.outcome
+    name_of = known.sifted if sifted else known.outcome
     body = [line for line in grid.lines if line.cells != header.cells]
     counted = [column for column, cell in enumerate(header.cells) if name_of(cell)]
     label_column, labels = _labels(grid, header, body, sifted, known)
@@ -148,7 +148,7 @@ def _counted_columns(
     columns: dict[str, int] = {}
     for column in range(max(len(line.cells) for line in (header, *rows))):
         heading, cells = header.cell(column), [line.cell(column) for line in rows]
-        name = names.sifted_name(heading) if sifted else known.outcome(heading)
+        name = known.sifted(heading) if sifted else known.outcome(heading)
         # Words under "key" only say which states make the key.
         if column in labelling or (name == KEY and not any(map(holds_number, cells)) and _has_words(cells)):
             continue
@@ -172,12 +172,19 @@ def _has_words(cells: list[str]) -> bool:
 def unknown_outcome(heading: str, known: Vocabulary, sifted: bool) -> str:
     if not heading:
         return "these counts have no heading; is a thousands separator splitting a number?"
+    if "vetoed" in names.words(heading):
+        return (
+            f"unknown column {quoted(heading)}. Vetoed rounds count as rounds without a click. If these are "
+            f"the clicks in such rounds, head the column {names.VETOED_CLICKS}"
+        )
     if sifted:
         return (
             f"unknown column {quoted(heading)}; a sifted table has sent, detected and errors, and may have "
             f"{known.layout.sifted_witness} and key. For your own names, use "
             "counts.rename: {HEADING: errors, ...}, or for a run --rename HEADING=errors"
         )
+    if known.scheme == "active" and names.swapped_outcome(heading):
+        return f"{quoted(heading)} has the detectors exchanged, and so needs receiver.swap_detectors: true"
     detector = names.detector_name(heading) if known.is_lettered else heading
     if detector in (*known.layout.detectors, *names.LETTERED_DETECTORS["active"]):
         return f"{quoted(heading)} is a detector, not an outcome; {known.outcome_advice}"

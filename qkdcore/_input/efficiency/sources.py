@@ -14,7 +14,7 @@ from qkdcore._input.efficiency.table import (
     parse_efficiency_table,
     table_of,
 )
-from qkdcore._input.names import detector_name, is_corner
+from qkdcore._input.names import is_corner, is_of_output
 from qkdcore._input.scenario.receiver_section import ReceiverSection
 from qkdcore._input.tables.cells import has_percent_sign
 from qkdcore._input.tables.files import read_table, table_path
@@ -41,7 +41,7 @@ def receiver_efficiencies(
     paths = {name: table_path(path, folder) for name, path in written.items() if isinstance(path, str)}
     alphabet = Alphabet()
     if request.detectors.are_lettered:
-        alphabet = translation.alphabet((translation.renamed(str(key)) for key in raw), detector_name)
+        alphabet = translation.alphabet((translation.renamed(str(key)) for key in raw), is_of_output)
     if not paths:
         cells = (cell for row in raw.values() for cell in (row if isinstance(row, list) else [row]))
         marked = all(isinstance(cell, str) and has_percent_sign(cell) for cell in cells)

@@ -61,7 +61,10 @@ def holds_efficiencies(grid: Grid, request: EfficiencyRequest) -> bool:
     top = grid.lines[:MAX_HEADER_ROWS]
     outcomes = {names.outcome_name(cell) for line in top for cell in line.cells[:50] if cell[:1].isalpha()}
     named = {known.named(heading.text) for heading in headings}
-    enough = len(named) > 1 or (len(known.names) < 3 and bool(named.intersection(known.columns)))
+    if not known.are_lettered:  # whose outputs also head a table of counts, and may be words in any note
+        is_silent = any(names.silent_setting(cell) is not None for line in top for cell in line.cells[:50])
+        named = named.intersection(known.names) if is_silent or known.missing(named) else named
+    enough = len(named) > 1 or (len(known.names) < 3 and bool(named.intersection(known.names)))
     return enough and not {"HV", "DA"} <= outcomes and names.SENT not in outcomes
 
 
@@ -108,7 +111,7 @@ def in_our_names(grid: Grid, cells: list[Cell], request: EfficiencyRequest) -> t
     grid = request.translation.renamed_grid(grid, cells)
     if not request.detectors.are_lettered:
         return grid, Alphabet()
-    return request.translation.lettered_grid(grid, grid.at(cells), names.is_of_detector)
+    return request.translation.lettered_grid(grid, grid.at(cells), request.detectors.is_lettered_name)
 
 
 def _top_cells(grid: Grid) -> list[Cell]:
@@ -131,12 +134,14 @@ def _layout(grid: Grid, known: Detectors) -> Layout:
             f"{known.rename_advice}"
         )
 
-    def variety(headings: list[Cell]) -> int:
-        return len({known.named(heading.text) for heading in headings})
+    def variety(headings: list[Cell]) -> tuple[bool, int]:
+        """All the detectors go before any outputs, as modes may have such names as `early` too."""
+        found = {known.named(heading.text) for heading in headings}
+        return found.issuperset(known.names), len(found)
 
     row, column = max(rows.values(), key=variety), max(columns.values(), key=variety)
     beside_numbers = any(map(looks_numeric, column[0].line.cells))
-    if variety(row) == variety(column) > 1 and beside_numbers:
+    if variety(row) == variety(column) and variety(row)[1] > 1 and beside_numbers:
         raise grid.error("detectors are named along both a row and a column; is this a table of counts?")
     if variety(row) > variety(column) or (variety(row) == variety(column) and not beside_numbers):
         return read_scan(grid, known, row[0].line)

@@ -3,6 +3,8 @@
 import math
 
 from qkdcore._errors import InputError
+from qkdcore._input.counts.vocabulary import veto_columns
+from qkdcore._input.names import folded
 from qkdcore._input.scenario.polarization_section import alignment
 from qkdcore._model.layout import Layout, Output
 from qkdcore._model.polarization import Polarization
@@ -75,7 +77,8 @@ def check_time_off(receiver: Receiver, source: Source) -> None:
             "receiver.dead_time_ns is not covered for an active receiver, or any with several settings. The "
             "dead detector is the last key bit, and the proof needs a second arm that is always watching to "
             "notice Eve's probes for it. If any click switches ALL detectors off for a fixed time, state "
-            "that time as receiver.hold_off_ns; discarding clicks in software is not the same"
+            "that time as receiver.hold_off_ns; discarding clicks in software is not the same. The held-off "
+            "rounds must then stay in the table of counts, as rounds without a click"
         )
     if receiver.dead_time_ns and receiver.hold_off_ns:
         raise ValueError(
@@ -83,6 +86,12 @@ def check_time_off(receiver: Receiver, source: Source) -> None:
             "off for at least their dead time, the hold-off says it all. If not, give the longer of the two "
             "times as dead_time_ns"
         )
+    columns = set(map(folded, veto_columns(receiver)))
+    for name in (*(output.name for output in receiver.layout.outputs), *source.states):
+        if folded(name) in columns:
+            raise ValueError(
+                f"with receiver.dead_time_ns, a table needs the name {name} for a column; use another"
+            )
     if (receiver.hold_off_ns or receiver.dead_time_ns) and source.clock_rate_hz is None:
         key = "hold_off_ns" if receiver.hold_off_ns else "dead_time_ns"
         raise ValueError(f"receiver.{key} needs source.clock_rate_hz, to count the rounds that it lasts")

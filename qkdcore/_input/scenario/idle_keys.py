@@ -16,6 +16,7 @@ def idle_key_notes(
     same_names: Reasons = {"key_pair": not renames and "it changes the meaning of no name"}
     sections: list[tuple[str, Section | None, Reasons]] = [
         ("source", model.source, _source(model)),
+        ("source.side_channels", model.source.side_channels, _side_channels(model)),
         ("receiver", model.receiver, _receiver(model, receiver, table) | same_names),
         ("channel", model.channel, _channel(model, receiver)),
         ("counts", model.counts, {"detector_order": not has_patterns and "the table has no bit strings"}),
@@ -25,7 +26,13 @@ def idle_key_notes(
         means = intensity.mean_photons
         lit = means.values() if isinstance(means, dict) else (intensity.photon_numbers or [0, means or 0])[1:]
         reasons: Reasons = {"tolerance": not any(lit) and "it is relative, and this intensity is empty"}
-        sections.append((f"source.intensities.{printable(name)}", intensity, reasons))
+        place = f"source.intensities.{printable(name)}"
+        sections.append((place, intensity, reasons))
+        listed, used = intensity.tolerance, intensity.number_tolerances()
+        if isinstance(listed, list) and len(listed) == len(used):
+            yield f"{place}.tolerance has no entry for P(0), so its first is taken for that of P(1)."
+        elif isinstance(listed, list) and listed[0]:
+            yield f"{place}.tolerance has no effect on P(0), which takes up what the others leave."
     for name, section, reasons in sections:
         for key, reason in reasons.items():
             if reason and section and key in section.model_fields_set and getattr(section, key) is not None:
@@ -34,7 +41,20 @@ def idle_key_notes(
 
 def _source(model: ScenarioModel) -> Reasons:
     own = [each.key_basis_probability is not None for each in (model.source.intensities or {}).values()]
-    return {"key_basis_probability": bool(own) and all(own) and "every intensity has its own"}
+    source = model.source
+    return {
+        "key_basis_probability": bool(own) and all(own) and "every intensity has its own",
+        "memory_rounds": bool(source.memory_rounds)
+        and not (model.finite or source.patterning or source.phase_randomness < 1)
+        and "the memory itself costs only a finite key; state what the next pulses show under side_channels",
+    }
+
+
+def _side_channels(model: ScenarioModel) -> Reasons:
+    is_alone = len(model.source.intensities or ()) < 2
+    return {
+        "intensity": bool(model.source.side_channels.intensity) and is_alone and "there is only one intensity"
+    }
 
 
 def _receiver(model: ScenarioModel, receiver: Receiver, table: EfficiencyTable) -> Reasons:

@@ -1,6 +1,5 @@
 """Flaws of a source that the proof does not cover together, each with the way on."""
 
-import math
 from decimal import ROUND_CEILING, Context
 
 from qkdcore._errors import InputError
@@ -47,9 +46,8 @@ def _in_place_of_patterning(source: Source) -> str:
     tolerances = {each.name: each.tolerance + change + each.tolerance * change for each in source.intensities}
     greatest = max(max(each.mean_photons or ()) * (1 + each.tolerance) for each in source.intensities)
     photons = source.memory_rounds * greatest
-    # 1 − √(1 − δ) and √(1 + δ) − √(1 − δ), in forms that keep their digits.
-    state = photons * (change / (1 + math.sqrt(1 - change))) ** 2
-    intensity = photons * (2 * change / (math.sqrt(1 + change) + math.sqrt(1 - change))) ** 2
+    intensity = photons * change**2 / (1 - change)  # at least photons × (√(1 + δ) − √(1 − δ))²
+    state = intensity / 4  # at least photons × (1 − √(1 − δ))², as it is measured from the middle
     widened = ", ".join(
         f"{printable(each.name)}: {_rounded_up(tolerances[each.name])}"
         for each in source.intensities

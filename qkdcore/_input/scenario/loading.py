@@ -132,7 +132,8 @@ def _mixed_state_warnings(source: SourceSection) -> Iterator[str]:
     if mixed := [f"{name} {state.length:.3f}" for name, state in source.states.items() if state.is_mixed]:
         yield (
             f"Some Stokes vectors under source.states have a length below 1 ({', '.join(mixed)}). Only their "
-            "directions are used: the result is for pure states, and a mixed state is not covered."
+            "directions are used: the result is for pure states, and a mixed state is not covered. "
+            "docs/guides/source-flaws.md says how to state the cause of a degree of polarization below 1."
         )
 
 

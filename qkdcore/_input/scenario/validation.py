@@ -13,6 +13,8 @@ from qkdcore._input.scenario.values import described
 from qkdcore._input.text import printable
 
 _MAX_REPORTED = 8
+# Outside their own section, these keys more likely mean something else than that they are misplaced.
+_OF_SEVERAL_MEANINGS = ("state", "intensity", "attenuation_db")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -85,7 +87,7 @@ def _suggestion(root: type[BaseModel], location: tuple[int | str, ...]) -> str:
         if isinstance(step, str) and known.get(step):
             parent, known = known, _fields(known[step])
     key = str(location[-1])[:100].strip().lower()
-    if key not in known:
+    if key not in known and key not in _OF_SEVERAL_MEANINGS:
         if homes := [section for section, models in (parent | known).items() if key in _fields(models)]:
             return f"; it belongs under {' or '.join(homes)}"
         if key in parent:

@@ -242,6 +242,6 @@ def _check_size(cells: int) -> None:
         raise InputError("counts: the table is empty")
     if cells > _MAX_CELLS:
         raise InputError(
-            f"counts: more than the limit of {_MAX_CELLS:,} cells. If this is a list of single clicks, add "
-            "it up first, to one count for each intensity, state and outcome"
+            f"counts: more than the limit of {_MAX_CELLS:,} cells. If this is a list of single clicks, "
+            "qkdcore.tally makes the table from it: see docs/guides/time-tags.md"
         )
