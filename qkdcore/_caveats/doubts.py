@@ -32,7 +32,7 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     if isinstance(data := scenario.data, Counts):
         warnings += share_warnings(scenario.source, data)
         warnings += map(describe_excess, bright_decoys(scenario, data))
-        warnings += shortage_warnings(scenario, data)
+        warnings += table_warnings(scenario, data)
     finite = scenario.finite
     if finite and finite.key_rounds and rounds_for_key(scenario) > finite.rounds + 1:
         warnings.append(
@@ -52,7 +52,10 @@ def window_warnings(receiver: Receiver) -> Iterator[str]:
         )
 
 
-def shortage_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
+def table_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
+    """On how the clicks were logged."""
+    if counts.outside_window is not None:
+        yield SOFTWARE_WINDOW
     if counts.outcomes == SIFTED_CLICKS:
         yield (
             "This table cannot show whether double clicks were kept. The result holds only if each one in "

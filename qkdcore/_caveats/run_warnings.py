@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qkdcore._caveats.doubts import shortage_warnings, window_warnings
+from qkdcore._caveats.doubts import table_warnings, window_warnings
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess, without_excess
 from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.runs.length import Scored
@@ -29,7 +29,7 @@ def run_warnings(plan: Certificate, table: Counts, leak: float, scored: Scored) 
             share = min(bits / scored.key_length, 1.0)
             stake = f"About {share:.0%} of the length ({share * scored.key_length:.2g} bits)"
         yield describe_excess(excess, stake)
-    yield from shortage_warnings(planned, table)
+    yield from table_warnings(planned, table)
     yield from window_warnings(planned.receiver)
     if finite.max_rounds is None and (rounds := sum(table.sent)) != finite.rounds:
         yield (

@@ -8,8 +8,10 @@ import pytest
 
 import qkdcore
 from qkdcore._caveats.assumptions import named_assumptions, named_run_assumptions
+from qkdcore._caveats.doubts import SOFTWARE_WINDOW, find_warnings
 from qkdcore._caveats.plain_loss import bright_decoys
 from qkdcore._input import load_scenario
+from qkdcore._observations import observe
 from tests.support.cases import ROOT, decoys, laser_scenario, paper_receiver, with_counts
 from tests.support.sampled_counts import draw_run, write_run
 
@@ -66,6 +68,14 @@ def test_a_decoy_that_no_single_tolerance_explains_is_named(signal, decoy, withi
     found = list(bright_decoys(scenario, scenario.data))
     assert [each.is_within_tolerances for each in found] == within_tolerances
     assert all(each.mean_photons == pytest.approx(0.12 * decoy, rel=0.01) for each in found)
+
+
+@pytest.mark.parametrize("outside", [None, 0, 17])
+def test_a_time_window_in_software_gets_a_warning(outside, tmp_path):
+    link = laser_scenario(finite={"rounds": 1e9})
+    scenario = load_scenario(with_counts(link, write_run(tmp_path / "run.csv", draw_run(link, 1e9))))
+    windowed = replace(scenario, data=replace(scenario.data, outside_window=outside))
+    assert (SOFTWARE_WINDOW in find_warnings(windowed, observe(windowed))) == (outside is not None)
 
 
 def assumed_with(source=None, receiver=None, scheme="active", **sections):
