@@ -7,6 +7,7 @@ from typing import Any
 from qkdcore._errors import InputError
 from qkdcore._model.scenario import Scenario
 from qkdcore._optimize.search import best_settings
+from qkdcore._optimize.search_space import can_be_free
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._store.json_files import write_json
 from qkdcore._store.stages import Failure
@@ -16,9 +17,9 @@ from qkdcore._workflow.jobs.stage import attempt, load_curve
 from qkdcore._workflow.planning.digests import digest
 
 
-def search(start: Scenario) -> dict[str, Any]:
+def search(task: tuple[Scenario, list[str]]) -> dict[str, Any]:
     with one_blas_thread():
-        best, settings = best_settings(start)
+        best, settings = best_settings(*task)
     # Which intensity makes key is no number to plot. The scenario holds it, and a note says it.
     numbers = {key: value for key, value in settings.items() if not isinstance(value, bool)}
     return {"settings": numbers, "scenario": asdict(best)}
@@ -27,7 +28,8 @@ def search(start: Scenario) -> dict[str, Any]:
 def main(job: Job) -> None:
     optima = {}
     for point in load_curve(job).points:
-        found = attempt(point.name, partial(cached, job, search), point.scenario)
+        held = sorted(filter(can_be_free, point.swept))
+        found = attempt(point.name, partial(cached, job, search), (point.scenario, held))
         entry = {"failure": asdict(found)} if isinstance(found, Failure) else found
         if both := point.swept.keys() & entry.get("settings", {}).keys():
             raise InputError(f"{min(both)} is both swept and optimized: list the free keys under optimize.")

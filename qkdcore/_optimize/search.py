@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,7 @@ def _certified(scenario: Scenario) -> KeyRateResult | None:
 
 
 def _optimize(
-    scenario: Scenario, progress: Progress
+    scenario: Scenario, progress: Progress, held: Collection[str] = ()
 ) -> tuple[Scenario, dict[str, float], KeyRateResult, float]:
     """The best scenario, its parameters and its result, and the rate at the start."""
     if not isinstance(scenario.data, Channel):
@@ -39,7 +39,10 @@ def _optimize(
             "the link under `channel` in place of `counts`."
         )
     scenario, arranged = with_one_key_intensity(scenario)
-    space = SearchSpace(scenario, scenario.free or default_free_keys(scenario))
+    usual = tuple(free for free in default_free_keys(scenario) if free.key not in held)
+    if not (scenario.free or usual):
+        raise InputError("optimize: every parameter that could be chosen is swept.")
+    space = SearchSpace(scenario, scenario.free or usual)
     for parameter, free in zip(space.parameters, space.free, strict=True):
         if not parameter.applies_to(scenario):
             raise InputError(f"optimize: {free.key} has no effect in this scenario.")
@@ -81,9 +84,12 @@ def _optimize(
     return best, space.values(best) | arranged, result, start.key_rate if start else 0.0
 
 
-def best_settings(scenario: Scenario) -> tuple[Scenario, dict[str, float]]:
-    """The best scenario, never worse than the given one, and the value of each key that may have changed."""
-    return _optimize(scenario, silent)[:2]
+def best_settings(scenario: Scenario, held: Collection[str] = ()) -> tuple[Scenario, dict[str, float]]:
+    """The best scenario, never worse than the given one, and the value of each key that may have changed.
+
+    The keys in `held` are not free by default.
+    """
+    return _optimize(scenario, silent, held)[:2]
 
 
 def optimize_and_store(

@@ -48,6 +48,10 @@ def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
     return tuple(_default_key(each, scenario) for each in parameters if each.applies_to(scenario))
 
 
+def can_be_free(key: str) -> bool:
+    return Parameter.parse(key).name in _DEFAULT_RANGES
+
+
 def _default_key(parameter: Parameter, scenario: Scenario) -> FreeKey:
     low, high = _DEFAULT_RANGES[parameter.name]
     if scenario.finite and parameter.name == "key_basis_probability" and parameter.intensity:

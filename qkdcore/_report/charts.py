@@ -64,7 +64,8 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
 
     # A longer window of a pass has less key in each pulse, so it is the whole key that shows the best one.
     by_length = all(s.finite and isinstance(s.data, Channel) and s.data.curve for s in study.scenarios)
-    rates, parameters = [], []
+    rates: list[Series] = []
+    parameters: dict[str, list[Series]] = {"log": [], "linear": []}  # decibels are a logarithm already
     for curve, points in zip(study.curves, curves, strict=True):
         for label, rated in _lines(curve, points, others):
             observed = [each for each in rated if isinstance(each.observations, Observations)]
@@ -80,7 +81,10 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
             for key in dict.fromkeys(key for each in with_key for key in each.settings):
                 found = [each for each in with_key if key in each.settings]
                 panel = f"Best {_parameter_kind(key)}: {title}"
-                parameters.append(series(_parameter_label(key), panel, found, partial(_parameter, key)))
+                scale = "linear" if key.endswith("_db") else "log"
+                parameters[scale].append(
+                    series(_parameter_label(key), panel, found, partial(_parameter, key))
+                )
     finite = [bool(scenario.finite) for scenario in study.scenarios]
     labels = [
         given or axis_label(key) for key, given in zip(drawn, (style.x_label, style.y_label), strict=False)
@@ -96,10 +100,8 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
         chart = replace(chart, rows_label=labels[1])
     elif style.y_label:
         chart = replace(chart, y_label=style.y_label)
-    best = replace(
-        chart, series=parameters, y_label="Best value", y_scale="log", zero_label="zero", shares_scale=False
-    )
-    return [chart, best] if parameters else [chart]
+    best = replace(chart, y_label="Best value", zero_label="zero", shares_scale=False)
+    return [chart, *(replace(best, series=each, y_scale=scale) for scale, each in parameters.items() if each)]
 
 
 def _rate(rated: Rated) -> float:

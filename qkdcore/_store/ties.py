@@ -31,6 +31,7 @@ def counts_digest(scenario: Scenario, table: Counts) -> str:
     """
     layout, totals = scenario.receiver.layout, Counter[tuple[str, str, str]]()
     has_check_pair = sum(not output.key for output in layout.outputs) == 2
+    has_check_pair |= scenario.receiver.swap_detectors  # each of the two then has a twin
     for row, (intensity, label) in enumerate(table.rows):
         basis = scenario.source.basis_of(label)
         own = table.outcomes[:2] if table.is_sifted else layout.names_in("key" if basis == "Z" else "check")

@@ -10,6 +10,7 @@ from qkdcore._input import load_scenario
 from qkdcore._observations import observe
 from qkdcore._optimize.climb import Search
 from qkdcore._optimize.merit import evaluate
+from qkdcore._optimize.search import best_settings
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
 from qkdcore._pipeline.certify import silent
 from tests.support.cases import decoys, laser_scenario
@@ -111,6 +112,12 @@ def test_a_dot_without_key_gets_an_attenuator():
     assert result.start_key_rate == 0
     assert result.key_rate >= by_hand.key_rate > 4.7e-7
     assert qkdcore.key_rate(result.scenario).key_rate == result.key_rate
+
+
+def test_a_swept_key_is_held():
+    source = DOT["source"] | {"attenuation_db": 6, "key_basis_probability": 0.999}
+    best, settings = best_settings(load_scenario(DOT | {"source": source}), ["source.attenuation_db"])
+    assert (best.source.attenuation_db, list(settings)) == (6, ["source.key_basis_probability"])
 
 
 @pytest.mark.parametrize(("source", "is_free"), [({}, False), (decoys(), False), (DOT["source"], True)])

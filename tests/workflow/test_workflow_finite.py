@@ -67,7 +67,14 @@ def test_a_plan_from_a_study_scores_a_folder_of_runs(tmp_path):
     run = project.run(status=2)
     assert run.last_error.startswith("3 runs have no key length")
     good, bright, no_leak, typo = project.rows("tables/passes.csv")
-    length = qkdcore.key_length(plan, project.folder / "config/runs/=a {b}.csv", 1500000).key_length
+    scored = qkdcore.key_length(plan, project.folder / "config/runs/=a {b}.csv", 1500000)
+    length = scored.key_length
+    assert (good["stale"], bright["stale"], int(good["forecast_length"])) == (
+        "false",
+        "",
+        scored.forecast_length,
+    )
+    assert float(good["check_error_rate"]) == scored.check_error_rate == pytest.approx(0.01, rel=0.05)
     assert (good["run"], int(good["key_length"])) == ("'=a {b}.csv", length)
     assert length > 0
     assert good["certificate"] == planned["certificate"]
@@ -123,8 +130,8 @@ def test_a_leak_is_never_guessed(tmp_path, rows, leak, reason):
 
 
 FAIL_ONE_SEARCH = """
-def best_settings(scenario, search=best_settings):
-    return 1 / 0 if scenario.data.distance_km == 99 else search(scenario)
+def best_settings(scenario, held, search=best_settings):
+    return 1 / 0 if scenario.data.distance_km == 99 else search(scenario, held)
 """
 
 

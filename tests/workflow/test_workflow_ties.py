@@ -109,6 +109,14 @@ def test_the_digest_does_not_follow_a_plans_choice_of_the_key_basis(tmp_path):
     )
 
 
+def test_the_digest_does_not_follow_whether_a_plan_swaps_the_detectors(tmp_path):
+    (tmp_path / "run.csv").write_text(SIFTED)
+    plain = load_scenario(LINK)
+    swapping = replace(plain, receiver=replace(plain.receiver, swap_detectors=True))
+    table = read_run(tmp_path / "run.csv", plain)
+    assert counts_digest(swapping, table) == counts_digest(plain, table)
+
+
 def test_a_run_that_is_saved_again_keeps_its_plan(score):
     assert score("first.h5", {"s/monday": FULL})[0].key_length > 0
     again, new = score("second.h5", {"s/monday": FORMS["semicolons"], "s/tuesday": ANOTHER_RUN})
