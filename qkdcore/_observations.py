@@ -66,7 +66,7 @@ def observe(scenario: Scenario) -> Observations:
 def require_basis_probability(scenario: Scenario, counts: Counts) -> None:
     """No state changes how often an active receiver picks the key basis."""
     layout = scenario.receiver.layout
-    stated, setting = float(layout.probabilities[layout.key_setting]), layout.settings[layout.key_setting]
+    stated, settings = float(layout.key_probability), [layout.settings[each] for each in layout.key_settings]
     for row, chosen, sent in zip(counts.rows, counts.key_basis_rounds or (), counts.sent, strict=False):
         state = row_label(scenario.source, row)
         with ctx.workprec(160):
@@ -74,10 +74,12 @@ def require_basis_probability(scenario: Scenario, counts: Counts) -> None:
                 chosen, sent, arb(counts.failure_probability) / len(counts.rows)
             )
         if not lower <= stated <= upper:
-            key = f"settings.{setting}" if scenario.receiver.settings else "key_basis_probability"
+            key = (
+                f"settings.{' + '.join(settings)}" if scenario.receiver.settings else "key_basis_probability"
+            )
             silent = " and ".join(layout.names_in("none"))
             raise InconsistentDataError(
                 f"The counts contradict the receiver: when Alice sent {state}, the outcomes of the setting "
-                f"{setting} make up {chosen / sent:.6g} of the rounds, but receiver.{key} is {stated:g}. "
-                f"Hint: correct that probability, or the table's {silent} columns."
+                f"{' and '.join(settings)} make up {chosen / sent:.6g} of the rounds, but receiver.{key} is "
+                f"{stated:g}. Hint: correct that probability, or the table's {silent} columns."
             )

@@ -83,6 +83,8 @@ class KeyRateResult(Displayed):
     """Under `finite`: the forms of a run's table that the plan can score, the finest first."""
     textbook: TextbookFigure | None = field(default=None, kw_only=True)
     """Only if it was asked for."""
+    second_scores: Scores | None = field(default=None, kw_only=True)
+    """With both bases and no sample: those of the key in X. `scores` are then those of the key in Z."""
 
     def _figures(self) -> dict[str, object]:
         claim = _claim(self.regime, self.key_rate, self.key_length)
@@ -132,6 +134,12 @@ class KeyLengthResult(Displayed):
     """About the bits that a plan made for such a run would add. It is an estimate."""
     stale: bool = False
     """Whether that gain is worth a new plan."""
+    veto_cost: float = 0.0
+    """With a dead time: what has been taken off for the followed key rounds and the other vetoes."""
+    second_scores: Scores | None = None
+    """With both bases and no sample: those of the key in X. `scores` are then those of the key in Z."""
+    announced_sums: list[int] | None = None
+    """With both bases and no sample: the sum for Z and that for X, which Bob announces."""
 
     def _figures(self) -> dict[str, object]:
         names = ("key_length", "forecast_length", "rounds", "error_rate", "stale")

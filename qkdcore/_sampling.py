@@ -7,16 +7,17 @@ from flint import ctx
 from numpy.typing import NDArray
 
 from qkdcore._fit.examples import simulated_outcomes
+from qkdcore._model.evidence import gather_evidence
 from qkdcore._model.records import key_round_chances
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import doubles, observe
 from qkdcore._tallies import sending_doubles
 
-KEY = "key"
+KEY, FOLLOWED, VETOED_CLICKS = "key", "followed", "vetoed_clicks"
 
 
 class SampledRun(NamedTuple):
-    outcomes: tuple[str, ...]  # with a sample, the last one stands for the undisclosed key rounds
+    outcomes: tuple[str, ...]  # and then, where the protocol counts them, KEY, FOLLOWED and VETOED_CLICKS
     counts: NDArray[np.int64]  # [i, x, outcome]
 
 
@@ -32,5 +33,25 @@ def sample_run(scenario: Scenario, rounds: int, seed: int) -> SampledRun:
     # NumPy gives the last cell what is left over, rounding included, so the likeliest goes there.
     order = np.argsort(chances, axis=None, kind="stable")
     counts = np.zeros(chances.size, dtype=np.int64)
-    counts[order] = np.random.default_rng(seed).multinomial(rounds, chances.ravel()[order])
-    return SampledRun(outcomes, counts.reshape(chances.shape))
+    random = np.random.default_rng(seed)
+    counts[order] = random.multinomial(rounds, chances.ravel()[order])
+    run = SampledRun(outcomes, counts.reshape(chances.shape))
+    return _with_vetoes(scenario, run, random) if scenario.receiver.dead_time_ns else run
+
+
+def _with_vetoes(scenario: Scenario, run: SampledRun, random: np.random.Generator) -> SampledRun:
+    """Each key round is followed by chance. The clicks in vetoed rounds are shared out like the rounds."""
+    evidence, sending = gather_evidence(scenario), sending_doubles(scenario.source)
+    with ctx.workprec(64):
+        is_key = doubles(key_round_chances(scenario))
+    key_rounds = run.counts[:, :, -1] if KEY in run.outcomes else (run.counts * (is_key > 0)).sum(axis=2)
+    chances = sending * (simulated_outcomes(scenario, observe(scenario)) * is_key).sum(axis=2)
+    followed = np.zeros_like(key_rounds)
+    for basis, per_round in enumerate(doubles(evidence.followed)):
+        states = slice(2 * basis, 2 * basis + 2)
+        chance = min(1.0, per_round / (chances[:, states].sum() or 1.0))
+        followed[:, states] = random.binomial(key_rounds[:, states], chance)
+    columns = {FOLLOWED: followed}
+    if scenario.receiver.afterpulse_probability:
+        columns[VETOED_CLICKS] = random.poisson(run.counts.sum(axis=2) * float(evidence.vetoed_clicks))
+    return SampledRun((*run.outcomes, *columns), np.dstack([run.counts, *columns.values()]))

@@ -10,14 +10,15 @@ that tangent, mainly in two directions, and a new plan would gain the gap:
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from flint import ctx
 
 from qkdcore._checker.lengths import fixed_cost
-from qkdcore._checker.runs.length import Scored
-from qkdcore._checker.runs.plans import CheckedPlan
+from qkdcore._checker.runs.length import Scored, ScoredPart
+from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof
 from qkdcore._model.balls import balls
 from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.records import record_probabilities, record_table
@@ -33,12 +34,14 @@ def _entropy(p: float) -> float:
     return -sum(share * math.log2(share) for share in (p, 1 - p) if share > 0)
 
 
-class Staleness:
-    def __init__(self, plan: CheckedPlan) -> None:
-        scenario = plan.scenario
+class _Part:
+    """Of the key, as its plan expects it."""
+
+    def __init__(self, part: CheckedPart) -> None:
+        scenario, plan = part.scenario, part.own.plan
         assert scenario.finite is not None
         with ctx.workprec(64):
-            table = record_table(scenario, plan.own.plan.outcomes)
+            table = record_table(scenario, plan.outcomes)
             key = record_probabilities(scenario, table, balls(plan.expected)).key.astype(float)
             numbers = photon_number_range(scenario.source)[0][:, 0].astype(float)
             self._fixed_cost = float(fixed_cost(scenario, plan.renyi_order))
@@ -46,24 +49,38 @@ class Staleness:
         # [key record]: the share of its rounds that come from single photons, at high loss.
         self._single = np.tile(numbers[:, 1] / np.where(means > 0, means, 1), len(scenario.source.key_bases))
         self._singles_per_round = float(key @ self._single)
-        self._key_rounds = float(key.sum()) * scenario.finite.rounds
-        self._error_rate = tally_expected(scenario, plan.expected).check_error_rate
+        self.key_rounds = float(key.sum()) * scenario.finite.rounds
 
-    def assess(self, result: KeyLengthResult, scored: Scored, planned_score: float) -> KeyLengthResult:
-        """`planned_score` is what the plan expects of a round, in this form of table."""
+    def fresh_bits(self, scored: ScoredPart, proof: CheckedProof, error_rate: float) -> float | None:
+        """Before the leak, under a plan for this very run."""
         singles = float(scored.counts.key.astype(float) @ self._single)
-        if not (singles and self._singles_per_round and planned_score > 0):
-            return result
-        score = float(scored.scores.flat() @ scored.counts.flat().astype(float))
-        gap = singles * _gap(planned_score / self._singles_per_round, score / singles)
-        clicks = result.key_rounds / self._key_rounds
+        planned, score = float(proof.expected_round.earned.scores), float(scored.earned.scores)
+        if not (singles and self._singles_per_round and planned > 0):
+            return None
+        gap = singles * _gap(planned / self._singles_per_round, score / singles)
+        clicks = float(scored.earned.key_rounds) / self.key_rounds
         gap += self._fixed_cost * (1 + 2 * clicks - 3 * clicks ** (2 / 3))
-        most = singles * (1 - _entropy(min(result.check_error_rate or 0.0, 0.5)))
-        fresh = min(score + gap - self._fixed_cost, most) - result.leak
-        gain = max(0, round(fresh) - result.key_length - 1)
+        most = singles * (1 - _entropy(min(error_rate, 0.5)))
+        return float(min(score + gap - self._fixed_cost, most)) - float(scored.earned.veto_cost)
+
+
+class Staleness:
+    def __init__(self, plan: CheckedPlan) -> None:
+        self._parts = [_Part(part) for part in plan.parts]
+        self._error_rate = tally_expected(plan.scenario, plan.parts[0].expected).check_error_rate
+
+    def assess(
+        self, result: KeyLengthResult, scored: Scored, proofs: Sequence[CheckedProof]
+    ) -> KeyLengthResult:
+        """`proofs` gave the run's scores."""
+        parts = zip(self._parts, scored.parts, proofs, strict=True)
+        fresh = [part.fresh_bits(own, proof, result.check_error_rate or 0.0) for part, own, proof in parts]
+        if None in fresh:
+            return result
+        gain = max(0, round(sum(filter(None, fresh)) - result.leak) - result.key_length - 1)
         if gain <= _WORTH_PLANNING * (result.key_length + gain):
             return replace(result, replanning_gain=gain)
-        note = self._describe(result, gain, clicks)
+        note = self._describe(result, gain, result.key_rounds / sum(part.key_rounds for part in self._parts))
         return replace(result, replanning_gain=gain, stale=True, notes=[*result.notes, note])
 
     def _describe(self, result: KeyLengthResult, gain: int, clicks: float) -> str:

@@ -54,7 +54,7 @@ def _describe(fault: faults.Fault) -> str:
         case faults.UnlikelySending(source, shares):
             return _describe_sending(source, shares)
         case faults.UnlikelySetting(receiver, share):
-            stated = float(receiver.layout.probabilities[receiver.layout.key_setting])
+            stated = float(receiver.layout.key_probability)
             return (
                 f"Bob's key basis has a share of {share:.9g} in the table, but "
                 f"receiver.key_basis_probability is {stated:.9g}, so there is no key length. Correct that "
@@ -68,6 +68,28 @@ def _describe(fault: faults.Fault) -> str:
                 "resolved when the run was logged. Eve can then send bright pulses that count only where "
                 "Bob measures as she did, and learn every bit. Log each round in which several detectors "
                 "click."
+            )
+        case faults.HiddenErrors():
+            return (
+                "With source.key_bases: both and no finite.test_fraction, each basis is checked by the "
+                "errors of the other, so the table cannot have a column `key`. Bob counts every key round by "
+                "its state and outcome, once error correction has told him Alice's bits."
+            )
+        case faults.ImpossibleFollowed(basis, followed, key_rounds, of_dark_counts):
+            why = f"but only {key_rounds:,} key rounds"
+            if followed <= key_rounds:
+                why = f"where the dark counts of the other arm alone give about {of_dark_counts:.2g}"
+            return (
+                f"The table has {followed:,} followed key rounds in the basis {basis}, {why}, so there is no "
+                "key. The column `followed` must count each key round after which the other arm clicks "
+                "within receiver.dead_time_ns, even in a vetoed round."
+            )
+        case faults.MissingHeldRounds(clicks, rounds, held, is_veto=True):
+            return (
+                f"The table has {clicks:,} clicks in {rounds:,} rounds, but receiver.dead_time_ns vetoes the "
+                f"{held:,} rounds after each, so there is no key. Vetoed rounds must stay in the table, as "
+                "rounds without a click, even if a detector clicked in them. If they are there, check "
+                "receiver.dead_time_ns."
             )
         case faults.MissingHeldRounds(clicks, rounds, held):
             return (

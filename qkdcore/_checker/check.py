@@ -5,7 +5,7 @@ import math
 from flint import ctx
 
 from qkdcore._checker.certificate import Certificate, Proven
-from qkdcore._checker.lengths import forecast
+from qkdcore._checker.lengths import forecast_alone
 from qkdcore._checker.multipliers import Multipliers
 from qkdcore._checker.premises import require_premises
 from qkdcore._checker.rates import prove_rate
@@ -24,6 +24,6 @@ def check(certificate: Certificate) -> Proven:
         if plan is None:
             proven = prove_rate(certificate, evidence, y)
         else:
-            proven = forecast(scenario, plan, evidence, prove_scores(certificate, plan, evidence, y))
+            proven = forecast_alone(certificate, prove_scores(certificate, plan, evidence, y))
     y.require_all_taken()
     return proven

@@ -20,6 +20,7 @@ from qkdcore._model.arms import MAX_CLASS_START
 from qkdcore._model.cover import Cover
 from qkdcore._model.flags import stray_tails
 from qkdcore._model.layout import MAX_OUTPUTS
+from qkdcore._model.parts import part_count
 from qkdcore._model.records import kept_events
 from qkdcore._model.scenario import MAX_NEIGHBOURS, Counts, Scenario
 from qkdcore._model.witnesses import STRAY, Style
@@ -85,6 +86,7 @@ def _require_scenario(scenario: Scenario) -> None:
                 and within([finite.secrecy, finite.correctness], ABOVE_0, BELOW_1)
                 and within([finite.test_fraction], 0, BELOW_1)
             ),
+            "a proof for both bases at once, with no sample,": part_count(scenario) == 1,
             "the list of stops": finite is None
             or (
                 whole([finite.frame_rounds, finite.key_rounds or 1], 1, 2**70)

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.relaxations import Relaxation
@@ -20,6 +21,13 @@ from qkdcore._observations import observe
 _REMEMBERED = 16  # of the solver's attacks, for each analysis
 
 
+class Analysis(NamedTuple):
+    """All that decides which attacks are admitted."""
+
+    relaxation: Relaxation
+    neighbours: int
+
+
 class RunFits:
     """An attack vouches only for the analyses that are known to admit it.
 
@@ -27,14 +35,14 @@ class RunFits:
     analyses admit, or an attack of the analysis `own`.
     """
 
-    def __init__(self, planned: Scenario, expected: Floats, own: Relaxation) -> None:
+    def __init__(self, planned: Scenario, expected: Floats, own: Analysis) -> None:
         self._planned, self._expected, self._own = planned, expected, own
         self._links = HonestLinks(planned, expected)
-        self._solved = defaultdict[Relaxation, deque[Floats]](lambda: deque(maxlen=_REMEMBERED))
+        self._solved = defaultdict[Analysis, deque[Floats]](lambda: deque(maxlen=_REMEMBERED))
         self._prepared = cache(self._prepare)
         self._cells: dict[object, Floats] = {}
 
-    def find(self, table: Counts, analyses: Sequence[Relaxation]) -> list[Floats]:
+    def find(self, table: Counts, analyses: Sequence[Analysis]) -> list[Floats]:
         """P(o | i, x) of attacks that explain the table, among which each analysis admits one.
 
         Raises Misfit if some analysis has none.
@@ -54,13 +62,13 @@ class RunFits:
             self._cells[shape] = cells_per_round(self._planned, table)
         return Target(table, self._cells[shape])
 
-    def _from_known(self, target: Target, analysis: Relaxation) -> Floats | None:
+    def _from_known(self, target: Target, analysis: Analysis) -> Floats | None:
         attacks = list(self._solved[analysis])
         if not is_own_example(self._planned) and analysis == self._own:
             attacks.append(self._expected)
         return target.close_mixture([*attacks, *self._links.far_apart]) if attacks else None
 
-    def _solve(self, table: Counts, analysis: Relaxation) -> Floats:
+    def _solve(self, table: Counts, analysis: Analysis) -> Floats:
         attack = require_fit(replace(self._planned, data=table), self._prepared(analysis)).solve.attack
         if not attack.fits():
             raise CertificationError(
@@ -69,6 +77,7 @@ class RunFits:
         self._solved[analysis].append(outcomes := attack.outcomes())
         return outcomes
 
-    def _prepare(self, analysis: Relaxation) -> Prepared:
+    def _prepare(self, analysis: Analysis) -> Prepared:
         """Under `finite`, no stage before the solve depends on a run's counts."""
-        return prepare(self._planned, analysis, observe(self._planned))
+        prepared = prepare(self._planned, analysis.relaxation, observe(self._planned))
+        return replace(prepared, neighbours=analysis.neighbours)

@@ -41,12 +41,16 @@ def povm_dataset(source: Source, photons: int | None) -> xarray.Dataset:
     seen = np.einsum("po,nmoab->nmpab", dark_matrix(layout, receiver.dark_count), operators)
 
     responding = [mode for mode, column in enumerate(receiver.modes) if any(column)]
+    by_detector = not receiver.own_columns
     dimensions = ("photons", "mode", "outcome", "row", "column")
     return xarray.Dataset(
         {
             "operator": (dimensions, seen),
             "operator_before_dark_counts": (dimensions, operators),
-            "efficiency": (("mode", "detector"), np.array(receiver.modes)[responding]),
+            "efficiency": (
+                ("mode", "detector" if by_detector else "efficiency_column"),
+                np.array(receiver.modes)[responding],
+            ),
             "dark_count": ("detector", list(receiver.dark_count)),
         },
         {
@@ -54,6 +58,7 @@ def povm_dataset(source: Source, photons: int | None) -> xarray.Dataset:
             "mode": [receiver.label(mode) for mode in responding],
             "outcome": list(layout.names),
             "detector": list(receiver.detector_names),
+            **({} if by_detector else {"efficiency_column": list(receiver.column_names)}),
         },
         {"note": _LISTED},
     )

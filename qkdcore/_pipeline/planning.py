@@ -2,9 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from flint import ctx
 
@@ -12,10 +11,11 @@ from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import DataRows, plan_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.orders import OrderSearch, Trial
+from qkdcore._analysis.relaxations import relax
 from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
 from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.lengths import leak_per_key_round
-from qkdcore._checker.runs.plans import require_expected_run
+from qkdcore._checker.runs.plans import Form, require_expected_run
 from qkdcore._errors import CertificationError
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._fit.refusals import require_fit, require_sending
@@ -82,48 +82,58 @@ def make_plan(scenario: Scenario, observations: Observations, analyses: Iterable
     raise CertificationError(f"No plan could be certified ({'; '.join(failures)}).")
 
 
-class OtherForms(NamedTuple):
-    proofs: list[Certificate]
-    forecasts: dict[tuple[str, ...], int]  # in bits, for each form that has a proof
-    failures: list[str]  # a sentence for each form that has none
-
-
-def prove_other_forms(plan: Certificate, progress: Callable[[str], None]) -> OtherForms:
-    """For each form of table that the plan's own proof does not serve."""
-    assert plan.plan is not None
-    layout = plan.scenario.receiver.layout
-    forms = [form for form in layout.table_forms if form not in (plan.plan.outcomes, layout.click_names)]
-    others = OtherForms([], {}, [])
+def prove_other_forms(
+    parts: Sequence[Certificate], progress: Callable[[str], None]
+) -> tuple[dict[Form, list[Certificate]], list[str]]:
+    """For each form that the parts' own proofs do not serve: a proof for each part, or else a sentence."""
+    own, layout = parts[0].plan, parts[0].scenario.receiver.layout
+    assert own is not None
+    forms = [form for form in layout.table_forms if form not in (own.outcomes, layout.click_names)]
+    proofs, failures = {}, []
     for number, form in enumerate(forms, 1):
         progress(f"solving the scores for other forms of table, {number} of {len(forms)}")
         try:
-            proof, others.forecasts[form] = prove_for_form(plan, form)
-            others.proofs.append(proof)
+            proofs[form] = [prove_for_form(part, form) for part in parts]
         except CertificationError as error:
-            others.failures.append(
-                f"The plan cannot score a table with the columns {', '.join(form)}. {error}"
-            )
-    return others
+            failures.append(f"The plan cannot score a table with the columns {', '.join(form)}. {error}")
+    return proofs, failures
 
 
-def prove_for_form(plan: Certificate, form: tuple[str, ...]) -> tuple[Certificate, int]:
-    """The best scores for a table with other columns, at the plan's order, and their forecast in bits.
+def prove_for_form(proof: Certificate, form: Form) -> Certificate:
+    """The best scores for a table with other columns, at the plan's order and for its expected run.
 
     They must follow from the plan alone, so that they are fixed with it: no run's counts may enter here.
     """
-    assert plan.plan is not None
-    scenario, observations = plan.scenario, observe(plan.scenario)
-    rows = plan_rows(scenario, replace(plan.plan, outcomes=form))
-    relaxations = [each for each in plan_relaxations(scenario, form) if not each.only_refutes]
-    left = [prepare(scenario, each, observations) for each in relaxations]
-    failures: list[str] = []
+    assert proof.plan is not None
+    scenario, plan, observations = proof.scenario, replace(proof.plan, outcomes=form), observe(proof.scenario)
+    relaxations = [each for each in plan_relaxations(scenario, plan.outcomes) if not each.only_refutes]
+    left = [
+        replace(prepare(scenario, each, observations), neighbours=proof.neighbours) for each in relaxations
+    ]
+    rows, failures = plan_rows(scenario, plan), list[str]()
     while solves := _solve_rivals(scenario, left, rows, failures):
         best = max(solves, key=lambda solve: solve.soft_value)
         with _noting(best.prepared, failures):
-            _, proof, proven = best.prove()
-            return replace(proof, scores=proven.scores), proven.key_length or 0
+            _, found, proven = best.prove()
+            return replace(found, scores=proven.scores)
         left.remove(best.prepared)
     raise CertificationError(f"No scores could be certified for this form of table ({'; '.join(failures)}).")
+
+
+def prove_at_order(proof: Certificate, order: float) -> Certificate:
+    """The same plan at another order. It keeps its analysis, whose attack its example is."""
+    assert proof.plan is not None
+    scenario = proof.scenario
+    relaxation = relax(scenario.receiver, proof.cover, proof.style, proof.photons, proof.classes)
+    prepared = replace(prepare(scenario, relaxation, observe(scenario)), neighbours=proof.neighbours)
+    rows, failures = plan_rows(scenario, replace(proof.plan, renyi_order=order)), list[str]()
+    with _noting(prepared, failures):
+        _, found, proven = solve_analysis(scenario, prepared, rows, gap=_FORM_GAP).prove()
+        example = proof.example if isinstance(scenario.data, Counts) else found.example
+        found = replace(found, example=example, scores=proven.scores)
+        require_expected_run(found, proven)
+        return found
+    raise CertificationError(f"No plan could be certified at one order for both bases ({failures[0]}).")
 
 
 def _solve_rivals(

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from qkdcore._advice.plan_forms import sifting_note
-from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._pipeline.advised import advised
 from qkdcore._pipeline.certify import Certified, Progress, run_scenario, silent
+from qkdcore._pipeline.parts import CertifiedKey, certify_key, forecast_of
 from qkdcore._pipeline.planning import prove_other_forms
 from qkdcore._pipeline.storing import require_replaceable, store_image
 from qkdcore._pipeline.threads import one_blas_thread
@@ -65,29 +65,33 @@ def plan_from_scenario(source: Source) -> "tuple[OpenPlan, KeyRateResult]":
     return OpenPlan("The new plan", image), forecast
 
 
-def _certify(scenario: Scenario, progress: Progress) -> Certified:
-    certified = advised(lambda: run_scenario(scenario, progress), thorough=True, progress=progress)
+def _certify(scenario: Scenario, progress: Progress) -> CertifiedKey:
+    def certify_part(part: Scenario) -> Certified:
+        # The search for a way out of "no key" changes a scenario's keys, which one part of it does not have.
+        return advised(lambda: run_scenario(part, progress), thorough=part is scenario, progress=progress)
+
+    key = certify_key(scenario, certify_part)
     if not scenario.free:
-        return certified
+        return key
     note = "The section `optimize` has no effect here: `qkdcore optimize` uses it."
-    return replace(certified, result=_noting(certified.result, note))
+    return key._replace(result=_noting(key.result, note))
 
 
-def _as_file(certified: Certified, progress: Progress) -> tuple[KeyRateResult, bytes]:
+def _as_file(key: CertifiedKey, progress: Progress) -> tuple[KeyRateResult, bytes]:
     """The result with its notes on the file, and the file's content. A plan gets a proof for every form."""
     from qkdcore._store.certificates import certificate_image
 
-    certificate, result = certified.certificate, certified.result
-    scenario = certificate.scenario
-    others: list[Certificate] = []
+    scenario, result, proofs = key.scenario, key.result, list(key.proofs)
     if result.key_length is not None:
         with one_blas_thread():
-            others, forecasts, failures = prove_other_forms(certificate, progress)
+            others, failures = prove_other_forms(key.proofs, progress)
+        proofs += [proof for of_form in others.values() for proof in of_form]
+        forecasts = {form: forecast_of(scenario, each).key_length or 0 for form, each in others.items()}
         result = _noting(result, *failures, sifting_note(scenario, forecasts, result.key_length))
         if isinstance(scenario.data, Counts):
             private = "This plan holds the counts that it was made from. If they made a key, keep it private."
             result = _noting(result, private)
-    return result, certificate_image(certificate, result, certified.observations, others)
+    return result, certificate_image(scenario, proofs, result, key.observations)
 
 
 def _noting(result: KeyRateResult, *notes: str | None) -> KeyRateResult:

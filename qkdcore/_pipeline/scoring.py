@@ -17,6 +17,7 @@ from qkdcore._checker.runs.plans import Form
 from qkdcore._errors import InputError
 from qkdcore._input import read_run
 from qkdcore._model.scenario import Counts
+from qkdcore._observations import observe
 from qkdcore._pipeline.length import Scorer
 from qkdcore._pipeline.stored_forecast import stored_forecast
 from qkdcore._pipeline.storing import store_image
@@ -37,8 +38,9 @@ class OpenPlan:
                     f"{os.fspath(path)} certifies an asymptotic rate, and is no plan. Add the section "
                     "`finite` to its scenario, and store a plan with `qkdcore rate --certificate`."
                 )
+            self.verified = verified
             self.image, self.sha256 = image, hashlib.sha256(image).hexdigest()
-            self.scenario, self._observations = verified.plan.scenario, verified.observations
+            self.scenario = verified.plan.scenario
             self.forecast = stored_forecast(verified.plan, verified.observations)
             self._scorer = Scorer(verified.plan, self.sha256)
             self._staleness = Staleness(verified.plan)
@@ -54,7 +56,7 @@ class OpenPlan:
             with with_hints():
                 result, scored = self._scorer.length(table, leak)
             result = with_form_note(result, self._form_note(table.outcomes))
-            return self._staleness.assess(result, scored, self._scorer.expected_score(table.outcomes))
+            return self._staleness.assess(result, scored, self._scorer.proofs_for(table.outcomes))
 
     def save(self, path: FilePath) -> Path | None:
         with exclusive():
@@ -64,8 +66,9 @@ class OpenPlan:
         plan, layout = self._scorer.stored, self.scenario.receiver.layout
         if form == layout.click_names:
             return None
-        if form == plan.own.plan.outcomes:  # none of its proofs shows what a full table could give
-            return form_note(self.scenario, self._observations, plan.renyi_order)
+        if form == plan.parts[0].own.plan.outcomes:  # none of its proofs shows what a full table could give
+            first = plan.parts[0].scenario
+            return form_note(first, observe(first), plan.renyi_order)
         return stored_form_note(self.scenario, form, self._scorer.forecast)
 
 

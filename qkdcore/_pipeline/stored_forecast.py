@@ -1,5 +1,7 @@
 """The forecast of a stored plan, from what its check proved. What only the solver knew is not in its file."""
 
+from collections.abc import Sequence
+
 from qkdcore import _tallies as tallies
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
@@ -7,16 +9,34 @@ from qkdcore._caveats.limiting_modes import limiting_modes
 from qkdcore._caveats.outline import analysis_name
 from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._caveats.table_forms import scorable_forms
+from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import per_second
-from qkdcore._checker.runs.plans import CheckedPlan
+from qkdcore._checker.runs.plans import CheckedPlan, Form
+from qkdcore._model.parts import whole_label
+from qkdcore._model.records import Records
+from qkdcore._model.scenario import Scenario
 from qkdcore._observations import Observations
+from qkdcore._pipeline.verify import narrowest_cover
 from qkdcore._report.scores import name_scores
-from qkdcore._result import KeyRateResult
+from qkdcore._result import KeyRateResult, Scores
 
 
 def stored_forecast(plan: CheckedPlan, observations: Observations) -> KeyRateResult:
-    scenario, proof, proven = plan.scenario, plan.own.certificate, plan.own.proven
-    assumed, warnings = named_assumptions(scenario, proof.cover), find_warnings(scenario, observations)
+    proofs = [part.own.certificate for part in plan.parts]
+    return whole_forecast(plan.scenario, proofs, plan.forecast(), observations)
+
+
+def whole_forecast(
+    scenario: Scenario, proofs: Sequence[Certificate], proven: Proven, observations: Observations
+) -> KeyRateResult:
+    """From each part's own proof."""
+    proof, plan = proofs[0], proofs[0].plan
+    assert plan is not None
+    scores = [name_part_scores(part, each, plan.outcomes, each.scores) for part, each in enumerate(proofs)]
+    assumed, warnings = (
+        named_assumptions(scenario, narrowest_cover(proofs)),
+        find_warnings(scenario, observations),
+    )
     thresholds = range(1, scenario.analysis.photons + 1) if scenario.analysis.method != "cutoff" else ()
     return KeyRateResult(
         key_rate=proven.key_rate,
@@ -37,7 +57,17 @@ def stored_forecast(plan: CheckedPlan, observations: Observations) -> KeyRateRes
         regime="finite",
         key_length=proven.key_length,
         renyi_order=plan.renyi_order,
-        scores=name_scores(scenario, plan.own.plan.outcomes, plan.own.scores),
+        scores=scores[0],
+        second_scores=scores[1] if scores[1:] else None,
         bits_per_second=per_second(proven.key_rate, scenario.source),
         table_forms=scorable_forms(scenario),
     )
+
+
+def name_part_scores(part: int, proof: Certificate, form: Form, scores: Records | None) -> Scores:
+    """With the rows as the whole run calls them."""
+    assert scores is not None
+    named = name_scores(proof.scenario, form, scores)
+    return {
+        name: {whole_label(part, label): each for label, each in rows.items()} for name, rows in named.items()
+    }

@@ -2,18 +2,21 @@
 
 import math
 import os
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
 from qkdcore._caveats.outline import analysis_name, outline
 from qkdcore._caveats.table_forms import scorable_forms
-from qkdcore._checker.certificate import Proven
+from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
 from qkdcore._checker.nonempty import require_nonempty
 from qkdcore._checker.premises import require_premises
-from qkdcore._checker.runs.plans import CheckedPlan, CheckedProof
+from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof
 from qkdcore._errors import CertificationError, InconsistentDataError
+from qkdcore._model.cover import Cover
+from qkdcore._model.parts import parts_of
 from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.affordable import require_affordable
 from qkdcore._result import Verification
@@ -33,9 +36,16 @@ class Verified(NamedTuple):
 
 
 def verify_file(path: FilePath) -> Verification:
-    stored, proven, observations, _ = read_verified(path)
-    certificate, scenario = stored.certificate, stored.certificate.scenario
-    assumed, warnings = named_assumptions(scenario, certificate.cover), find_warnings(scenario, observations)
+    return verification_of(read_verified(path))
+
+
+def verification_of(verified: Verified) -> Verification:
+    stored, proven, observations, _ = verified
+    certificate, scenario = stored.certificate, stored.scenario
+    cover = narrowest_cover(
+        [part.own.certificate for part in verified.plan.parts] if verified.plan else [certificate]
+    )
+    assumed, warnings = named_assumptions(scenario, cover), find_warnings(scenario, observations)
     return Verification(
         key_rate=stored.key_rate,
         privacy_amplification=proven.privacy_amplification,
@@ -55,6 +65,11 @@ def verify_file(path: FilePath) -> Verification:
     )
 
 
+def narrowest_cover(proofs: Iterable[Certificate]) -> Cover:
+    """A key holds for modes that are not listed only if the proofs of all its parts do."""
+    return min((proof.cover for proof in proofs), key=lambda cover: cover.has_vertices)
+
+
 def read_verified(path: FilePath, image: bytes | None = None) -> Verified:
     """`image` is the file's content, if that has been read already."""
     stored = read_certificate(path, image)
@@ -66,12 +81,12 @@ def read_verified(path: FilePath, image: bytes | None = None) -> Verified:
 
 
 def _verify(stored: StoredCertificate) -> Verified:
-    certificate, scenario = stored.certificate, stored.certificate.scenario
-    for proof in (certificate, *stored.other_forms):
+    certificate, scenario = stored.certificate, stored.scenario
+    for proof in (certificate, *stored.others):
         require_premises(proof)
         require_affordable(proof)
     plan = _checked_plan(stored) if certificate.plan else None
-    proven = plan.own.proven if plan else check(certificate)
+    proven = plan.forecast() if plan else check(certificate)
     if not 0 <= stored.key_rate <= proven.key_rate:
         raise CertificationError(
             f"it claims a key rate of {stored.key_rate!r} but proves only {proven.key_rate!r}"
@@ -91,8 +106,13 @@ def _verify(stored: StoredCertificate) -> Verified:
 
 
 def _checked_plan(stored: StoredCertificate) -> CheckedPlan:
-    plan = CheckedPlan(CheckedProof(stored.certificate), tuple(map(CheckedProof, stored.other_forms)))
-    proven = plan.own.proven
+    proofs, parts = [CheckedProof(each) for each in (stored.certificate, *stored.others)], []
+    for scenario in parts_of(stored.scenario):
+        if not (own := [proof for proof in proofs if proof.certificate.scenario == scenario]):
+            raise CertificationError("a part of its key has no proof")
+        parts.append(CheckedPart(own[0], tuple(own[1:])))
+    plan = CheckedPlan(stored.scenario, tuple(parts))
+    proven = plan.forecast()
     if stored.key_length != proven.key_length or not math.isclose(
         stored.privacy_amplification, proven.privacy_amplification, rel_tol=1e-13
     ):

@@ -132,13 +132,19 @@ def _textbook(figure: TextbookFigure | None) -> list[str]:
 
 def describe_optimum(result: OptimizedResult) -> str:
     width = max(map(len, result.settings), default=0) + 2
-    settings = [f"  {key:<{width}}{value:.6g}" for key, value in result.settings.items()]
+    settings = [
+        f"  {key:<{width}}{'false' if value is False else format(value, '.6g')}"
+        for key, value in result.settings.items()
+    ]
     gain = (
         f"{result.key_rate / result.start_key_rate:.3g} times the key of"
         if result.start_key_rate
         else "No key came from"
     )
-    return "\n".join([f"Best parameters found. {gain} the given ones.", *settings, "", describe_rate(result)])
+    headline = f"Best parameters found. {gain} the given ones."
+    if not result.key_rate:
+        headline = "No parameters that give a key were found. These came closest:"
+    return "\n".join([headline, *settings, "", describe_rate(result)])
 
 
 def describe_length(result: KeyLengthResult) -> str:
@@ -157,6 +163,10 @@ def describe_length(result: KeyLengthResult) -> str:
     ):
         if rate is not None:
             rows[name] = f"{rate:.3%}"
+    if result.veto_cost:
+        rows["Cost of the dead time"] = f"{result.veto_cost:,.0f} bits"
+    if result.announced_sums:
+        rows["Sums to announce"] = "{:,} bits for Z, and {:,} for X".format(*result.announced_sums)
     rows["Plan's SHA-256"] = result.plan_sha256
     if result.no_key_reason:
         headline = f"No key (length 0). {result.no_key_reason}"

@@ -1,6 +1,6 @@
 """A certificate file: the whole scenario, the proof, and what it claims.
 
-A plan also has a group for each proof that serves another form of table.
+A plan also has a group for each further proof: of another form of table, or of another part of its key.
 """
 
 import json
@@ -12,6 +12,7 @@ import numpy as np
 
 from qkdcore._atomic import atomic_path
 from qkdcore._checker.certificate import Certificate
+from qkdcore._model.parts import parts_of
 from qkdcore._model.presets import IDEAL_OPTICS
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import Observations
@@ -33,17 +34,18 @@ _OWN = "own_"
 
 @dataclass(frozen=True, eq=False)
 class StoredCertificate:
-    certificate: Certificate
+    scenario: Scenario
+    certificate: Certificate  # the root's proof; that of the first part, if the key has several
     key_rate: float
     privacy_amplification: float
     leak: float
     key_length: int | None
     record: Record
-    other_forms: tuple[Certificate, ...] = ()
+    others: tuple[Certificate, ...] = ()  # the groups' proofs; a part's first one is its own
 
     def departure(self, observations: Observations) -> str | None:
         """The first part of the file that differs from how its certificate would be written."""
-        expected, parameters = _encode(self.certificate, observations, self.other_forms)
+        expected, parameters = _encode(self.scenario, (self.certificate, *self.others), observations)
         claims = (*_CLAIMS, _PLAN_CLAIM) if self.certificate.plan else _CLAIMS
         if json.loads(self.record.attributes["parameters"]) != json.loads(json.dumps(parameters)):
             return "its parameters"
@@ -68,27 +70,30 @@ def _difference(expected: Record, found: Record, apart_from: Sequence[str] = ())
 
 
 def write_certificate(
+    path: FilePath, certificate: Certificate, result: KeyRateResult, observations: Observations
+) -> None:
+    write_proofs(path, certificate.scenario, [certificate], result, observations)
+
+
+def write_proofs(
     path: FilePath,
-    certificate: Certificate,
+    scenario: Scenario,
+    proofs: Sequence[Certificate],
     result: KeyRateResult,
     observations: Observations,
-    other_forms: Sequence[Certificate] = (),
 ) -> None:
-    image = certificate_image(certificate, result, observations, other_forms)
+    image = certificate_image(scenario, proofs, result, observations)
     with atomic_path(path) as partial:
         partial.write_bytes(image)
 
 
 def certificate_image(
-    certificate: Certificate,
-    result: KeyRateResult,
-    observations: Observations,
-    other_forms: Sequence[Certificate] = (),
+    scenario: Scenario, proofs: Sequence[Certificate], result: KeyRateResult, observations: Observations
 ) -> bytes:
-    """The content of its file."""
-    record, parameters = _encode(certificate, observations, other_forms)
+    """The content of the file. The first proofs are each part's own, in the order of the parts."""
+    record, parameters = _encode(scenario, proofs, observations)
     record.attributes |= {name: getattr(result, name) for name in _CLAIMS}
-    if certificate.plan:
+    if scenario.finite:
         record.attributes[_PLAN_CLAIM] = result.key_length
     return file_image("certificate", parameters, record)
 
@@ -105,13 +110,17 @@ def _assumptions(certificate: Certificate) -> str:
 
 
 def _encode(
-    certificate: Certificate, observations: Observations, other_forms: Sequence[Certificate]
+    scenario: Scenario, proofs: Sequence[Certificate], observations: Observations
 ) -> tuple[Record, dict[str, Any]]:
-    record = Record({"assumptions": _assumptions(certificate)})
+    record = Record({"assumptions": _assumptions(proofs[0])})
     encode_intervals(observations, record)
-    parameters = encode_scenario(certificate.scenario, record)
-    encode_proof(certificate, record)
-    record.groups = {_group_name(place): _encode_group(proof) for place, proof in enumerate(other_forms)}
+    parameters = encode_scenario(scenario, record)
+    encode_proof(proofs[0], record)
+    parts = parts_of(scenario)
+    for place, proof in enumerate(proofs[1:]):
+        group = record.groups[_group_name(place)] = _encode_group(proof)
+        if part := parts.index(proof.scenario):
+            group.attributes["part"] = part
     return record, parameters
 
 
@@ -130,9 +139,9 @@ def _encode_group(proof: Certificate) -> Record:
     return group
 
 
-def _decode_group(group: Record, scenario: Scenario) -> Certificate:
+def _decode_group(group: Record, parts: Sequence[Scenario]) -> Certificate:
     arrays = {name.removeprefix(_OWN): array for name, array in group.arrays.items()}
-    return decode_proof(Record(group.attributes, arrays), scenario)
+    return decode_proof(Record(group.attributes, arrays), parts[group.attributes.get("part", 0)])
 
 
 def read_certificate(path: FilePath, image: bytes | None = None) -> StoredCertificate:
@@ -141,13 +150,14 @@ def read_certificate(path: FilePath, image: bytes | None = None) -> StoredCertif
     record = read_file(path, "certificate", read_image(path) if image is None else image)
     with decoding(path):
         given, scenario = record.attributes, decode_scenario(record)
-        certificate = decode_proof(record, scenario)
+        parts = parts_of(scenario)
+        certificate = decode_proof(record, parts[0])
         key_rate, privacy_amplification, leak = (float(given[name]) for name in _CLAIMS)
         key_length = int(given[_PLAN_CLAIM]) if certificate.plan else None
         # `departure` reports any other group.
-        most = len(scenario.receiver.layout.table_forms) if certificate.plan else 0
+        most = len(parts) * len(scenario.receiver.layout.table_forms) if certificate.plan else 0
         names = [name for name in map(_group_name, range(most)) if name in record.groups]
-        others = tuple(_decode_group(record.groups[name], scenario) for name in names)
+        others = tuple(_decode_group(record.groups[name], parts) for name in names)
         return StoredCertificate(
-            certificate, key_rate, privacy_amplification, leak, key_length, record, others
+            scenario, certificate, key_rate, privacy_amplification, leak, key_length, record, others
         )

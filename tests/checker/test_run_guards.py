@@ -17,7 +17,7 @@ from qkdcore._caveats import guard_messages
 from qkdcore._caveats.guard_messages import in_words
 from qkdcore._checker.runs.faults import Fault
 from qkdcore._checker.runs.length import certified_length
-from qkdcore._checker.runs.plans import CheckedPlan
+from qkdcore._checker.runs.plans import CheckedPart
 from qkdcore._cli import main
 from qkdcore._input import read_run
 from qkdcore._pipeline.verify import read_verified
@@ -244,25 +244,29 @@ def test_the_plans_own_clicks_are_recognized_with_other_totals(length, tmp_path)
 
 def test_the_trusted_function_checks_its_arguments(plan_of, tmp_path):
     plan = read_verified(plan_of(ACTIVE)).plan
-    run, fit = draw_run(ACTIVE, ROUNDS, seed=6), plan.expected
+    run, fit = draw_run(ACTIVE, ROUNDS, seed=6), plan.parts[0].expected
     table, sifted = (
         read_run(write_run(tmp_path / "run.csv", each), plan.scenario) for each in (run, sift(run))
     )
-    assert certified_length(plan, table, 1e7, lambda: [fit]).key_length > 0
+    assert certified_length(plan, table, 1e7, lambda *_: [fit]).key_length > 0
     for arguments, fits, refusal in (
         ((plan, table, 1e7), [], "No attack"),
         ((plan, table, 1e7), [fit, fit[::-1]], "No attack"),
         ((plan, table, 1e7), [fit * np.nan], "no table of probabilities"),
         ((plan, table, 1e7), [fit * 0], "No attack"),
         ((plan, table, -1.0), [fit], "leak"),
-        ((CheckedPlan(plan.own), sifted, 1e7), [fit], "no scores for this form"),
+        (
+            (replace(plan, parts=(CheckedPart(plan.parts[0].own),)), sifted, 1e7),
+            [fit],
+            "no scores for this form",
+        ),
     ):
         with pytest.raises(qkdcore.QkdcoreError, match=refusal), in_words():
-            certified_length(*arguments, fits.copy)
+            certified_length(*arguments, lambda *_, fits=fits: fits)
 
 
 def test_only_a_successful_check_makes_a_checked_plan(plan_of):
-    plan, other = (read_verified(plan_of(each)).plan for each in (ACTIVE, SAMPLED))
+    plan, other = (read_verified(plan_of(each)).plan.parts[0] for each in (ACTIVE, SAMPLED))
     proof = plan.others[0].certificate
     for step, refusal in ((1e-9, "higher scores"), (-1e-9, "not those of its proof")):
         forged = replace(proof, scores=proof.scores._replace(key=proof.scores.key + step))

@@ -43,7 +43,7 @@ def test_only_the_plans_stops_are_allowed(tmp_path):
     for rounds, named in ((10**9 + 1, "frame_rounds"), (2001 * 10**6, "max_rounds")):
         table = read_run(exactly(rounds, scenario, tmp_path / "run.csv"), checked.scenario)
         with pytest.raises(qkdcore.InputError, match=named), in_words():
-            certified_length(checked, table, 2e6, lambda: [checked.expected])
+            certified_length(checked, table, 2e6, lambda *_: [checked.parts[0].expected])
 
 
 @pytest.mark.parametrize("sample", [0, 0.2])

@@ -5,15 +5,14 @@ import math
 from fractions import Fraction
 from functools import cache
 
-import numpy as np
 import pytest
 from click.testing import CliRunner
+from flint import arb
 
 import qkdcore
-from qkdcore._checker.lengths import key_length
+from qkdcore._checker.lengths import Sum, key_length
 from qkdcore._cli import main
 from qkdcore._input import load_scenario
-from qkdcore._model.records import Records
 from tests.support.cases import decoys, laser_scenario, with_counts
 from tests.support.sampled_counts import draw_run, sift, write_run
 
@@ -173,9 +172,8 @@ def test_the_sample_must_be_the_plans(length):
 
 
 def test_no_length_exceeds_the_key_rounds_less_the_leak():
-    scores = Records(np.array([[9.0]]), np.array([1.0]))
-    counts = Records(np.array([[10**6]], dtype=object), np.array([1000], dtype=object))
-    assert key_length(load_scenario(ACTIVE), 1.1, scores, counts, leak=100.5) == 899
+    earned = Sum(scores=arb(10**7), veto_cost=arb(0), key_rounds=arb(1000))
+    assert key_length(load_scenario(ACTIVE), 1.1, [earned], leak=100.5) == 899
 
 
 @pytest.mark.parametrize("leak", [-1, float("nan"), float("inf"), "many"])

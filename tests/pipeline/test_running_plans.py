@@ -178,7 +178,7 @@ def test_another_table_gets_one_solve_for_each_analysis_and_helps_the_next(path,
 def test_an_attack_vouches_only_for_the_analysis_that_found_it(path, calls):
     plan = qkdcore.load_plan(path)
     plan.length(nested(attacked(1)), LEAK)
-    plan._open._scorer._fits._solved.popitem()
+    plan._open._scorer._fits[0]._solved.popitem()
     plan.length(nested(attacked(1)), LEAK)
     assert calls["require_fit"] == 3
 

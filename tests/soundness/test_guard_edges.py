@@ -13,7 +13,7 @@ import pytest
 
 import qkdcore
 from qkdcore._checker.runs.length import certified_length, require_run
-from qkdcore._checker.runs.plans import CheckedPlan, CheckedProof
+from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof
 from qkdcore._input import load_scenario, read_run
 from qkdcore._pipeline.certify import run_scenario
 from tests.support.cases import binary_entropy, decoys
@@ -79,9 +79,10 @@ def at_the_edge(plan, table, rows, basis):
 def edge_lengths(name, rounds, folder):
     """Length and entropy: of the expected run, and then of those at the edges."""
     scenario = link(name, rounds)
-    plan = CheckedPlan(CheckedProof(run_scenario(load_scenario(scenario)).certificate))
+    part = CheckedPart(CheckedProof(run_scenario(load_scenario(scenario)).certificate))
+    plan = CheckedPlan(part.scenario, (part,))
     table = read_run(write_run(folder / "run.csv", draw_run(scenario, rounds)), plan.scenario)
-    scored = certified_length(plan, table, 0, lambda: [plan.expected])
+    scored = certified_length(plan, table, 0, lambda *_: [part.expected])
 
     shares, names = (
         np.array(table.sent, float) / rounds,
@@ -98,7 +99,7 @@ def edge_lengths(name, rounds, folder):
     ]
     runs = [at_the_edge(plan, table, rows - rows @ shares, 0) for rows in directions]
     runs += [at_the_edge(plan, table, 0 * shares, basis) for basis in (1, -1)]
-    results = [scored, *(certified_length(plan, run, 0, lambda: [plan.expected]) for run in runs)]
+    results = [scored, *(certified_length(plan, run, 0, lambda *_: [part.expected]) for run in runs)]
     return [(each.key_length, entropy(scenario, each.counts.key)) for each in results]
 
 

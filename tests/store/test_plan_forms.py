@@ -9,7 +9,7 @@ import xarray
 
 import qkdcore
 from qkdcore._pipeline.verify import read_verified
-from qkdcore._store import write_certificate
+from qkdcore._store.certificates import write_proofs
 from tests.support.cases import laser_scenario
 from tests.support.sampled_counts import draw_run, nested, sift
 
@@ -26,7 +26,10 @@ def path(tmp_path_factory):
 
 def rewritten(verified, target, others):
     """With a checksum that matches."""
-    write_certificate(target, verified.stored.certificate, verified.proven, verified.observations, others)
+    stored = verified.stored
+    write_proofs(
+        target, stored.scenario, [stored.certificate, *others], verified.proven, verified.observations
+    )
     return target
 
 
@@ -72,7 +75,7 @@ def other_expectation(proof):
 )
 def test_a_forged_proof_for_another_form_is_rejected(forge, message, path, tmp_path):
     verified = read_verified(path)
-    forged = rewritten(verified, tmp_path / "forged.h5", forge(verified.stored.other_forms[-1]))
+    forged = rewritten(verified, tmp_path / "forged.h5", forge(verified.stored.others[-1]))
     with pytest.raises(qkdcore.QkdcoreError, match=message):
         qkdcore.verify(forged)
 

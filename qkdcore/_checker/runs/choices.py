@@ -73,11 +73,11 @@ def _rows_are_likely(source: Source, counts: Counts) -> bool:
 
 
 def _require_settings(receiver: Receiver, counts: Counts) -> None:
-    """Bob chooses his key setting with its stated probability: in the whole table, and in each row."""
+    """Bob chooses a key setting with the stated probability: in the whole table, and in each row."""
     if not (chosen := counts.key_basis_rounds):
         return
     with ctx.workprec(BITS):
-        stated = ratio(receiver.layout.probabilities[receiver.layout.key_setting])
+        stated = ratio(receiver.layout.key_probability)
         for part, whole in [(sum(chosen), sum(counts.sent)), *zip(chosen, counts.sent, strict=True)]:
             if departs(part, whole, stated):
                 raise UnlikelySetting(receiver, part / whole)

@@ -78,6 +78,21 @@ class MissingHeldRounds(Fault, InconsistentDataError):
     clicks: int
     rounds: int
     held: int  # after each click
+    is_veto: bool  # for a dead time, and not a hold-off
+
+
+@dataclass(eq=False)
+class ImpossibleFollowed(Fault, InconsistentDataError):
+    """More followed key rounds than there are key rounds, or far fewer than dark counts alone give."""
+
+    basis: str
+    followed: int
+    key_rounds: int
+    of_dark_counts: float
+
+
+class HiddenErrors(Fault, InputError):
+    """A key from both bases with no sample, in a table that does not show its key rounds' outcomes."""
 
 
 class NoFit(Fault, InconsistentDataError):

@@ -3,14 +3,18 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from flint import ctx
 
 from qkdcore._checker.certificate import Certificate, Plan, Proven
 from qkdcore._checker.check import check
-from qkdcore._checker.lengths import scores_by_outcome
+from qkdcore._checker.lengths import Expected, expected_round, forecast, prices_of_vetoes, scores_by_outcome
 from qkdcore._checker.nonempty import require_nonempty
+from qkdcore._checker.premises import require_counts
 from qkdcore._checker.runs.fit import is_explained
 from qkdcore._errors import CertificationError
-from qkdcore._model.balls import Floats
+from qkdcore._model.balls import BITS, Floats
+from qkdcore._model.dead_time import VetoPrices
+from qkdcore._model.parts import parts_of, share_their_records
 from qkdcore._model.records import Records
 from qkdcore._model.scenario import Counts, Scenario
 
@@ -29,6 +33,8 @@ class CheckedProof:
     scores: Records = field(init=False)
     full_scores: Records = field(init=False)  # what they give the records of a full table
     proven: Proven = field(init=False)
+    veto_prices: VetoPrices = field(init=False)
+    expected_round: Expected = field(init=False)
 
     def __post_init__(self) -> None:
         certificate, plan = self.certificate, self.certificate.plan
@@ -46,10 +52,18 @@ class CheckedProof:
         if plan.outcomes != certificate.scenario.receiver.layout.click_names:
             full_scores = _read_only(scores_by_outcome(certificate.scenario, plan.outcomes, scores))
         vars(self).update(plan=plan, scores=scores, full_scores=full_scores, proven=proven)
+        with ctx.workprec(BITS):
+            vars(self).update(
+                veto_prices=prices_of_vetoes(certificate), expected_round=expected_round(certificate, scores)
+            )
+
+    def scores_for(self, form: Form) -> Records:
+        """Of a form that it serves: its own, or a full table."""
+        return self.scores if form == self.plan.outcomes else self.full_scores
 
 
 @dataclass(frozen=True, eq=False)
-class CheckedPlan:
+class CheckedPart:
     """At most one proof for each form of table, all for one scenario, one order α and one expected run."""
 
     own: CheckedProof  # for the form that the plan was made for; it serves a full table too
@@ -61,7 +75,7 @@ class CheckedPlan:
         for proof in self.others:
             if not (
                 proof.certificate.scenario == self.scenario
-                and proof.plan.renyi_order == self.renyi_order
+                and proof.plan.renyi_order == self.own.plan.renyi_order
                 and np.array_equal(proof.plan.expected, self.expected)
             ):
                 raise CertificationError("some of its scores were proven for another plan")
@@ -74,10 +88,6 @@ class CheckedPlan:
         return self.own.certificate.scenario
 
     @property
-    def renyi_order(self) -> float:
-        return self.own.plan.renyi_order
-
-    @property
     def expected(self) -> Floats:
         return self.own.plan.expected
 
@@ -86,10 +96,47 @@ class CheckedPlan:
             return self.own
         return next((proof for proof in (self.own, *self.others) if proof.plan.outcomes == form), None)
 
-    def scores_for(self, form: Form) -> Records:
-        if (proof := self.proof_for(form)) is None:
+
+@dataclass(frozen=True, eq=False)
+class CheckedPlan:
+    """The proofs for each part of a scenario's key, all at one order α, as the chain rule needs."""
+
+    scenario: Scenario
+    parts: tuple[CheckedPart, ...]
+
+    def __post_init__(self) -> None:
+        scenario = self.scenario
+        if tuple(part.scenario for part in self.parts) != parts_of(scenario):
+            raise CertificationError("its proofs are not those of the parts of its key")
+        if any(part.own.plan.renyi_order != self.renyi_order for part in self.parts):
+            raise CertificationError("the parts of its key have different Rényi orders")
+        if len(self.parts) == 1:
+            return
+        forms = {proof.plan.outcomes for part in self.parts for proof in (part.own, *part.others)}
+        if len(scenario.source.states) != 4 or not all(share_their_records(scenario, form) for form in forms):
+            raise CertificationError("the parts of its key do not read a table alike")
+        if isinstance(scenario.data, Counts):
+            require_counts(scenario.data, scenario)
+
+    @property
+    def renyi_order(self) -> float:
+        return self.parts[0].own.plan.renyi_order
+
+    def serves(self, form: Form) -> bool:
+        return all(part.proof_for(form) for part in self.parts)
+
+    def proofs_for(self, form: Form) -> list[CheckedProof]:
+        """One for each part."""
+        if not self.serves(form):
             raise CertificationError("the plan has no scores for this form of table")
-        return proof.scores if form == proof.plan.outcomes else proof.full_scores
+        return list(filter(None, (part.proof_for(form) for part in self.parts)))
+
+    def forecast(self, form: Form | None = None, rounds: int | None = None) -> Proven:
+        """By default, for the form and the rounds that it was made for."""
+        assert self.scenario.finite is not None
+        proofs = self.proofs_for(form) if form else [part.own for part in self.parts]
+        expected = [proof.expected_round for proof in proofs]
+        return forecast(self.scenario, self.renyi_order, expected, rounds or self.scenario.finite.rounds)
 
 
 def require_expected_run(certificate: Certificate, proven: Proven) -> None:

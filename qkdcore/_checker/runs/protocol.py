@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from qkdcore._checker.runs.faults import ForbiddenStop, MissingSample, PlannedOnThisRun
+from qkdcore._checker.runs.faults import ForbiddenStop, HiddenErrors, MissingSample, PlannedOnThisRun
 from qkdcore._checker.runs.fit import cells_by_row
 from qkdcore._errors import CertificationError
+from qkdcore._model.parts import part_count
 from qkdcore._model.records import key_round_chances, record_table
 from qkdcore._model.scenario import Counts, Finite, Scenario, Source
 
@@ -16,6 +17,13 @@ def require_protocol(planned: Scenario, table: Counts) -> None:
     _require_stop(planned.finite, sum(table.sent))
     if planned.finite.test_fraction and table.key is None:
         raise MissingSample(planned.finite)
+    require_errors_shown(planned, table)
+
+
+def require_errors_shown(planned: Scenario, table: Counts) -> None:
+    """Each part of a key scores the key rounds of the other by their outcomes."""
+    if part_count(planned) > 1 and table.key is not None:
+        raise HiddenErrors
 
 
 def _require_same_rounds(source: Source, table: Counts) -> None:
