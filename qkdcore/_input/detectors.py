@@ -32,7 +32,7 @@ class Detectors(NamedTuple):
         """All that can have an efficiency."""
         return (*self.names, *dict(self.outputs))
 
-    def missing(self, found: Container[str]) -> str | None:
+    def missing(self, found: Container[str | None]) -> str | None:
         """What is lacking, unless every output has its own column or its detector's."""
         lacking = []
         for detector in self.names:

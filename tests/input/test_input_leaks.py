@@ -157,7 +157,7 @@ def test_both_bases_take_uncertain_states_only_with_no_sample(flaw):
     source, finite = ONE_KEY | BOTH | flaw, {"rounds": 1e9}
     assert load_scenario(document(source, finite=finite)).source.both_bases
     assert "no test_fraction" in refusal(source, finite=finite | {"test_fraction": 0.1})
-    free = {"finite.test_fraction": [0, 0.5]}
+    free = {"finite.test_fraction": [0.1, 0.5]}
     assert "allows no sample" in refusal(source, finite=finite, optimize=free)
 
 
@@ -169,6 +169,7 @@ def test_a_swapping_receiver_takes_key_from_both_bases():
     ("source", "key"),
     [
         (dot() | {"side_channels": {"intensity": 1e-8}}, "source.side_channels.intensity"),
+        ({"phase_randomness": 0.9, "memory_rounds": 0}, "source.phase_randomness"),
         (LASER | {"memory_rounds": 2}, "source.memory_rounds"),
     ],
 )

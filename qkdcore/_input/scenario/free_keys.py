@@ -52,7 +52,8 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
         _ATTENUATION: ("[", math.inf, ")"),
         "receiver.key_basis_probability": ("(", 1.0, ")"),
         "receiver.monitor_share": ("(", 1.0, ")"),
-        _TEST_FRACTION: ("[", 1.0, ")"),
+        # For both bases, no sample is another protocol, and not the end of a range.
+        _TEST_FRACTION: ("(" if source.key_bases == "both" else "[", 1.0, ")"),
     }
     for name in source.intensities or ():
         legal[f"source.intensities.{name}.mean_photons"] = ("[", MAX_MEAN_PHOTONS, "]")

@@ -44,6 +44,9 @@ def _source(model: ScenarioModel) -> Reasons:
     source = model.source
     return {
         "key_basis_probability": bool(own) and all(own) and "every intensity has its own",
+        "phase_randomness": source.phase_randomness < 1
+        and not source.intensities
+        and "a single photon has no phase",
         "memory_rounds": bool(source.memory_rounds)
         and not (model.finite or source.patterning or source.phase_randomness < 1)
         and "the memory itself costs only a finite key; state what the next pulses show under side_channels",
