@@ -59,6 +59,14 @@ def test_every_form_gives_the_totals_and_they_are_no_rounds(read):
         assert (counts.followed, counts.vetoed_clicks, counts.sent) == ((16,), 260, (100000,) * 4)
 
 
+@pytest.mark.parametrize("clicks", [0, 3])
+def test_a_time_window_leaves_its_mark(read, clicks):
+    assert read(FULL).outside_window is None
+    for run in forms(frame(FULL).assign(outside_window=clicks).to_csv()):
+        counts = read(run)
+        assert (counts.outside_window, counts.sent) == (4 * clicks, (100000,) * 4)
+
+
 def test_a_sifted_table(read):
     by_state = "alice,sent,detected,errors,followed,vetoed_clicks\n"
     by_state += "H,1e5,900,10,7,260\nV,1e5,900,11,9,0\nD,1e5,900,12,,0\nA,1e5,900,13,,0"

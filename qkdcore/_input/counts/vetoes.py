@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from qkdcore._input.counts.sums import Tally
 from qkdcore._input.counts.vocabulary import Vocabulary
-from qkdcore._input.names import FOLLOWED, VETOED_CLICKS
+from qkdcore._input.names import FOLLOWED, OUTSIDE_WINDOW, VETOED_CLICKS
 from qkdcore._input.tables.grid import Grid
 from qkdcore._model.scenario import Counts, Row, Source
 
@@ -43,6 +43,10 @@ def with_vetoes(counts: Counts, tallies: dict[Row, Tally], known: Vocabulary) ->
         counts = replace(counts, followed=_followed(tallies, known.source))
     if VETOED_CLICKS in known.veto_columns:
         counts = replace(counts, vetoed_clicks=total(VETOED_CLICKS))
+    if OUTSIDE_WINDOW in known.side_counts and all(
+        OUTSIDE_WINDOW in each.counts for each in tallies.values()
+    ):
+        counts = replace(counts, outside_window=total(OUTSIDE_WINDOW))
     return counts
 
 
