@@ -5,7 +5,7 @@ Each function imports what it needs when it is called, so that `verify` loads no
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +38,7 @@ __all__ = [
     "povm",
     "report",
     "simulate",
+    "tally",
     "verify",
 ]
 
@@ -113,6 +114,57 @@ def simulate(
 
     with _turn():
         return simulated_array(scenario, seed, rounds)
+
+
+def tally(
+    plan: Plan | str | os.PathLike[str],
+    tags: Any,
+    *,
+    start: int,
+    rounds: float,
+    tick_ps: float | str | None = None,
+    alice: Any = None,
+    alice_totals: Any = None,
+    settings: Any = None,
+    codes: Mapping[str, Sequence[str]] | None = None,
+    rename: Mapping[Any, str] | None = None,
+    ignore: Iterable[str | int] = (),
+    delays: Mapping[Any, int] | None = None,
+    slots: Mapping[str, tuple[int, int]] | None = None,
+    window: tuple[int, int] | None = None,
+    time_column: str | int | None = None,
+    channel_column: str | int | None = None,
+) -> "xarray.DataArray":
+    """A run's time tags as the counts that `Plan.length` takes. Its `attrs` say what was seen, and warn.
+
+    `tags` is a path or several, a mapping {"time": array, "channel": array}, or one from each channel to its
+    times. `alice`, `alice_totals` and `settings` are paths, or mappings from headings to arrays. All else is
+    as for the command `qkdcore tally`, which docs/guides/time-tags.md explains.
+
+    Raises InputError for bad input, and InconsistentDataError for tags that contradict the plan's detectors.
+    """
+    from qkdcore._tags.request import Request
+    from qkdcore._tags.tallied import tally_run
+
+    request = Request(
+        tags=tags,
+        start=start,
+        rounds=rounds,
+        tick_ps=tick_ps,
+        alice=alice,
+        alice_totals=alice_totals,
+        settings=settings,
+        codes=codes or {},
+        rename=rename or {},
+        ignore=ignore,
+        delays=delays or {},
+        slots=slots or {},
+        window=window,
+        time_column=time_column,
+        channel_column=channel_column,
+    )
+    checked = plan if isinstance(plan, Plan) else load_plan(plan)
+    return tally_run(checked._open.scenario, request).as_array()
 
 
 def povm(

@@ -12,6 +12,7 @@ import qkdcore
 from qkdcore._cli import studies
 from qkdcore._cli.group import Commands
 from qkdcore._cli.stream import serve
+from qkdcore._cli.tally import tally
 from qkdcore._report.terminal import (
     describe_length,
     describe_optimum,
@@ -181,5 +182,6 @@ def report(file: Path, output: Path, counts: Path | None, leak: float | None, **
     click.echo(describe_report(findings, output))
 
 
+main.add_command(tally)
 main.add_command(studies.init)
 main.add_command(studies.run)

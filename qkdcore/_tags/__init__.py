@@ -1,0 +1,1 @@
+"""From time tags to the table of a run. Files are read in blocks, and times stay whole numbers."""
