@@ -1,6 +1,7 @@
 """The further solves of a report: the best fit to a table of counts, and the worst attack."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 
 from flint import ctx
@@ -11,6 +12,7 @@ from qkdcore._analysis.data_rows import cell_counts, cell_table, rate_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.orders import OrderSearch
 from qkdcore._analysis.solve import FAILURES, solve_analysis
+from qkdcore._checker.certificate import Proven
 from qkdcore._errors import CertificationError
 from qkdcore._findings import BestFit, Cell
 from qkdcore._fit.best_fit import Fit, fit_counts
@@ -19,8 +21,7 @@ from qkdcore._model.balls import Floats
 from qkdcore._model.records import key_round_chances
 from qkdcore._model.scenario import Counts, Finite, Scenario
 from qkdcore._observations import Observations, doubles, observe
-from qkdcore._pipeline.planning import order_search
-from qkdcore._result import KeyLengthResult, Verification
+from qkdcore._result import KeyLengthResult
 from qkdcore._tallies import kept_probability
 
 # A plan with so small a β is one for an endless run. Larger ones stand in if its solve fails.
@@ -46,42 +47,48 @@ def list_cells(fit: Fit) -> BestFit:
 
 
 def budget_of_rate(
-    scenario: Scenario, observations: Observations, prepared: Prepared, proven: Verification
+    scenario: Scenario, observations: Observations, prepared: Prepared, proven: Proven
 ) -> Budget | None:
     usable = kept = kept_probability(scenario, observations)
-    if kept and not scenario.source.is_single_photon:
+    secret = proven.privacy_amplification + proven.veto_cost
+    is_all_vetoed = bool(proven.veto_cost) and not proven.privacy_amplification
+    if kept and (is_all_vetoed or not scenario.source.is_single_photon):
         rows = rate_rows(scenario, prepared.relaxation.style, observations)
         try:
-            attack = solve_analysis(scenario, prepared, rows, gap=_GAP).attack
+            solve = solve_analysis(scenario, prepared, rows, gap=_GAP)
         except FAILURES:
             return None
-        usable = usable_key_rounds(attack, _key_chances(replace(scenario, finite=Finite(1))))
-    return rate_budget(kept, WorstCase(usable, proven.privacy_amplification), proven.leak, proven.key_rate)
+        usable = usable_key_rounds(solve.attack, _key_chances(replace(scenario, finite=Finite(1))))
+        if is_all_vetoed:  # so the proven figures do not show what there was before
+            secret = min(secret, solve.soft_value)
+    worst = WorstCase(usable, secret)
+    return rate_budget(kept, worst, proven.leak, proven.key_rate, proven.veto_cost)
 
 
 def budget_of_length(
-    scenario: Scenario, prepared: Prepared, expected: Floats, result: Verification | KeyLengthResult
+    parts: Sequence[OrderSearch], order: float, result: Proven | KeyLengthResult
 ) -> Budget | None:
-    """Of a run, or of a plan's forecast, whose rounds have the statistics `expected`."""
-    assert scenario.finite is not None and result.key_length is not None
-    search = order_search(scenario, prepared, expected)
-    kept = float(search.key_probabilities.sum())
+    """Of a run, or of a plan's forecast. Each part of the key expects the statistics of those rounds."""
+    assert result.key_length is not None
     if isinstance(result, KeyLengthResult):
-        rounds, key_rounds, leak = result.rounds, result.key_rounds, result.leak
+        rounds, key_rounds, leak, veto = result.rounds, result.key_rounds, result.leak, result.veto_cost
     else:
-        rounds = scenario.finite.rounds
-        key_rounds, leak = round(kept * rounds), result.leak * rounds
+        rounds = parts[0].finite.rounds
+        key_rounds = round(rounds * sum(float(part.key_probabilities.sum()) for part in parts))
+        leak, veto = result.leak * rounds, result.veto_cost * rounds
     if not key_rounds:
         return run_budget(rounds, 0, WorstCase(0.0, 0.0), leak, 0)
-    assert result.renyi_order is not None
+    scenario, with_key = parts[0].scenario, [part for part in parts if part.key_probabilities.any()]
     try:
-        is_counted = isinstance(scenario.data, Counts)
-        worst = _endless_like_counts(search, 1 - 1 / result.renyi_order) if is_counted else _endless(search)
+        if isinstance(scenario.data, Counts):
+            cases = [_endless_like_counts(part, 1 - 1 / order) for part in with_key]
+        else:
+            cases = list(map(_endless, with_key))
     except FAILURES:
         return None
-    if scenario.source.is_single_photon:
-        worst = worst._replace(usable=key_rounds / rounds)
-    return run_budget(rounds, key_rounds, worst, leak, result.key_length)
+    usable = key_rounds / rounds if scenario.source.is_single_photon else sum(each.usable for each in cases)
+    worst = WorstCase(usable, sum(each.secret for each in cases))
+    return run_budget(rounds, key_rounds, worst, leak, result.key_length, veto)
 
 
 def _worst_case(search: OrderSearch, beta: float, scenario: Scenario) -> WorstCase:
@@ -89,9 +96,10 @@ def _worst_case(search: OrderSearch, beta: float, scenario: Scenario) -> WorstCa
     assert scenario.finite is not None
     trial = search.attempt(beta, gap=_GAP)
     unsampled = (1 - scenario.finite.test_fraction) / (1 - search.finite.test_fraction)
+    secret = unsampled * (trial.score + trial.veto_cost)
     if scenario.source.is_single_photon:
-        return WorstCase(0.0, unsampled * trial.score)  # the caller knows that all key rounds are usable
-    return WorstCase(usable_key_rounds(trial.solve.attack, _key_chances(scenario)), unsampled * trial.score)
+        return WorstCase(0.0, secret)  # the caller knows that all key rounds are usable
+    return WorstCase(usable_key_rounds(trial.solve.attack, _key_chances(scenario)), secret)
 
 
 def _endless(search: OrderSearch) -> WorstCase:

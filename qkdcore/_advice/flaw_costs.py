@@ -7,7 +7,8 @@ from qkdcore._errors import QkdcoreError
 from qkdcore._findings import Costs
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._pipeline.certify import Progress, run_scenario
+from qkdcore._pipeline.certify import Progress
+from qkdcore._pipeline.parts import certify_key
 from qkdcore._result import KeyRateResult
 from qkdcore._run_size import with_stop_for_key
 
@@ -62,7 +63,7 @@ def _isolation(gains: list[Gain], scenario: Scenario, progress: Progress) -> Iso
 
 
 def _certify(change: Change) -> KeyRateResult:
-    return run_scenario(with_stop_for_key(change.scenario)).result
+    return certify_key(with_stop_for_key(change.scenario)).result
 
 
 def _try(change: Change, before: float) -> Gain:

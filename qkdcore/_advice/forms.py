@@ -4,10 +4,13 @@ import contextlib
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from qkdcore._advice.analyses import analyses_of
 from qkdcore._advice.stand_in import expected_table, stand_in
 from qkdcore._analysis.data_rows import rate_rows
 from qkdcore._analysis.solve import FAILURES, solve_analysis
+from qkdcore._analysis.vetoes import veto_cost
 from qkdcore._caveats import table_forms
 from qkdcore._errors import QkdcoreError
 from qkdcore._fit.examples import simulated_outcomes
@@ -61,9 +64,16 @@ def _forecast(scenario: Scenario, expected: Floats, form: tuple[str, ...], order
 
 
 def _rate(scenario: Scenario) -> float:
-    observations, leak = observe(scenario), float(kept_and_leak(scenario, gather_evidence(scenario))[1])
+    observations = observe(scenario)
+    kept, leak = map(float, kept_and_leak(scenario, gather_evidence(scenario)))
     solves = (
         solve_analysis(scenario, each, rate_rows(scenario, each.relaxation.style, observations), gap=_GAP)
         for each in analyses_of(scenario)
     )
-    return max([0.0, *(solve.soft_value - leak for solve in solves if solve.iterate.status == "solved")])
+    key_probabilities = np.full(len(scenario.source.key_bases), kept)
+    entropies = (
+        solve.soft_value - veto_cost(scenario, 1.0, key_probabilities, solve.charge_price)
+        for solve in solves
+        if solve.iterate.status == "solved"
+    )
+    return max([0.0, *(entropy - leak for entropy in entropies)])

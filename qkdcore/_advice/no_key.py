@@ -26,7 +26,6 @@ from qkdcore._optimize.merit import evaluate
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
 from qkdcore._pipeline.certify import Progress
 from qkdcore._pipeline.planning import order_search
-from qkdcore._result import KeyRateResult, Verification
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 _TELLING = 0.02  # of the clicks: a side channel that shows the state so often takes most of a key
@@ -58,20 +57,18 @@ _FLAWS = {
 def explain_no_key(
     certificate: Certificate,
     observations: Observations,
-    result: KeyRateResult | Verification,
+    proven: Proven,
+    analysis: str,
     thorough: bool,
     progress: Progress,
 ) -> str | None:
     """None if there is a key. Only if `thorough` are the flaws ranked, and other parameters tried."""
-    scenario, proven = (
-        certificate.scenario,
-        Proven(result.key_rate, result.privacy_amplification, result.leak),
-    )
+    scenario = certificate.scenario
     shortfall = no_rate_reason(scenario, observations, proven)
     if shortfall is None or not tallies.kept_probability(scenario, observations):
         return shortfall
     errors = tallies.error_rate(scenario, observations)
-    needed = _rounds_needed(certificate, result.analysis)
+    needed = _rounds_needed(certificate, analysis)
     if scenario.finite and needed and math.isfinite(needed):
         rounds = scenario.finite.rounds
         sentences = [
@@ -83,7 +80,7 @@ def explain_no_key(
         is_near = errors < _BB84_THRESHOLD
         sentences = [shortfall]
         if is_near:
-            sentences += _causes(scenario, observations, result.analysis, thorough, progress)
+            sentences += _causes(scenario, observations, analysis, thorough, progress)
         else:
             sentences.append(
                 f"The error rate of {errors:.1%} is above the 11% that even matched detectors tolerate."
@@ -93,7 +90,7 @@ def explain_no_key(
         if needed:
             sentences.append("No number of rounds would do with these parameters.")
     if is_near and isinstance(scenario.data, Channel) and (scenario.finite or _is_laser(scenario)):
-        if thorough and _other_values_give_key(scenario, result.analysis, progress):
+        if thorough and _other_values_give_key(scenario, analysis, progress):
             sentences.append("Other values of the parameters do give key: `qkdcore optimize` finds them.")
         else:
             sentences.append("`qkdcore optimize` looks for other values that give key.")

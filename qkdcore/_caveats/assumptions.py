@@ -6,6 +6,7 @@ from qkdcore._caveats.items import Item
 from qkdcore._caveats.receiver_assumptions import receiver_items
 from qkdcore._caveats.source_assumptions import source_items
 from qkdcore._model.cover import Cover
+from qkdcore._model.parts import part_count
 from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
 from qkdcore._result import Assumption, Topic
 
@@ -71,16 +72,12 @@ def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
     ]
 
 
-def _has_part_for_each_basis(scenario: Scenario) -> bool:
-    return scenario.source.both_bases and scenario.finite is not None and not scenario.finite.test_fraction
-
-
 def _both_bases(scenario: Scenario) -> Iterator[Item]:
     if not scenario.source.both_bases:
         return
     first, second = (" and ".join(states) for states in scenario.source.bases.values())
     errors = "Errors show only in the rounds that are disclosed."
-    if _has_part_for_each_basis(scenario):
+    if part_count(scenario) > 1:
         errors = (
             "There is no sample: Bob counts the errors of both bases after error correction, whose limit on "
             "the leak does not use them. He announces each basis's sum of scores, rounded down, and aborts "
@@ -185,7 +182,7 @@ def _imported_theorems(scenario: Scenario) -> Iterator[Item]:
         "statistics that were fixed before the run. Its premise was proven for this plan's scores.",
     )
     parts = [f"the rounds are dealt in turn into {memory + 1:,} parts"] if memory else []
-    if _has_part_for_each_basis(scenario):
+    if part_count(scenario) > 1:
         parts.append("each basis makes a part of its own")
     if parts:
         yield Item(

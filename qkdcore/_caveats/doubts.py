@@ -7,6 +7,7 @@ import numpy as np
 from qkdcore._caveats.guard_messages import name_pairs, share_warnings
 from qkdcore._caveats.means import greatest_mean
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
+from qkdcore._caveats.quiet_vetoes import veto_warnings
 from qkdcore._checker.runs.logging_faults import shortages
 from qkdcore._model.efficiencies import efficiency_range
 from qkdcore._model.evidence import observed_table
@@ -56,6 +57,7 @@ def table_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
     """On how the clicks were logged."""
     if counts.outside_window is not None:
         yield SOFTWARE_WINDOW
+    yield from veto_warnings(scenario, counts)
     if counts.outcomes == SIFTED_CLICKS:
         yield (
             "This table cannot show whether double clicks were kept. The result holds only if each one in "

@@ -7,23 +7,23 @@ import numpy as np
 
 from qkdcore._caveats.doubts import table_warnings, window_warnings
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess, without_excess
-from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.runs.length import Scored
+from qkdcore._checker.runs.plans import CheckedPlan
 from qkdcore._model.balls import Floats
 from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.parts import part_tables
 from qkdcore._model.records import count_records, record_table
 from qkdcore._model.scenario import Counts, Scenario
 
 _SIGMAS = 5.0
 
 
-def run_warnings(plan: Certificate, table: Counts, leak: float, scored: Scored) -> Iterator[str]:
+def run_warnings(plan: CheckedPlan, table: Counts, leak: float, scored: Scored) -> Iterator[str]:
     planned, finite = plan.scenario, plan.scenario.finite
     assert finite is not None
     yield from _leak_warning(plan, table, leak)
     for excess in bright_decoys(planned, table):
-        fewer = count_records(planned, without_excess(table, excess))
-        bits = float(scored.scores.flat() @ (scored.counts.flat() - fewer.flat()))
+        bits = _bits_lost(plan, scored, without_excess(table, excess))
         stake = ""
         if bits > 0 and scored.key_length:
             share = min(bits / scored.key_length, 1.0)
@@ -39,10 +39,19 @@ def run_warnings(plan: Certificate, table: Counts, leak: float, scored: Scored) 
         )
 
 
-def _leak_warning(plan: Certificate, table: Counts, leak: float) -> Iterator[str]:
+def _bits_lost(plan: CheckedPlan, scored: Scored, other: Counts) -> float:
+    """If the run had this other table."""
+    parts = tuple(part.scenario for part in plan.parts)
+    counts = map(count_records, parts, part_tables(parts, other))
+    return sum(
+        float(own.scores.flat() @ (own.counts.flat() - changed.flat()))
+        for own, changed in zip(scored.parts, counts, strict=True)
+    )
+
+
+def _leak_warning(plan: CheckedPlan, table: Counts, leak: float) -> Iterator[str]:
     """No method corrects errors with fewer bits than Shannon's limit."""
     planned = plan.scenario
-    assert plan.plan is not None
     makes_key = {each.name for each in planned.source.intensities if each.makes_key}
     needed = errors = key_rounds = 0.0
     for row, (name, label) in enumerate(table.rows):
@@ -58,7 +67,7 @@ def _leak_warning(plan: Certificate, table: Counts, leak: float) -> Iterator[str
         # No key round shows its errors. Those of the check basis may be several times as frequent.
         checks = [row for row, (_, label) in enumerate(table.rows) if planned.source.basis_of(label) == "X"]
         needed = key_rounds * _entropy(*sum((_bits(planned, table, row) for row in checks), np.zeros(3)))
-        expected = key_rounds * _entropy(*_sorted(planned, 0, plan.plan.expected[:, 0].sum(axis=0)))
+        expected = key_rounds * _entropy(*_sorted(planned, 0, plan.parts[0].expected[:, 0].sum(axis=0)))
         origin, least = (
             "errors like those of the check basis take",
             max(min(needed, expected) / 2, needed / 10),

@@ -1,6 +1,6 @@
 """The key lengths of runs, under a plan that was made before them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -20,7 +20,6 @@ from qkdcore._checker.runs.length import Scored, certified_length, require_run
 from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof, Form
 from qkdcore._fit.run_fits import Analysis, RunFits
 from qkdcore._model.balls import BITS
-from qkdcore._model.records import Records, count_records
 from qkdcore._model.scenario import Counts
 from qkdcore._pipeline.planning import prove_for_form
 from qkdcore._pipeline.stored_forecast import name_part_scores
@@ -87,7 +86,7 @@ class Scorer:
         assumed = named_run_assumptions(
             planned, narrowest_cover(each.proof.certificate for each in parts), leak, table
         )
-        warnings = [*self._warnings(table, leak, scored), *doubts]
+        warnings = [*run_warnings(self._plan, table, leak, scored), *doubts]
         rate, tally = per_round(length, rounds), tallier.tally(table)
         scores = [_copied(part.named_scores.items()) for part in parts]
         with ctx.workprec(BITS):
@@ -129,14 +128,6 @@ class Scorer:
         """For a run of this many rounds that is otherwise as the plan expects. It is no security claim."""
         self._for_form(form)
         return self._plan.forecast(form, rounds).key_length or 0
-
-    def _warnings(self, table: Counts, leak: float, scored: Scored) -> Iterator[str]:
-        proof, planned = self._plan.parts[0].own.certificate, self._plan.scenario
-        if scored.parts[1:]:  # the whole table has no scores of its own, so no warning says what is at stake
-            counts = count_records(planned, table)
-            whole = scored.parts[0]._replace(counts=counts, scores=Records(*(0 * each for each in counts)))
-            proof, scored = replace(proof, scenario=planned), scored._replace(parts=[whole])
-        return run_warnings(proof, table, leak, scored)
 
     def _for_form(self, form: Form) -> _ForForm:
         if form not in self._forms:
