@@ -303,3 +303,30 @@ def test_results_show_themselves_briefly_and_names_stay_text(plan):
     assert all(len(repr(each)) < 200 and "forecast" in repr(each) for each in (result, plan, plan.forecast))
     page = dataclasses.replace(result, warnings=["<script>&"])._repr_html_()
     assert f"{result.key_length:,}" in page and "&lt;script&gt;&amp;" in page and "<script" not in page
+
+
+@pytest.mark.slow
+def test_a_swapping_receiver_is_scored_in_both_of_its_tables(calls):
+    receiver = {"efficiency": {"H/D": 0.2, "V/A": 0.05}, "swap_detectors": True}
+    link = laser_scenario(receiver=receiver, finite={"rounds": ROUNDS})
+    plan, own = qkdcore.make_plan(link), qkdcore.simulate(link | {"channel": {"distance_km": 25}}, seed=1)
+    pooled = own.assign_coords(outcome=[name.replace("s", "") for name in own.outcome.values])
+    pooled = pooled.groupby("outcome").sum()
+    results = [plan.length(table, LEAK / 10) for table in (own, pooled)]
+    assert 0 < 0.5 * results[0].key_length < results[1].key_length and calls["require_fit"] == 0
+    assert not [warning for each in results for warning in each.warnings if "double clicks" in warning]
+    dropped_doubles(pooled)
+    with pytest.raises(qkdcore.InconsistentDataError, match="no double clicks"):
+        plan.length(pooled, LEAK)
+
+
+@pytest.mark.slow
+def test_a_fit_has_the_patterning_of_the_proof_that_it_guards(monkeypatch):
+    link = LINK | {"source": LINK["source"] | {"patterning": 0.005, "memory_rounds": 1}}
+    plan, fitted, original = qkdcore.make_plan(link), [], run_fits.require_fit
+    monkeypatch.setattr(
+        run_fits, "require_fit", lambda run, each: fitted.append(each.neighbours) or original(run, each)
+    )
+    plan.length(nested(sift(attacked(1))), LEAK)
+    stored = plan._open.verified.stored
+    assert set(fitted) == {proof.neighbours for proof in (stored.certificate, *stored.others)} != {0}
