@@ -9,10 +9,11 @@ from qkdcore._analysis.povm import Povm
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import Observations
 from qkdcore._pipeline.advised import advised
-from qkdcore._pipeline.certify import certify
+from qkdcore._pipeline.certify import Certified, certify
+from qkdcore._pipeline.parts import certify_key
 from qkdcore._result import KeyRateResult
-from qkdcore._store import write_certificate
 from qkdcore._store.archive import archive_certificate, is_intact
+from qkdcore._store.certificates import write_proofs
 from qkdcore._workflow.bookkeeping.cache import cached
 from qkdcore._workflow.jobs.job import Job
 from qkdcore._workflow.jobs.stage import Inputs, load_curve, store_items
@@ -27,18 +28,21 @@ def main(job: Job) -> None:
     bounds = Inputs(job.input["bounds"], PhotonBounds, tasks.bounds(curve))
     archive, certificates = job.results / "certificates", {}
 
-    def solve(scenario: Scenario) -> dict[str, Any]:
+    def certify_part(scenario: Scenario) -> Certified:
         method, experiment = tasks.method_of(scenario), tasks.experiment_of(scenario)
         analyses = [
             Prepared(relaxation, povms[tasks.optics_of(relaxation)], bounds[relaxation, method, experiment])
             for relaxation in tasks.analyses(scenario)
         ]
-        proven = advised(lambda: certify(scenario, observations[experiment], analyses))
+        return advised(lambda: certify(scenario, observations[experiment], analyses))
+
+    def solve(scenario: Scenario) -> dict[str, Any]:
+        key = certify_key(scenario, certify_part)
         path = archive_certificate(
             job.results,
-            lambda draft: write_certificate(draft, proven.certificate, proven.result, proven.observations),
+            lambda draft: write_proofs(draft, scenario, key.proofs, key.result, key.observations),
         )
-        return {"result": asdict(proven.result), "certificate": path.name}
+        return {"result": asdict(key.result), "certificate": path.name}
 
     def rate(scenario: Scenario) -> KeyRateResult:
         solved = cached(job, solve, scenario, lambda known: is_intact(archive / known["certificate"]))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,7 +16,7 @@ from qkdcore._checker.lengths import secrecy_bits
 from qkdcore._model.balls import Floats
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import observe
-from qkdcore._optimize.merit import Merit, evaluate
+from qkdcore._optimize.merit import Analyses, Merit, evaluate_key
 from qkdcore._optimize.search_space import SearchSpace
 from qkdcore._pipeline.certify import Progress
 
@@ -32,7 +33,7 @@ _SAFE_RATIO = 0.1  # the logarithm of gain ÷ cost from which the key itself lea
 @dataclass(frozen=True, eq=False)
 class Point:
     coordinates: Floats  # the parameters' and then, for a finite run, ln β
-    analysis: Prepared
+    analysis: Analyses
     merit: Merit
 
     @property
@@ -56,18 +57,19 @@ class Search:
         kept = tallies.kept_probability(scenario, observe(scenario))
         return np.append(parameters, math.log(beta or usual_beta(scenario, kept)))
 
-    def best_of(self, places: list[Floats], analyses: list[Prepared]) -> Point | None:
+    def best_of(self, places: list[Floats], analyses: list[Analyses]) -> Point | None:
         points = []
         for coordinates in places:
             for analysis in analyses:
                 with contextlib.suppress(*FAILURES):
                     points.append(
-                        Point(coordinates, analysis, evaluate(self.setup, coordinates, analysis, False))
+                        Point(coordinates, analysis, evaluate_key(self.setup, coordinates, analysis, False))
                     )
         return max(points, key=lambda point: point.rank, default=None)
 
-    def first_point(self, analyses: list[Prepared], beta: float | None = None) -> Point | None:
-        """The better of the given parameters and customary ones."""
+    def first_point(self, *of_parts: list[Prepared], beta: float | None = None) -> Point | None:
+        """The better of the given parameters and customary ones, with any of each part's analyses."""
+        analyses = list(product(*of_parts))
         places = [self.place(self.space.given(), beta), self.place(self.space.customary(*_CUSTOMARY[0]))]
         point = self.best_of(places, analyses)
         if point is None or point.merit.rate <= 0:
@@ -121,7 +123,7 @@ class Search:
         def descent(coordinates: Floats) -> tuple[float, Floats]:
             nonlocal best
             try:
-                merit = evaluate(self.setup, coordinates, start.analysis)
+                merit = evaluate_key(self.setup, coordinates, start.analysis)
             except FAILURES:
                 return 1e3, np.zeros(len(coordinates))
             best = max(best, Point(coordinates.copy(), start.analysis, merit), key=lambda point: point.rank)

@@ -7,6 +7,7 @@ fixed multipliers. So a gradient takes one solve, and for each parameter one new
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from flint import ctx
@@ -22,6 +23,7 @@ from qkdcore._checker.lengths import fixed_cost
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
+from qkdcore._model.parts import parts_of
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import observe
 
@@ -47,9 +49,25 @@ class Merit:
 
 
 Setup = Callable[[Floats], tuple[Scenario, float]]  # from coordinates to a scenario and its β
+Analyses = tuple[Prepared, ...]  # one for each part of the key
+
+
+def evaluate_key(setup: Setup, coordinates: Floats, analyses: Analyses, with_gradient: bool = True) -> Merit:
+    """The sum of what its parts would give alone, which is right but for about a hundred bits."""
+
+    def of_part(index: int, place: Floats) -> tuple[Scenario, float]:
+        scenario, beta = setup(place)
+        return parts_of(scenario)[index], beta
+
+    parts = [
+        evaluate(partial(of_part, index), coordinates, analysis, with_gradient)
+        for index, analysis in enumerate(analyses)
+    ]
+    return Merit(np.sum([part.gain for part in parts], 0), np.sum([part.cost for part in parts], 0))
 
 
 def evaluate(setup: Setup, coordinates: Floats, analysis: Prepared, with_gradient: bool = True) -> Merit:
+    """Of a key that has one part."""
     scenario, beta = setup(coordinates)
     prepared, rows, cost = _pose(scenario, beta, analysis)
     solve = solve_analysis(scenario, prepared, rows, gap=_GAP)

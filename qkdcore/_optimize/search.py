@@ -4,28 +4,31 @@ import contextlib
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from qkdcore._analysis.choice import plan_relaxations
-from qkdcore._analysis.solve import prepare
+from qkdcore._advice.analyses import analyses_of
 from qkdcore._errors import CertificationError, InputError
 from qkdcore._input import load_scenario, rewrite_scenario
 from qkdcore._input.scenario.rewriting import holds_scenario
+from qkdcore._model.parts import parts_of
 from qkdcore._model.scenario import Channel, Scenario
-from qkdcore._observations import observe
 from qkdcore._optimize.climb import Search
 from qkdcore._optimize.key_intensity import with_one_key_intensity
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
 from qkdcore._pipeline.advised import advised
 from qkdcore._pipeline.certify import Progress, run_scenario, silent
+from qkdcore._pipeline.parts import certify_key
 from qkdcore._pipeline.threads import one_blas_thread
 from qkdcore._result import KeyRateResult, OptimizedResult
+
+_SMALL_SAMPLE = 1e-4
 
 
 def _certified(scenario: Scenario) -> KeyRateResult | None:
     with contextlib.suppress(CertificationError):
-        return run_scenario(scenario).result
+        return certify_key(scenario).result
     return None
 
 
@@ -54,12 +57,11 @@ def _optimize(
     found = [(scenario, start)] if start else []
 
     with one_blas_thread():
-        search, observations = Search(space, progress), observe(scenario)
-        analyses = [
-            prepare(scenario, r, observations) for r in plan_relaxations(scenario) if not r.only_refutes
-        ]
+        search = Search(space, progress)
+        of_parts = [list(analyses_of(part)) for part in parts_of(scenario)]
+        analyses = list(product(*of_parts))
         beta = 1 - 1 / start.renyi_order if start and start.key_rate and start.renyi_order else None
-        point = search.first_point(analyses, beta)
+        point = search.first_point(*of_parts, beta=beta)
         for attempt in range(2 if point else 0):
             assert point is not None
             point = search.climb(point) if attempt else search.second_peak(search.climb(point))
@@ -68,6 +70,12 @@ def _optimize(
             if (result := _certified(best)) is None:
                 break
             found.append((best, result))
+            if result.key_rate < 0.997 * point.merit.rate:
+                # With afterpulses, even the vanishing sample that was rounded away can be worth a percent.
+                place = space.with_sample(point.coordinates[: len(space.free)], _SMALL_SAMPLE)
+                sampled = space.scenario(place, rounded=True)
+                if sampled != best and (other := _certified(sampled)):
+                    found.append((sampled, other))
             if result.key_rate <= 1.002 * max(point.merit.rate, 0):
                 break
             # Another analysis or another order does better there, and may peak elsewhere.
@@ -105,7 +113,7 @@ def optimize_and_store(
     written = load_scenario(document)
     # The result must be that of the scenario as written, and without a key it should say why.
     if written != best or not result.key_rate:
-        result = advised(lambda: run_scenario(written)).result
+        result = certify_key(written, lambda part: advised(lambda: run_scenario(part))).result
     notes = [f"{output} held an earlier scenario, which is kept as {path}." for path in kept]
     result = replace(result, notes=list(dict.fromkeys([*best.notes, *result.notes, *notes])))
     return OptimizedResult(**vars(result), scenario=document, settings=parameters, start_key_rate=start)

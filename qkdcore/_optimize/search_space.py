@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
+from qkdcore._model.parts import part_count
 from qkdcore._model.scenario import FreeKey, Scenario
 from qkdcore._optimize.parameters import Parameter
 from qkdcore._run_size import with_rounds_for_key
@@ -42,7 +43,9 @@ def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
     if len(apart) < len(intensities):
         parameters.append(Parameter("source", "key_basis_probability"))
     parameters += [Parameter("source", "key_basis_probability", i.name) for i in apart]
-    parameters += [Parameter("source", "attenuation_db"), Parameter("finite", "test_fraction")]
+    parameters.append(Parameter("source", "attenuation_db"))
+    if part_count(scenario) == 1:  # with both bases, a sample or none makes another protocol
+        parameters.append(Parameter("finite", "test_fraction"))
     if scenario.receiver.scheme == "active":
         parameters.append(Parameter("receiver", "key_basis_probability"))
     return tuple(_default_key(each, scenario) for each in parameters if each.applies_to(scenario))
@@ -147,6 +150,8 @@ class SearchSpace:
 
     def _settable(self, parameter: Parameter, value: float) -> float:
         """In a finite run, what is next to never done is not done. An endless run learns from it anyway."""
+        if parameter.name == "test_fraction" and self.start.source.both_bases:
+            return _round(value)  # no sample at all would be another protocol
         if self.start.finite and parameter.name in ("test_fraction", "key_basis_probability"):
             return float(round(value)) if min(value, 1 - value) < 10 * _EDGE else _round(value)
         return _round(value)

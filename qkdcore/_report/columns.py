@@ -21,6 +21,7 @@ HEALTH_FIELDS = (
     *("forecast_length", "stale", "replanning_gain"),
     *("error_rate", "check_error_rate", "detection_probability"),
 )
+PROTOCOL_FIELDS = ("veto_cost", "announced_sums")
 # New columns go at the end, as users' spreadsheets count on the places of the others.
 RATE_COLUMNS = (
     *("study", "panel", "curve", "sweep_parameter", "sweep_value"),
@@ -51,5 +52,5 @@ RATE_COLUMNS = (
 MINIMA_COLUMNS = ("study", "panel", "curve", "witness", "photons", "minimum")
 RUN_COLUMNS = (
     *("study", "run", "key_length", "status", "reason", "leak", *LENGTH_FIELDS),
-    *("certificate", "plan", "plan_sha256", "run_sha256", "warnings", *HEALTH_FIELDS),
+    *("certificate", "plan", "plan_sha256", "run_sha256", "warnings", *HEALTH_FIELDS, *PROTOCOL_FIELDS),
 )

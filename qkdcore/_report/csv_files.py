@@ -41,5 +41,5 @@ def _cell(value: object) -> str:
         return json.dumps(value)
     if isinstance(value, int | float) or (isinstance(value, str) and _NEGATIVE_NUMBER.fullmatch(value)):
         return str(value)
-    text = " | ".join(value) if isinstance(value, list) else str(value)
+    text = " | ".join(map(str, value)) if isinstance(value, list) else str(value)
     return _FORMULA_START.sub(r"\1'\2", " ".join(text.split()))

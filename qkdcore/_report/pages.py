@@ -74,7 +74,7 @@ def rate_parts(study: Study, curves: Sequence[Sequence[Rated]], rows: Sequence[R
 def run_parts(lengths: Sequence[Scored], rows: Sequence[Row]) -> Parts:
     shared = _shared_warnings([_warnings(each) for each in lengths])
     plan = next((each.plan for each in lengths if each.plan), "")
-    devices = {"": device_tables(read_certificate(plan).certificate.scenario)} if plan else {}
+    devices = {"": device_tables(read_certificate(plan).scenario)} if plan else {}
     return Parts("Runs", _table(list(map(_run_cells, rows)), rows, shared), shared, plan, devices)
 
 

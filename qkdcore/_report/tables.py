@@ -9,7 +9,14 @@ from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.presets import IDEAL_OPTICS
 from qkdcore._model.scenario import ALICE_STATES, Analysis, Channel, Finite, Receiver, Source
-from qkdcore._report.columns import HEALTH_FIELDS, LATER_FIELDS, LENGTH_FIELDS, MINIMA_COLUMNS, RESULT_FIELDS
+from qkdcore._report.columns import (
+    HEALTH_FIELDS,
+    LATER_FIELDS,
+    LENGTH_FIELDS,
+    MINIMA_COLUMNS,
+    PROTOCOL_FIELDS,
+    RESULT_FIELDS,
+)
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store.stages import Failure
@@ -45,7 +52,7 @@ def minima_rows(study: Study, curves: Sequence[dict[int, float]]) -> list[Row]:
 def run_rows(study: Study, lengths: Sequence[Scored]) -> list[Row]:
     return [
         {"study": study.name, "run": Path(each.run.file).name, "leak": each.run.leak}
-        | _status_cells(each.result, (*LENGTH_FIELDS, *HEALTH_FIELDS, "warnings"))
+        | _status_cells(each.result, (*LENGTH_FIELDS, *HEALTH_FIELDS, *PROTOCOL_FIELDS, "warnings"))
         | {"certificate": each.plan, "plan": each.run.plan}
         | {"plan_sha256": each.run.plan_sha256, "run_sha256": each.run.sha256}
         for each in lengths

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 import qkdcore
-from qkdcore._analysis.choice import plan_relaxations
-from qkdcore._analysis.solve import prepare
+from qkdcore._advice.analyses import analyses_of
 from qkdcore._input import load_scenario
-from qkdcore._observations import observe
+from qkdcore._model.parts import parts_of
 from qkdcore._optimize.climb import Search
-from qkdcore._optimize.merit import evaluate
+from qkdcore._optimize.merit import evaluate_key
 from qkdcore._optimize.search import best_settings
 from qkdcore._optimize.search_space import SearchSpace, default_free_keys
 from qkdcore._pipeline.certify import silent
 from tests.support.cases import decoys, laser_scenario
 
 FINITE = {"rounds": 1e10}
+SAMPLED = FINITE | {"test_fraction": 0.01}
 TROJAN = {"side_channels": {"trojan_photons": 1e-7}}
 DOT = {
     "source": {"intensities": {"dot": {"photon_numbers": [0.980008, 0.019984, 8e-6]}}},
@@ -39,12 +39,15 @@ def signal_makes_key(**own):
 
 
 CLOCK = {"clock_rate_hz": 1e9}
+BOTH = {"key_bases": "both"}
 FLAWED = {
     "dead time": link("passive", CLOCK, dead_time_ns=8),
     "dead time, endless": link("passive", CLOCK, None, dead_time_ns=8),
-    "dead time and afterpulses": link("passive", CLOCK, dead_time_ns=8, afterpulse_probability=0.01),
+    "dead time and afterpulses": link("passive", CLOCK, SAMPLED, dead_time_ns=8, afterpulse_probability=0.01),
     "memory": link(source={"patterning": 0.003, "memory_rounds": 3}, finite={"rounds": 1e8}),
     "Trojan light": link(source=signal_makes_key() | TROJAN),
+    "both bases": link(source=BOTH, swap_detectors=True),
+    "both bases, leaky": link("passive", BOTH | CLOCK | {"side_channels": {"state": 1e-6}}, dead_time_ns=2),
     "swapping": link(swap_detectors=True),
     "own columns": link(efficiency={"H/D": [0.2], "V/A": [0.18], "D": [0.15]}),
 }
@@ -55,15 +58,14 @@ FLAWED = {
 def test_the_search_climbs_the_key_that_is_certified(name):
     scenario, certified = load_scenario(FLAWED[name]), qkdcore.key_rate(FLAWED[name])
     search = Search(SearchSpace(scenario, default_free_keys(scenario)), silent)
-    (relaxation,) = (each for each in plan_relaxations(scenario) if each.name == certified.analysis)
-    analysis = prepare(scenario, relaxation, observe(scenario))
+    analysis = tuple(next(analyses_of(part, first=certified.analysis)) for part in parts_of(scenario))
     place = search.place(search.space.given(), certified.renyi_order and 1 - 1 / certified.renyi_order)
-    merit = evaluate(search.setup, place, analysis)
+    merit = evaluate_key(search.setup, place, analysis)
     assert certified.key_rate > 0
     assert merit.rate == pytest.approx(certified.key_rate, rel=3e-3)
 
     step = np.random.default_rng(1).uniform(0.005, 0.02, len(place))
-    ahead, behind = (evaluate(search.setup, place + each, analysis, False).rate for each in (step, -step))
+    ahead, behind = (evaluate_key(search.setup, place + each, analysis, False).rate for each in (step, -step))
     slopes = (merit.gain - merit.cost)[1:] * step
     assert slopes.sum() == pytest.approx((ahead - behind) / 2, abs=0.03 * np.abs(slopes).sum())
 
@@ -112,6 +114,22 @@ def test_a_dot_without_key_gets_an_attenuator():
     assert result.start_key_rate == 0
     assert result.key_rate >= by_hand.key_rate > 4.7e-7
     assert qkdcore.key_rate(result.scenario).key_rate == result.key_rate
+
+
+@pytest.mark.slow
+def test_both_bases_stay_without_a_sample(tmp_path):
+    scenario = laser_scenario(modes=1, source=BOTH, finite={"rounds": 1e7})
+    result = qkdcore.optimize(scenario, output=tmp_path / "best.yaml")
+    assert "test_fraction" not in result.scenario["finite"]
+    assert result.key_rate > 1.3 * result.start_key_rate > 0
+    assert qkdcore.key_rate(tmp_path / "best.yaml").key_length == result.key_length
+
+
+@pytest.mark.slow
+def test_a_small_sample_is_kept_where_it_tells_of_afterpulses():
+    scenario = link("passive", CLOCK, dead_time_ns=8, afterpulse_probability=0.01)
+    result = qkdcore.optimize(scenario | {"optimize": {"finite.test_fraction": [0, 0.5]}})
+    assert result.key_rate > 1.01 * result.start_key_rate
 
 
 def test_a_swept_key_is_held():

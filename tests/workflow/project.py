@@ -139,7 +139,7 @@ class Project:
         scenarios = list_scenarios(self.folder / "config/config.yaml")
         for row, scenario in zip(self.rows(), scenarios, strict=True):
             assert float(row["key_rate"]) == pytest.approx(run_scenario(scenario).result.key_rate, rel=1e-6)
-            assert read_certificate(self.folder / row["certificate"]).certificate.scenario == scenario
+            assert read_certificate(self.folder / row["certificate"]).scenario == scenario
 
     def files(self, pattern: str = "**/*") -> list[Path]:
         return sorted(path for path in self.results.glob(pattern) if path.is_file())

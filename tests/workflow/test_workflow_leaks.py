@@ -1,6 +1,7 @@
 """Sources that leak, and receivers that swap or go dead, in studies."""
 
 import json
+import shutil
 from itertools import compress
 
 import numpy as np
@@ -18,6 +19,7 @@ from qkdcore._workflow.planning.digests import digest
 from qkdcore._workflow.planning.layout import STAGES
 from qkdcore._workflow.studies.expansion import load_studies
 from tests.support.cases import decoys, laser_scenario
+from tests.workflow.project import Project
 
 SOURCE = decoys() | {"clock_rate_hz": 1e8, "memory_rounds": 1}
 ALL_MAKE_KEY = decoys()["intensities"]
@@ -118,3 +120,41 @@ def test_a_parameter_stands_for_one_photon_numbers_tolerance():
 def test_a_sweep_that_cannot_be_meant_is_refused(study, message):
     with pytest.raises(qkdcore.InputError, match=message):
         study_of(ACTIVE, **study)
+
+
+def test_each_basis_of_a_key_with_no_sample_has_its_own_stages():
+    (one,), (both,) = (
+        study_of(ACTIVE, source={"key_bases": bases}, finite={"rounds": 1e9}).curves
+        for bases in ("one", "both")
+    )
+    for of in (tasks.povm, tasks.minima, tasks.observations, tasks.bounds):
+        assert len(set(map(digest, of(both).values()))) == 2 * len(of(one))
+
+
+@pytest.mark.slow
+def test_a_plan_for_both_bases_and_a_dead_time_scores_runs_with_their_followed_rounds(tmp_path):
+    link = PASSIVE | {
+        "source": SOURCE | {"key_bases": "both"},
+        "receiver": PASSIVE["receiver"] | {"dead_time_ns": 20},
+        "finite": {"rounds": 1e9},
+    }
+    project = Project.create(tmp_path / "lab", link | {"studies": {"plan": {}}})
+    project.run()
+    (planned,) = project.rows()
+    plan = shutil.copy(project.folder / planned["certificate"], project.folder / "config/plan.h5")
+    assert int(planned["forecast_key_length"]) == qkdcore.verify(plan).key_length > 0
+    assert float(planned["key_rate"]) == pytest.approx(qkdcore.key_rate(link).key_rate, rel=1e-6)
+
+    for name, seed, dropped in (("good", 1, []), ("unwatched", 2, ["followed"])):
+        table = qkdcore.simulate(link, seed).to_series().unstack("outcome", sort=False)
+        project.write(f"config/runs/{name}.csv", table.drop(columns=dropped).to_csv())
+    project.write("config/leaks.csv", "run,leak\ngood,1200000\nunwatched,1200000\n")
+    runs = {"plan": "plan.h5", "folder": "runs", "leaks": "leaks.csv"}
+    project.write_config({"studies": {"runs": {"runs": runs}}})
+    project.run(status=2)
+    good, unwatched = project.rows("tables/runs.csv")
+    length = qkdcore.key_length(plan, project.folder / "config/runs/good.csv", 1200000)
+    assert int(good["key_length"]) == length.key_length > 0
+    assert float(good["veto_cost"]) == length.veto_cost > 0
+    assert good["announced_sums"] == "{} | {}".format(*length.announced_sums)
+    assert (unwatched["status"], "followed" in unwatched["reason"]) == ("refused", True)

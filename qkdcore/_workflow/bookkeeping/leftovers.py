@@ -43,6 +43,6 @@ def leftovers(results: Path, names: Collection[str]) -> list[Path]:
 def _is_replaceable(certificate: Path) -> bool:
     """A plan is not: runs may be waiting for it. Nor is a file that this version cannot read."""
     try:
-        return read_certificate(certificate).certificate.scenario.finite is None
+        return read_certificate(certificate).scenario.finite is None
     except InputError:
         return False

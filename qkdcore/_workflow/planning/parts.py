@@ -48,6 +48,6 @@ def _costs(work: Curve | Run) -> list[Cost]:
 def _cost_of_plan(file: str) -> Cost:
     """To fit a run's counts, a job may have to solve problems as large as its plan's."""
     try:
-        return cost(read_certificate(file).certificate.scenario)
+        return cost(read_certificate(file).scenario)
     except QkdcoreError:  # the job will say what is wrong with it
         return Cost(0, 0)

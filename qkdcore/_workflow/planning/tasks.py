@@ -3,7 +3,7 @@
 The rules take digests of these as their params, so a stage reruns exactly when its own tasks change.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -13,6 +13,7 @@ from qkdcore._analysis.cost import Cost, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._caveats.outline import cover_name
 from qkdcore._model.optics import Optics
+from qkdcore._model.parts import parts_of
 from qkdcore._model.scenario import Analysis, Channel, Scenario, Source
 from qkdcore._study import Curve
 
@@ -33,12 +34,14 @@ _cost = lru_cache(4096)(lambda scenario: estimate_cost(scenario, _plan(scenario)
 
 
 def analyses(scenario: Scenario) -> tuple[Relaxation, ...]:
+    """Of a key that has one part, or of one part."""
     return _plan(_without_loss(scenario))
 
 
 def cost(scenario: Scenario) -> Cost:
     """Of the very analyses that the stages solve."""
-    return _cost(_without_loss(scenario))
+    costs = [_cost(_without_loss(part)) for part in parts_of(scenario)]
+    return Cost(max(each.bytes for each in costs), sum(each.seconds for each in costs))
 
 
 def _without_loss(scenario: Scenario) -> Scenario:
@@ -77,13 +80,13 @@ def minima(curve: Curve) -> Tasks:
 
 
 def observations(curve: Curve) -> Tasks:
-    return {name: experiment_of(scenario) for name, scenario in curve.scenarios.items()}
+    return {name: experiment_of(scenario) for name, scenario in _key_parts(curve).items()}
 
 
 def bounds(curve: Curve) -> Tasks:
     return {
         f"{name}: {relaxation.name}": (relaxation, method_of(scenario), experiment_of(scenario))
-        for name, scenario in curve.scenarios.items()
+        for name, scenario in _key_parts(curve).items()
         for relaxation in analyses(scenario)
     }
 
@@ -92,12 +95,28 @@ def scenarios(curve: Curve) -> Tasks:
     return curve.scenarios
 
 
+def _with_suffixes(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
+    """The parts of its key, each with what tells its items' names from the other's."""
+    parts = parts_of(scenario)
+    return zip([""] if len(parts) == 1 else [", key in Z", ", key in X"], parts, strict=True)
+
+
+def _key_parts(curve: Curve) -> dict[str, Scenario]:
+    return {
+        name + suffix: part
+        for name, scenario in curve.scenarios.items()
+        for suffix, part in _with_suffixes(scenario)
+    }
+
+
 def _shared(curve: Curve, named_task: Callable[[Relaxation, Scenario], tuple[str, Hashable]]) -> Tasks:
     """Each task once, under the first point that asks for it. If all do, a longer sweep changes nothing."""
     askers: dict[tuple[str, Hashable], dict[str, None]] = {}
     for point, scenario in curve.scenarios.items():
-        for relaxation in analyses(scenario):
-            askers.setdefault(named_task(relaxation, scenario), {})[point] = None
+        for suffix, part in _with_suffixes(scenario):
+            for relaxation in analyses(part):
+                detail, task = named_task(relaxation, part)
+                askers.setdefault((detail + suffix, task), {})[point] = None
     return {
         f"{'every point' if len(points) == len(curve.scenarios) else next(iter(points))}: {detail}": task
         for (detail, task), points in askers.items()

@@ -13,6 +13,7 @@ from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.scenario.source_section import SideChannelsSection
 from qkdcore._input.text import PathLike, printable, quoted
 from qkdcore._limits import eigenvalue_work
+from qkdcore._model.parts import parts_of
 from qkdcore._model.scenario import Channel, Receiver, Scenario
 from qkdcore._model.witnesses import witnesses_of
 from qkdcore._study import Axis, Curve, Point, Study, Style, file_name
@@ -125,7 +126,8 @@ def _point(curve: Curve, swept: dict[str, float], at: str) -> Point:
         if curve.witness:
             _check_minima(point.scenario.receiver, *curve.witness)
         else:
-            analyses(point.scenario)  # refuses a problem past the size limits
+            for part in parts_of(point.scenario):
+                analyses(part)  # refuses a problem past the size limits
     except InputError as error:
         where = "".join(f", at {name} = {value!r}" for name, value in swept.items())
         raise InputError("\n".join(f"{at}{where}: {line}" for line in str(error).splitlines())) from None
