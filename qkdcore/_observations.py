@@ -8,7 +8,8 @@ from flint import arb, ctx
 from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import Balls, Floats
 from qkdcore._model.binomial import confidence_interval
-from qkdcore._model.evidence import gather_evidence, witness_ceiling
+from qkdcore._model.evidence import counted_events, gather_evidence, witness_ceiling
+from qkdcore._model.records import trials_of
 from qkdcore._model.scenario import ALICE_STATES, Counts, Row, Scenario, Source
 from qkdcore._model.witnesses import Style, witnesses_of
 
@@ -45,12 +46,8 @@ def observe(scenario: Scenario) -> Observations:
     estimate = upper
     if isinstance(data, Counts):
         require_basis_probability(scenario, data)
-        estimate = np.array(
-            [
-                [count / sent for count in (*row, sum(row))]
-                for row, sent in zip(data.clicks, data.sent, strict=True)
-            ]
-        )
+        trials = np.array(trials_of(scenario.source, data), object)[:, None]
+        estimate = (counted_events(evidence.table, data) / trials).astype(float)
     before = None if evidence.before_dark_counts is None else doubles(evidence.before_dark_counts)
     witnesses = {}
     with ctx.workprec(128):

@@ -89,6 +89,8 @@ class Attack:
         Only on a lossless link are those so rare that they would be nothing but the clicks' rounding."""
         bob = self.formulation.features.bob
         outcomes = np.maximum(causes, 0) @ bob.response.T
+        if self.formulation.pulses.free:  # these are joint probabilities, which no label's add up to 1
+            return np.asarray(outcomes)
         settings = np.eye(len(bob.chances))[bob.detectors.settings[: outcomes.shape[-1]]]
         silent = settings.argmax(axis=0)
         own = outcomes[..., silent]
@@ -128,4 +130,7 @@ class Attack:
         """[i, x, o]: P(o | i, x)."""
         pulses = self.formulation.pulses
         causes = self._blurred(pulses.least.T @ self._carriers(), pulses.blurs)
-        return self._seen(causes).reshape(*pulses.sending.shape, -1)
+        outcomes = self._seen(causes)
+        if pulses.free:  # the commonest outcome is the rest of all rounds
+            outcomes.flat[outcomes.argmax()] += 1 - outcomes.sum()
+        return outcomes.reshape(*pulses.sending.shape, -1)

@@ -1,8 +1,9 @@
-"""The blocks of Alice's quantum register and Bob's light, with their key maps and features."""
+"""The blocks of Alice's quantum registers and Bob's light, with their key maps and features."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,20 +28,40 @@ class PhotonBlocks:
     positions: tuple[list[int], ...]  # per stack, where its blocks stand in the certificate
 
 
+class Quantum(NamedTuple):
+    """A sector in which Alice keeps a quantum register."""
+
+    register: Register  # in doubles
+    threshold: int  # Bob's
+    constraints: tuple[Constraints, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     """The numbers that a state of the blocks is judged by."""
 
     relaxation: Relaxation
     tails: tuple[Tail, ...]
-    register: Register  # in doubles
+    sectors: tuple[Quantum, ...]
     bob: Bob
-    constraints: tuple[Constraints, ...]
     blurs: tuple[Blur, ...]  # the register's, and then those of the pulses
+
+    @property
+    def register(self) -> Register:
+        """Of the first sector. Only a source with a single one has blurs, or lets one arm vouch."""
+        return self.sectors[0].register
 
     @property
     def independent_probes(self) -> Matrices:
         return independent_probes(self.register)
+
+    @cached_property
+    def groups(self) -> dict[str, list[Constraints]]:
+        """By name, for one sector after the other."""
+        return {
+            same[0].name: list(same)
+            for same in zip(*(each.constraints for each in self.sectors), strict=True)
+        }
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -48,7 +69,7 @@ class Features:
         return named_slices(
             {
                 "causes": len(self.register.operators) * causes,  # Y(cause | label), before any blur
-                **{group.name: len(group.least) for group in self.constraints},
+                **{name: sum(len(each.least) for each in same) for name, same in self.groups.items()},
                 "couplings": couplings * len(self.independent_probes),  # less a positive slack
                 **{blur.name: len(blur.targets) * causes * BLUR_FEATURES for blur in self.blurs},
             }
@@ -58,29 +79,31 @@ class Features:
     def count(self) -> int:
         return max(place.stop for place in self.places.values())
 
-    def _assemble(self, blocks: int, size: int, parts: dict[str, Matrices]) -> Matrices:
+    def _assemble(self, blocks: int, size: int, parts: dict[str, Matrices], sector: int = 0) -> Matrices:
         features = np.zeros((blocks, self.count, size, size), self.register.probes.dtype)
         for name, part in parts.items():
             if part.size:
-                features[:, self.places[name]] = part.reshape(len(part), -1, size, size)
+                part = part.reshape(len(part), -1, size, size)
+                start = self.places[name].start + sum(
+                    len(each.least) for each in self.groups.get(name, ())[:sector]
+                )
+                features[:, start : start + part.shape[1]] = part
         return features
 
-    def of_photons(self, photons: int, causes: Matrices) -> Matrices:
+    def of_photons(self, sector: int, photons: int, causes: Matrices) -> Matrices:
         """From Bob's operators [block, cause, d, d]."""
-        identity = np.eye(causes.shape[-1])[None, None]
-        parts = {each.name: _products(operators_of(each)[0][photons], identity) for each in self.constraints}
-        parts["causes"] = _products(self.register.operators, causes)
-        return self._assemble(len(causes), self.register.dimension * causes.shape[-1], parts)
+        (register, _, constraints), identity = self.sectors[sector], np.eye(causes.shape[-1])[None, None]
+        parts = {each.name: _products(operators_of(each)[0][photons], identity) for each in constraints}
+        parts["causes"] = _products(register.operators, causes)
+        return self._assemble(len(causes), register.dimension * causes.shape[-1], parts, sector)
 
-    def of_flags(self) -> Matrices:
-        bob = self.bob
-        parts = {each.name: operators_of(each)[1] for each in self.constraints}
-        parts["causes"] = _products(
-            self.register.operators, np.eye(bob.causes)[bob.flags.causes, :, None, None]
-        )
+    def of_flags(self, sector: int) -> Matrices:
+        (register, _, constraints), bob = self.sectors[sector], self.bob
+        parts = {each.name: operators_of(each)[1] for each in constraints}
+        parts["causes"] = _products(register.operators, np.eye(bob.causes)[bob.flags.causes, :, None, None])
         if len(bob.couplings):
             parts["couplings"] = np.multiply.outer(bob.couplings.T, self.independent_probes)
-        return self._assemble(len(bob.flags.causes), self.register.dimension, parts)
+        return self._assemble(len(bob.flags.causes), register.dimension, parts, sector)
 
     def auxiliary(self) -> list[Matrices]:
         """The slack of each inequality between flags, and a block for each cause of each blurred target."""
@@ -103,39 +126,41 @@ def build_blocks(
 ) -> PhotonBlocks:
     """`weights` multiply each key basis's entropy, and `scaled_by` is that of each auxiliary stack. With a
     `readout`, the stacks hold its rows as features."""
-    relaxation, bob, key_maps = features.relaxation, features.bob, features.register.key_maps
+    relaxation, bob = features.relaxation, features.bob
     causes, early = bob.causes, dark_matrix(relaxation.optics.layout, relaxation.witness_dark_count)
     on_light = np.concatenate([np.eye(causes), bob.kept])[:, : len(early)] @ early
-    runs = [
-        (features.of_photons(photons, operators[:, :causes]), operators[:, causes:])
+    of_bob = [
+        (photons, operators[:, :causes], operators[:, causes:])
         for photons in range(relaxation.photons + 1)
         for operators in block_operators(povm, relaxation.optics.blocks(photons), on_light)
     ]
-    if len(bob.flags.causes):
-        runs.append((features.of_flags(), bob.earnings.T[:, :, None, None]))
     by_size, position = defaultdict(list), 0
-    for operators, kept in runs:
-        by_size[kept.shape[-1]].append(
-            (operators, kept, np.arange(position, position := position + len(kept)))
-        )
+    for index, (register, threshold, _) in enumerate(features.sectors):
+        runs = [(features.of_photons(index, n, own), kept) for n, own, kept in of_bob if n <= threshold]
+        if len(bob.flags.causes):
+            runs.append((features.of_flags(index), bob.earnings.T[:, :, None, None]))
+        for operators, kept in runs:
+            key_maps = np.broadcast_to(register.key_maps, (len(kept), *register.key_maps.shape))
+            places = np.arange(position, position := position + len(kept))
+            by_size[kept.shape[-1], register.key_maps.shape].append((operators, kept, key_maps, places))
 
     stacks, whiteners, positions = [], [], []
     for parts in by_size.values():
-        operators, kept, places = map(np.concatenate, zip(*parts, strict=True))
+        operators, kept, key_maps, places = map(np.concatenate, zip(*parts, strict=True))
         whiteners.append(_whiten(kept).astype(key_maps.dtype))
         roots = np.sqrt(weights)[:, None, None] * whiteners[-1] @ kept
-        kraus = key_maps[:, :, :, None, :, None] * roots[:, :, None, None, :, None, :]  # K ⊗ root
+        kraus = key_maps[:, :, :, :, None, :, None] * roots[:, :, None, None, :, None, :]  # K ⊗ root
         stacks.append(
             Stack(kraus.reshape(len(kept), len(weights) * KEY_BITS, -1, operators.shape[-1]), operators)
         )
         positions.append(places.tolist())
-    by_size.clear()
+    auxiliary = defaultdict(list)
     for operators, rows in zip(features.auxiliary(), scaled_by, strict=True):
-        by_size[operators.shape[-1]].append(
+        auxiliary[operators.shape[-1]].append(
             (operators, rows, np.arange(position, position := position + len(rows)))
         )
-    for size, parts in by_size.items():
-        operators, rows, places = map(np.concatenate, zip(*parts, strict=True))
+    for size, alike in auxiliary.items():
+        operators, rows, places = map(np.concatenate, zip(*alike, strict=True))
         no_entropy = np.zeros((len(rows), len(weights) * KEY_BITS, 1, size), operators.dtype)
         stacks.append(Stack(no_entropy, operators, rows))
         positions.append(places.tolist())

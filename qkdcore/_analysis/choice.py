@@ -12,12 +12,14 @@ from typing import NoReturn
 
 from qkdcore._analysis.cost import MAX_BYTES, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation, relax
+from qkdcore._analysis.stations import link_relaxation
 from qkdcore._errors import InputError
 from qkdcore._limits import require_size
 from qkdcore._limits import responding_modes as responding_modes
 from qkdcore._model.arms import can_vouch, key_share_range
 from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
 from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Channel, Counts, Receiver, Scenario
 from qkdcore._model.witnesses import Style
 
@@ -38,6 +40,8 @@ def plan_relaxations(scenario: Scenario, outcomes: Outcomes = ()) -> tuple[Relax
     outcomes = outcomes or (data.outcomes if isinstance(data, Counts) else ())
     require_covered(scenario)
     require_size(0, scenario.analysis.photons, False)
+    if isinstance(scenario.source, Pairs):
+        return (link_relaxation(scenario, scenario.source),)
     if receiver.unknown_optics:
         arms = relax(receiver, Cover("arms", "common"), "strict", 0)
         return (_largest(scenario, [_vouching(scenario, arms, outcomes)]),)
@@ -191,7 +195,7 @@ def covers_mixtures(scenario: Scenario) -> bool:
     """Whether all of the scenario's analyses have vertices."""
     receiver = scenario.receiver
     is_long_scan = _is_best(scenario) and responding_modes(receiver) > _MOST_EXACT_MODES
-    return receiver.is_uncertain or receiver.unknown_optics or is_long_scan
+    return receiver.is_uncertain or receiver.unknown_optics or receiver.is_station or is_long_scan
 
 
 def require_covered(scenario: Scenario) -> None:

@@ -10,6 +10,7 @@ from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import gather_evidence, observed_table
 from qkdcore._model.records import (
+    OTHER,
     Table,
     kept_events,
     key_record,
@@ -17,6 +18,8 @@ from qkdcore._model.records import (
     key_round_chances,
     record_table,
     remainder_rows,
+    remainders,
+    trials_of,
 )
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._model.source import key_shares
@@ -66,8 +69,8 @@ def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> D
         assert observations.before_dark_counts is not None
         lower = upper = observations.before_dark_counts
     # The marginal and the balance imply the no-click rows, whose digits would drown the few clicks.
-    silent = table.layout.names_in("none")
-    implied = (upper > 1e-3) & [event in silent for event in table.events]
+    silent, whole_rows = (*table.layout.names_in("none"), OTHER), [each.row for each in remainders(table)]
+    implied = (upper > 1e-3) & np.outer(np.isin(range(len(upper)), whole_rows), np.isin(table.events, silent))
     weights, slope, unit = None, 0.0, 0.0
     if isinstance(scenario.data, Channel) and not scenario.is_ideal:
         with ctx.workprec(64):
@@ -94,7 +97,9 @@ def _key_probability(table: Table, shares: Floats, estimate: Floats) -> float:
     for row, i, x, _ in table.parts():
         if (basis := source.basis_of(source.states[x])) in source.key_bases:
             kept = [event in kept_events(table.layout, basis) for event in table.events]
-            total += shares[key_record(source, i, x)] * estimate[row, kept].sum() / 2
+            total += (
+                shares[key_record(source, i, x)] * estimate[row, kept].sum() * float(source.state_shares[x])
+            )
     return float(total) or 1e-30
 
 
@@ -134,21 +139,19 @@ def cell_map(scenario: Scenario, counts: Counts) -> Floats:
     table = cell_table(scenario, counts)
     sending = np.zeros((*_sending(scenario).shape[:2], 1, len(table.rows)))
     for row, i, x, share in table.parts():
-        sending[i, x, 0, row] = float(share) * counts.sent[row] / sum(counts.sent)
+        sending[i, x, 0, row] = float(share) * trials_of(scenario.source, counts)[row] / sum(counts.sent)
     hidden = _hidden(scenario) if counts.key else np.zeros((*sending.shape[:2], table.members.shape[2]))
     disclosed = _on_outcomes(table, sending.sum(axis=3) * (1 - hidden))
     return np.concatenate([disclosed.reshape(*hidden.shape, -1), sending * hidden[..., None]], axis=3)
 
 
-def _from_clicks(
-    rows: Floats, table: Table, remainders: set[int]
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+def _from_clicks(rows: Floats, table: Table, common: set[int]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """The records as rows + offsets, and which of them are written as the remainder of their row."""
     offsets, last = np.zeros(rows.shape[3]), np.zeros(rows.shape[3], dtype=bool)
-    for row, i, x, _ in (part for part in table.parts() if part.row in remainders):
+    for row, i, states in (each for each in remainders(table) if each.row in common):
         column = (row + 1) * len(table.events) - 1
-        sending = rows[i, x, 0, column]  # outcome 0 is no click
-        rows[i, x, :, column] -= sending
+        sending = rows[i, states, :, column].max()  # that of the rounds without a click
+        rows[i, states, :, column] -= sending
         offsets[column] += sending
         last[column] = True
     return rows, offsets, last
@@ -186,8 +189,8 @@ def fit_rows(scenario: Scenario, counts: Counts, nats: float) -> DataRows:
     cells = cell_counts(counts).astype(float)
     # As in `remainder_rows`. On a lossless link the last cell is rare, and a remainder would lose its digits.
     rests = cells[len(table.events) - 1 :: len(table.events)]
-    remainders = {row for row, sent in enumerate(counts.sent) if rests[row] > 1e-3 * sent}
-    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table, remainders)
+    common = {row for row, sent in enumerate(counts.sent) if rests[row] > 1e-3 * sent}
+    rows, offsets, last = _from_clicks(cell_map(scenario, counts), table, common)
     weights, possible = cells / rounds, rows.any(axis=(0, 1, 2))
     unit = max(float(weights[~last].sum()), 1 / rounds)
     return DataRows(

@@ -15,7 +15,7 @@ from qkdcore._model.sectors import Register
 from qkdcore._model.witnesses import Style
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def in_doubles(register: Register) -> Register:
     kind = register.probes.dtype
     return Register(

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
-from qkdcore._analysis.blocks import Features, PhotonBlocks, build_blocks
+from qkdcore._analysis.blocks import Features, PhotonBlocks, Quantum, build_blocks
 from qkdcore._analysis.data_rows import DataRows, record_map
 from qkdcore._analysis.devices import bob_of, in_doubles
 from qkdcore._analysis.neighbours import guess_neighbours
@@ -19,6 +19,7 @@ from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._analysis.rows import BLUR_FEATURES, SHIFT, Group, Rows, blur_groups, spread_rows, through_blurs
 from qkdcore._checker.certificate import Certificate, Example, Minorant, RenyiMinorant
 from qkdcore._checker.minorants import entropy_of_ket
+from qkdcore._model.alice import threshold_beside
 from qkdcore._model.balls import BITS, Floats, Matrices, midpoints
 from qkdcore._model.causes import Detectors
 from qkdcore._model.constraints import constraints_of
@@ -27,6 +28,8 @@ from qkdcore._model.flags import stray_tails
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.sectors import Blur
 from qkdcore._model.source import undisclosed
+from qkdcore._model.station import StationAnalysis
+from qkdcore._model.witnesses import Tail
 from qkdcore._problem import Divergence, DualBound, Problem, Scalars
 
 _ROUNDING = 4e-16
@@ -40,6 +43,7 @@ class Prepared:
     povm: Povm
     bounds: PhotonBounds
     neighbours: int | None = None  # as in a certificate; None takes a guess for each scenario
+    station_tails: tuple[Tail, ...] = ()  # of Alice's witnesses, if she has a station
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +66,14 @@ class Formulation:
         table, pulses, detectors = self.data.table, self.pulses, self.features.bob.detectors
         y = {name: values[place] for name, place in self.places.items()}
         cells, settings = math.prod(table.shape), len(detectors.layout.settings)
-        found = {group.name: y[group.name] for group in self.features.constraints}
+        found = {name: y[name] for name in self.features.groups}
         found["weight"] = 0.0 - found["weight"]
+        if pulses.free:  # each sector takes the price of the total weight, less that of its rows' ends
+            of_ends = (y["flags"] * _finite_ends(self.features)).reshape(len(pulses.quantum), -1).sum(axis=1)
+            found["marginal"], found["station"] = (
+                y["marginal"] - of_ends,
+                y["station"].reshape(-1, len(detectors.causes)),
+            )
         found |= {"events": y["data"][:cells].reshape(table.shape), "charge": y["charge"]}
         found["key" if self.data.plan else "pooled"] = y["data"][cells:]
         if self.data.charge_price is not None:
@@ -126,6 +136,7 @@ class Formulation:
             self.data.plan,
             classes=relaxation.starts,
             neighbours=self.pulses.neighbours,
+            station=self.pulses.station,
         )
 
 
@@ -137,7 +148,9 @@ def _roots(multipliers: Floats, probes: Matrices) -> Matrices:
 
 def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formulation:
     neighbours = guess_neighbours(scenario) if prepared.neighbours is None else prepared.neighbours
-    pulses = model_pulses(scenario.source, scenario.is_real, neighbours)
+    hers = prepared.relaxation.station
+    station = hers and StationAnalysis(hers.cover, hers.photons, prepared.station_tails)
+    pulses = model_pulses(scenario.source, scenario.is_real, neighbours, station)
     features = _features(scenario, prepared, pulses)
     bob = features.bob
     rows = Rows.of(_groups(features, pulses, data, prepared.bounds.excess))
@@ -192,14 +205,23 @@ def _features(scenario: Scenario, prepared: Prepared, pulses: Pulses) -> Feature
     relaxation, style = prepared.relaxation, prepared.relaxation.style
     detectors = Detectors.of(scenario.receiver, with_dark_counts=style != "paper")
     strays = stray_tails(scenario.receiver, style, relaxation.photons, bool(relaxation.starts))
-    tails, register = prepared.bounds.tails + strays, in_doubles(pulses.register)
+    tails, sectors = prepared.bounds.tails + strays, []
     with ctx.workprec(BITS):
-        bob = bob_of(detectors, len(register.key_maps), style, relaxation.classes, bool(strays))
-        # The ends of the rows on weight come from the stage `bounds`.
-        constraints = constraints_of(
-            pulses.register, detectors, bob.flags, style, relaxation.photons, tails, [arb(0)] * len(tails)
-        )
-    return Features(relaxation, tails, register, bob, constraints, register.blurs + pulses.blurs)
+        bob = bob_of(detectors, len(scenario.source.key_bases), style, relaxation.classes, bool(strays))
+        for sector in pulses.quantum:
+            threshold, ceilings = threshold_beside(sector.photons, relaxation.photons), [arb(0)] * len(tails)
+            # The ends of the rows on weight come from the stage `bounds`.
+            constraints = constraints_of(
+                sector.register, detectors, bob.flags, style, threshold, tails, ceilings
+            )
+            sectors.append(Quantum(in_doubles(sector.register), threshold, constraints))
+    return Features(relaxation, tails, tuple(sectors), bob, sectors[0].register.blurs + pulses.blurs)
+
+
+def _finite_ends(features: Features) -> Floats:
+    """Of the rows in which the flags show a witness; 0 where there is no end."""
+    ends = midpoints(np.concatenate([each.least for each in features.groups["flags"]]))
+    return np.where(np.isfinite(ends), ends, 0)
 
 
 def _groups(
@@ -207,13 +229,16 @@ def _groups(
 ) -> dict[str, Group]:
     bob, relaxation, tails = features.bob, features.relaxation, features.tails
     groups = {"data": Group(len(data.lower), data.lower, data.upper, data.nonnegative)}
-    for each in features.constraints:
-        groups[each.name] = Group(len(each.least), midpoints(each.least), midpoints(each.most))
+    for name, same in features.groups.items():
+        least, most = np.concatenate([(each.least, each.most) for each in same], axis=1)
+        groups[name] = Group(len(least), midpoints(least), midpoints(most))
     groups["marginal"] = groups["marginal"]._replace(nonnegative=True)
     # Strict flags imply the bounds on weight. Doubled, those never bind, but still scale the blocks.
     weights = [each * (2 if relaxation.style == "strict" else 1) for each in excess]
     weights += [max(bob.extra_dark, 1e-100)] * (len(tails) - len(excess))
-    groups["weight"] = Group(len(tails), -np.inf, weights, True)
+    groups["weight"] = Group(
+        len(tails) * len(features.sectors), -np.inf, weights * len(features.sectors), True
+    )
 
     place, totals = features.places["couplings"], np.outer(pulses.totals, bob.chances).ravel()
     groups["couplings"] = Group(place.stop - place.start, 0, 0)
@@ -224,6 +249,14 @@ def _groups(
     # No more charges are spent than are left. Once its multiplier is fixed, this is part of the objective.
     has_budget = bool(bob.detectors.afterpulse_probability) and data.charge_price is None
     groups["charge"] = Group(int(has_budget), 0, np.inf)
+    if pulses.free:  # only the sum of all weights is known, so every other row is relative to its sector's
+        groups["marginal"] = Group(1, 1, 1, True)
+        groups["flags"] = groups["flags"]._replace(
+            lower=np.asarray(groups["flags"].lower) - _finite_ends(features)
+        )
+        groups["totals"] = Group(len(totals), 0, 0)
+        upper = np.repeat(np.where(pulses.free.is_equality, 0, np.inf), bob.causes)
+        groups["station"] = Group(len(upper), 0, upper)
     return groups
 
 
@@ -244,13 +277,24 @@ def _coefficients(
     on_labels, on_distributions = on_carriers[: pulses.labels], on_carriers[pulses.labels :]
     totals = rows.indices("totals").reshape(-1, len(bob.chances))
     on_distributions[np.arange(len(totals))[:, None], causes, totals[:, settings]] = 1
+    if pulses.free:
+        on_distributions[np.arange(len(totals))[:, None], :, totals] -= bob.chances[:, None]
+        on_distributions[:, :, rows.places["marginal"]] = 1
+        station, quantum = rows.indices("station").reshape(-1, bob.causes), len(pulses.quantum)
+        on_labels[:, causes, station] = pulses.free.coefficients[:, :1]  # the same for all quantum sectors
+        on_distributions[:, causes, station] = pulses.free.coefficients[:, quantum:].T[:, :, None]
     on_label_blurs = through_blurs(features.register.blurs, on_labels, rows, settings)
 
     on_features = rows.coefficients(features.count)
     columns = on_features.shape[1]
     on_features[features.places["causes"]] = on_labels.reshape(-1, columns)
-    for name in (*(group.name for group in features.constraints), "couplings"):
+    for name in (*features.groups, "couplings"):
         np.fill_diagonal(on_features[features.places[name], rows.places[name]], -1 if name == "weight" else 1)
+    if pulses.free:
+        on_traces = on_features[features.places["marginal"]]
+        on_traces[:, rows.places["marginal"]] = 1
+        shown = rows.indices("flags").reshape(len(on_traces), -1)
+        on_traces[np.arange(len(shown))[:, None], shown] = -_finite_ends(features).reshape(shown.shape)
     for blur, own in zip(features.blurs, on_label_blurs + on_pulse_blurs, strict=True):
         on_features[features.places[blur.name]] = own.reshape(-1, columns)
     return on_features, on_distributions.reshape(-1, columns)

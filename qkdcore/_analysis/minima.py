@@ -119,3 +119,8 @@ def find_minima(relaxation: Relaxation, povm: Povm, analysis: Analysis) -> Minim
         for witness in witnesses
     ]
     return Minima(known, tuple(tail for tail in tails if tail.minimum > 0))
+
+
+def tails_of_station(relaxation: Relaxation, minima: Minima) -> tuple[Tail, ...]:
+    """Alice's flags show those above her threshold."""
+    return tuple(tail for tail in minima.tails if tail.above == relaxation.photons)

@@ -30,7 +30,9 @@ def bound_photon_numbers(relaxation: Relaxation, minima: Minima, observations: O
     excess = {tail: excess_weight(relaxation, tail, observations) for tail in minima.tails}
 
     def is_useful(tail: Tail) -> bool:
-        if relaxation.style == "strict" and tail.above == relaxation.photons:
+        # Beside several photons of Alice's, Bob's threshold is 1.
+        thresholds = (relaxation.photons, 1) if relaxation.optics.layout.is_station else (relaxation.photons,)
+        if relaxation.style == "strict" and tail.above in thresholds:
             return True
         rivals = (other for other in minima.tails if other.above == tail.above)
         return excess[tail] < 1 and tail == min(rivals, key=excess.__getitem__)

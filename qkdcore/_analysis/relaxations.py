@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qkdcore._caveats.outline import analysis_name
+from qkdcore._caveats.outline import analysis_name, stations_name
 from qkdcore._limits import Size, problem_size
 from qkdcore._model.arms import PhotonClass, photon_classes
 from qkdcore._model.cover import Cover, cover_receiver
@@ -21,6 +21,7 @@ class Relaxation:
     optics: Optics
     witness_dark_count: Column  # the dark counts that the witnesses include
     starts: tuple[int, ...] = ()  # of the classes of photon numbers in which one arm vouches for the other
+    station: "Relaxation | None" = None  # of an entangled link: Alice's side. All above is Bob's.
 
     @property
     def classes(self) -> tuple[PhotonClass, ...]:
@@ -28,16 +29,17 @@ class Relaxation:
 
     @property
     def has_witnesses(self) -> bool:
-        """Lossless vertices have too many blocks to search, and their classes bound the cross clicks."""
+        """Lossless vertices have many blocks to search, and but for a station their classes do instead."""
         return (
             self.style != "cutoff"
             and self.photons > 0
-            and not (self.optics.lossless and self.optics.vertices)
+            and (self.optics.layout.is_station or not (self.optics.lossless and self.optics.vertices))
         )
 
     @property
     def name(self) -> str:
-        return analysis_name(self.cover, self.style, self.photons, self.starts)
+        own = analysis_name(self.cover, self.style, self.photons, self.starts)
+        return stations_name(own, self.station.cover, self.station.photons) if self.station else own
 
     @property
     def only_refutes(self) -> bool:

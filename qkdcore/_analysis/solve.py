@@ -10,7 +10,7 @@ import numpy as np
 from qkdcore._analysis.attacks import Attack
 from qkdcore._analysis.data_rows import DataRows
 from qkdcore._analysis.formulation import Formulation, Prepared, formulate
-from qkdcore._analysis.minima import find_minima
+from qkdcore._analysis.minima import find_minima, tails_of_station
 from qkdcore._analysis.photon_bounds import bound_photon_numbers
 from qkdcore._analysis.povm import build_povm
 from qkdcore._analysis.relaxations import Relaxation
@@ -50,7 +50,11 @@ def _within_memory() -> Iterator[None]:
 def prepare(scenario: Scenario, relaxation: Relaxation, observations: Observations) -> Prepared:
     povm = build_povm(relaxation.optics, relaxation.povm_depth)
     minima = find_minima(relaxation, povm, scenario.analysis)
-    return Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
+    prepared = Prepared(relaxation, povm, bound_photon_numbers(relaxation, minima, observations))
+    if hers := relaxation.station:
+        minima = find_minima(hers, build_povm(hers.optics, hers.povm_depth), scenario.analysis)
+        return replace(prepared, station_tails=tails_of_station(hers, minima))
+    return prepared
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,3 +39,8 @@ def analysis_name(cover: Cover, style: Style, photons: int, starts: tuple[int, .
     if starts:
         method = "check clicks vouch for key rounds"
     return f"{method}, {cover_name(cover)}, k = {photons}"
+
+
+def stations_name(of_bob: str, cover: Cover, photons: int) -> str:
+    """Of an entangled link's analysis. `cover` and `photons` are Alice's."""
+    return f"{of_bob} at Bob's; {cover_name(cover)}, k = {photons} at Alice's"

@@ -10,59 +10,51 @@ if on each block and flag a linear lower bound W on the entropy has
 """
 
 from collections.abc import Iterator
-from itertools import chain, zip_longest
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from qkdcore._checker.blurs import price_references
-from qkdcore._checker.certificate import Certificate
+from qkdcore._checker.certificate import Minorant, RenyiMinorant
 from qkdcore._checker.minorants import linear_minorant
 from qkdcore._checker.multipliers import Multipliers, least_value
-from qkdcore._checker.space import Space, build_space
+from qkdcore._checker.space import Space
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Balls, conjugate, is_positive_definite, mix, to_array
-from qkdcore._model.causes import Detectors
-from qkdcore._model.evidence import Evidence
-from qkdcore._model.sectors import Register
+from qkdcore._model.sectors import Register, Sector
+
+Minorants = Iterator[tuple[int, Minorant | RenyiMinorant]]  # those of a certificate, numbered
 
 
 class _Priced(NamedTuple):
     """A block, or a flag."""
 
-    kept: list[Balls]  # [key basis]: Bob's kept operator
+    kept: Balls  # [key basis]: Bob's kept operator
     prices: Balls  # the right side of the inequality
 
 
 def least_over_states(
-    certificate: Certificate,
-    evidence: Evidence,
-    y: Multipliers,
-    detectors: Detectors,
-    register: Register,
-    prices: Balls,
-    weights: Balls,
+    space: Space, sector: Sector, y: Multipliers, minorants: Minorants, prices: Balls, weights: Balls
 ) -> arb:
     """A lower bound on Σ weights[key basis] × entropy(ρ) − Σ prices[l, cause] × Y(cause | l), for all ρ."""
-    space = build_space(certificate, evidence, detectors, register)
-    prices, bound = price_references(register.blurs, prices, y, detectors)
+    register = sector.register
+    prices, bound = price_references(register.blurs, prices, y, space.detectors)
     on_causes = mix(prices, register.operators)  # Σ_l price(l, cause) A_l
 
-    on_photons = np.full((certificate.photons + 1, *on_causes.shape[1:]), arb(0))
+    on_photons = np.full((space.threshold(sector) + 1, *on_causes.shape[1:]), arb(0))
     on_flags = on_causes[space.flags.causes] + _couplings(space, register, y)
-    for group in space.constraints:
+    for group in space.constraints(sector):
         multipliers = y.take(group.name, len(group.least))
         bound += least_value(multipliers, group.least, group.most)
         on_photons = on_photons + mix(multipliers[:, None], group.on_photons)[0]
         on_flags = on_flags + mix(multipliers[:, None], group.on_flags)[0]
 
-    blocks = _photon_blocks(space, on_causes, on_photons, detectors.kept_chances(len(weights)))
-    flags = (
-        _Priced(list(earns[:, None, None]), own)
-        for earns, own in zip(space.flags.earnings.T, on_flags, strict=True)
-    )
-    _require_dual_feasible(certificate, chain(blocks, flags), register, weights)
+    blocks = _photon_blocks(space, on_causes, on_photons, space.detectors.kept_chances(len(weights)))
+    flags = map(_Priced, space.flags.earnings.T[:, :, None, None], on_flags)
+    for block in chain(blocks, flags):
+        _require_dual_feasible(block, register, weights, minorants, space.certificate.order)
     return bound
 
 
@@ -80,21 +72,20 @@ def _photon_blocks(space: Space, on_causes: Balls, on_photons: Balls, kept: Ball
     for photons, constraints in enumerate(on_photons):  # X ⊗ 1 = Σ_o X ⊗ M_o
         prices = space.silences.combination(mix(space.expansion, on_causes[:light] + constraints))
         for block in space.optics.blocks(photons):
-            yield _Priced([keep(block) for keep in keeps], prices(block))
+            yield _Priced(np.array([keep(block) for keep in keeps]), prices(block))
 
 
 def _require_dual_feasible(
-    certificate: Certificate, blocks: Iterator[_Priced], register: Register, weights: Balls
+    block: _Priced, register: Register, weights: Balls, minorants: Minorants, order: float
 ) -> None:
-    """Σ weight × W − prices ≻ 0, on each block and flag."""
-    order, bases = certificate.plan.renyi_order if certificate.plan else 1.0, len(weights)
-    minorants = [certificate.minorants[at : at + bases] for at in range(0, len(certificate.minorants), bases)]
-    for index, (block, own) in enumerate(zip_longest(blocks, minorants)):
-        if block is None or own is None or len(own) != bases:
+    """Σ weight × W − prices ≻ 0, with the certificate's next minorant for each key basis."""
+    slack = -block.prices
+    for kept, key_map, weight in zip(block.kept, register.key_maps, weights, strict=True):
+        position, minorant = next(minorants, (0, None))
+        if minorant is None:
             raise CertificationError("the certificate's blocks are not those of its receiver")
-        slack = -block.prices
-        for minorant, kept, key_map, weight in zip(own, block.kept, register.key_maps, weights, strict=True):
-            if (entropy := linear_minorant(minorant, kept, key_map, order, index)) is not None:
-                slack = slack + to_array(entropy * weight)
-        if not is_positive_definite(slack):
-            raise CertificationError(f"the multipliers exceed the objective on block {index}")
+        index = position // len(weights)
+        if (entropy := linear_minorant(minorant, kept, key_map, order, index)) is not None:
+            slack = slack + to_array(entropy * weight)
+    if not is_positive_definite(slack):
+        raise CertificationError(f"the multipliers exceed the objective on block {index}")

@@ -9,6 +9,7 @@ from qkdcore._model.balls import Floats, Matrices
 from qkdcore._model.cover import Cover
 from qkdcore._model.records import Records
 from qkdcore._model.scenario import Scenario
+from qkdcore._model.station import StationAnalysis
 from qkdcore._model.witnesses import Style, Tail
 
 
@@ -60,7 +61,7 @@ class Certificate:
     photons: int
     tails: tuple[Tail, ...]
     multipliers: Mapping[str, Matrices]  # y, by the name of their group of constraints
-    # The blocks of 0, 1, … `photons` photons, and then the flags; for each, one for each key basis.
+    # Per quantum sector: Bob's blocks of 0, 1, … photons, and then his flags; for each, one per key basis.
     minorants: tuple[Minorant | RenyiMinorant, ...]
     example: Example
     plan: Plan | None = None
@@ -68,6 +69,12 @@ class Certificate:
     # If any, the one arm's flags vouch for the other's, in classes that start at these photon numbers.
     classes: tuple[int, ...] = ()
     neighbours: int = 0  # with patterning: n, the photons of the next pulses that are not simply shown to Eve
+    station: StationAnalysis | None = None  # of an entangled link: Alice's side. All above is Bob's.
+
+    @property
+    def order(self) -> float:
+        """α; 1 stands for von Neumann's entropy."""
+        return self.plan.renyi_order if self.plan else 1.0
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from qkdcore._checker.multipliers import Multipliers
 from qkdcore._checker.premises import require_premises
 from qkdcore._checker.rates import prove_rate
 from qkdcore._checker.scores import prove_scores
+from qkdcore._checker.space import build_space
 from qkdcore._model.balls import BITS
 from qkdcore._model.evidence import gather_evidence
 
@@ -21,9 +22,10 @@ def check(certificate: Certificate) -> Proven:
     y, evidence = Multipliers(certificate.multipliers), gather_evidence(scenario)
     # A large multiplier magnifies the radius of its ball, so its own bits come on top, in whole words.
     with ctx.workprec(BITS + 64 * math.ceil(math.log2(max(y.largest, 1)) / 64)):
+        space = build_space(certificate, evidence)
         if plan is None:
-            proven = prove_rate(certificate, evidence, y)
+            proven = prove_rate(space, evidence, y)
         else:
-            proven = forecast_alone(certificate, prove_scores(certificate, plan, evidence, y))
+            proven = forecast_alone(certificate, prove_scores(space, plan, y))
     y.require_all_taken()
     return proven

@@ -8,7 +8,8 @@ from typing import get_args
 from qkdcore._errors import CertificationError
 from qkdcore._model import presets
 from qkdcore._model.efficiencies import dimming
-from qkdcore._model.layout import MAX_OUTCOMES, MAX_OUTPUTS, Layout, Output
+from qkdcore._model.layout import MAX_OUTCOMES, MAX_OUTPUTS, SEVERAL, Layout, Output
+from qkdcore._model.pairs import MAX_PAIR_SIMULATIONS, SILENT, Pairs, as_stations, stations_of
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import (
     MAX_INTENSITIES,
@@ -24,6 +25,7 @@ from qkdcore._model.scenario import (
     Scheme,
     Source,
 )
+from qkdcore._model.sectors import KEY_BITS
 
 ABOVE_0, BELOW_1, FINITE = math.ulp(0), math.nextafter(1, 0), math.nextafter(math.inf, 0)
 _RESERVED = {"any", "other", "cross", "double", "correct", "error"}  # events that are no outcome
@@ -48,15 +50,63 @@ def require(conditions: Conditions) -> None:
 
 def require_devices(scenario: Scenario) -> None:
     receiver, source = scenario.receiver, scenario.source
-    require(_description_conditions(receiver))
-    require(_layout_conditions(receiver.layout))
-    require(_receiver_conditions(receiver))
-    dimming(receiver)  # refuses one that would detect more light than arrives
-    require(_source_conditions(source))
-    require(_leak_conditions(source))
-    require(_joint_conditions(receiver, source))
-    if isinstance(scenario.data, Channel):
-        require(_channel_conditions(scenario.data, len(receiver.modes)))
+    for station in stations_of(receiver, source):
+        require(_description_conditions(station))
+        require(_layout_conditions(station.layout))
+        require(_receiver_conditions(station))
+        dimming(station)  # refuses one that would detect more light than arrives
+        require(_joint_conditions(station, source))
+    if isinstance(source, Pairs):
+        require(_pair_conditions(receiver, source))
+    else:
+        require(_source_conditions(source))
+        require(_leak_conditions(source))
+        require({"a station without pairs": not (receiver.is_station or receiver.is_vetoed)})
+    if isinstance(channel := scenario.data, Channel):
+        require(_channel_conditions(channel, len(receiver.modes)))
+        require({"the list of arms": (channel.alice is not None) == isinstance(source, Pairs)})
+        if channel.alice is not None and isinstance(source, Pairs):
+            require(_channel_conditions(channel.alice, len(source.station.modes)))
+            require(_arm_conditions(receiver, source, channel, channel.alice))
+
+
+def _pair_conditions(receiver: Receiver, source: Pairs) -> Conditions:
+    alice, stations = source.station, (source.station, receiver)
+    own = {
+        name: getattr(source, name)
+        for name in ("clock_rate_hz", "both_bases", "pairs_per_round", "is_thermal")
+    }
+    return {
+        "the source of pairs": source == Pairs(station=alice, **own)
+        and within([source.pairs_per_round], 0, MAX_MEAN_PHOTONS)
+        and all(isinstance(flag, bool) for flag in (source.both_bases, source.is_thermal))
+        and (source.clock_rate_hz is None or within([source.clock_rate_hz], ABOVE_0, FINITE)),
+        "the vetoes between the stations": stations == as_stations(*stations),
+        "a station with afterpulses or unknown optics": not any(
+            each.afterpulse_probability or each.unknown_optics for each in stations
+        ),
+        "Alice's key arm, which needs two outputs,": len(source.bases["Z"]) == KEY_BITS,
+        "Alice's check arm, which needs two outputs to make key,": not source.both_bases
+        or len(source.bases["X"]) == KEY_BITS,
+        "the name of Alice's outcome": all(
+            outcome.name != SILENT for outcome in source.outcomes if outcome.clicks
+        ),
+    }
+
+
+def _arm_conditions(receiver: Receiver, source: Pairs, his: Channel, hers: Channel) -> Conditions:
+    modes = [
+        1 if arm.signal_mode is not None else len(own.modes)
+        for arm, own in ((his, receiver), (hers, source.station))
+    ]
+    durations = {tuple(duration for duration, _ in arm.curve) for arm in (his, hers) if arm.curve}
+    return {
+        "an arm of the link": not (his.resend_probability or hers.resend_probability)
+        and not (hers.depolarization or hers.misalignment_deg or hers.alice),
+        "the moments of the two arms": len(durations) <= 1,
+        "the size of the simulation": math.prod(modes) * max(1, len(his.curve), len(hers.curve))
+        <= MAX_PAIR_SIMULATIONS,
+    }
 
 
 def _joint_conditions(receiver: Receiver, source: Source) -> Conditions:
@@ -72,7 +122,7 @@ def _joint_conditions(receiver: Receiver, source: Source) -> Conditions:
         or all(map(all, layout.slots)),
         "key from both bases, with these states or this check arm,": not source.both_bases
         or (
-            len(source.states) == 4
+            len(source.bases["X"]) == KEY_BITS
             and not (source.has_uncertain_states or source.shows_intensity)
             and set(check_settings.values()) == {2}
         ),
@@ -157,7 +207,8 @@ def _layout_conditions(layout: Layout) -> Conditions:
         and set(layout.own_columns) <= {output.name for output in outputs} - set(layout.detectors),
         "a detector with slots in both arms": max(map(len, slots_by_arm)) == 1,
         "the list of outcomes": layout.outcome_count <= MAX_OUTCOMES
-        and _are_names(set(layout.names) - _RESERVED, layout.outcome_count),
+        and _are_names(set(layout.names) - _RESERVED, layout.outcome_count)
+        and not (layout.is_station and SEVERAL in layout.names),
     }
 
 

@@ -63,16 +63,13 @@ def prices_of_vetoes(proof: Certificate) -> VetoPrices:
     """For this proof's own β and λ. Raises CertificationError if the other arm's share g does not allow β."""
     assert proof.plan is not None
     receiver, source = proof.scenario.receiver, proof.scenario.source
-    if not receiver.dead_time_ns:
-        nothing = balls(np.zeros(len(source.key_bases)))
-        return VetoPrices(nothing, nothing, arb(0))
     per_charge = charge_price(proof, Multipliers(proof.multipliers))
     return veto_prices(receiver, source, proof.plan.renyi_order, per_charge)
 
 
 def add_up(scores: Records, counts: Records, prices: VetoPrices, followed: Balls, vetoed: arb | int) -> Sum:
-    """`followed` is given for each key basis."""
-    key_rounds = counts.key.reshape(len(followed), -1).sum(axis=1)
+    """`followed` is given for each station and key basis."""
+    key_rounds = counts.key.reshape(len(prices.key_round), -1).sum(axis=1)
     total = balls(scores.flat()).dot(counts.flat())
     return Sum(total, prices.total(key_rounds, followed, vetoed), arb(key_rounds.sum()))
 
@@ -176,6 +173,6 @@ def scores_by_outcome(scenario: Scenario, outcomes: tuple[str, ...], scores: Rec
     with ctx.workprec(BITS):
         means = [
             balls(scores.disclosed[rows[i, x]]).dot(balls(table.members[x][:, examples]))
-            for _, i, x, _ in full.parts()
+            for _, i, x, _ in {part.row: part for part in full.parts()}.values()
         ]
         return Records(np.vectorize(round_down, otypes=[float])(np.array(means)), scores.key)

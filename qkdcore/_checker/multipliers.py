@@ -16,12 +16,13 @@ class Multipliers:
         self.largest = max((float(np.abs(y).max()) for y in self._left.values()), default=0.0)
 
     def take(self, name: str, *shape: int, kind: Any = np.float64) -> Balls:
-        """As exact balls. A group without rows needs no entry."""
-        values = self._left.pop(name, None if all(shape) else np.zeros(shape, kind))
-        require({"the multipliers' shape": values is not None and values.shape == shape})
-        assert values is not None
+        """As exact balls. A group without rows needs no entry. Several sectors take turns on a flat group."""
+        values = self._left.pop(name, np.zeros(0, kind))
+        if values.ndim == len(shape) == 1 and len(values) > shape[0]:
+            values, self._left[name] = np.split(values, [shape[0]])
+        require({"the multipliers' shape": values.shape == shape or not (values.size or all(shape))})
         require({"a number that is no finite double": values.dtype == kind})
-        return balls(values)
+        return balls(values.reshape(shape))
 
     def require_all_taken(self) -> None:
         require({"the multipliers' shape": not self._left})

@@ -20,14 +20,16 @@ from qkdcore._model.arms import MAX_CLASS_START
 from qkdcore._model.cover import Cover
 from qkdcore._model.flags import stray_tails
 from qkdcore._model.layout import MAX_OUTPUTS
+from qkdcore._model.pairs import Pairs, has_dead_time, stations_of
 from qkdcore._model.parts import part_count
-from qkdcore._model.records import kept_events
+from qkdcore._model.records import kept_events, trials_of
 from qkdcore._model.scenario import MAX_NEIGHBOURS, Counts, Scenario
+from qkdcore._model.station import MAX_STATION_PHOTONS
 from qkdcore._model.witnesses import STRAY, Style
 
 
 def require_counts(counts: Counts, scenario: Scenario) -> None:
-    rows = scenario.source.rows(counts.is_sifted)
+    rows = scenario.source.rows(counts.is_coarse)
     key = counts.key or (0,) * len(rows)
     require(
         {
@@ -36,13 +38,13 @@ def require_counts(counts: Counts, scenario: Scenario) -> None:
             "a count": [len(row) for row in counts.clicks] == [len(counts.outcomes)] * len(rows)
             and len(counts.sent) == len(key) == len(rows)
             and whole((count for row in (*counts.clicks, counts.sent, key) for count in row), 0, 2**64)
-            and all(
-                max(1, sum(c) + k) <= sent for c, k, sent in zip(counts.clicks, key, counts.sent, strict=True)
-            ),
+            and all(sum(c) + k <= sent for c, k, sent in zip(counts.clicks, key, counts.sent, strict=True))
+            and all(trials_of(scenario.source, counts)),
             "a column of key rounds without a finite run": scenario.finite is not None or not any(key),
             "the count of followed key rounds": counts.followed is None
-            if not scenario.receiver.dead_time_ns
-            else len(counts.followed or ()) == len(scenario.source.key_bases)
+            if not has_dead_time(scenario)
+            else len(counts.followed or ())
+            == len(stations_of(scenario.receiver, scenario.source)) * len(scenario.source.key_bases)
             and whole(counts.followed or (), 0, sum(counts.sent)),
             "the count of clicks in vetoed rounds": whole(
                 [counts.vetoed_clicks], 0, MAX_OUTPUTS * sum(counts.sent)
@@ -108,7 +110,12 @@ def _plan_conditions(plan: Plan, scenario: Scenario) -> Conditions:
 
 
 def _is_cover(cover: Cover) -> bool:
-    losses = {"listed": "none common all", "corners": "none", "faces": "peak common all", "arms": "common"}
+    losses = {
+        "listed": "none common all",
+        "corners": "none common all",
+        "faces": "peak common all",
+        "arms": "common",
+    }
     boxes = (None, 1, 2) if cover.modes in ("corners", "faces") else (None,)
     return cover.loss in losses.get(cover.modes, "").split() and cover.one_box_from in boxes
 
@@ -149,6 +156,20 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
     }
 
 
+def _station_conditions(certificate: Certificate) -> Conditions:
+    """Alice's side of an entangled link is analysed as Bob's is, with strict flags and without vouching."""
+    station, is_pairs = certificate.station, isinstance(certificate.scenario.source, Pairs)
+    if station is None or not is_pairs:
+        return {"the analysis of Alice's station": station is None and not is_pairs}
+    return {
+        "the analysis of an entangled link": certificate.style == "strict" and not certificate.classes,
+        "a station's cover, which needs vertices,": _is_cover(station.cover)
+        and all(cover.modes in ("corners", "faces") for cover in (station.cover, certificate.cover)),
+        "Alice's threshold": whole([station.photons], 1, MAX_STATION_PHOTONS),
+        "a tail of Alice's": all(tail.above == station.photons for tail in station.tails),
+    }
+
+
 def _minorant_conditions(certificate: Certificate) -> Conditions:
     entries = np.float64 if certificate.scenario.is_real else np.complex128
     parts = [part for minorant in certificate.minorants for part in vars(minorant).items()]
@@ -170,4 +191,5 @@ def require_premises(certificate: Certificate) -> None:
     require({"the regime": (plan is None) == (scenario.finite is None)})
     require(_plan_conditions(plan, scenario) if plan else {})
     require(_analysis_conditions(certificate))
+    require(_station_conditions(certificate))
     require(_minorant_conditions(certificate))

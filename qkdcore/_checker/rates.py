@@ -6,20 +6,22 @@ entropy ≥ B + Σ y(row, event) P(event | row).
 import numpy as np
 from flint import arb
 
-from qkdcore._checker.certificate import Certificate, Proven
+from qkdcore._checker.certificate import Proven
 from qkdcore._checker.multipliers import Multipliers, least_value
-from qkdcore._checker.surplus import charge_price, late_detectors, least_surplus
+from qkdcore._checker.space import Space
+from qkdcore._checker.surplus import charge_price, least_surplus
 from qkdcore._model.balls import Balls, balls, mix, product, ratio, round_down, round_up
 from qkdcore._model.dead_time import veto_prices
 from qkdcore._model.evidence import Evidence, kept_and_leak
+from qkdcore._model.pairs import has_dead_time
 from qkdcore._model.records import Table
 from qkdcore._model.source import sending_probabilities
 
 
-def prove_rate(certificate: Certificate, evidence: Evidence, y: Multipliers) -> Proven:
+def prove_rate(space: Space, evidence: Evidence, y: Multipliers) -> Proven:
     """key rate ≥ B + Σ y P − (a dead time's cost) − leak, with each P at the unfavourable end of its
     interval."""
-    scenario, detectors = certificate.scenario, late_detectors(certificate)
+    certificate, scenario, detectors = space.certificate, space.certificate.scenario, space.detectors
     on_events = y.take("events", *evidence.table.shape)
     weights, *ends = evidence.pooled
     on_sums = y.take("pooled", len(weights))
@@ -35,10 +37,10 @@ def prove_rate(certificate: Certificate, evidence: Evidence, y: Multipliers) -> 
         prices = prices + charges * per_charge
 
     gains = balls(np.ones((len(scenario.source.key_bases), len(scenario.source.intensities))))
-    entropy = least_surplus(certificate, evidence, y, prices, gains) + observed
+    entropy = least_surplus(space, y, prices, gains) + observed
     kept, leak = kept_and_leak(scenario, evidence)
     of_vetoes = arb(0)
-    if scenario.receiver.dead_time_ns:  # neither basis has more key rounds than both together
+    if has_dead_time(scenario):  # neither basis has more key rounds than both together
         veto = veto_prices(scenario.receiver, scenario.source, 1.0, per_charge)
         of_vetoes = veto.total(np.full(len(gains), kept), evidence.followed, evidence.vetoed_clicks)
     return Proven(

@@ -3,12 +3,12 @@
 import numpy as np
 from flint import arb
 
-from qkdcore._checker.certificate import Certificate, Plan
+from qkdcore._checker.certificate import Plan
 from qkdcore._checker.multipliers import Multipliers
-from qkdcore._checker.surplus import charge_price, late_detectors, least_surplus
+from qkdcore._checker.space import Space
+from qkdcore._checker.surplus import charge_price, least_surplus
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Balls, balls, product, round_down
-from qkdcore._model.evidence import Evidence
 from qkdcore._model.records import (
     Records,
     key_record,
@@ -16,19 +16,24 @@ from qkdcore._model.records import (
     key_round_chances,
     record_table,
     remainder_rows,
+    remainders,
 )
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.source import sending_probabilities
 
 
-def prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence, y: Multipliers) -> Records:
+def prove_scores(space: Space, plan: Plan, y: Multipliers) -> Records:
     """Each record c has a price y(c), and the gain g(c) = 1 + β ln 2 × y(c). Then
 
         Σ_c P̃(c) g(c) = 1 − β ln 2 × (Σ_i g(key, i) entropy(i) − Σ_c P(c) y(c)).
 
     The bracket is at least B, so the scores with 2^(βs) = g ÷ (1 − β ln 2 × B) meet the premise.
     """
-    scenario, source = certificate.scenario, certificate.scenario.source
+    scenario, source, detectors = (
+        space.certificate.scenario,
+        space.certificate.scenario.source,
+        space.detectors,
+    )
     order = arb(plan.renyi_order)
     slope = (order - 1) / order * arb.const_log2()  # β ln 2
     on_records = Records(
@@ -39,36 +44,46 @@ def prove_scores(certificate: Certificate, plan: Plan, evidence: Evidence, y: Mu
     if not all(gain > 0 for gain in gains.flat()):
         raise CertificationError("a score is not finite")
 
-    bases, above_base = _prices_of_outcomes(scenario, plan, on_records)
-    detectors = late_detectors(certificate)
+    bases, paid_for_bases = _bases(scenario, plan, on_records)
+    above_base = _prices_of_outcomes(scenario, plan, on_records, bases)
     prices = product(above_base, detectors.response())  # price(cause) = Σ_o price(o) P(o | cause)
     if detectors.afterpulse_probability:
         # Each gain has the further factor 2^(βλ (charges left − charges spent)). Over a real run these
         # exponents add up to at least 0, so its length may ignore them.
-        excess_factors = detectors.response() * detectors.charge_factors(slope * charge_price(certificate, y))
+        excess_factors = detectors.response() * detectors.charge_factors(
+            slope * charge_price(space.certificate, y)
+        )
         prices += product(1 / slope + bases[:, :, None] + above_base, excess_factors)
 
     sending, key_gains = sending_probabilities(source), gains.key.reshape(len(source.key_bases), -1)
-    surplus = least_surplus(certificate, evidence, y, prices * sending[:, :, None], key_gains)
-    norm = 1 - slope * (surplus - (sending * bases).sum())
+    surplus = least_surplus(space, y, prices * sending[:, :, None], key_gains)
+    norm = 1 - slope * (surplus - paid_for_bases)
     if not norm > 0:
         raise CertificationError("the scores have no finite normalization")
     score = np.vectorize(lambda gain: round_down((gain / norm).log() / slope), otypes=[float])
     return Records(*map(score, gains))
 
 
-def _prices_of_outcomes(scenario: Scenario, plan: Plan, on_records: Records) -> tuple[Balls, Balls]:
-    """base[i, x] and above[i, x, o], whose sum is the mean of y(c) over the records c of such a round.
+def _bases(scenario: Scenario, plan: Plan, on_records: Records) -> tuple[Balls, arb]:
+    """base[i, x], to be taken off each price, and Σ π base P(o | i, x), which is the same for every attack.
 
-    Any base is valid, as Σ_o P(o | i, x) = 1. That of the rounds without a click keeps the digits of the
-    rest.
+    Any base is valid. That of the rounds without a click keeps the digits of the rest.
     """
+    table, sending = record_table(scenario, plan.outcomes), sending_probabilities(scenario.source)
+    bases, paid, common = balls(np.zeros(sending.shape)), arb(0), remainder_rows(table, plan.expected)
+    for row, i, states in remainders(table):
+        if row in common:
+            bases[i, states] = on_records.disclosed[row, -1]
+            paid += sending[i, states[0]] * on_records.disclosed[row, -1]
+    return bases, paid
+
+
+def _prices_of_outcomes(scenario: Scenario, plan: Plan, on_records: Records, bases: Balls) -> Balls:
+    """[i, x, o]: the mean of y(c) − base over the records c that such a round can announce."""
     table, hidden = record_table(scenario, plan.outcomes), key_round_chances(scenario)
-    members, remainders = balls(table.members), remainder_rows(table, plan.expected)
-    bases, above = balls(np.zeros(hidden.shape[:2])), balls(np.zeros(hidden.shape))
+    members, prices = balls(table.members), balls(np.zeros(hidden.shape))
     for row, i, x, _ in table.parts():
-        bases[i, x] = on_records.disclosed[row, -1] if row in remainders else arb(0)
         disclosed = product(on_records.disclosed[row] - bases[i, x], members[x])
         key = on_records.key[key_record(scenario.source, i, x)] - bases[i, x]
-        above[i, x] = (1 - hidden[i, x]) * disclosed + hidden[i, x] * key
-    return bases, above
+        prices[i, x] = (1 - hidden[i, x]) * disclosed + hidden[i, x] * key
+    return prices

@@ -16,19 +16,14 @@ from qkdcore._checker.certificate import Certificate
 from qkdcore._checker.devices import require
 from qkdcore._checker.minorants import entropy_of_ket
 from qkdcore._checker.multipliers import Multipliers
-from qkdcore._model.balls import Balls, balls, larger
+from qkdcore._checker.space import Space
+from qkdcore._errors import CertificationError
+from qkdcore._model.balls import Balls, balls, larger, mix, smaller
 from qkdcore._model.causes import Detectors
 from qkdcore._model.dead_time import least_charge_price
-from qkdcore._model.evidence import Evidence
 from qkdcore._model.operators import setting_chances
-from qkdcore._model.pulses import describe_alice
 from qkdcore._model.sectors import Alice, Sector
 from qkdcore._model.source import undisclosed
-
-
-def late_detectors(certificate: Certificate) -> Detectors:
-    """A flag of the paper already includes the dark counts; a strict one has them still to come."""
-    return Detectors.of(certificate.scenario.receiver, with_dark_counts=certificate.style != "paper")
 
 
 def charge_price(certificate: Certificate, y: Multipliers) -> arb:
@@ -41,12 +36,9 @@ def charge_price(certificate: Certificate, y: Multipliers) -> arb:
     return arb(price)
 
 
-def least_surplus(
-    certificate: Certificate, evidence: Evidence, y: Multipliers, prices: Balls, gains: Balls
-) -> arb:
+def least_surplus(space: Space, y: Multipliers, prices: Balls, gains: Balls) -> arb:
     """B, for prices[i, x, cause] and gains[key basis, i]."""
-    scenario, detectors = certificate.scenario, late_detectors(certificate)
-    alice = describe_alice(scenario.source, scenario.is_real, certificate.neighbours)
+    alice, detectors, certificate = space.alice, space.detectors, space.certificate
     pivots_shape = (*prices.shape[:2], len(detectors.layout.settings))
     prices, bound = price_references(alice.blurs, prices.reshape(-1, prices.shape[2]), y, detectors)
     above_pivot = balls(np.zeros(prices.shape))
@@ -54,17 +46,34 @@ def least_surplus(
         above_pivot, of_spares = _price_ranges(alice, prices, y.take("pivots", *pivots_shape), detectors)
         bound += of_spares
 
-    order, gains = certificate.plan.renyi_order if certificate.plan else 1.0, gains * undisclosed(scenario)
-    for sector in alice.sectors:
-        on_labels = _prices_of_labels(sector, prices, above_pivot)
+    gains, minorants, least_values = (
+        gains * undisclosed(certificate.scenario),
+        enumerate(certificate.minorants),
+        [],
+    )
+    for sector, of_rows in zip(alice.sectors, _price_free_weights(alice, y, prices.shape[1]), strict=True):
+        on_labels = _prices_of_labels(sector, prices, above_pivot) + of_rows
         weights = (gains * sector.key_weights).sum(axis=1)
         if sector.register.dimension == 1:
-            bound += _least_over_distributions(sector, on_labels, weights, order, detectors)
+            least_values.append(_least_over_distributions(space, sector, on_labels, weights))
         else:
-            bound += least_over_states(
-                certificate, evidence, y, detectors, sector.register, on_labels, weights
-            )
-    return bound
+            least_values.append(least_over_states(space, sector, y, minorants, on_labels, weights))
+    if next(minorants, None) is not None:
+        raise CertificationError("the certificate's blocks are not those of its receiver")
+    # Where Eve chooses the sectors' weights, she puts all weight on the cheapest.
+    return arb(bound + (smaller.reduce(np.array(least_values)) if alice.free else sum(least_values)))
+
+
+def _price_free_weights(alice: Alice, y: Multipliers, causes: int) -> Balls:
+    """[sector, cause]: Σ_rows y(row, cause) × coefficient(row, sector), whose mean is never negative.
+
+    It is added to the price of every label, as Σ_l A_l = 1 for a station.
+    """
+    if alice.free is None:
+        return np.full((len(alice.sectors), 1), arb(0))
+    multipliers = y.take("station", len(alice.free.coefficients), causes)
+    require({"a multiplier's sign": bool((multipliers[~alice.free.is_equality] >= 0).all())})
+    return mix(alice.free.coefficients, multipliers)
 
 
 def _price_ranges(alice: Alice, prices: Balls, pivots: Balls, detectors: Detectors) -> tuple[Balls, arb]:
@@ -89,14 +98,12 @@ def _prices_of_labels(sector: Sector, prices: Balls, above_pivot: Balls) -> Ball
     return on_labels
 
 
-def _least_over_distributions(
-    sector: Sector, on_labels: Balls, weights: Balls, order: float, detectors: Detectors
-) -> arb:
+def _least_over_distributions(space: Space, sector: Sector, on_labels: Balls, weights: Balls) -> arb:
     """Where Alice's register holds nothing, Eve picks the cause with the least entropy − price."""
-    register, surplus = sector.register, -sector.register.operators[:, 0, 0].dot(on_labels)
-    for weight, key_map, kept in zip(
-        weights, register.key_maps, detectors.kept_chances(len(weights)), strict=True
-    ):
+    register, kept = sector.register, space.detectors.kept_chances(len(weights))
+    surplus = -register.operators[:, 0, 0].dot(on_labels)
+    for basis, weight in enumerate(weights):
         if not weight.is_zero():
-            surplus = surplus + kept * (weight * entropy_of_ket(key_map[:, :, 0], order))
-    return -detectors.greatest_mean(-surplus)
+            entropy = entropy_of_ket(register.key_maps[basis, :, :, 0], space.certificate.order)
+            surplus = surplus + kept[basis] * (weight * entropy)
+    return -space.detectors.greatest_mean(-surplus)

@@ -1,5 +1,7 @@
 """A certificate must show that some attack fits its observations. Writing and verifying ask the same."""
 
+from collections import Counter
+
 import numpy as np
 
 from qkdcore import _tallies as tallies
@@ -29,6 +31,8 @@ def simulated_outcomes(scenario: Scenario, observations: Observations) -> Floats
     """[i, x, o]: P(o | i, x); zero for what is never sent."""
     source = scenario.source
     outcomes = np.zeros((len(source.intensities), len(source.states), len(observations.events)))
-    for row, i, x, _ in observed_table(scenario).parts():
-        outcomes[i, x] = observations.estimate[row]
+    parts = observed_table(scenario).parts()
+    in_row = Counter(part.row for part in parts)  # an active station's rounds without a click share a row
+    for row, i, x, _ in parts:
+        outcomes[i, x] = observations.estimate[row] / in_row[row]
     return np.minimum(outcomes, 1)

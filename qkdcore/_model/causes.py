@@ -41,7 +41,10 @@ class Detectors:
     @classmethod
     def of(cls, receiver: Receiver, with_dark_counts: bool = True) -> "Detectors":
         dark = receiver.dark_count if with_dark_counts else (0.0,) * len(receiver.dark_count)
-        memory = receiver.hold_off_ns > 0 or receiver.dead_time_ns > 0, receiver.afterpulse_probability
+        memory = (
+            bool(receiver.hold_off_ns or receiver.dead_time_ns or receiver.is_vetoed),
+            receiver.afterpulse_probability,
+        )
         return cls(receiver.layout, dark, receiver.dark_count_tolerance, *memory)
 
     @cached_property

@@ -36,18 +36,17 @@ _exp = np.frompyfunc(arb.exp, 1, 1)
 Monomial = tuple[int, ...]  # columns of the efficiencies, with repeats
 
 
-def _moments_in_time(channel: Channel) -> tuple[Balls, Balls]:
-    """Each moment's share of the rounds, and its transmission."""
-    if channel.curve:
-        durations, transmissions = zip(*channel.curve, strict=True)
-        return normalized(durations), balls(transmissions)
-    if channel.distance_km is not None:
-        transmission = arb(10) ** (-arb(channel.distance_km) * channel.loss_db_per_km / 10)
-    elif channel.loss_db is not None:
-        transmission = arb(10) ** (-arb(channel.loss_db) / 10)
+def survivals(receiver: Receiver, arm: Channel) -> Balls:
+    """[moment]: the transmission, with the receiver's dimming."""
+    if arm.curve:
+        transmissions = balls([transmission for _, transmission in arm.curve])
+    elif arm.distance_km is not None:
+        transmissions = np.array([arb(10) ** (-arb(arm.distance_km) * arm.loss_db_per_km / 10)])
+    elif arm.loss_db is not None:
+        transmissions = np.array([arb(10) ** (-arb(arm.loss_db) / 10)])
     else:
-        transmission = arb(channel.transmission)
-    return balls([1.0]), np.array([transmission])
+        transmissions = np.array([arb(arm.transmission)])
+    return np.asarray(transmissions * ratio(dimming(receiver)))
 
 
 def _mean_products(receiver: Receiver, degree: int) -> dict[Monomial, arb]:
@@ -117,7 +116,7 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
 
     A pulse stays in one mode: the signal's, or else a uniformly chosen one.
     """
-    layout, survival = receiver.layout, _moments_in_time(channel)[1] * ratio(dimming(receiver))
+    layout, survival = receiver.layout, survivals(receiver, channel)
     if channel.signal_mode is not None:
         receiver = replace(receiver, modes=(receiver.modes[channel.signal_mode],))
     noise, resend = arb(channel.depolarization), arb(channel.resend_probability)
@@ -155,4 +154,5 @@ def simulate_light(receiver: Receiver, channel: Channel, source: Source) -> Ball
 
 def over_time(channel: Channel, per_moment: Balls) -> Balls:
     """The mean over the channel's moments, each weighed by its duration."""
-    return np.asarray(np.tensordot(_moments_in_time(channel)[0], per_moment, 1))
+    curve = channel.curve or (channel.alice and channel.alice.curve) or ((1.0, 1.0),)
+    return np.asarray(np.tensordot(normalized(tuple(duration for duration, _ in curve)), per_moment, 1))

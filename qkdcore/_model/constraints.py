@@ -54,7 +54,7 @@ def _zeros(register: Register, *shape: int) -> Balls:
 @per_precision
 def _marginal(register: Register, flags: Flags, photons: int) -> Constraints:
     """Eve cannot touch Alice's register: Tr[(probe ⊗ 1) ρ] lies within its limits."""
-    probes = balls(register.probes)[:, None]
+    probes = balls(register.probes[: len(register.marginal[0])])[:, None]
     on_photons, on_flags = (np.repeat(probes, count, axis=1) for count in (photons + 1, len(flags.causes)))
     return Constraints("marginal", on_photons, on_flags, *register.marginal)
 

@@ -91,7 +91,7 @@ def _at_their_brightness(
     if cover.modes in ("listed", "corners"):
         columns = tuple(_scaled(column, dimmed) for column in columns)
         if cover.loss == "common":
-            return tuple(_scaled(column, max(Fraction(1), safe / max(column))) for column in columns)
+            return tuple(_scaled(c, max(Fraction(1), safe / max(c))) for c in columns if any(c))
         return columns
     if cover.modes == "arms":  # its optics are ideal
         return columns

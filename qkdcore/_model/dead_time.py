@@ -15,8 +15,9 @@ from flint import arb
 
 from qkdcore._errors import CertificationError
 from qkdcore._model.arms import key_share_range
-from qkdcore._model.balls import Balls
+from qkdcore._model.balls import Balls, balls
 from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
+from qkdcore._model.pairs import stations_of
 from qkdcore._model.scenario import Receiver, Source
 
 _FEW_MODES = 16
@@ -26,11 +27,11 @@ class VetoPrices(NamedTuple):
     """In bits."""
 
     key_round: Balls  # [key basis]
-    followed: Balls  # [key basis]
+    followed: Balls  # [station × key basis]
     vetoed_click: arb
 
     def total(self, key_rounds: Balls, followed: Balls, vetoed_clicks: arb | int) -> arb:
-        """For the numbers of a run, or those of a round. The first two are given for each key basis."""
+        """For the numbers of a run, or those of a round."""
         return arb(
             self.key_round.dot(key_rounds) + self.followed.dot(followed) + self.vetoed_click * vetoed_clicks
         )
@@ -68,26 +69,32 @@ def veto_prices(receiver: Receiver, source: Source, order: float, charge_price: 
         each followed one pays −log₂(1 − (1 − 1 ÷ b) ÷ g) ÷ β, and
         each click in a vetoed round pays log₂(1 + p (b^λ − 1)) ÷ β, for the charge that it may leave.
 
-    For an endless run, whose order is 1, these become D, 1 ÷ g and pλ.
+    For an endless run, whose order is 1, these become D, 1 ÷ g and pλ. The prices of two stations add up.
     """
-    layout, slope = receiver.layout, (arb(order) - 1) / order * arb.const_log2()  # β ln 2
+    slope = (arb(order) - 1) / order * arb.const_log2()  # β ln 2
 
     def mean_loss(chance: arb, bits: arb) -> arb:
         """log₂(1 + chance × (b^bits − 1)) ÷ β"""
         return chance * bits if order == 1 else (chance * (slope * bits).expm1()).log1p() / slope
 
-    most_dark = (1 + arb(receiver.dark_count_tolerance)) * off_rounds(receiver, source)
-    key_round, followed = [], []
-    for in_key_arm, share in zip(
-        (True, False)[: len(source.key_bases)], watching_shares(receiver), strict=False
-    ):
-        outputs = zip(layout.outputs, layout.detector_of, strict=True)
-        dark = sum(
-            arb(receiver.dark_count[detector]) for output, detector in outputs if output.key == in_key_arm
-        )
-        key_round.append(mean_loss((most_dark * dark).min(arb(1)), arb(1)))
-        if not share > -(-slope).expm1():
-            raise CertificationError("the other arm notices too few of Eve's probes for a dead detector")
-        followed.append(-mean_loss(1 / arb(share), arb(-1)))
+    stations = stations_of(receiver, source)
+    key_round, followed = balls(np.zeros((2, len(stations), len(source.key_bases))))
+    for side, station in enumerate(stations):
+        for basis, share in enumerate(
+            watching_shares(station)[: len(source.key_bases)] if station.dead_time_ns else ()
+        ):
+            if not share > -(-slope).expm1():
+                raise CertificationError("the other arm notices too few of Eve's probes for a dead detector")
+            key_round[side, basis] = mean_loss(_dark_in_veto(station, source, basis), arb(1))
+            followed[side, basis] = -mean_loss(1 / arb(share), arb(-1))
     vetoed_click = mean_loss(arb(receiver.afterpulse_probability), charge_price)
-    return VetoPrices(np.array(key_round), np.array(followed), vetoed_click)
+    return VetoPrices(key_round.sum(axis=0), followed.ravel(), vetoed_click)
+
+
+def _dark_in_veto(station: Receiver, source: Source, basis: int) -> arb:
+    """D = L × Σ the greatest dark counts of the arm that makes the key."""
+    outputs = zip(station.layout.outputs, station.layout.detector_of, strict=True)
+    dark = sum(
+        arb(station.dark_count[detector]) for output, detector in outputs if output.key == (basis == 0)
+    )
+    return (dark * (1 + arb(station.dark_count_tolerance)) * off_rounds(station, source)).min(arb(1))

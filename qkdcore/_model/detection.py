@@ -17,7 +17,9 @@ class Seen(NamedTuple):
     """At each moment of the channel."""
 
     outcomes: Balls  # [moment, i, x, o]: P(o | i, x)
-    followed: Balls  # [moment, key basis]: the chance that the other arm clicks in the next L rounds
+    followed: (
+        Balls  # [moment, station × key basis]: the chance that the other arm clicks in the next L rounds
+    )
     vetoed_clicks: Balls  # [moment]: per round
 
 
@@ -42,7 +44,8 @@ def _detect(receiver: Receiver, source: Source, seen: Balls) -> tuple[Balls, Bal
     followed = [
         1 - mean[np.isin(arms, ["none", own])].sum() ** off for own in KEY_ARMS[: len(source.key_bases)]
     ]
-    vetoed_clicks = (1 - live) * mean.dot([len(outcome.clicks) for outcome in layout.outcomes])
+    vetoed = 1 - live if receiver.dead_time_ns else arb(0)  # under a hold-off, nothing clicks meanwhile
+    vetoed_clicks = vetoed * mean.dot([len(outcome.clicks) for outcome in layout.outcomes])
     return seen * live + silent * (1 - live), np.array(followed), vetoed_clicks
 
 

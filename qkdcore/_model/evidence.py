@@ -13,15 +13,20 @@ from qkdcore._model.balls import BITS, DEEP_BITS, Balls, Floats, balls, ratio
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.channel import over_time, simulate_light
 from qkdcore._model.detection import Seen, detect
+from qkdcore._model.pair_link import simulate_pairs
+from qkdcore._model.pairs import Pairs, has_dead_time, stations_of
 from qkdcore._model.records import (
     ANY_CLICK,
+    OTHER,
     Table,
     kept_events,
     key_record_names,
     key_round_chances,
     sifted_sums,
+    trials_of,
 )
 from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._model.sectors import KEY_BITS
 from qkdcore._model.source import key_shares, sending_probabilities
 from qkdcore._model.witnesses import Style, witness_weights
 
@@ -40,77 +45,102 @@ class Evidence:
     lower: Balls  # [row, event]: bounds on P(event | row); for the counts of a finite run, their frequencies
     upper: Balls
     pooled: Pooled
-    # With a dead time, upper bounds for one round: [key basis] on a followed key round, and on vetoed clicks.
+    # With a dead time, upper bounds for one round: [station × key basis] on a followed key round, and on
+    # vetoed clicks.
     followed: Balls
     vetoed_clicks: arb
     before_dark_counts: Balls | None = None  # [x, outcome]: only for an ideal scenario's simulated channel
 
 
 def observed_table(scenario: Scenario) -> Table:
+    """A row of pairs has no known total, so its rounds without a click of Bob's are an event of their own."""
     layout, data = scenario.receiver.layout, scenario.data
-    events = layout.names if isinstance(data, Channel) else (*data.outcomes, ANY_CLICK)
-    return Table(layout, scenario.source, events)
+    last = OTHER if isinstance(scenario.source, Pairs) else ANY_CLICK
+    return Table(
+        layout, scenario.source, layout.names if isinstance(data, Channel) else (*data.outcomes, last)
+    )
 
 
 @lru_cache(maxsize=2)
 def gather_evidence(scenario: Scenario) -> Evidence:
-    table, receiver, data = observed_table(scenario), scenario.receiver, scenario.data
-    if isinstance(data, Counts):
-        with ctx.workprec(BITS):
-            return _from_counts(table, data, scenario.finite is not None)
-    # In the paper's setting an impossible outcome takes a huge multiplier, which multiplies its ball's
-    # radius.
+    # In the paper's case an impossible outcome takes a huge multiplier, which magnifies its ball's radius.
     with ctx.workprec(DEEP_BITS if scenario.is_ideal else BITS):
-        light = simulate_light(receiver, data, scenario.source)
-        seen = detect(receiver, scenario.source, light)
-        _, intensities, states, _ = zip(*table.parts(), strict=True)
-        exact = over_time(data, seen.outcomes)[intensities, states]
-        followed = over_time(data, _simulated_followed(scenario, seen))
-        before = over_time(data, light)[0] if scenario.is_ideal else None
-        vetoed_clicks = over_time(data, seen.vetoed_clicks).item()
-        return Evidence(table, exact, exact, _no_sums(table), followed, vetoed_clicks, before)
+        if isinstance(scenario.data, Counts):
+            return _from_counts(scenario, scenario.data)
+        return _from_simulation(scenario, scenario.data)
+
+
+def simulate(scenario: Scenario, channel: Channel) -> tuple[Seen, Balls | None]:
+    """What is seen at each moment. In the paper's case also [x, o], its mean before the dark counts."""
+    receiver, source = scenario.receiver, scenario.source
+    if isinstance(source, Pairs):
+        return simulate_pairs(receiver, channel, source), None
+    light = simulate_light(receiver, channel, source)
+    return detect(receiver, source, light), over_time(channel, light)[0] if scenario.is_ideal else None
+
+
+def _from_simulation(scenario: Scenario, channel: Channel) -> Evidence:
+    table, (seen, before_dark_counts) = observed_table(scenario), simulate(scenario, channel)
+    outcomes, exact = over_time(channel, seen.outcomes), balls(np.zeros(table.shape))
+    for row, i, x, _ in table.parts():
+        exact[row] += outcomes[i, x]
+    followed = over_time(channel, _simulated_followed(scenario, seen))
+    vetoed_clicks = over_time(channel, seen.vetoed_clicks).item()
+    return Evidence(table, exact, exact, _no_sums(table), followed, vetoed_clicks, before_dark_counts)
 
 
 def _simulated_followed(scenario: Scenario, seen: Seen) -> Balls:
-    """[moment, key basis]: P(a key round of that basis) × P(the other arm clicks in its veto)."""
-    if not scenario.receiver.dead_time_ns:
+    """[moment, station × key basis]: P(a key round of that basis) × P(the other arm clicks in its veto)."""
+    if not has_dead_time(scenario):
         return balls(np.zeros(seen.followed.shape))
-    key_rounds = seen.outcomes * (
-        sending_probabilities(scenario.source)[:, :, None] * key_round_chances(scenario)
-    )
-    by_state = key_rounds.sum(axis=(1, 3))[:, : 2 * seen.followed.shape[1]]
-    return np.asarray(by_state.reshape(*seen.followed.shape, 2).sum(axis=2) * seen.followed)
+    moments, bases = len(seen.followed), len(scenario.source.key_bases)
+    chances = sending_probabilities(scenario.source)[:, :, None] * key_round_chances(scenario)
+    by_state = (seen.outcomes * chances).sum(axis=(1, 3))[:, : KEY_BITS * bases]
+    key_rounds = by_state.reshape(moments, 1, bases, KEY_BITS).sum(axis=3)
+    return np.asarray((key_rounds * seen.followed.reshape(moments, -1, bases)).reshape(moments, -1))
 
 
 def _no_sums(table: Table) -> Pooled:
     return Pooled(balls(np.zeros((0, *table.shape))), balls([]), balls([]))
 
 
-def _from_counts(table: Table, counts: Counts, is_finite: bool) -> Evidence:
+def _from_counts(scenario: Scenario, counts: Counts) -> Evidence:
     """All intervals together fail with at most the failure probability, so each kind gets a share of it."""
-    cells = np.array([(*clicks, sum(clicks)) for clicks in counts.clicks], object)
-    sent, rounds = np.array(counts.sent, object)[:, None], sum(counts.sent)
-    followed = np.array(counts.followed or (0,) * len(table.source.key_bases), object)
-    if is_finite:
-        frequencies, vetoed = balls(1.0) * cells / sent, arb(counts.vetoed_clicks or 0) / rounds
+    table, source, rounds = observed_table(scenario), scenario.source, sum(counts.sent)
+    cells, trials = counted_events(table, counts), np.array(trials_of(source, counts), object)[:, None]
+    sides = len(stations_of(scenario.receiver, source))
+    followed = np.array(counts.followed or (0,) * (sides * len(source.key_bases)), object)
+    vetoed, one = counts.vetoed_clicks or 0, balls(1.0)
+    if scenario.finite:
+        frequencies = one * cells / trials
         return Evidence(
-            table, frequencies, frequencies, _no_sums(table), balls(1.0) * followed / rounds, vetoed
+            table, frequencies, frequencies, _no_sums(table), one * followed / rounds, arb(vetoed) / rounds
         )
 
-    risk, vetoes = arb(counts.failure_probability), (balls(followed), arb(0))
+    risk, most_followed, most_vetoed = arb(counts.failure_probability), balls(followed), arb(0)
     if counts.followed is not None:
-        outputs, own_risk, risk = len(table.layout.outputs), risk / 8, risk * 5 / 8
+        risk /= 2
+        own_risk, outputs = risk / (len(followed) + 1), len(table.layout.outputs)
+        most_followed = _intervals(followed, np.array(rounds, object), own_risk)[1]
         # A round adds a share in [0, 1] of its outputs. Such a sum has at most e times the tail of a binomial
         # count (Bentkus, 2004).
-        shares = min(math.ceil(Fraction(counts.vetoed_clicks or 0, outputs)), rounds)
+        shares = min(math.ceil(Fraction(vetoed, outputs)), rounds)
         most_vetoed = outputs * confidence_interval(shares, rounds, own_risk / arb.const_e())[1]
-        vetoes = _intervals(followed, np.array(rounds, object), own_risk)[1], most_vetoed
     pooled = _no_sums(table)
-    if counts.pools_cells and not counts.is_sifted:
+    if counts.pools_cells and not (counts.is_sifted or isinstance(source, Pairs)):
         risk /= 2
-        pooled = _pool(sifted_sums(table).astype(object), cells, sent, risk)
-    lower, upper = _intervals(cells, sent, risk / cells.size)
-    return Evidence(table, lower, upper, pooled, *vetoes)
+        pooled = _pool(sifted_sums(table).astype(object), cells, trials, risk)
+    lower, upper = _intervals(cells, trials, risk / cells.size)
+    return Evidence(table, lower, upper, pooled, most_followed, most_vetoed)
+
+
+def counted_events(table: Table, counts: Counts) -> Balls:
+    """[row, event] of the observed table, as whole numbers."""
+    rows = zip(counts.clicks, counts.sent, counts.key or (0,) * len(counts.rows), strict=True)
+    is_rest = table.events[-1] == OTHER
+    return np.array(
+        [(*row, sent - key - sum(row) if is_rest else sum(row)) for row, sent, key in rows], object
+    )
 
 
 def _pool(members: Balls, cells: Balls, sent: Balls, risk: arb) -> Pooled:
@@ -132,7 +162,7 @@ def _intervals(counts: Balls, rounds: Balls, risk: arb) -> tuple[Balls, Balls]:
 
 def witness_ceiling(scenario: Scenario, evidence: Evidence, witness: str, style: Style) -> arb:
     """An upper bound on Tr Fρ = Σ weight(x, o) P(o | x): with the dark counts for the paper's flags, and else
-    before them. Only the paper's setting has one, as only its table shows the outcomes of single photons."""
+    before them. Only the paper's case has one, as only its table shows the outcomes of single photons."""
     if not scenario.is_ideal:
         return arb.pos_inf()
     table = evidence.table

@@ -8,17 +8,18 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from qkdcore._model.polarization import Polarization
 
 MAX_OUTPUTS = 12
 MAX_OUTCOMES = 64
 POOLED_CROSS = "cross"
+SEVERAL: Final = "several"  # at a station of an entangled link: any two or more clicks
 # A sifted table has clicks with Bob in Alice's basis, a double click as a random bit; perhaps a witness.
 SIFTED_CLICKS = ("correct", "error")
 
-Arm = Literal["none", "key", "check", "both"]
+Arm = Literal["none", "key", "check", "both", "several"]
 KEY_ARMS: tuple[Arm, Arm] = ("key", "check")  # what Bob keeps in the basis Z, and in X if that makes key too
 
 
@@ -49,6 +50,8 @@ class Layout:
     joiner: str = "+"  # between the outputs in an outcome's name
     own_columns: tuple[str, ...] = ()  # the outputs that have an efficiency of their own
     twins: tuple[tuple[str, str], ...] = ()  # a table may count the first outcome of a pair as the second
+    # A station of an entangled link keeps only single clicks. Its other clicks within one arm are `several`.
+    is_station: bool = False
 
     @cached_property
     def detectors(self) -> tuple[str, ...]:
@@ -101,6 +104,8 @@ class Layout:
             return Outcome(name, setting, clicks, "none")
         in_key_arm = [self.outputs[d].key for d in clicks]
         arm: Arm = "key" if all(in_key_arm) else "both" if any(in_key_arm) else "check"
+        if self.is_station and len(clicks) > 1 and arm != "both":
+            arm = SEVERAL
         return Outcome(self.joiner.join(self.outputs[d].name for d in clicks), setting, clicks, arm)
 
     @cached_property
@@ -112,7 +117,7 @@ class Layout:
 
     @property
     def click_names(self) -> tuple[str, ...]:
-        return self.names_in("key", "check", "both")
+        return self.names_in("key", "check", "both", SEVERAL)
 
     @property
     def key_settings(self) -> tuple[int, ...]:
@@ -141,6 +146,8 @@ class Layout:
     @property
     def table_forms(self) -> tuple[tuple[str, ...], ...]:
         """The lists of columns that a table of counts may have, the finest first."""
+        if self.is_station:
+            return self.click_names, (*self.names_in("key", "check"), SEVERAL)
         pooled = [(*self.names_in("key", "check"), POOLED_CROSS)] if self.names_in("both") else []
         pooled += [tuple(name for _, name in self.twins)] if self.twins else []
         return self.click_names, *pooled, (*SIFTED_CLICKS, self.sifted_witness), SIFTED_CLICKS

@@ -79,7 +79,7 @@ def unit_operators(layout: Layout) -> Balls:
     return np.array([output.sees.operator() * ratio(output.share) for output in layout.outputs])
 
 
-def click_operators(layout: Layout, column: Sequence[Fraction]) -> Balls:
+def click_operators(layout: Layout, column: Sequence[Fraction | float]) -> Balls:
     """[output]: E(d) = share × η × (1 + S·σ) ÷ 2."""
     efficiencies = np.array([ratio(entry) for entry in column])[list(layout.column_of)]
     return np.asarray(unit_operators(layout) * efficiencies[:, None, None])

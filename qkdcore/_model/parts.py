@@ -89,7 +89,7 @@ def part_tables(parts: tuple[Scenario, ...], table: Counts) -> tuple[Counts, ...
 
 
 def _for_part(source: Source, basis: int, table: Counts) -> Counts:
-    rows = source.rows(sifted=table.rows[0][1] in _OTHER_BASIS)
+    rows = source.rows(coarse=table.rows[0][1] in _OTHER_BASIS)
     places = [table.rows.index((name, whole_label(basis, label))) for name, label in rows]
     return replace(
         table,

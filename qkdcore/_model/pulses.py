@@ -6,24 +6,23 @@ They earn no key.
 """
 
 import numpy as np
-from flint import arb
 from numpy.typing import NDArray
 
 from qkdcore._model.balls import Balls, balls, is_exactly_zero, per_precision, ratio, smaller
 from qkdcore._model.photon_numbers import MORE
 from qkdcore._model.qubit import qubit_register
 from qkdcore._model.scenario import Source
-from qkdcore._model.sectors import KEY_BITS, Alice, Register, Sector
+from qkdcore._model.sectors import KEY_BITS, Alice, Register, Sector, empty_register
 from qkdcore._model.side_channels import intensity_blurs
 from qkdcore._model.source import making_key
 from qkdcore._model.weights import component_weights
 
 
 @per_precision
-def describe_alice(source: Source, is_real: bool, neighbours: int) -> Alice:
+def describe_pulses(source: Source, is_real: bool, neighbours: int) -> Alice:
     least, most = component_weights(source, neighbours)
     pulses = np.arange(least[:, :, 0].size).reshape(least.shape[:2])  # [i, x]
-    qubit, nothing = qubit_register(source, is_real), _empty_register(len(source.key_bases))
+    qubit, nothing = qubit_register(source, is_real), empty_register(balls([1.0]), len(source.key_bases))
     no_key = balls(np.zeros((len(source.key_bases), len(source.intensities))))
 
     def sector(m: int, own: NDArray[np.intp], register: Register = nothing, earns: bool = False) -> Sector:
@@ -54,12 +53,6 @@ def describe_alice(source: Source, is_real: bool, neighbours: int) -> Alice:
         *(each for each in others if not is_exactly_zero(each.most)),
     )
     return Alice(sectors, (1 - least.sum(axis=2)).ravel(), source.has_range, intensity_blurs(source))
-
-
-def _empty_register(key_bases: int) -> Register:
-    """Of dimension 1, with the key map (1, 1) ÷ √2: an even bit of which nothing is sent."""
-    even_bit = np.full((key_bases, KEY_BITS, 1, 1), arb(KEY_BITS).rsqrt())
-    return Register(balls([[[1.0]]]), even_bit, np.ones((1, 1, 1)), (balls([1.0]), balls([1.0])))
 
 
 def _key_weights(source: Source, least: Balls) -> Balls:

@@ -10,7 +10,8 @@ from flint import arb
 from numpy.typing import NDArray
 
 from qkdcore._model.balls import Balls, Floats, balls, per_precision
-from qkdcore._model.layout import KEY_ARMS, POOLED_CROSS, SIFTED_CLICKS, Layout, Outcome
+from qkdcore._model.layout import KEY_ARMS, POOLED_CROSS, SEVERAL, SIFTED_CLICKS, Layout, Outcome
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.polarization import NAMED, Polarization
 from qkdcore._model.scenario import Counts, Row, Scenario, Source
 from qkdcore._model.source import sending_probabilities, undisclosed
@@ -45,7 +46,7 @@ class Table:
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
-        return self.source.rows(self.is_sifted and not self.by_state)
+        return self.source.rows((self.is_sifted and not self.by_state) or SEVERAL in self.events)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -63,7 +64,7 @@ class Table:
             Part(row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x])
             for row, (name, label) in enumerate(self.rows)
             for x, state in enumerate(source.states)
-            if state in source.bases.get(label, (label,))
+            if state in source.states_in(label)
         )
 
 
@@ -108,6 +109,8 @@ def _members(layout: Layout, source: Source, events: tuple[str, ...]) -> Floats:
         if event in SIFTED_CLICKS:  # a right and a wrong click together are a random bit
             said = {verdicts[x, output] for output in outcome.clicks} - {0}
             return 1 / len(said) if outcome.arm == own and (1 if event == "correct" else -1) in said else 0
+        if event == SEVERAL:
+            return len(outcome.clicks) > 1
         if event == "double":
             return outcome.arm == other and len(outcome.clicks) > 1
         name = outcome.name if outcome.name in events else dict(layout.twins).get(outcome.name)
@@ -128,21 +131,21 @@ def sifted_sums(table: Table) -> NDArray[np.int_]:
     """[sum, row, event]: 1 for the cells of a full table that a sifted one would add up, for each intensity
     and basis. A random bit is no whole count, so such sums come with the random bits, and without them."""
     layout, source = table.layout, table.source
-    right, wrong, witness = Table(layout, source, (*SIFTED_CLICKS, layout.sifted_witness)).members.swapaxes(
-        0, 1
-    )
-    kinds = np.array(
-        [right == 1, right > 0, wrong == 1, wrong > 0, right + wrong > 0, witness > 0]
-    )  # [kind, x, o]
-    sums = {row: np.zeros((len(kinds), *table.shape), int) for row in source.rows(sifted=True)}
+    sifted = Table(layout, source, (*SIFTED_CLICKS, layout.sifted_witness))
+    right, wrong, witness = sifted.members.swapaxes(0, 1)  # each [x, o]
+    kinds = np.array([right == 1, right > 0, wrong == 1, wrong > 0, right + wrong > 0, witness > 0])
+    sums = {row: np.zeros((len(kinds), *table.shape), int) for row in sifted.rows}
     for row, i, x, _ in table.parts():
-        outside = (
-            ~kinds[:, x] @ table.members[x].T
-        )  # [kind, event]: how many of its outcomes are of another kind
-        basis = source.basis_of(source.states[x])
-        sums[source.intensities[i].name, basis][:, row, :-1] = outside[:, :-1] == 0  # the last is ANY_CLICK
+        # [kind, event]: whether all of the event's outcomes are of that kind. The last event is ANY_CLICK.
+        is_inside = ~kinds[:, x] @ table.members[x].T == 0
+        sums[source.intensities[i].name, source.basis_of(source.states[x])][:, row, :-1] = is_inside[:, :-1]
     distinct = np.unique(np.concatenate(list(sums.values())), axis=0)
     return np.asarray(distinct[distinct.sum(axis=(1, 2)) > 1])
+
+
+def trials_of(source: Source, counts: Counts) -> tuple[int, ...]:
+    """[row]: the rounds of which its cells are shares. For pairs these are all rounds."""
+    return (sum(counts.sent),) * len(counts.rows) if isinstance(source, Pairs) else counts.sent
 
 
 class Records(NamedTuple):
@@ -159,9 +162,25 @@ def record_table(scenario: Scenario, outcomes: tuple[str, ...]) -> Table:
     return Table(scenario.receiver.layout, scenario.source, (*outcomes, OTHER))
 
 
+class Remainder(NamedTuple):
+    """Pulses whose P(o | i, x) add up to 1, and the row whose last record is what their others leave."""
+
+    row: int
+    intensity: int
+    states: list[int]
+
+
+def remainders(table: Table) -> list[Remainder]:
+    """The last record of a row is mostly common, and its digits would drown the few clicks. It is then
+    written as all rounds less the other records, which changes no value. Of pairs, only the last row has all
+    rounds."""
+    if isinstance(table.source, Pairs):
+        return [Remainder(len(table.rows) - 1, 0, list(range(len(table.source.states))))]
+    return [Remainder(row, i, [x]) for row, i, x, _ in table.parts()]
+
+
 def remainder_rows(table: Table, outcomes: Floats) -> set[int]:
-    """The rows whose last record is common under P(o | i, x). Its digits would drown the few clicks, so it is
-    written as all of the row's rounds less the other records, which changes no value."""
+    """The rows whose last record is common under P(o | i, x)."""
     return {row for row, i, x, _ in table.parts() if table.members[x, -1] @ outcomes[i, x] > 1e-3}
 
 

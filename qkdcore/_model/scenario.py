@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from qkdcore._model import presets
-from qkdcore._model.layout import SIFTED_CLICKS, Layout, Output
+from qkdcore._model.layout import SEVERAL, SIFTED_CLICKS, Layout, Output
 from qkdcore._model.polarization import Polarization
 
 Scheme = Literal["active", "passive", "time_bin", "custom"]
@@ -84,6 +84,14 @@ class Source:
         """Of a row's label, which is a state or a basis."""
         return "Z" if label in ("Z", *self.states[:2]) else "X"
 
+    def states_in(self, label: str) -> tuple[str, ...]:
+        """Those that a row with this label counts."""
+        return self.bases.get(label, (label,))
+
+    @property
+    def is_real(self) -> bool:
+        return not any(self.ellipticities)
+
     @cached_property
     def state_shares(self) -> tuple[Fraction, ...]:
         """[x]: the exact probability of a state, given its basis."""
@@ -114,14 +122,15 @@ class Source:
         has_tolerance = any(each.tolerance or any(each.number_tolerances) for each in self.intensities)
         return has_tolerance or bool(self.patterning) or self.phase_randomness < 1
 
-    def rows(self, sifted: bool = False) -> tuple[Row, ...]:
-        """The rows of a table of counts: whatever is sent with a positive probability."""
+    def rows(self, coarse: bool = False) -> tuple[Row, ...]:
+        """The rows of a table of counts: whatever is sent with a positive probability, by state or by
+        basis."""
         return tuple(
             (intensity.name, label)
             for intensity in self.intensities
             for basis, states in self.bases.items()
             if intensity.key_basis_probability != (0 if basis == "Z" else 1)
-            for label in ([basis] if sifted else states)
+            for label in ([basis] if coarse else states)
         )
 
 
@@ -151,6 +160,8 @@ class Receiver:
     dead_time_ns: float = 0.0  # of each detector alone; above 0, it needs the clock rate, and no hold-off
     swap_detectors: bool = False  # active: Bob exchanges his two detectors at random
     own_columns: tuple[str, ...] = ()  # the outputs whose efficiency is not that of their detector's column
+    is_station: bool = False  # of an entangled link
+    is_vetoed: bool = False  # by the clicks of the other station, which has a hold-off or a dead time
     detector_labels: tuple[str, ...] = field(default=(), compare=False)  # a lab's own names, or none
     efficiency_range: tuple[float, float] | None = None  # the window that curves were cut to, on their axis
 
@@ -165,7 +176,9 @@ class Receiver:
             layout = preset(self.key_basis_probability, self.optics)
         if self.swap_detectors:
             layout = presets.swapping(layout)
-        return replace(layout, own_columns=self.own_columns) if self.own_columns else layout
+        if self.own_columns or self.is_station:
+            layout = replace(layout, own_columns=self.own_columns, is_station=self.is_station)
+        return layout
 
     @property
     def detector_names(self) -> tuple[str, ...]:
@@ -204,6 +217,7 @@ class Channel:
     misalignment_deg: float = 0.0
     signal_mode: int | None = None  # an index into the receiver's modes; None spreads the signal evenly
     curve: tuple[tuple[float, float], ...] = ()  # in time: each moment's duration in seconds and transmission
+    alice: "Channel | None" = None  # of an entangled link: her arm, with only its loss and its signal's mode
 
 
 @dataclass(frozen=True)
@@ -218,8 +232,8 @@ class Counts:
     rows: tuple[Row, ...] = single_photons().rows()  # the source's own, in its order
     key: tuple[int, ...] | None = None  # per row, undisclosed key rounds; these are not among `clicks`
     pools_cells: bool = True  # whether the sums that a sifted table would show get intervals too
-    # With a dead time: per key basis, the key rounds that are followed; with afterpulses too, the clicks in
-    # vetoed rounds.
+    # With a dead time: per station and key basis, the key rounds that are followed; with afterpulses too, the
+    # clicks in vetoed rounds.
     followed: tuple[int, ...] | None = None
     vetoed_clicks: int | None = None
     # If a time window was applied in software: the clicks outside it. No proof reads this; results warn.
@@ -230,6 +244,11 @@ class Counts:
     @property
     def is_sifted(self) -> bool:
         return self.outcomes[:2] == SIFTED_CLICKS
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a row pools several of Alice's states, or of her outcomes."""
+        return self.is_sifted or SEVERAL in self.outcomes
 
 
 @dataclass(frozen=True)
@@ -279,11 +298,11 @@ class Scenario:
 
     @cached_property
     def is_real(self) -> bool:
-        return self.receiver.layout.is_real and not any(self.source.ellipticities)
+        return self.receiver.layout.is_real and self.source.is_real
 
     @cached_property
     def is_ideal(self) -> bool:
-        """Whether this is the paper's setting: the asymptotic rate of single photons in the four ideal
+        """Whether this is the paper's case: the asymptotic rate of single photons in the four ideal
         states, on one of its two receivers, with known dark counts and a full table."""
         source, receiver = self.source, self.receiver
         return (

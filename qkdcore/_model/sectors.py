@@ -13,9 +13,10 @@ blur.
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 from numpy.typing import NDArray
 
-from qkdcore._model.balls import Balls, Matrices
+from qkdcore._model.balls import Balls, Matrices, balls
 
 KEY_BITS = 2  # the values of the key bit
 
@@ -38,12 +39,21 @@ class Register:
     operators: Balls  # [label, a, a]: A_l
     key_maps: Balls  # [key basis, key bit, r, a]: K, for any r. The key is drawn from KρK†.
     probes: Matrices  # [probe, a, a]: Hermitian, and spanning all such matrices of the problem's kind
-    marginal: tuple[Balls, Balls]  # [probe]: the least and the greatest Tr[(probe ⊗ 1) ρ]
+    marginal: tuple[
+        Balls, Balls
+    ]  # the least and the greatest Tr[(probe ⊗ 1) ρ], for the first so many probes
     blurs: tuple[Blur, ...] = ()  # from the Y of its labels to the true ones, one after the other
 
     @property
     def dimension(self) -> int:
         return int(self.operators.shape[-1])
+
+
+def empty_register(chances: Balls, key_bases: int) -> Register:
+    """Of dimension 1, with a probability for each label. The key map (1, 1) ÷ √2 is an even bit of which
+    nothing is sent."""
+    even_bit = np.full((key_bases, KEY_BITS, 1, 1), arb(KEY_BITS).rsqrt())
+    return Register(chances[:, None, None], even_bit, np.ones((1, 1, 1)), (balls([1.0]), balls([1.0])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +70,19 @@ class Sector:
 
 
 @dataclass(frozen=True, eq=False)
+class FreeWeights:
+    """Where Eve prepares Alice's light too, she chooses each sector's weight W. They add up to 1, and for
+    each of Bob's causes and each row, Σ_sectors coefficient × W × P(cause | sector) is at least 0, or exactly
+    0."""
+
+    coefficients: Balls  # [row, sector]
+    is_equality: NDArray[np.bool_]  # [row]
+
+
+@dataclass(frozen=True, eq=False)
 class Alice:
     sectors: tuple[Sector, ...]
     spare: Balls  # [pulse]: 1 − Σ least
     has_range: bool  # whether any weight is uncertain
     blurs: tuple[Blur, ...] = ()  # from the P(cause | i, x) of these components to the true ones
+    free: FreeWeights | None = None  # if set, each sector's weights are further multiplied by its W

@@ -3,9 +3,11 @@
 import numpy as np
 from flint import arb
 
+from qkdcore._model.balls import balls
 from qkdcore._model.photon_numbers import MORE, photon_number_range
 from qkdcore._model.scenario import Source
 from qkdcore._model.sectors import Blur
+from qkdcore._model.source import sending_probabilities
 
 
 def _distance(infidelity: float) -> arb:
@@ -23,12 +25,9 @@ def intensity_blurs(source: Source) -> tuple[Blur, ...]:
     those, with f = e(intensity) + 2 e(Trojan). So its whole pulse is within r = f √(Σ_m max(1, m) P(m))."""
     if not source.shows_intensity:
         return ()
-    distance, states = (
-        _distance(source.intensity_leak) + 2 * _distance(source.trojan_photons),
-        len(source.states),
-    )
-    others = [i for i, each in enumerate(source.intensities) if not each.makes_key]
-    photons = photon_number_range(source)[1][others, :, :MORE].dot(np.maximum(1, range(MORE)).astype(object))
-    radii = np.array([distance * each.sqrt() for each in photons.flat])
-    pulses = [i * states + x for i in others for x in range(states)]
+    distance = _distance(source.intensity_leak) + 2 * _distance(source.trojan_photons)
+    is_decoy = np.array([not each.makes_key for each in source.intensities])
+    pulses = np.flatnonzero(is_decoy[:, None] & (sending_probabilities(source) > 0)).tolist()
+    most = photon_number_range(source)[1].reshape(-1, MORE + 1)[pulses, :MORE]
+    radii = np.array([distance * total.sqrt() for total in most.dot(balls(np.maximum(1, range(MORE))))])
     return (Blur("intensity_leak", pulses, radii, limited_by=[], is_normalized=True),)

@@ -46,7 +46,8 @@ def witnesses_of(layout: Layout) -> tuple[str, ...]:
         "cross_click": bool(layout.names_in("both")),
         "triple_click": most >= 3,
         "double_click": most >= 2,
-        NOT_MONOTONE: len(layout.settings) > 1 and not has_slots,
+        NOT_MONOTONE: len(layout.settings) > 1
+        and not (has_slots or layout.is_station),  # which has no qubit beside it
     }
     return tuple(witness for witness, holds in applies.items() if holds)
 

@@ -4,6 +4,7 @@ from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import CertificationError
 from qkdcore._limits import MAX_HORIZON, MOST_WORK, eigenvalue_work, require_size, responding_modes
 from qkdcore._model.cover import cover_receiver
+from qkdcore._model.pairs import Pairs
 
 
 def require_affordable(certificate: Certificate) -> None:
@@ -12,6 +13,11 @@ def require_affordable(certificate: Certificate) -> None:
         require_size(responding_modes(receiver), max(photons, 1), vertices=False)
     optics = cover_receiver(receiver, certificate.cover)
     require_size(optics.shared_modes, photons, optics.vertices)
+    if (station := certificate.station) and isinstance(source := certificate.scenario.source, Pairs):
+        if station.cover.modes == "corners":
+            require_size(responding_modes(source.station), station.photons, vertices=False)
+        hers = cover_receiver(source.station, station.cover)
+        require_size(hers.shared_modes, station.photons, vertices=True)
     for tail in certificate.tails:
         if tail.horizon > photons + 1 and (
             tail.horizon > MAX_HORIZON

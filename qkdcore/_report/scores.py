@@ -12,10 +12,10 @@ def name_scores(scenario: Scenario, outcomes: tuple[str, ...], scores: Records) 
     named: Scores = {intensity.name: {} for intensity in intensities}
     making_key, sent = (
         {each.name for each in intensities if each.makes_key},
-        scenario.source.rows(sifted=True),
+        scenario.source.rows(),
     )
     for (name, basis), score in zip(key_record_names(scenario.source), scores.key.tolist(), strict=True):
-        if name in making_key and (name, basis) in sent:
+        if name in making_key and (name, scenario.source.bases[basis][0]) in sent:
             named[name]["key" if basis == "Z" else f"key_{basis}"] = score
     full = record_table(scenario, layout.click_names)
     for (name, state), row in zip(

@@ -7,6 +7,8 @@ COVERS = {
     "rescaled": Cover("listed", "common"),
     "lossless_listed": Cover("listed", "all"),
     "corners": Cover("corners"),
+    "rescaled_corners": Cover("corners", "common"),
+    "lossless_corners": Cover("corners", "all"),
     "span": Cover("corners", "none", 1),
     "boxed_corners": Cover("corners", "none", 2),
     "faces": Cover("faces", "common"),

@@ -1,5 +1,6 @@
 """One proof inside a file: its analysis, its multipliers, its blocks and, for a plan, its scores."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
 
@@ -10,6 +11,7 @@ from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.records import Records, key_record_names, record_table
 from qkdcore._model.scenario import ALICE_STATES, Scenario
+from qkdcore._model.station import StationAnalysis
 from qkdcore._model.witnesses import Tail
 from qkdcore._observations import Observations, row_label
 from qkdcore._store.container import Record
@@ -26,6 +28,7 @@ _MULTIPLIERS = {
     "pivots": "intensity state setting",
     "couplings": "coupling qubit_row qubit_column",
     "charge": "charge",
+    "station": "station_row cause",
     "state_pivots": "check_state setting",
     "state_prices": "check_state cause",
     "state_leak_pivots": "check_state setting",
@@ -34,23 +37,26 @@ _MULTIPLIERS = {
     "intensity_leak_prices": "decoy_pulse cause",
 }
 _ALWAYS_STORED = ("events", "marginal", "balance", "weight", "flags")
+# By the dimensions of Bob's part, of σ, of its part for one key bit, and of the block.
 _PER_BLOCK = {
-    "whitener": "bob_row_{0} bob_column_{0}",
-    "log_state": "row_{0} column_{0}",
-    "spectrum": "column_{0}",
-    "eigenvectors": "row_{0} column_{0}",
-    "log_pinched": "key_bit bob_row_{0} bob_column_{0}",
-    "example": "row_{0} column_{0}",
+    "whitener": "bob_row_{bob} bob_column_{bob}",
+    "log_state": "row_{state} column_{state}",
+    "spectrum": "column_{state}",
+    "eigenvectors": "row_{state} column_{state}",
+    "log_pinched": "key_bit bob_row_{part} bob_column_{part}",
+    "example": "row_{block} column_{block}",
 }
 
 
-def encode_tails(tails: Sequence[Tail], record: Record) -> None:
+def encode_tails(tails: Sequence[Tail], record: Record, side: str = "") -> None:
     for name, dtype in (("witness", str), ("above", np.int64), ("minimum", float), ("horizon", np.int64)):
-        record.add(f"tail_{name}", "tail", [getattr(tail, name) for tail in tails], dtype)
+        record.add(f"{side}tail_{name}", f"{side}tail", [getattr(tail, name) for tail in tails], dtype)
 
 
-def decode_tails(record: Record) -> tuple[Tail, ...]:
-    columns = (record.arrays[f"tail_{name}"].tolist() for name in ("witness", "above", "minimum", "horizon"))
+def decode_tails(record: Record, side: str = "") -> tuple[Tail, ...]:
+    columns = (
+        record.arrays[f"{side}tail_{name}"].tolist() for name in ("witness", "above", "minimum", "horizon")
+    )
     return tuple(Tail(str(w), int(j), float(m), int(n)) for w, j, m, n in zip(*columns, strict=True))
 
 
@@ -76,6 +82,15 @@ def encode_proof(certificate: Certificate, record: Record) -> None:
     for name, own in (("marginal", "probe"), ("balance", "balance")):
         if len(certificate.multipliers[name]) != len(ALICE_STATES):
             dimensions[name] = own
+    if station := certificate.station:  # each of her sectors has its own multipliers on Bob's tails
+        record.attributes |= {"alice_cover": COVER_NAMES[station.cover], "alice_photons": station.photons}
+        encode_tails(station.tails, record, "alice_")
+        dimensions |= {
+            "marginal": "sector",
+            "balance": "balance",
+            "weight": "sector_tail",
+            "flags": "sector_tail",
+        }
     if source.both_bases:
         dimensions["key"] = "key_record"
     if certificate.neighbours:
@@ -106,13 +121,19 @@ def encode_proof(certificate: Certificate, record: Record) -> None:
         vars(minorant) | {"example": factors[position // bases]}
         for position, minorant in enumerate(certificate.minorants)
     ]
-    sizes = np.array([len(minorant.whitener) for minorant in certificate.minorants])
-    for size in np.unique(sizes).tolist():
-        positions = np.flatnonzero(sizes == size)
+    by_shape = defaultdict(list)
+    for position, block in enumerate(blocks):
+        by_shape[len(block["whitener"]), block["log_pinched"].shape[-1], len(block["example"])].append(
+            position
+        )
+    for (bob, part, whole), positions in sorted(by_shape.items()):
+        # A dimension is named after half of its length, which beside a qubit is that of Bob's part.
+        halves = {"bob": bob, "part": part, "state": part, "block": whole // 2}
+        size = bob if len(set(halves.values())) == 1 else f"{bob}_{part}_{whole}"
         record.add(f"block_{size}", f"block_{size}", positions, np.int64)
         for name in blocks[0]:
             parts = [blocks[position][name] for position in positions]
-            record.add(f"{name}_{size}", f"block_{size} {_PER_BLOCK[name].format(size)}", parts)
+            record.add(f"{name}_{size}", f"block_{size} {_PER_BLOCK[name].format(**halves)}", parts)
 
 
 def _encode_plan(certificate: Certificate, plan: Plan, record: Record) -> None:
@@ -144,6 +165,11 @@ def decode_proof(record: Record, scenario: Scenario) -> Certificate:
     blocks = [by_position[position] for position in range(len(by_position))]
     stored = [name for name in _MULTIPLIERS if f"multiplier_{name}" in arrays]
     factors = [block[-1] for block in blocks[:: len(scenario.source.key_bases)]]
+    station = None
+    if "alice_cover" in given:
+        station = StationAnalysis(
+            COVERS[given["alice_cover"]], int(given["alice_photons"]), decode_tails(record, "alice_")
+        )
     return Certificate(
         scenario,
         COVERS[given["cover"]],
@@ -157,4 +183,5 @@ def decode_proof(record: Record, scenario: Scenario) -> Certificate:
         scores,
         tuple(arrays.get("class_start", np.zeros(0)).tolist()),
         int(given.get("neighbours", 0)),
+        station,
     )

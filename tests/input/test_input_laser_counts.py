@@ -38,7 +38,7 @@ SIFTED = Counts(
     ("correct", "error", "double"),
     ((495, 5, 3), (396, 4, 2), (297, 3, 1), (198, 2, 0)),
     (9000, 9001, 9002, 9003),
-    rows=LASER.rows(sifted=True),
+    rows=LASER.rows(coarse=True),
 )
 
 
@@ -129,7 +129,7 @@ def test_sifted_forms(save, table):
     ],
 )
 def test_sifted_single_photons(save, table):
-    expected = Counts(("correct", "error"), ((36, 4), (27, 3)), (90, 80), rows=Source().rows(sifted=True))
+    expected = Counts(("correct", "error"), ((36, 4), (27, 3)), (90, 80), rows=Source().rows(coarse=True))
     assert read_counts_table(save(table), "passive") == expected
 
 

@@ -90,7 +90,7 @@ def test_every_form_of_a_table_has_one_digest_and_another_run_has_its_own(tmp_pa
 def test_the_full_and_the_sifted_table_of_a_time_bin_run_have_one_digest():
     scenario = load_scenario(REPOSITORY / "docs/examples/time-bin.yaml")
     full = read_run(REPOSITORY / "docs/examples/time-bin-run.csv", scenario)
-    totals = {row: [0, 0] for row in scenario.source.rows(sifted=True)}
+    totals = {row: [0, 0] for row in scenario.source.rows(coarse=True)}
     for (intensity, state), clicks, sent in zip(full.rows, full.clicks, full.sent, strict=True):
         cells, basis = dict(zip(full.outcomes, clicks, strict=True)), scenario.source.basis_of(state)
         totals[intensity, basis][0] += sent

@@ -10,7 +10,8 @@ from qkdcore._checker.runs.chance import RISK, explains
 from qkdcore._checker.runs.faults import NoFit
 from qkdcore._errors import CertificationError
 from qkdcore._model.balls import BITS, Floats, balls, product, ratio
-from qkdcore._model.records import key_round_chances, record_table
+from qkdcore._model.pairs import Pairs
+from qkdcore._model.records import key_round_chances, record_table, trials_of
 from qkdcore._model.scenario import Counts, Scenario
 
 
@@ -42,14 +43,14 @@ def _expected_cells(planned: Scenario, counts: Counts, fit: Floats) -> list[arb]
         raise CertificationError("a fit is no table of probabilities")
     table = replace(record_table(planned, counts.outcomes), by_state=counts.rows == source.rows())
     outcomes = balls(fit)
-    outcomes /= outcomes.sum(axis=2, keepdims=True)
+    outcomes /= outcomes.sum() if isinstance(source, Pairs) else outcomes.sum(axis=2, keepdims=True)
     # Without a column of key rounds, the kept cells hold them.
     hidden = outcomes * (chances if counts.key is not None else 0)
     disclosed = outcomes - hidden
     events = [product(disclosed[:, x], balls(members.T)) for x, members in enumerate(table.members)]
     expected = balls(np.zeros((len(counts.rows), len(table.events) + 1)))
     for row, i, x, share in table.parts():
-        rounds = counts.sent[row] * ratio(share)
+        rounds = trials_of(source, counts)[row] * ratio(share)
         expected[row, :-1] += events[x][i] * rounds
         expected[row, -1] += hidden[i, x].sum() * rounds
     return list(expected.flat)

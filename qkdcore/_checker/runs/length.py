@@ -76,7 +76,7 @@ def _score(proof: CheckedProof, table: Counts) -> ScoredPart:
     """With a dead time, `require_counts` has demanded the counts that its prices need."""
     scenario = proof.certificate.scenario
     counts, scores = count_records(scenario, table), proof.scores_for(table.outcomes)
-    followed = np.array(table.followed or (0,) * len(scenario.source.key_bases), dtype=object)
+    followed = np.array(table.followed or (0,) * len(proof.veto_prices.followed), dtype=object)
     with ctx.workprec(BITS):
         return ScoredPart(
             counts, scores, add_up(scores, counts, proof.veto_prices, followed, table.vetoed_clicks or 0)

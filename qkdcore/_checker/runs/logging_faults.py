@@ -106,7 +106,7 @@ def _pairs(layout: Layout, evenness: _Evenness, counts: Counts, row: int) -> Ite
         a, b = (alone[output] for output in outcome.clicks)
         if a is None or b is None:
             continue
-        assert outcome.arm != "none"
+        assert outcome.arm != "none" and outcome.arm != "several"
         rounds = counts.sent[row] * float(layout.probabilities[outcome.setting])
         factor = factors.balance / 2 if has_twins else factors.spread
         yield _Term(outcome.arm, cells.get(outcome.name, 0), factor * a * b / rounds, a + b)
