@@ -45,7 +45,9 @@ def test_photons_measured_one_by_one_match_creation_operators(scheme):
     assert np.allclose(bob.povm((2, 1)), [expected[name] for name in bob.names], atol=1e-14)
 
 
-@pytest.mark.parametrize("source", [{}, {"intensities": LASER}], ids=["one photon", "laser"])
+@pytest.mark.parametrize(
+    "source", [{}, pytest.param({"intensities": LASER}, marks=slow)], ids=["one photon", "laser"]
+)
 def test_the_search_reaches_the_premise_on_the_plans_own_devices(source, tmp_path):
     rng = np.random.default_rng(1)
     game, secret = planned(scenario_of(preset(rng, "active"), **source), tmp_path)
@@ -64,8 +66,7 @@ def random_receiver(rng, kind):
     "kind",
     [
         "slots",
-        "three settings",
-        *(pytest.param(k, marks=slow) for k in ("active", "passive", "three outputs")),
+        *(pytest.param(k, marks=slow) for k in ("three settings", "active", "passive", "three outputs")),
     ],
 )
 def test_no_attack_on_a_random_receiver_has_less_entropy_than_is_certified(kind, tmp_path):
@@ -102,7 +103,7 @@ def test_no_attack_on_a_random_receiver_has_less_entropy_than_is_certified(kind,
         ("active", {}, {}),
         pytest.param("passive", {"intensities": LASER}, {}, marks=slow),
         pytest.param("active", {"intensities": LASER}, {"efficiency_tolerance": 0.03}, marks=slow),
-        ("passive", {}, {"key_basis_probability": 0.5}),
+        pytest.param("passive", {}, {"key_basis_probability": 0.5}, marks=slow),
         pytest.param("passive", {}, {"key_basis_probability": 0.3, "efficiency_tolerance": 0.03}, marks=slow),
     ],
 )

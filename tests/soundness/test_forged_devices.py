@@ -1,15 +1,11 @@
 """Forged certificates of real devices. Each has a fresh checksum, so it is the proof that must fail."""
 
-import json
-
 import numpy as np
 import pytest
 
 import qkdcore
 from tests.support.drawn_devices import custom, preset, scenario_of
-from tests.support.forgeries import attribute, forge_file, parameter, replaced, scaled, shifted
-
-FAILS = "exceed the objective|proves only|higher scores|keeps more|minimum on . photons is not proven"
+from tests.support.forgeries import FAILS, attribute, edited, forge_file, parameter, replaced, scaled, shifted
 
 
 def without_finite(scenario):
@@ -41,19 +37,6 @@ def originals(tmp_path_factory):
         resealed = forge_file(folder / f"{kind}.h5", folder / "unchanged.h5", lambda file: None)
         assert qkdcore.verify(resealed).key_rate == claim > 0
     return folder
-
-
-def edited(*path, to):
-    """Applies `to` to one entry of the stored scenario."""
-
-    def change(text):
-        entry = parameters = json.loads(text)
-        for key in path[:-1]:
-            entry = entry[key]
-        entry[path[-1]] = to(entry[path[-1]])
-        return json.dumps(parameters)
-
-    return attribute("parameters", change)
 
 
 def output(index, *path, to):

@@ -95,7 +95,6 @@ def test_a_table_gains_nothing_from_a_signal_that_no_state_sends(hair, of_counts
     assert_checked_but_rejected(certificate, 0, NO_SIGNAL * CLAIM / signal, tmp_path)
 
 
-@pytest.mark.xfail(strict=True, reason="a miss is taken in doubles, and so as zero")
 def test_a_table_gains_nothing_from_a_signal_that_is_too_small_for_a_double(of_counts, tmp_path):
     tables = {event: signalling(of_counts, event, 1e-18) for event in (0, 1, 3, 4)}  # the single clicks
     # The example's own rounding may outweigh the hair.

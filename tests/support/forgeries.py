@@ -7,6 +7,8 @@ import h5py
 
 from qkdcore._store.container import read_file
 
+FAILS = "exceed the objective|proves only|higher scores|keeps more|minimum on . photons is not proven"
+
 
 def forge_file(original, target, change, reseal=True):
     """With a fresh checksum, it is the proof that must fail."""
@@ -63,10 +65,18 @@ def as_text(table):
     return table.astype(str).astype(object)
 
 
-def intensity(index, key, value):
-    def edited(text):
-        parameters = json.loads(text)
-        parameters["source"]["intensities"][index][key] = value
+def edited(*path, to):
+    """Applies `to` to one entry of the stored scenario."""
+
+    def change(text):
+        entry = parameters = json.loads(text)
+        for key in path[:-1]:
+            entry = entry[key]
+        entry[path[-1]] = to(entry[path[-1]])
         return json.dumps(parameters)
 
-    return attribute("parameters", edited)
+    return attribute("parameters", change)
+
+
+def intensity(index, key, value):
+    return edited("source", "intensities", index, to=lambda each: each | {key: value})
