@@ -1,6 +1,7 @@
 """Key from both bases with no sample. Eve learns the bits of one basis, and causes errors in the other."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ import pytest
 import qkdcore
 from tests.oracles.best_attacks import Game
 from tests.oracles.true_devices import stated_receiver, stated_source
-from tests.support.drawn_devices import scenario_of
+from tests.support.drawn_devices import preset, scenario_of, true_source
+from tests.support.games import ROUNDING, best_excess, with_key_scores_raised
 from tests.support.sampled_counts import draw_run, sift, write_run
 
 ROUNDS, TRANSMISSION = 10**10, 0.5
@@ -35,7 +37,6 @@ def test_no_length_exceeds_the_entropy_when_eve_attacks_one_basis(scheme, tmp_pa
     scenario = scenario_of(receiver, key_bases="both") | {
         "channel": {"transmission": TRANSMISSION, "depolarization": 0.04},
         "finite": {"rounds": ROUNDS},
-        "analysis": {"photons": 1},
     }
     qkdcore.key_rate(scenario, certificate=tmp_path / "plan.h5")
     plan = qkdcore.load_plan(tmp_path / "plan.h5")
@@ -53,3 +54,19 @@ def test_no_length_exceeds_the_entropy_when_eve_attacks_one_basis(scheme, tmp_pa
             for table in (run, sift(run)):
                 length = plan.length(write_run(tmp_path / "run.csv", table), 0).key_length
                 assert least_share * entropy <= length <= entropy
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scheme", "degrees"), [("active", 0.5), ("passive", 0)])
+def test_the_scores_of_each_basis_keep_their_own_premise(scheme, degrees):
+    rng = np.random.default_rng(0)
+    uneven = {"H": 0.45, "V": 0.55, "D": 0.6, "A": 0.4}
+    source = {"key_bases": "both", "state_tolerance_deg": degrees, "state_probabilities": uneven}
+    scenario = scenario_of(preset(rng, scheme), rng=rng, **source)
+    plan, bob = qkdcore.key_rate(scenario), stated_receiver(scenario["receiver"])
+    alice = replace(true_source(rng, scenario["source"]), key_bases=1)
+    second_alice = replace(alice, kets={x: alice.kets[x] for x in "DAHV"}, sending=np.roll(alice.sending, 2))
+    second_bob = replace(bob, outputs=[each._replace(key=not each.key) for each in bob.outputs])
+    for parties in ((alice, bob, plan.scores), (second_alice, second_bob, plan.second_scores)):
+        game = Game(*parties, plan.renyi_order, most_photons=3)
+        assert best_excess(game, rng) < ROUNDING < best_excess(with_key_scores_raised(game, 0.1), rng)
