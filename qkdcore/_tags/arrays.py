@@ -22,6 +22,7 @@ _ABOUT_TICKS = re.compile("unit|resolution|tick|time_?base", re.IGNORECASE)
 class _Column(NamedTuple):
     heading: str
     length: int
+    size: int  # of an entry, in bytes
     array: str  # the key of the array that holds it
     axis: int  # along which that array's rows lie
     pick: Any  # the index that takes it out of some of those rows
@@ -52,7 +53,7 @@ def npy_columns(path: Path) -> Columns:
         ) from None
     found = _require_columns(name, _columns_of("", "", array), array)
     order: Any = "C" if array.flags.c_contiguous else "F"
-    mapped = partial(np.memmap, path, array.dtype, "r", array.offset, array.shape, order)
+    mapped = partial(np.memmap, str(path), array.dtype, "r", array.offset, array.shape, order)
     # A map that stayed open would keep all that was read in memory.
     return _columns(name, found, lambda _, rows: np.asarray(mapped()[rows]))
 
@@ -88,15 +89,17 @@ def _columns_of(key: str, heading: str, array: Any) -> list[_Column]:
     shape, fields = array.shape, array.dtype.names
     if len(shape) == 1 and fields:
         flat = [field for field in fields if not array.dtype[field].shape]
-        return [_Column(field, shape[0], key, 0, field) for field in flat]
+        return [_Column(field, shape[0], array.dtype[field].itemsize, key, 0, field) for field in flat]
     if len(shape) == 1:
-        return [_Column(heading, shape[0], key, 0, ...)]
+        return [_Column(heading, shape[0], array.dtype.itemsize, key, 0, ...)]
     if len(shape) != 2 or fields:
         return []
     if 1 <= shape[0] <= 2 < shape[1]:
-        return [_Column("", shape[1], key, 1, row) for row in range(shape[0])]
+        return [_Column("", shape[1], array.dtype.itemsize, key, 1, row) for row in range(shape[0])]
     if shape[1] <= _MOST_COLUMNS:
-        return [_Column("", shape[0], key, 0, (..., column)) for column in range(shape[1])]
+        return [
+            _Column("", shape[0], array.dtype.itemsize, key, 0, (..., column)) for column in range(shape[1])
+        ]
     return []
 
 
@@ -117,8 +120,9 @@ def _blocks(name: str, found: list[_Column], fetch: _Fetch, wanted: Sequence[int
         lengths = " and ".join(f"{each.length:,}" for each in chosen)
         raise InputError(f"{name}: the columns differ in length, with {lengths} entries")
     axes = {each.array: each.axis for each in chosen}
-    for first in range(0, chosen[0].length, columns.BLOCK):
-        rows = slice(first, first + columns.BLOCK)
+    step = columns.BLOCK * max(8 // max(1, *(each.size for each in chosen)), 1)
+    for first in range(0, chosen[0].length, step):
+        rows = slice(first, first + step)
         parts = {key: fetch(key, (slice(None), rows) if axis else (rows,)) for key, axis in axes.items()}
         picked = [np.ascontiguousarray(parts[each.array][each.pick]) for each in chosen]
         yield Block(picked, partial(_place, name, first))

@@ -19,6 +19,7 @@ from qkdcore._tags.columns import (
     first_where,
     indices,
     labels,
+    steps_from,
     whole_numbers,
 )
 from qkdcore._tags.opening import open_columns
@@ -81,9 +82,11 @@ class _Named(NamedTuple):
     def words(self, block: Block) -> NDArray[Any]:
         """Each row's digits, as one number."""
         first, *others = self.fields.values()
+        kinds = prod(len(field.meanings) for field in self.fields.values())
+        digit_type = np.uint8 if kinds <= 256 else np.uint16
         words: NDArray[Any] = first.digits(block, 0)
         for column, field in enumerate(others, start=1):
-            words = words * np.uint16(len(field.meanings)) + field.digits(block, column)
+            words = words * digit_type(len(field.meanings)) + field.digits(block, column)
         return words
 
     def meanings(self, fields: Sequence[Field]) -> Integers:
@@ -169,7 +172,7 @@ class Choices:
     def _places(self, rounds: Integers) -> Integers:
         if self._numbers is None:
             return rounds - (self._end - len(self._words))
-        places = self._numbers.searchsorted(rounds)
+        places = _search(self._numbers, rounds)
         if (index := first_where(self._numbers.take(places) != rounds)) is not None:
             raise self._lacks(int(rounds[index]))
         return places
@@ -183,14 +186,14 @@ class Choices:
             self._end += len(self._words)
         else:
             self._numbers = whole_numbers(block, -1, "round")
-            if (index := first_where(np.diff(self._numbers, prepend=self._end - 1) <= 0)) is not None:
+            if (index := first_where(steps_from(self._end - 1, self._numbers) <= 0)) is not None:
                 raise InputError(
                     f"{block.place(index)}: the round {self._numbers[index]} is out of order. Rounds are "
                     "numbered from 0 at --start, and each is listed once"
                 )
             in_run = int(self._numbers.searchsorted(self._rounds))
             self._end = int(self._numbers[-1]) + 1
-        self._counts += np.bincount(self._words[:in_run], minlength=len(self._counts))
+        self._counts += _occurrences(self._words[:in_run], len(self._counts))
         self.has_more = self._end > self._rounds
         return True
 
@@ -204,6 +207,22 @@ class Choices:
             f"{self.name}: the round {number} has a click, but is not listed. Rounds are numbered from 0 at "
             "--start; check that, and the delays"
         )
+
+
+def _search(listed: Integers, wanted: Integers) -> Integers:
+    """As searchsorted, but quicker where most of the listed rounds are wanted: each is then likely to be
+    next to the one before it."""
+    places = np.add.outer(listed.searchsorted(wanted[::8]), np.arange(8)).ravel()[: len(wanted)]
+    places += listed.take(places, mode="clip") < wanted
+    missed = np.flatnonzero(listed.take(places, mode="clip") != wanted)
+    places[missed] = listed.searchsorted(wanted[missed])
+    return np.minimum(places, len(listed) - 1)
+
+
+def _occurrences(words: NDArray[Any], kinds: int) -> Integers:
+    if kinds > 16:
+        return np.bincount(words, minlength=kinds)
+    return np.array([np.count_nonzero(words == word) for word in range(kinds)])  # which is then quicker
 
 
 def read_totals(given: Any, fields: Sequence[Field]) -> dict[int, int]:

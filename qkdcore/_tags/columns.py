@@ -12,7 +12,7 @@ from qkdcore._input.text import quoted
 
 Integers = NDArray[np.int64]
 
-BLOCK = 2**16  # rows; their arrays stay in a processor's cache
+BLOCK = 2**16  # rows of 64-bit numbers, whose arrays stay in a processor's cache
 FARTHEST = 2**61  # from its origin, for any number: sums of a few then fit 64 bits
 UNKNOWN = 255  # in place of a label's index
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
@@ -68,13 +68,14 @@ def whole_numbers(block: Block, column: int, what: str, origin: int = 0) -> Inte
                 "digits, without a point or an exponent"
             )
         values = np.array([int(text) for text in texts], dtype=object)
-    for index in (int(values.argmin()), int(values.argmax())):
-        if abs(int(values[index]) - origin) >= FARTHEST:
-            raise InputError(f"{block.place(index)}: the {what} {values[index]} is over 2**61 from {origin}")
+    for extreme in (values.min(), values.max()):
+        if abs(int(extreme) - origin) >= FARTHEST:
+            place = block.place(int((values == extreme).argmax()))
+            raise InputError(f"{place}: the {what} {extreme} is over 2**61 from {origin}")
     if values.dtype == object:
         return (values - origin).astype(np.int64)
     # Both terms may wrap around, but their difference is known to fit.
-    return (values.astype(np.uint64) - np.uint64(origin % 2**64)).view(np.int64)
+    return values.astype(np.int64, copy=False) - np.uint64(origin % 2**64).view(np.int64)
 
 
 def labels(values: NDArray[Any]) -> list[str]:
@@ -99,3 +100,19 @@ def indices(values: NDArray[Any], index_of: Callable[[str], int]) -> NDArray[np.
 
 def first_where(found: NDArray[np.bool_]) -> int | None:
     return int(found.argmax()) if found.any() else None
+
+
+def first_descent(before: int, values: Integers) -> int | None:
+    """The index of the first value that is less than the one before it."""
+    if values[0] < before:
+        return 0
+    index = first_where(values[1:] < values[:-1])
+    return None if index is None else index + 1
+
+
+def steps_from(before: int, values: Integers) -> Integers:
+    """Each value less the one before it. This copies less than numpy.diff."""
+    steps = np.empty_like(values)
+    steps[0] = values[0] - before
+    np.subtract(values[1:], values[:-1], out=steps[1:])
+    return steps

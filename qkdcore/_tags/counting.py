@@ -68,9 +68,10 @@ class Count:
     def _add(self, rounds: Rounds) -> None:
         if self.scenario.receiver.hold_off_ns:
             self._require_held_off(rounds)
-        first, end = rounds.numbers.searchsorted([0, self.clock.rounds]).tolist()
-        live = np.flatnonzero(~rounds.vetoed[first:end]) + first
-        self.vetoed_rounds += end - first - len(live)
+        in_run = slice(*rounds.numbers.searchsorted([0, self.clock.rounds]))
+        rounds = Rounds._make(each[in_run] for each in rounds)
+        live = np.flatnonzero(~rounds.vetoed)
+        self.vetoed_rounds += len(rounds.numbers) - len(live)
         if not len(live):
             return
         numbers = rounds.numbers.take(live)

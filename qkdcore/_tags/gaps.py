@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import rel_entr
 
 from qkdcore._tags.clock import Clock
-from qkdcore._tags.columns import Integers
+from qkdcore._tags.columns import Integers, steps_from
 
 _NATS = 30.0  # all tests of all detectors together refuse an honest run under once in 1e10 runs
 _LEEWAY = 0.75  # of the expected short gaps, which must be there
@@ -35,7 +35,7 @@ class Gaps:
         if not len(times):
             return
         if self.clicks:
-            ticks, steps = np.diff(times, prepend=self.last), np.diff(rounds, prepend=self._last_round)
+            ticks, steps = steps_from(self.last, times), steps_from(self._last_round, rounds)
         else:
             self.first = int(times[0])
             ticks, steps = np.diff(times), np.diff(rounds)

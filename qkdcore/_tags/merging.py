@@ -7,7 +7,16 @@ import numpy as np
 
 from qkdcore._errors import InputError
 from qkdcore._tags.clock import Clock
-from qkdcore._tags.columns import UNKNOWN, Block, Integers, first_where, indices, labels, whole_numbers
+from qkdcore._tags.columns import (
+    UNKNOWN,
+    Block,
+    Integers,
+    first_descent,
+    first_where,
+    indices,
+    labels,
+    whole_numbers,
+)
 from qkdcore._tags.sources import Source
 from qkdcore._tags.wiring import Channels, Wiring
 
@@ -89,18 +98,25 @@ class Stream:
 
 
 def _require_order(block: Block, times: Integers, last: int, start: int) -> None:
-    earlier = np.concatenate([[last], times[:-1]])
-    if (index := first_where(times < earlier)) is not None:
+    if (index := first_descent(last, times)) is not None:
         raise InputError(
             f"{block.place(index)}: the time {int(times[index]) + start} is out of order, after "
-            f"{int(earlier[index]) + start}. If the tagger's counter wrapped around, add its overflows. If "
+            f"{(int(times[index - 1]) if index else last) + start}. If the tagger's counter wrapped around, add its overflows. If "
             "it only wrote the tags out of turn, sort them, or give a file for each channel"
         )
 
 
 def _in_order(parts: list[Tags]) -> Tags:
-    tags = Tags(*map(np.concatenate, zip(*parts, strict=True)))
-    if (tags.times[1:] >= tags.times[:-1]).all():
-        return tags
-    order = tags.times.argsort(kind="stable")  # which is quick on stretches that are in order
-    return Tags(tags.times.take(order), tags.channels.take(order))
+    parts = [part for part in parts if len(part.times)] or [_NO_TAGS]
+    times, channels = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    if (times[1:] >= times[:-1]).all():
+        return Tags(times, channels)
+    if int(times.max()) - (least := int(times.min())) >= 2**55:
+        order = times.argsort()
+        return Tags(times[order], channels[order])
+    # Sorting one number that holds both is quicker than finding the order.
+    both = (times - least) << 8 | channels
+    both.sort(
+        kind="stable" if len(parts) <= 2 else "quicksort"
+    )  # the first gains from long ordered stretches
+    return Tags((both >> 8) + least, both.astype(np.uint8))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qkdcore._tags.columns import Integers
+from qkdcore._tags.columns import Integers, steps_from
 from qkdcore._tags.wiring import OutputSets
 
 
@@ -57,23 +57,24 @@ def _joined(*parts: Clicks) -> Clicks:
 
 def _judge(clicks: Clicks, previous: int, veto_rounds: int) -> Rounds:
     """`previous` is the last round with a click before these."""
-    steps = np.diff(clicks.rounds, prepend=previous)
-    first, further = np.flatnonzero(steps > 0), np.flatnonzero(steps == 0)
+    steps = steps_from(previous, clicks.rounds)
+    is_first = steps > 0
+    further = np.flatnonzero(~is_first)
     owners = further - np.arange(len(further)) - 1  # the index of a further click's round
-    numbers, outputs = clicks.rounds.take(first), clicks.outputs.take(first)
+    numbers, outputs = clicks.rounds[is_first], clicks.outputs[is_first]
 
     begins_outside = outputs == 0
-    ties = (clicks.outputs[further] == 0) & (clicks.times[further] == clicks.times[first[owners]])
+    first = clicks.rounds.searchsorted(clicks.rounds[further])
+    ties = (clicks.outputs[further] == 0) & (clicks.times[further] == clicks.times[first])
     begins_outside[owners[ties]] = True
     np.bitwise_or.at(outputs, owners, clicks.outputs[further])
-    after_click = steps.take(first) <= veto_rounds
+    after_click = (steps <= veto_rounds)[is_first]
 
     # Both arms click in a stretch of time if, and only if, two successive clicks in it differ in their arm.
-    changes = np.flatnonzero(clicks.arms[1:] != clicks.arms[:-1]) + 1
-    changes = changes[steps.take(changes) <= veto_rounds]  # the others end no such stretch
-    close = np.flatnonzero(steps[1:] <= veto_rounds)
-    starts = close[steps.take(close) > 0]  # the first clicks of rounds, where another click comes soon
+    close = np.flatnonzero(steps[1:] <= veto_rounds)  # the clicks after which another comes soon
+    changes = close[clicks.arms[close] != clicks.arms[close + 1]] + 1
+    starts = close[steps[close] > 0]
     next_change = np.append(clicks.rounds.take(changes), 2**62)[changes.searchsorted(starts, "right")]
     both_arms = np.zeros(len(steps), bool)
     both_arms[starts] = next_change <= clicks.rounds.take(starts) + veto_rounds
-    return Rounds(numbers, outputs, after_click, after_click | begins_outside, both_arms.take(first))
+    return Rounds(numbers, outputs, after_click, after_click | begins_outside, both_arms[is_first])
