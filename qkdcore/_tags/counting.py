@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qkdcore._errors import InconsistentDataError, InputError
-from qkdcore._model.layout import Layout
+from qkdcore._model.layout import KEY_ARMS, Layout
 from qkdcore._model.scenario import Scenario
 from qkdcore._tags.clock import clock_of
 from qkdcore._tags.columns import Integers, first_where
@@ -47,6 +47,16 @@ class Count:
     @property
     def clicks(self) -> int:
         return sum(each.clicks for each in self.gaps)
+
+    @property
+    def key_rounds(self) -> Integers:
+        """[intensity, state, outcome, followed]"""
+        source = self.scenario.source
+        arms = dict(zip(source.key_bases, KEY_ARMS, strict=False))
+        own_arms = [arms.get(source.basis_of(state)) for state in source.states]
+        kept = [[outcome.arm == arm for outcome in self._layout.outcomes] for arm in own_arms]
+        makes_key = np.logical_and.outer([each.makes_key for each in source.intensities], kept)
+        return self.cells[:, :, 0] * makes_key[..., None]
 
     @property
     def hidden_clicks(self) -> int:
@@ -119,15 +129,17 @@ class Count:
             )
 
     def _follow_unwatched(self) -> bool:
-        """If the tags end within the last live round's veto, the other arm may have clicked unseen."""
+        """If the tags end within the last live round's veto, the other arm may have clicked unseen.
+        Returns whether that makes a key round followed."""
         if not self.scenario.receiver.dead_time_ns or self._last_live is None:
             return False
         number, cell = self._last_live
         if cell % 2 or self.stream.recorded[1] >= self.clock.first_tick(number + self.clock.veto_rounds + 1):
             return False
+        followed = self.key_rounds[..., 1].sum()
         self.cells.flat[cell] -= 1
         self.cells.flat[cell + 1] += 1
-        return True
+        return bool(self.key_rounds[..., 1].sum() > followed)
 
 
 def _outcome_table(layout: Layout) -> Integers:

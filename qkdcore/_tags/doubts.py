@@ -2,15 +2,11 @@
 
 from collections.abc import Iterator
 
+from qkdcore._caveats.doubts import SOFTWARE_WINDOW
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._input.text import printable, quoted
 from qkdcore._tags.counting import Count
 
-SOFTWARE_WINDOW = (
-    "The clicks were sorted by a time window in software, which no proof covers. The result assumes that the "
-    "listed efficiencies hold for light at any time, even at the window's edges, where a click can fall "
-    "inside for one detector and outside for another. Only a physical gate avoids that assumption."
-)
 _MANY_CLICKS = 1000  # among which every detector has some
 # A silence this many times the longest of so many random gaps has a chance under 1e-13.
 _SILENCE, _ENOUGH_GAPS = 10, 100

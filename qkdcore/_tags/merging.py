@@ -108,15 +108,13 @@ def _require_order(block: Block, times: Integers, last: int, start: int) -> None
 
 def _in_order(parts: list[Tags]) -> Tags:
     parts = [part for part in parts if len(part.times)] or [_NO_TAGS]
-    times, channels = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    if (times[1:] >= times[:-1]).all():
-        return Tags(times, channels)
-    if int(times.max()) - (least := int(times.min())) >= 2**55:
-        order = times.argsort()
-        return Tags(times[order], channels[order])
+    tags = parts[0] if len(parts) == 1 else Tags(*map(np.concatenate, zip(*parts, strict=True)))
+    if (tags.times[1:] >= tags.times[:-1]).all():
+        return tags
+    least = int(tags.times.min())
+    if int(tags.times.max()) - least >= 2**55:
+        return tags.part(tags.times.argsort())
     # Sorting one number that holds both is quicker than finding the order.
-    both = (times - least) << 8 | channels
-    both.sort(
-        kind="stable" if len(parts) <= 2 else "quicksort"
-    )  # the first gains from long ordered stretches
+    both = (tags.times - least) << 8 | tags.channels
+    both.sort(kind="stable" if len(parts) <= 2 else "quicksort")  # the first gains from order
     return Tags((both >> 8) + least, both.astype(np.uint8))

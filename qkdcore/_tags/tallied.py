@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qkdcore._model.layout import KEY_ARMS
 from qkdcore._model.scenario import Scenario
 from qkdcore._tags import doubts
 from qkdcore._tags.columns import Integers
@@ -45,17 +44,8 @@ def tally_run(scenario: Scenario, request: Request) -> Tallied:
         raise unreadable(error.filename or "A file of the run", error) from None
 
 
-def _key_rounds(count: Count) -> Integers:
-    """[intensity, state, outcome, followed]"""
-    source, outcomes = count.scenario.source, count.scenario.receiver.layout.outcomes
-    arms = dict(zip(source.key_bases, KEY_ARMS, strict=False))
-    kept = [[each.arm == arms.get(source.basis_of(state)) for each in outcomes] for state in source.states]
-    makes_key = np.logical_and.outer([each.makes_key for each in source.intensities], kept)
-    return count.cells[:, :, 0] * makes_key[..., None]
-
-
 def table_of(count: Count) -> dict[str, Integers]:
-    sent, key_rounds = count.parties.sent(), _key_rounds(count)
+    sent, key_rounds = count.parties.sent(), count.key_rounds
     receiver, source = count.scenario.receiver, count.scenario.source
     layout, clicked = receiver.layout, count.cells.sum(axis=(2, 4))
     shown = clicked - key_rounds.sum(axis=3) if count.parties.has_sample else clicked
@@ -83,7 +73,7 @@ def table_of(count: Count) -> dict[str, Integers]:
 
 
 def _seen(count: Count) -> dict[str, Any]:
-    key_rounds = _key_rounds(count)
+    key_rounds = count.key_rounds
     clock, wiring, receiver = count.clock, count.wiring, count.scenario.receiver
     seconds = clock.nanoseconds(clock.watched[1] - clock.watched[0]) / 1e9
     heard = [(each, int(n)) for each, n in zip(wiring.channels, count.stream.totals, strict=True) if n]
@@ -104,9 +94,7 @@ def _seen(count: Count) -> dict[str, Any]:
     }
     notes = list(count.parties.notes())
     if count.ends_unwatched:
-        notes.append(
-            "The tags end before the last veto does. If that is a key round's, it was counted as followed."
-        )
+        notes.append("The tags end within the last key round's veto, so that round is counted as followed.")
     return {
         "rounds": clock.rounds,
         "clicks": count.clicks,

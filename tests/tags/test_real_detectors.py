@@ -85,7 +85,10 @@ def test_a_run_of_real_detectors_meets_its_forecast(ports, afterpulses):
         found, mean = counts.sel(outcome=name), expected.sel(outcome=name)
         if name in ("followed", "vetoed_clicks"):  # of which only the totals are defined
             found, mean = found.sum(), mean.sum()
-        assert (abs(found - mean) <= 5 * np.sqrt(mean) + 2).all(), name
+        if name == "vetoed_clicks":  # the forecast lets even the dead detector click, to be safe
+            assert mean / 2 < found < mean
+        else:
+            assert (abs(found - mean) <= 5 * np.sqrt(mean) + 2).all(), name
     result = plan.length(counts, leak=plan.forecast.leak * ROUNDS)
     print(plan.forecast.key_length, result.key_length, result.warnings)
     assert plan.forecast.key_length > 5000
