@@ -101,8 +101,9 @@ def _require_order(block: Block, times: Integers, last: int, start: int) -> None
     if (index := first_descent(last, times)) is not None:
         raise InputError(
             f"{block.place(index)}: the time {int(times[index]) + start} is out of order, after "
-            f"{(int(times[index - 1]) if index else last) + start}. If the tagger's counter wrapped around, add its overflows. If "
-            "it only wrote the tags out of turn, sort them, or give a file for each channel"
+            f"{(int(times[index - 1]) if index else last) + start}. If the tagger's counter wrapped around, "
+            "add its overflows. If it only wrote the tags out of turn, sort them, or give a file for each "
+            "channel"
         )
 
 
