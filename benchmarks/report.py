@@ -41,12 +41,18 @@ def _scenarios() -> dict[str, dict]:
         "source": decoys(tolerance=0.01) | {"clock_rate_hz": 1e8},
         "receiver": ranges | memory | {"optics": {"H": 1, "V": 92, "D": "D", "A": "A"}},
     }
+    leaks = {"trojan_photons": 1e-7, "state": 1e-6}
+    leaky = decoys(makes_key=False) | {"side_channels": leaks, "patterning": 0.002, "memory_rounds": 1}
+    leaky["intensities"]["signal"]["makes_key"] = True
     return {
         "active, 2 modes": laser_scenario(finite=finite),
         "active, 2 modes, three tolerances": laser_scenario(**uncertain),
         "the same, no key": laser_scenario(channel={"depolarization": 0.2}, **uncertain),
         "active, 2 modes, three tolerances, tilts, afterpulses and a hold-off": laser_scenario(
             **uncertain | flawed
+        ),
+        "active, 2 modes, Trojan light, a side channel and patterning": laser_scenario(
+            source=leaky, finite=finite
         ),
         "passive, 4 modes, three tolerances": laser_scenario("passive", 4, **uncertain),
         "active, 10,000 modes, three tolerances": laser_scenario(**uncertain | {"receiver": ranges | scan}),

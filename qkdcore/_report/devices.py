@@ -174,7 +174,6 @@ def _outputs(receiver: Receiver) -> Table:
             f"{each.setting} ({number(chances[each.setting])})" for each in layout.outputs
         ],
         "Detector": [receiver.detector_names[detector] for detector in layout.detector_of],
-        "Column of efficiencies": [receiver.column_names[column] for column in layout.column_of],
         "Stokes vector that it sees": [
             "unknown" if receiver.unknown_optics else _stokes(output.sees) for output in layout.outputs
         ],
@@ -183,8 +182,6 @@ def _outputs(receiver: Receiver) -> Table:
     }
     if len(chances) == 1:
         del columns["Setting (probability)"]
-    if not receiver.own_columns:
-        del columns["Column of efficiencies"]
     rows = list(zip(*columns.values(), strict=True))
     return Table(list(columns), rows, numbers=(len(columns) - 2, len(columns) - 1), caption="Bob's outputs")
 
