@@ -80,6 +80,7 @@ def model_pulses(source: Source, is_real: bool, neighbours: int, station: Statio
         key_maps=tuple((index, sector.register) for index, sector in earning),
         earns=np.array([True] * labels + [sector.photons == 0 for sector in others] + [False] * len(ranged)),
         blurs=tuple(replace(blur, radii=midpoints(blur.radii)) for blur in alice.blurs),
-        free=alice.free and replace(alice.free, coefficients=midpoints(alice.free.coefficients)),
+        free=alice.free_weights
+        and replace(alice.free_weights, coefficients=midpoints(alice.free_weights.coefficients)),
         station=station,
     )

@@ -227,7 +227,6 @@ def _receiver_conditions(receiver: Receiver) -> Conditions:
         and within([receiver.dark_count_tolerance], 0, 1),
         "the hold-off or the afterpulses": within([receiver.hold_off_ns, receiver.dead_time_ns], 0, FINITE)
         and within([receiver.afterpulse_probability], 0, BELOW_1),
-        "the list of the detectors' names": len(receiver.detector_names) == len(receiver.dark_count),
     }
 
 

@@ -73,13 +73,13 @@ class Shown:
             totals = np.outer(midpoints(alice.spare) * (sending.ravel() > 0), self._chances)
             self._note("pivots", spares @ self._in_setting - totals, totals)
             causes += spares
-        if alice.free:
+        if alice.free_weights:
             of_sectors, coefficients = (
                 np.array([own.sum(axis=0) for own in of_labels]),
-                midpoints(alice.free.coefficients),
+                midpoints(alice.free_weights.coefficients),
             )
             values = coefficients @ of_sectors
-            misses = np.where(alice.free.is_equality[:, None], values, np.minimum(values, 0))
+            misses = np.where(alice.free_weights.is_equality[:, None], values, np.minimum(values, 0))
             self._note("station", misses, np.abs(coefficients) @ of_sectors)
             self._note("totals", causes.sum() - 1, 1.0)
             causes /= causes.sum()
@@ -94,7 +94,7 @@ class Shown:
 
     def _weight(self, found: float) -> float:
         """What a sector's state must add up to: 1, unless Eve chooses."""
-        return found if self._space.alice.free else 1.0
+        return found if self._space.alice.free_weights else 1.0
 
     def _of_distribution(self, sector: Sector, yields: Floats) -> Floats:
         """[label, cause]: Y, scaled so that each of Bob's settings has exactly its probability."""

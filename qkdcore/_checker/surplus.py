@@ -61,7 +61,7 @@ def least_surplus(space: Space, y: Multipliers, prices: Balls, gains: Balls) -> 
     if next(minorants, None) is not None:
         raise CertificationError("the certificate's blocks are not those of its receiver")
     # Where Eve chooses the sectors' weights, she puts all weight on the cheapest.
-    return arb(bound + (smaller.reduce(np.array(least_values)) if alice.free else sum(least_values)))
+    return arb(bound + (smaller.reduce(np.array(least_values)) if alice.free_weights else sum(least_values)))
 
 
 def _price_free_weights(alice: Alice, y: Multipliers, causes: int) -> Balls:
@@ -69,11 +69,11 @@ def _price_free_weights(alice: Alice, y: Multipliers, causes: int) -> Balls:
 
     It is added to the price of every label, as Σ_l A_l = 1 for a station.
     """
-    if alice.free is None:
+    if alice.free_weights is None:
         return np.full((len(alice.sectors), 1), arb(0))
-    multipliers = y.take("station", len(alice.free.coefficients), causes)
-    require({"a multiplier's sign": bool((multipliers[~alice.free.is_equality] >= 0).all())})
-    return mix(alice.free.coefficients, multipliers)
+    multipliers = y.take("station", len(alice.free_weights.coefficients), causes)
+    require({"a multiplier's sign": bool((multipliers[~alice.free_weights.is_equality] >= 0).all())})
+    return mix(alice.free_weights.coefficients, multipliers)
 
 
 def _price_ranges(alice: Alice, prices: Balls, pivots: Balls, detectors: Detectors) -> tuple[Balls, arb]:

@@ -1,4 +1,7 @@
-"""A scenario as plain immutable values, with every file already read, and the names of its outcomes."""
+"""A scenario as plain immutable values, with every file already read.
+
+The base classes add only labels and notes for the reports. The trusted code reads none of those.
+"""
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -8,6 +11,7 @@ from typing import Literal
 from qkdcore._model import presets
 from qkdcore._model.layout import SEVERAL, SIFTED_CLICKS, Layout, Output
 from qkdcore._model.polarization import Polarization
+from qkdcore._remarks import CountsRemarks, FiniteRemarks, IntensityRemarks, ReceiverRemarks, ScenarioRemarks
 
 Scheme = Literal["active", "passive", "time_bin", "custom"]
 Column = tuple[float, ...]
@@ -28,8 +32,8 @@ SINGLE = "single"  # the one intensity of a single-photon source
 
 
 @dataclass(frozen=True)
-class Intensity:
-    """One setting of Alice's source. Exactly one of `mean_photons` and `photon_numbers` is set."""
+class Intensity(IntensityRemarks):
+    """One intensity of Alice's source. Exactly one of `mean_photons` and `photon_numbers` is set."""
 
     name: str = SINGLE
     probability: float = 1.0  # above 0; those of a source add up to 1 within 1e-6, and are then normalized
@@ -40,8 +44,6 @@ class Intensity:
     makes_key: bool = True
     # In place of `tolerance`, one for each of P(1), P(2), … in `photon_numbers`; or none.
     number_tolerances: Column = ()
-    # Whether it states its own basis probability, which a change of the source's then leaves alone.
-    has_own_basis: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -139,13 +141,12 @@ def single_photons(key_basis_probability: float = 0.5) -> Source:
 
 
 @dataclass(frozen=True)
-class Receiver:
+class Receiver(ReceiverRemarks):
     scheme: Scheme
     modes: tuple[Column, ...]  # per mode, the efficiencies in the order of layout.columns
     dark_count: Column  # per detector, in [0, 1)
     efficiency_tolerance: float = 0.0  # relative, in [0, 1)
     key_basis_probability: float = 0.5  # in (0, 1)
-    mode_labels: tuple[str, ...] = field(default=(), compare=False)  # one per mode, or none
     dark_count_tolerance: float = 0.0  # relative, in [0, 1]
     efficiency_errors: tuple[Column, ...] = ()  # like `modes`, or none: absolute, on top of the tolerance
     between_modes: bool = False  # whether every mixture of the listed modes must be covered too
@@ -162,8 +163,6 @@ class Receiver:
     own_columns: tuple[str, ...] = ()  # the outputs whose efficiency is not that of their detector's column
     is_station: bool = False  # of an entangled link
     is_vetoed: bool = False  # by the clicks of the other station, which has a hold-off or a dead time
-    detector_labels: tuple[str, ...] = field(default=(), compare=False)  # a lab's own names, or none
-    efficiency_range: tuple[float, float] | None = None  # the window that curves were cut to, on their axis
 
     @cached_property
     def layout(self) -> Layout:
@@ -181,16 +180,6 @@ class Receiver:
         return layout
 
     @property
-    def detector_names(self) -> tuple[str, ...]:
-        """As results show them."""
-        return self.detector_labels or self.layout.detectors
-
-    @property
-    def column_names(self) -> tuple[str, ...]:
-        """Of the efficiencies, as results show them."""
-        return self.layout.columns if self.own_columns else self.detector_names
-
-    @property
     def is_uncertain(self) -> bool:
         """Whether the receiver may have modes that are not listed."""
         return bool(self.efficiency_tolerance or self.efficiency_errors or self.between_modes)
@@ -198,9 +187,6 @@ class Receiver:
     @property
     def has_dark_range(self) -> bool:
         return bool(self.dark_count_tolerance) and any(self.dark_count)
-
-    def label(self, mode: int) -> str:
-        return self.mode_labels[mode] if self.mode_labels else f"mode {mode + 1}"
 
 
 @dataclass(frozen=True)
@@ -221,7 +207,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Counts:
+class Counts(CountsRemarks):
     """Measured observations."""
 
     outcomes: tuple[str, ...]  # one of layout.table_forms
@@ -236,8 +222,6 @@ class Counts:
     # clicks in vetoed rounds.
     followed: tuple[int, ...] | None = None
     vetoed_clicks: int | None = None
-    # If a time window was applied in software: the clicks outside it. No proof reads this; results warn.
-    outside_window: int | None = field(default=None, compare=False)
     # A sifted table as saved, if it listed the states. It is only tested for its fit, and never stored.
     by_state: "Counts | None" = field(default=None, compare=False)
 
@@ -252,7 +236,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Finite:
+class Finite(FiniteRemarks):
     rounds: int  # from 1 to MAX_ROUNDS
     secrecy: float = 1e-10  # in (0, 1)
     correctness: float = 1e-15  # in (0, 1)
@@ -260,8 +244,6 @@ class Finite:
     max_rounds: int | None = None  # if set, a run may stop at any multiple of `frame_rounds` up to this
     frame_rounds: int = 1
     key_rounds: int | None = None  # if set, `rounds` is what gives this many on average
-    # Whether `max_rounds` was stated. With `key_rounds` it otherwise follows from `rounds`.
-    has_own_max: bool = field(default=True, compare=False)
 
 
 @dataclass(frozen=True)
@@ -276,25 +258,12 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class FreeKey:
-    """A setting that an optimization may change."""
-
-    key: str  # as in a scenario file, such as source.intensities.signal.mean_photons
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Scenario:
+class Scenario(ScenarioRemarks):
     receiver: Receiver
     data: Channel | Counts
     analysis: Analysis = Analysis()
     source: Source = Source()
     finite: Finite | None = None  # None asks for the asymptotic rate
-    about: tuple[tuple[str, str], ...] = ()  # headings and free text, which no proof reads
-    free: tuple[FreeKey, ...] = field(default=(), compare=False)  # none: the default ones
-    notes: tuple[str, ...] = field(default=(), compare=False)  # what the readers want the user to know
-    warnings: tuple[str, ...] = field(default=(), compare=False)  # those of `notes` that bear on a result
 
     @cached_property
     def is_real(self) -> bool:

@@ -85,4 +85,4 @@ class Alice:
     spare: Balls  # [pulse]: 1 − Σ least
     has_range: bool  # whether any weight is uncertain
     blurs: tuple[Blur, ...] = ()  # from the P(cause | i, x) of these components to the true ones
-    free: FreeWeights | None = None  # if set, each sector's weights are further multiplied by its W
+    free_weights: FreeWeights | None = None  # if set, each sector's weights are further multiplied by its W

@@ -60,7 +60,7 @@ def describe_station(source: Pairs, analysis: StationAnalysis, is_real: bool) ->
         for cause in flags.causes
     ]
     free = _rows_on_flags(detectors, flags, analysis.tails, before=len(lit) + 1)
-    return Alice((*lit, vacuum, *many), 0 * ones, has_range=False, free=free)
+    return Alice((*lit, vacuum, *many), 0 * ones, has_range=False, free_weights=free)
 
 
 def _register(operators: Balls, key_bases: int, is_real: bool) -> Register:

@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
 from qkdcore._model.parts import part_count
-from qkdcore._model.scenario import FreeKey, Scenario
+from qkdcore._model.scenario import Scenario
 from qkdcore._optimize.parameters import Parameter
+from qkdcore._remarks import FreeKey
 from qkdcore._run_size import with_rounds_for_key
 
 _DEFAULT_RANGES = {

@@ -76,7 +76,7 @@ def stated_fields(value: Any, always: int = 0) -> dict[str, Any]:
     what an earlier format could hold is still written as it was."""
     return {
         each.name: getattr(value, each.name)
-        for position, each in enumerate(fields(value))
+        for position, each in enumerate(sorted(fields(value), key=lambda each: bool(each.kw_only)))
         if position < always
         or getattr(value, each.name)
         != (each.default_factory() if callable(each.default_factory) else each.default)

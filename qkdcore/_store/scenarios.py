@@ -135,6 +135,8 @@ def _decode_receiver(described: dict[str, Any], record: Record, side: str = "") 
     if window := fields.get("efficiency_range"):
         start, end = window
         fields["efficiency_range"] = float(start), float(end)
+    if len(_listed(record, f"{side}detector_label")) not in (0, len(_listed(record, f"{side}dark_count"))):
+        raise ValueError("it does not have one name for each detector")
     return Receiver(
         modes=_listed(record, f"{side}efficiency"),
         dark_count=_listed(record, f"{side}dark_count"),
@@ -175,4 +177,4 @@ def decode_scenario(record: Record) -> Scenario:
         data = replace(data, rows=source.rows(data.is_coarse))
     finite = Finite(**parameters["finite"]) if "finite" in parameters else None
     about = tuple((str(heading), str(text)) for heading, text in parameters.get("about", ()))
-    return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite, about)
+    return Scenario(receiver, data, Analysis(**parameters["analysis"]), source, finite, about=about)

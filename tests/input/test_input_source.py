@@ -6,7 +6,8 @@ import pytest
 
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario, read_yaml
-from qkdcore._model.scenario import Channel, Finite, FreeKey, Intensity, Source
+from qkdcore._model.scenario import Channel, Finite, Intensity, Source
+from qkdcore._remarks import FreeKey
 
 BASE = {"receiver": {"scheme": "active", "efficiency": {"H/D": 0.2, "V/A": 0.1}}, "channel": {"loss_db": 3}}
 TWO = "s: {mean_photons: 0.5, probability: 0.5}, d: {mean_photons: 0, probability: 0.5"

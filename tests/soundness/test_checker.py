@@ -198,7 +198,7 @@ def test_the_trusted_code_stands_alone(folder, allowed):
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "qkdcore" / folder).glob("*.py")]
     imported = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     ours = {name.split(".")[1] for name in imported if name.startswith("qkdcore")}
-    assert ours - {"_errors"} == allowed | {"_model"}
+    assert ours - {"_errors", "_remarks"} == allowed | {"_model"}
 
 
 @settings(derandomize=True, deadline=None)

@@ -35,11 +35,11 @@ from qkdcore._model.scenario import (
     Analysis,
     Channel,
     Counts,
-    FreeKey,
     Receiver,
     Scenario,
     Source,
 )
+from qkdcore._remarks import FreeKey
 
 _SUSPICIOUS_PERCENT = 0.01  # fractions that are taken for percent stay below this
 
