@@ -9,6 +9,7 @@ from qkdcore._errors import InconsistentDataError
 from qkdcore._model.balls import Balls, Floats
 from qkdcore._model.binomial import confidence_interval
 from qkdcore._model.evidence import counted_events, gather_evidence, witness_ceiling
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.records import trials_of
 from qkdcore._model.scenario import ALICE_STATES, Counts, Row, Scenario, Source
 from qkdcore._model.witnesses import Style, witnesses_of
@@ -36,7 +37,7 @@ def doubles(values: Balls) -> Floats:
 
 
 def row_label(source: Source, row: Row) -> str:
-    return row[1] if source.is_single_photon else " ".join(row)
+    return row[1] if source.is_single_photon or isinstance(source, Pairs) else " ".join(row)
 
 
 def observe(scenario: Scenario) -> Observations:

@@ -1,12 +1,16 @@
 """The clicks and errors of a run, and those that its plan expects. No length depends on them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from qkdcore._coincidences import agreeing_bits, single_clicks
 from qkdcore._model.balls import Floats
+from qkdcore._model.evidence import counted_events, observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
-from qkdcore._model.records import ANY_CLICK, Table
+from qkdcore._model.pairs import Pairs
+from qkdcore._model.records import Table, trials_of
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations, row_label
 from qkdcore._tallies import sending_doubles
@@ -38,7 +42,7 @@ class Tallier:
 
     def __init__(self, scenario: Scenario, outcomes: tuple[str, ...]) -> None:
         table = Table(scenario.receiver.layout, scenario.source, outcomes)
-        self._scenario, self._verdicts = scenario, _verdicts(scenario)
+        self._scenario, self._table, self._verdicts = scenario, table, _verdicts(scenario)
         # [i, x, right or wrong, row, column]
         self._weights = np.zeros((len(scenario.source.intensities), len(self._verdicts), 2, *table.shape))
         for row, i, x, share in table.parts():
@@ -46,14 +50,20 @@ class Tallier:
             self._weights[i, x, :, row] = shown * float(share)
 
     def tally(self, counts: Counts) -> RunTally:
-        bits = np.tensordot(self._weights, np.array(counts.clicks, dtype=float), 2)
+        if isinstance(self._scenario.source, Pairs):
+            bits = agreeing_bits(self._table, single_clicks(self._table, counts.clicks))[None]
+        else:
+            bits = np.tensordot(self._weights, np.array(counts.clicks, dtype=float), 2)
         return _summed(self._scenario, bits, self._verdicts)
 
 
 def tally_expected(scenario: Scenario, expected: Floats) -> RunTally:
     """Per round, from P(o | i, x), as if every round were disclosed."""
     verdicts = _verdicts(scenario)
-    bits = np.einsum("ix,xeo,ixo->ixe", sending_doubles(scenario.source), verdicts, expected)
+    if isinstance(scenario.source, Pairs):
+        bits = agreeing_bits(observed_table(scenario), expected[0])[None]
+    else:
+        bits = np.einsum("ix,xeo,ixo->ixe", sending_doubles(scenario.source), verdicts, expected)
     return _summed(scenario, bits, verdicts)
 
 
@@ -74,7 +84,8 @@ def _summed(scenario: Scenario, bits: Floats, verdicts: Floats) -> RunTally:
 
 def frequencies(scenario: Scenario, counts: Counts) -> Observations:
     """What `observe` gives for the counts of a finite run, without its ball arithmetic."""
-    rows = zip(counts.clicks, counts.sent, strict=True)
-    shares = np.array([[count / sent for count in (*clicks, sum(clicks))] for clicks, sent in rows])
+    table = observed_table(replace(scenario, data=counts))
+    trials = np.array(trials_of(scenario.source, counts), object)[:, None]
+    shares = (counted_events(table, counts) / trials).astype(float)
     labels = tuple(row_label(scenario.source, row) for row in counts.rows)
-    return Observations((*counts.outcomes, ANY_CLICK), shares, shares, shares, None, {}, labels)
+    return Observations(table.events, shares, shares, shares, None, {}, labels)

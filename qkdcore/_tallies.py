@@ -5,9 +5,11 @@ from functools import lru_cache
 import numpy as np
 from flint import ctx
 
+from qkdcore._coincidences import agreeing_bits, coincidences, single_clicks
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.records import ANY_CLICK, Table
 from qkdcore._model.scenario import Counts, Scenario, Source
 from qkdcore._model.source import sending_probabilities
@@ -23,8 +25,16 @@ def sending_doubles(source: Source) -> Floats:
 
 @lru_cache(maxsize=1)  # a result asks for each of them several times
 def _tally(scenario: Scenario, observations: Observations) -> list[float]:
-    """Per round: any click; a right and a wrong bit that the table shows; and an undisclosed key round."""
+    """Per round: any click; a right and a wrong bit that the table shows; and an undisclosed key round.
+
+    For pairs, the first is a coincidence: a click on each side.
+    """
     data, table = scenario.data, observed_table(scenario)
+    if isinstance(scenario.source, Pairs):
+        hidden = sum(data.key) / sum(data.sent) if isinstance(data, Counts) and data.key else 0.0
+        bits = agreeing_bits(table, single_clicks(table, observations.estimate))
+        right, wrong = bits[: 2 * len(scenario.source.key_bases)].sum(axis=0).tolist()
+        return [coincidences(table, observations.estimate) + hidden, right, wrong, hidden]
     on_cells, on_hidden = _tally_weights(table)
     totals = on_cells @ observations.estimate.ravel()
     if isinstance(data, Counts) and data.key:

@@ -16,8 +16,7 @@ from flint import ctx
 from qkdcore._checker.nonempty import is_own_example
 from qkdcore._fit.target import Target
 from qkdcore._model.balls import BITS, Floats
-from qkdcore._model.channel import simulate_light
-from qkdcore._model.detection import detect
+from qkdcore._model.evidence import simulate
 from qkdcore._model.scenario import Channel, Scenario
 
 _MOST_STEPS = 6
@@ -134,9 +133,8 @@ class HonestLinks:
         return _Link(place, self._simulate(channel))
 
     def _simulate(self, channel: Channel) -> Floats:
-        receiver, source = self._scenario.receiver, self._scenario.source
         with ctx.workprec(BITS):
-            (seen,) = detect(receiver, source, simulate_light(receiver, channel, source)).outcomes
+            (seen,) = simulate(self._scenario, channel)[0].outcomes
         return np.asarray(np.clip(seen.astype(float), 0, 1))
 
 

@@ -58,8 +58,7 @@ def require_sending(scenario: Scenario, counts: Counts) -> None:
     if far_off:
         headline = "Alice's probabilities do not give the rows' rounds, so there is no plan."
         entangled = (
-            "If these are coincidences of photon pairs, note that an entangled source is not covered: Alice "
-            "must prepare each state herself."
+            "If these are coincidences of photon pairs, describe Alice's station in a section `alice`."
         )
         advice = [entangled] if scenario.source.is_single_photon else []
         raise InconsistentDataError("\n  - ".join([headline, *far_off, *advice]))

@@ -12,9 +12,11 @@ from qkdcore._analysis.solve import prepare
 from qkdcore._checker.nonempty import is_own_example
 from qkdcore._errors import CertificationError
 from qkdcore._fit.honest_links import HonestLinks
+from qkdcore._fit.honest_pairs import HonestPairs
 from qkdcore._fit.refusals import require_fit
 from qkdcore._fit.target import Target, cells_per_round
 from qkdcore._model.balls import Floats
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import observe
 
@@ -37,7 +39,7 @@ class RunFits:
 
     def __init__(self, planned: Scenario, expected: Floats, own: Analysis) -> None:
         self._planned, self._expected, self._own = planned, expected, own
-        self._links = HonestLinks(planned, expected)
+        self._links = HonestPairs(planned) if isinstance(planned.source, Pairs) else HonestLinks(planned, expected)
         self._solved = defaultdict[Analysis, deque[Floats]](lambda: deque(maxlen=_REMEMBERED))
         self._prepared = cache(self._prepare)
         self._cells: dict[object, Floats] = {}
@@ -60,7 +62,7 @@ class RunFits:
         shape = table.outcomes, table.rows, table.key is None
         if shape not in self._cells:
             self._cells[shape] = cells_per_round(self._planned, table)
-        return Target(table, self._cells[shape])
+        return Target(self._planned.source, table, self._cells[shape])
 
     def _from_known(self, target: Target, analysis: Analysis) -> Floats | None:
         attacks = list(self._solved[analysis])

@@ -8,7 +8,8 @@ import numpy as np
 from qkdcore._analysis.data_rows import cell_counts, cell_map
 from qkdcore._fit.misfit import misfit_limit, misfits_of_cells
 from qkdcore._model.balls import Floats
-from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._model.records import trials_of
+from qkdcore._model.scenario import Counts, Scenario, Source
 
 # Of the misfit that chance allows. The solver refuses only a table that every attack misses by 0.9 of it, so
 # it would refuse none that is accepted here: a verdict does not depend on which attacks happen to be known.
@@ -17,24 +18,25 @@ _FIRM = 1e3  # the weight of the row that makes the shares add up to 1, beside a
 
 
 def cells_per_round(scenario: Scenario, counts: Counts) -> Floats:
-    """[(i, x, o), cell]: with P(o | i, x), it gives each cell's share of its row's rounds."""
-    cells = cell_map(scenario, replace(counts, sent=(1,) * len(counts.rows))) * len(counts.rows)
-    return cells.reshape(-1, cells.shape[-1])
+    """[(i, x, o), cell]: with P(o | i, x), it gives each cell's share of its row's trials."""
+    even = replace(counts, sent=(1,) * len(counts.rows))
+    cells = cell_map(scenario, even) * len(counts.rows) / _rounds_of_cells(scenario.source, even)
+    return np.asarray(cells.reshape(-1, cells.shape[-1]))
 
 
-def _rounds_of_cells(counts: Counts) -> Floats:
+def _rounds_of_cells(source: Source, counts: Counts) -> Floats:
     """Those of each cell's row, in the order of `cell_counts`."""
-    rounds = np.array(counts.sent, dtype=float)
+    rounds = np.array(trials_of(source, counts), dtype=float)
     return np.append(np.repeat(rounds, len(counts.outcomes) + 1), rounds)
 
 
 class Target:
     """An attack is given as its P(o | i, x). Each cell counts in units of its standard deviation."""
 
-    def __init__(self, counts: Counts, cells: Floats) -> None:
+    def __init__(self, source: Source, counts: Counts, cells: Floats) -> None:
         """`cells` is from `cells_per_round`, for any table of this shape."""
         self._limit, self._seen = _CLOSE * misfit_limit(counts), cell_counts(counts).astype(float)
-        self._cells = cells * _rounds_of_cells(counts)
+        self._cells = cells * _rounds_of_cells(source, counts)
         self._deviations = np.sqrt(self._seen + 1)
 
     def is_close(self, attack: Floats) -> bool:

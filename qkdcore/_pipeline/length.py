@@ -8,7 +8,7 @@ from flint import ctx
 
 from qkdcore import _tallies as tallies
 from qkdcore._analysis.choice import plan_relaxations
-from qkdcore._analysis.relaxations import Relaxation, relax
+from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._caveats.assumptions import named_run_assumptions, sentences
 from qkdcore._caveats.doubts import find_doubts
 from qkdcore._caveats.guard_messages import in_words
@@ -21,7 +21,7 @@ from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof, 
 from qkdcore._fit.run_fits import Analysis, RunFits
 from qkdcore._model.balls import BITS
 from qkdcore._model.scenario import Counts
-from qkdcore._pipeline.planning import prove_for_form
+from qkdcore._pipeline.planning import prove_for_form, relaxation_of
 from qkdcore._pipeline.stored_forecast import name_part_scores
 from qkdcore._pipeline.verify import narrowest_cover
 from qkdcore._result import KeyLengthResult, Scores
@@ -153,8 +153,7 @@ def _work_out(part: int, proof: CheckedProof, form: Form) -> _ForPart:
 
 
 def _analysis_of(proof: Certificate) -> Analysis:
-    relaxation = relax(proof.scenario.receiver, proof.cover, proof.style, proof.photons, proof.classes)
-    return Analysis(relaxation, proof.neighbours)
+    return Analysis(relaxation_of(proof), proof.neighbours)
 
 
 def _abort_reason(scored: Scored, sums: list[int] | None) -> str | None:

@@ -11,7 +11,7 @@ from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import DataRows, plan_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.orders import OrderSearch, Trial
-from qkdcore._analysis.relaxations import relax
+from qkdcore._analysis.relaxations import Relaxation, relax
 from qkdcore._analysis.solve import FAILURES, Solve, prepare, solve_analysis
 from qkdcore._checker.certificate import Certificate, Example, Proven
 from qkdcore._checker.lengths import leak_per_key_round
@@ -21,6 +21,7 @@ from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._fit.refusals import require_fit, require_sending
 from qkdcore._model.balls import Floats, balls
 from qkdcore._model.evidence import gather_evidence
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations, observe
 
@@ -120,11 +121,19 @@ def prove_for_form(proof: Certificate, form: Form) -> Certificate:
     raise CertificationError(f"No scores could be certified for this form of table ({'; '.join(failures)}).")
 
 
+def relaxation_of(proof: Certificate) -> Relaxation:
+    source, hers = proof.scenario.source, proof.station
+    own = relax(proof.scenario.receiver, proof.cover, proof.style, proof.photons, proof.classes)
+    if hers is None or not isinstance(source, Pairs):
+        return own
+    return replace(own, station=relax(source.station, hers.cover, "strict", hers.photons))
+
+
 def prove_at_order(proof: Certificate, order: float) -> Certificate:
     """The same plan at another order. It keeps its analysis, whose attack its example is."""
     assert proof.plan is not None
     scenario = proof.scenario
-    relaxation = relax(scenario.receiver, proof.cover, proof.style, proof.photons, proof.classes)
+    relaxation = relaxation_of(proof)
     prepared = replace(prepare(scenario, relaxation, observe(scenario)), neighbours=proof.neighbours)
     rows, failures = plan_rows(scenario, replace(proof.plan, renyi_order=order)), list[str]()
     with _noting(prepared, failures):

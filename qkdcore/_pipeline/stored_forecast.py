@@ -6,7 +6,6 @@ from qkdcore import _tallies as tallies
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
 from qkdcore._caveats.limiting_modes import limiting_modes
-from qkdcore._caveats.outline import analysis_name
 from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
@@ -16,7 +15,7 @@ from qkdcore._model.parts import whole_label
 from qkdcore._model.records import Records
 from qkdcore._model.scenario import Scenario
 from qkdcore._observations import Observations
-from qkdcore._pipeline.verify import narrowest_cover
+from qkdcore._pipeline.verify import name_analysis, narrowest_cover
 from qkdcore._report.scores import name_scores
 from qkdcore._result import KeyRateResult, Scores
 
@@ -48,7 +47,7 @@ def whole_forecast(
         assumptions=sentences(assumed),
         named_assumptions=assumed,
         warnings=warnings,
-        analysis=analysis_name(proof.cover, proof.style, proof.photons, proof.classes),
+        analysis=name_analysis(proof),
         error_rate=tallies.error_rate(scenario, observations),
         detection_probability=tallies.detection_probability(scenario, observations),
         no_key_reason=no_rate_reason(scenario, observations, proven),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
-from qkdcore._caveats.outline import analysis_name, outline
+from qkdcore._caveats.outline import analysis_name, outline, stations_name
 from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.check import check
@@ -51,9 +51,7 @@ def verification_of(verified: Verified) -> Verification:
         privacy_amplification=proven.privacy_amplification,
         leak=proven.leak,
         scenario=outline(scenario, observations),
-        analysis=analysis_name(
-            certificate.cover, certificate.style, certificate.photons, certificate.classes
-        ),
+        analysis=name_analysis(certificate),
         assumptions=sentences(assumed),
         named_assumptions=assumed,
         warnings=warnings,
@@ -63,6 +61,11 @@ def verification_of(verified: Verified) -> Verification:
         table_forms=scorable_forms(scenario) if certificate.plan else [],
         renyi_order=certificate.plan.renyi_order if certificate.plan else None,
     )
+
+
+def name_analysis(proof: Certificate) -> str:
+    own = analysis_name(proof.cover, proof.style, proof.photons, proof.classes)
+    return stations_name(own, proof.station.cover, proof.station.photons) if proof.station else own
 
 
 def narrowest_cover(proofs: Iterable[Certificate]) -> Cover:

@@ -1,13 +1,15 @@
 """Scores by the names of their records."""
 
 from qkdcore._checker.lengths import scores_by_outcome
+from qkdcore._model.layout import SEVERAL
 from qkdcore._model.records import OTHER, Records, key_record_names, record_table
 from qkdcore._model.scenario import Scenario
 from qkdcore._result import Scores
 
 
 def name_scores(scenario: Scenario, outcomes: tuple[str, ...], scores: Records) -> Scores:
-    """Every outcome of every state has one; for a sifted table, so has each of its own cells."""
+    """Every outcome of every state has one; for a sifted table, or one with `several`, so has
+    each of its own cells."""
     layout, intensities = scenario.receiver.layout, scenario.source.intensities
     named: Scores = {intensity.name: {} for intensity in intensities}
     making_key, sent = (
@@ -23,7 +25,9 @@ def name_scores(scenario: Scenario, outcomes: tuple[str, ...], scores: Records) 
     ):
         cells = dict(zip(full.events, row, strict=True))
         named[name][state] = {outcome: cells.get(outcome, cells[OTHER]) for outcome in layout.names}
-    if (table := record_table(scenario, outcomes)).is_sifted:
-        for (name, basis), row in zip(table.rows, scores.disclosed.tolist(), strict=True):
-            named[name][basis] = dict(zip(table.events, row, strict=True))
+    if (table := record_table(scenario, outcomes)).is_sifted or SEVERAL in outcomes:
+        for (name, label), row in zip(table.rows, scores.disclosed.tolist(), strict=True):
+            by_outcome = named[name].setdefault(label, {})
+            assert isinstance(by_outcome, dict)
+            by_outcome.update(zip(table.events, row, strict=True))
     return named

@@ -12,11 +12,14 @@ from flint import ctx
 from qkdcore._checker.runs.chance import departs, explains
 from qkdcore._checker.runs.faults import Share, UnlikelySending, UnlikelySetting
 from qkdcore._model.balls import BITS, ratio
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario, Source
 from qkdcore._model.source import sending_probabilities
 
 
 def require_choices(planned: Scenario, counts: Counts) -> None:
+    if isinstance(planned.source, Pairs):  # whose rows are outcomes, and show no choice
+        return _require_settings(planned.receiver, counts)
     shares = unlikely_shares(planned.source, counts)
     if shares or not _rows_are_likely(planned.source, counts):
         raise UnlikelySending(planned.source, shares)
@@ -54,6 +57,8 @@ def _shares(source: Source, counts: Counts) -> Iterator[Share]:
 
 
 def unlikely_shares(source: Source, counts: Counts) -> list[Share]:
+    if isinstance(source, Pairs):
+        return []
     with ctx.workprec(BITS):
         return [
             each for each in _shares(source, counts) if departs(each.part, each.whole, ratio(each.stated))

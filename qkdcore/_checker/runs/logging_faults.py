@@ -49,6 +49,8 @@ class _Term(NamedTuple):
 
 def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
     """The kinds of pairs of clicks that fall short, beyond chance, of half of what the single ones imply."""
+    if scenario.receiver.is_station:
+        return []
     receiver, terms = scenario.receiver, defaultdict[PairKind, list[_Term]](list)
     evenness, pairs = _evenness(receiver), _sifted_pairs if counts.is_sifted else _pairs
     pairing = {each.name: _pairing(each) for each in scenario.source.intensities}
