@@ -27,8 +27,8 @@ def single_clicks(table: Table, cells: ArrayLike) -> Floats:
 
 
 def agreeing_bits(table: Table, joint: Floats) -> Floats:
-    """[x, right or wrong], from [x, o]. The pairs may be in any Bell state, so each of Alice's bases takes the
-    pairing with Bob's outputs that agrees best."""
+    """[x, right or wrong], from [x, o]. The pairs may be in any Bell state, so each of Alice's bases takes
+    the pairing with Bob's outputs that agrees best."""
     verdicts = Table(table.layout, table.source, SIFTED_CLICKS).members
     bits, watched = np.einsum("xeo,xo->xe", verdicts, joint), verdicts.any(axis=1)
     for outputs in np.unique(watched, axis=0):

@@ -1,7 +1,7 @@
-"""Honest entangled links with a plan's stations. Each is the model's own simulation, so every analysis admits it.
+"""Honest links with a plan's stations. Each is the model's own simulation, so every analysis admits it.
 
-A link's place is (log μ, log t of Alice's arm, log t of Bob's, (1 − p) cos 2θ, (1 − p) sin 2θ), for μ pairs in
-a round, the depolarization p and the misalignment θ. Newton's method finds the place that fits a table best.
+A link's place is (log μ, log t of Alice's arm, log t of Bob's, (1 − p) cos 2θ, (1 − p) sin 2θ), for μ pairs
+in a round, the depolarization p and the misalignment θ. Newton's method finds the place that fits best.
 """
 
 import math
@@ -12,8 +12,9 @@ import numpy as np
 from flint import ctx
 
 from qkdcore._fit.target import Target
-from qkdcore._model.balls import BITS, Floats
+from qkdcore._model.balls import BITS, Floats, ratio
 from qkdcore._model.channel import over_time, survivals
+from qkdcore._model.efficiencies import dimming
 from qkdcore._model.evidence import simulate
 from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Channel, Scenario
@@ -45,7 +46,7 @@ class HonestPairs:
             if longest > 0.1:
                 slopes = self._slopes(place, outcomes)
         # The loss of either arm may have changed during the run.
-        faded = [place + [0, hers, his, 0, 0] for hers in (-1, 0, 1) for his in (-1, 0, 1)]
+        faded = [np.add(place, [0, hers, his, 0, 0]) for hers in (-1, 0, 1) for his in (-1, 0, 1)]
         return target.close_mixture([*(self._simulate(_possible(each)) for each in faded), *self.far_apart])
 
     @cached_property
@@ -62,7 +63,7 @@ class HonestPairs:
             return None
         with ctx.workprec(BITS):
             hers, his = (
-                float(over_time(arm, survivals(station, arm)).item())
+                float(over_time(arm, survivals(station, arm)).item() / ratio(dimming(station)))
                 for station, arm in ((source.station, channel.alice), (self._scenario.receiver, channel))
             )
         if not min(source.pairs_per_round, hers, his) > 0:

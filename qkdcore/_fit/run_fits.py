@@ -39,7 +39,9 @@ class RunFits:
 
     def __init__(self, planned: Scenario, expected: Floats, own: Analysis) -> None:
         self._planned, self._expected, self._own = planned, expected, own
-        self._links = HonestPairs(planned) if isinstance(planned.source, Pairs) else HonestLinks(planned, expected)
+        self._links = (
+            HonestPairs(planned) if isinstance(planned.source, Pairs) else HonestLinks(planned, expected)
+        )
         self._solved = defaultdict[Analysis, deque[Floats]](lambda: deque(maxlen=_REMEMBERED))
         self._prepared = cache(self._prepare)
         self._cells: dict[object, Floats] = {}
