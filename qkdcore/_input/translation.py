@@ -17,6 +17,7 @@ from pydantic import BeforeValidator
 from qkdcore._input import names
 from qkdcore._input.names import MAX_HEADING, folded
 from qkdcore._input.scenario.values import as_name, described, distinct_names, tidy_choice
+from qkdcore._input.stations import STATION_KEYS
 from qkdcore._input.tables.cells import holds_number
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid
 from qkdcore._input.text import printable, quoted
@@ -130,32 +131,28 @@ def _rekeyed(values: dict[Any, Any], ours: Callable[[str], str], clash: str) -> 
 
 
 def scenario_in_our_names(document: dict[str, Any]) -> dict[str, Any]:
-    """A copy with our names, in which `receiver` and `counts` each take a missing key pair from the other.
+    """A copy with our names, in which the stations and `counts` take a missing key pair from one another.
 
     What is malformed is left for the sections to report.
     """
     sections = {name: dict(section) for name, section in document.items() if isinstance(section, dict)}
-    receiver, counts, source = (sections.get(name, {}) for name in ("receiver", "counts", "source"))
-    translation = Translation("receiver")
-    with suppress(ValueError):
-        translation = Translation.of("receiver", None, _as_renames(receiver.get("rename")))
-    for key in (*_BY_DETECTOR, "optics"):
-        translation.rename_keys(receiver, key)
-    scheme = tidy_choice(receiver.get("scheme"))
-    if not isinstance(scheme, str) or scheme not in names.LETTERED_DETECTORS:
+    stations = {name: sections[name] for name in STATION_KEYS if name in sections}
+    for name, station in stations.items():
+        _rename_station(name, station)
+    lettered = {name: each for name, each in stations.items() if _is_lettered(each)}
+    if not lettered:
         return document | sections
-    for section, other in ((receiver, counts), (counts, receiver)):
-        if section.get("key_pair") is None and other.get("key_pair") is not None:
-            section["key_pair"] = other["key_pair"]
-    pair: Any = _tidy_pair(receiver.get("key_pair"))
-    if pair not in (None, "HV", "DA", "RL"):
+    sharing = [*lettered.values(), sections.get("counts", {})]
+    stated = [each["key_pair"] for each in sharing if each.get("key_pair") is not None]
+    for section in sharing if stated else ():
+        if section.get("key_pair") is None:
+            section["key_pair"] = stated[0]
+    if any(_tidy_pair(each.get("key_pair")) not in (None, "HV", "DA", "RL") for each in lettered.values()):
         return document
-    translation = translation._replace(key_pair=pair)
-    for key in _BY_DETECTOR:
-        if isinstance(receiver.get(key), list) and len(receiver[key]) > 2 and pair not in (None, "HV"):
-            raise ValueError(f"receiver.{key}: with the key pair {pair}, name the detector of each value")
-        translation.letter_keys(receiver, key, names.is_of_output, "receiver")
-    translation.letter_keys(receiver, "optics", names.state_name, "receiver")
+    for name, station in lettered.items():
+        _letter_station(name, station)
+    pair: Any = _tidy_pair(sharing[0].get("key_pair"))
+    translation, source = Translation("receiver", pair), sections.get("source", {})
     if pair in (None, "HV") and _keeps_its_names(source.get("states")):
         return document | sections
     for key in ("states", "state_probabilities"):
@@ -169,6 +166,29 @@ def scenario_in_our_names(document: dict[str, Any]) -> dict[str, Any]:
                     intensities[name], "mean_photons", names.state_name, "source.intensities"
                 )
     return document | sections
+
+
+def _is_lettered(station: dict[str, Any]) -> bool:
+    scheme = tidy_choice(station.get("scheme"))
+    return isinstance(scheme, str) and scheme in names.LETTERED_DETECTORS
+
+
+def _rename_station(name: str, station: dict[str, Any]) -> None:
+    translation = Translation(name)
+    with suppress(ValueError):
+        translation = Translation.of(name, None, _as_renames(station.get("rename")))
+    for key in (*_BY_DETECTOR, "optics"):
+        translation.rename_keys(station, key)
+
+
+def _letter_station(name: str, station: dict[str, Any]) -> None:
+    pair: Any = _tidy_pair(station.get("key_pair"))
+    translation = Translation(name, pair)
+    for key in _BY_DETECTOR:
+        if isinstance(station.get(key), list) and len(station[key]) > 2 and pair not in (None, "HV"):
+            raise ValueError(f"{name}.{key}: with the key pair {pair}, name the detector of each value")
+        translation.letter_keys(station, key, names.is_of_output, name)
+    translation.letter_keys(station, "optics", names.state_name, name)
 
 
 def _keeps_its_names(states: object) -> bool:

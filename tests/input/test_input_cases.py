@@ -68,8 +68,8 @@ def test_a_list_of_time_tags_is_told_how_to_be_added_up():
 
 
 @pytest.mark.parametrize("file", ["scenario.yaml", "zeros.yaml"])
-def test_a_table_of_coincidences_hears_that_entangled_sources_are_not_covered(file):
-    assert "entangled source is not covered" in refusal(f"coincidence-table/{file}", QkdcoreError)
+def test_a_table_of_coincidences_hears_of_the_section_alice(file):
+    assert "section `alice`" in refusal(f"coincidence-table/{file}", QkdcoreError)
 
 
 def test_the_time_bin_example_scores_its_run_under_other_headings(tmp_path):

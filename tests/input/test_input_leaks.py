@@ -202,13 +202,13 @@ def test_the_attenuation_may_be_free(tmp_path):
         ("source", "isolation_db", "source.side_channels.trojan_photons"),
         ("source", "phase_visibility", "phase_randomness: 1 − 4V.*only if"),
         ("source", "degree_of_polarization", r"side_channels.state, of at least \(1 − P\) / 2"),
-        ("source", "pair_rate_hz", "not covered yet"),
+        ("source", "pair_rate_hz", "section `alice`"),
         ("source", "intensity", "mean_photons"),
         ("source", "state", 'did you mean "states"'),
         ("channel", "attenuation_db", "channel.loss_db"),
         ("receiver", "coincidence_window_ns", "software.*not covered.*qkdcore tally"),
         ("receiver", "dead_time_us", "receiver.dead_time_ns"),
-        (None, "protocol", "BBM92, are not covered yet"),
+        (None, "protocol", "BBM92, has a section `alice`"),
     ],
 )
 def test_a_labs_word_names_our_key(section, key, message):

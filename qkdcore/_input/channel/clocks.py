@@ -57,8 +57,8 @@ def refuse_clock_times(grid: Grid, series: Series) -> None:
             raise grid.error_at(series.cell(row), f"{quoted(as_written(text))} is a clock time among numbers")
 
 
-def clock_seconds(grid: Grid, time: Series, body: list[Line]) -> list[float]:
-    """Counted from the earliest row."""
+def clock_seconds(grid: Grid, time: Series, body: list[Line]) -> tuple[list[float], datetime]:
+    """Counted from the earliest row, and that row's time."""
     moments, forms = [], set()
     for row, text in enumerate(time.texts):
         try:
@@ -74,7 +74,7 @@ def clock_seconds(grid: Grid, time: Series, body: list[Line]) -> list[float]:
     if not has_dates:
         moments = _across_midnight(grid, time, moments, body)
     start = min(moments)
-    return [(moment - start).total_seconds() for moment in moments]
+    return [(moment - start).total_seconds() for moment in moments], start
 
 
 def _has_iso_date(found: re.Match[str]) -> bool:

@@ -1,5 +1,6 @@
 """A channel that changes in time: a table of its transmission or its loss, as moments."""
 
+from datetime import datetime
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -38,16 +39,19 @@ _WIDE_GAP = 10  # times the usual step
 class _Samples(NamedTuple):
     seconds: Column  # rising
     transmissions: Column
+    clock: datetime | None
 
 
 class ChannelCurve(NamedTuple):
     moments: tuple[tuple[float, float], ...]  # each a duration in seconds and a transmission
     notes: list[str]
+    start: float  # of the first moment, in seconds
+    clock: datetime | None  # at 0 seconds, if the table has clock times
 
 
 def read_channel_curve(path: PathLike, in_db: bool, window: Window | None) -> ChannelCurve:
     """Each row lasts until halfway to its neighbours; the first and the last reach as far on both sides."""
-    times, transmissions = read_table(path, in_db, _holds_curve, _parse)
+    times, transmissions, clock = read_table(path, in_db, _holds_curve, _parse)
     steps = [after - before for before, after in pairwise(times)]
     durations = [(before + after) / 2 for before, after in pairwise([steps[0], *steps, steps[-1]])]
     low, high = window or (times[0], times[-1])
@@ -68,7 +72,8 @@ def read_channel_curve(path: PathLike, in_db: bool, window: Window | None) -> Ch
             f"The channel's curve has a gap of {gap:g} s, and the rows beside it stand for that time. "
             "If the link was down then, add rows that say so."
         )
-    return ChannelCurve(tuple((durations[row], transmissions[row]) for row in used), notes)
+    start = times[used[0]] - steps[max(used[0] - 1, 0)] / 2
+    return ChannelCurve(tuple((durations[row], transmissions[row]) for row in used), notes, start, clock)
 
 
 def _holds_curve(grid: Grid, in_db: bool) -> bool:
@@ -83,7 +88,7 @@ def _parse(grid: Grid, in_db: bool) -> _Samples:
     refuse_short_rows(grid, columns)
     refuse_remote_units(grid, remarks, time, series, in_db)
     mark = decimal_mark(columns)
-    seconds = _seconds(grid, time, body, mark)
+    seconds, clock = _seconds(grid, time, body, mark)
     refuse_clock_times(grid, series)
     values = _from_decibels(grid, series, mark) if in_db else _transmissions(grid, series)
     rows: dict[float, int] = {}
@@ -95,17 +100,17 @@ def _parse(grid: Grid, in_db: bool) -> _Samples:
         raise grid.error("a curve needs at least two rows, as a row lasts until halfway to the next")
     if not max(rows) - min(rows) < 1e18:
         raise grid.error("the curve lasts longer than the limit of 1e18 s")
-    return _Samples(tuple(sorted(rows)), tuple(values[rows[moment]] for moment in sorted(rows)))
+    return _Samples(tuple(sorted(rows)), tuple(values[rows[moment]] for moment in sorted(rows)), clock)
 
 
-def _seconds(grid: Grid, time: Series, body: list[Line], mark: str) -> list[float]:
+def _seconds(grid: Grid, time: Series, body: list[Line], mark: str) -> tuple[list[float], datetime | None]:
     if any(map(is_clock, time.texts)):
         return clock_seconds(grid, time, body)
     unit, written = seconds_per_unit(grid, time.heading), positions(grid, time, mark)
     if not stated_seconds(time.heading.text) and (doubt := _why_not_seconds(sorted(written))):
         raise grid.error_at(time.heading, f'these times {doubt}; give their unit, as in "time (s)"')
     # Dividing keeps 1,500 ms the very same float as 1.5 s.
-    return [each * unit.numerator / unit.denominator for each in written]
+    return [each * unit.numerator / unit.denominator for each in written], None
 
 
 def _why_not_seconds(times: list[float]) -> str | None:

@@ -11,8 +11,8 @@ from qkdcore._input.tables.grid import Grid
 from qkdcore._model.layout import POOLED_CROSS, SIFTED_CLICKS, Layout
 
 _ENTANGLED = (
-    ". If these are coincidences of photon pairs, note that an entangled source is not covered yet: Alice "
-    "must prepare each state herself"
+    ". If these are coincidences of photon pairs, describe Alice's station in a section `alice` (see "
+    "docs/guides/entangled-link.md)"
 )
 
 

@@ -2,9 +2,10 @@
 
 import re
 
+from qkdcore._input.scenario.pair_checks import NEEDS_ALICE
+
 _PER_INTENSITY = "source.intensities.NAME"
 _GUIDE = "(see docs/guides/source-flaws.md)"
-_NO_PAIRS = "entangled links, such as BBM92, are not covered yet: Alice must prepare each state herself"
 _ADVICE = {
     "qber|error_?rate|bit_error_rate|e_?d|e_det|optical_error|misalignment_error": (
         "an error rate Q of the optics is channel.depolarization: 2Q, so 1% is 0.02; "
@@ -48,10 +49,17 @@ _ADVICE = {
         "half maximum, Δ apart, give state: 0.35 (Δ/W)² if they make different states, and intensity: "
         f"1.39 (Δ/W)² if they make different intensities {_GUIDE}"
     ),
-    r"(\w+_)?pairs?_(rate|per|stat|prob)\w*|alice_loss_db|entangle\w*|bbm_?92|e_?91": _NO_PAIRS,
+    r"(\w+_)?pairs?_(rate|per|prob|number)\w*": (
+        "the mean number of pairs that the source emits in a round is source.pairs_per_round, or "
+        f"source.pair_rate_hz with the clock rate; {NEEDS_ALICE}"
+    ),
+    r"entangle\w*|bbm_?92|e_?91": NEEDS_ALICE,
+    "bob_(loss_db|transmission|distance_km|signal_mode)": (
+        "Bob's arm has the keys without a prefix, as channel.loss_db; Alice's has channel.alice_loss_db"
+    ),
     "protocol": (
         "the protocol follows from source.states and receiver.scheme, and is BB84 by default, so leave this "
-        f"key out; {_NO_PAIRS}"
+        f"key out; {NEEDS_ALICE}"
     ),
     "(detector_)?swap(ping)?|four_state(_bob|_receiver)?": (
         "an active receiver that exchanges its two detectors at random is receiver.swap_detectors: true"

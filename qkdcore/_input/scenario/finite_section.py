@@ -87,9 +87,11 @@ def _unreachable_rounds(scenario: Scenario, finite: Finite) -> Iterator[str]:
 def _rounds_of_curve(scenario: Scenario) -> int | None:
     """Those that Alice sends while a changing channel lasts, if that is known."""
     data, clock = scenario.data, scenario.source.clock_rate_hz
-    if isinstance(data, Counts) or not data.curve or not clock:
+    if isinstance(data, Counts) or not clock:
         return None
-    rounds = clock * sum(seconds for seconds, _ in data.curve)
+    if not (curve := data.curve or (data.alice and data.alice.curve)):
+        return None
+    rounds = clock * sum(seconds for seconds, _ in curve)
     return max(1, round(min(rounds, 2 * MAX_ROUNDS)))
 
 

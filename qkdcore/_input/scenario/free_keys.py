@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Mapping
+from itertools import product
 from typing import Annotated
 
 from pydantic import BeforeValidator
@@ -14,21 +15,46 @@ from qkdcore._input.scenario.source_section import SourceSection
 from qkdcore._input.scenario.values import as_fraction, as_range
 from qkdcore._input.text import printable
 from qkdcore._model.scenario import MAX_MEAN_PHOTONS, Scheme
+from qkdcore._remarks import FreeKey
 
 FreeRange = Annotated[list[float], BeforeValidator(lambda value: as_range(value, as_fraction))]
 
 _SOURCE_BASIS = "source.key_basis_probability"
 _ATTENUATION = "source.attenuation_db"
 _TEST_FRACTION = "finite.test_fraction"
+PAIRS_PER_ROUND = "source.pairs_per_round"
+_PAIR_RATE = "source.pair_rate_hz"
+_SPLITTERS = ("key_basis_probability", "monitor_share")
+
+
+def free_keys(ranges: Mapping[str, list[float]], source: SourceSection) -> tuple[FreeKey, ...]:
+    """Each under its one name in a search."""
+    return tuple(
+        FreeKey(PAIRS_PER_ROUND, low / source.clock_rate_hz, high / source.clock_rate_hz)
+        if key == _PAIR_RATE and source.clock_rate_hz
+        else FreeKey(_our_key(key), low, high)
+        for key, (low, high) in ranges.items()
+    )
+
+
+def _our_key(written: str) -> str:
+    return f"receiver.{written.removeprefix('bob.')}" if written.startswith("bob.") else written
 
 
 def check_free_keys(
-    ranges: Mapping[str, list[float]], source: SourceSection, scheme: Scheme, is_finite: bool
+    ranges: Mapping[str, list[float]],
+    source: SourceSection,
+    schemes: Mapping[str, Scheme],
+    is_finite: bool,
+    is_simulated: bool,
 ) -> None:
+    """`schemes` has that of `receiver`, and that of `alice` if there is one."""
     legal = _legal_ranges(source)
-    fixed = _fixed_keys(source, scheme, is_finite)
-    for key, (low, high) in ranges.items():
-        place = f"optimize: {printable(key)}"
+    fixed = _fixed_keys(source, schemes, is_finite) | _fixed_by_kind(source, "alice" in schemes, is_simulated)
+    if len({_our_key(key).replace(_PAIR_RATE, PAIRS_PER_ROUND) for key in ranges}) < len(ranges):
+        raise ValueError("optimize: one parameter is given twice, under two names")
+    for written, (low, high) in ranges.items():
+        key, place = _our_key(written), f"optimize: {printable(written)}"
         if key in fixed:
             raise ValueError(f"{place} cannot be optimized, as {fixed[key]}")
         if key not in legal:
@@ -50,8 +76,9 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
     legal = {
         _SOURCE_BASIS: ("(", 1.0, ")"),
         _ATTENUATION: ("[", math.inf, ")"),
-        "receiver.key_basis_probability": ("(", 1.0, ")"),
-        "receiver.monitor_share": ("(", 1.0, ")"),
+        **{f"{name}.{key}": ("(", 1.0, ")") for name in ("receiver", "alice") for key in _SPLITTERS},
+        PAIRS_PER_ROUND: ("(", MAX_MEAN_PHOTONS, "]"),
+        _PAIR_RATE: ("(", MAX_MEAN_PHOTONS * (source.clock_rate_hz or 1.0), "]"),
         # For both bases, no sample is another protocol, and not the end of a range.
         _TEST_FRACTION: ("(" if source.key_bases == "both" else "[", 1.0, ")"),
     }
@@ -62,16 +89,28 @@ def _legal_ranges(source: SourceSection) -> dict[str, tuple[str, float, str]]:
     return legal
 
 
-def _fixed_keys(source: SourceSection, scheme: Scheme, is_finite: bool) -> dict[str, str]:
+def _fixed_by_kind(source: SourceSection, is_entangled: bool, is_simulated: bool) -> dict[str, str]:
+    if not is_entangled:
+        keys = (PAIRS_PER_ROUND, _PAIR_RATE, *(f"alice.{key}" for key in _SPLITTERS))
+        return dict.fromkeys(keys, "there is no section `alice`")
+    fixed = dict.fromkeys((_SOURCE_BASIS, _ATTENUATION), "Alice prepares no states in an entangled link")
+    if not source.clock_rate_hz:
+        fixed[_PAIR_RATE] = "there is no source.clock_rate_hz"
+    if not is_simulated:
+        fixed |= dict.fromkeys((PAIRS_PER_ROUND, _PAIR_RATE), "it serves only a simulated channel")
+    return fixed
+
+
+def _fixed_keys(source: SourceSection, schemes: Mapping[str, Scheme], is_finite: bool) -> dict[str, str]:
     """The parameters that this scenario cannot free, each with the reason."""
     fixed = {} if is_finite else {_TEST_FRACTION: "there is no `finite` section"}
     if obstacle := attenuation_obstacle(source.as_source()):
         fixed[_ATTENUATION] = obstacle
     if source.key_bases == "both" and (flaw := flaw_against_a_sample(source.as_source())):
         fixed.setdefault(_TEST_FRACTION, f"key from both bases with {flaw} allows no sample")
-    for key in ("key_basis_probability", "monitor_share"):
+    for (section, scheme), key in product(schemes.items(), _SPLITTERS):
         if scheme not in SCHEMES_OF[key]:
-            fixed[f"receiver.{key}"] = f"the {scheme} scheme has none"
+            fixed[f"{section}.{key}"] = f"the {scheme} scheme has none"
     intensities = source.intensities or {}
     if intensities and all(each.key_basis_probability is not None for each in intensities.values()):
         fixed[_SOURCE_BASIS] = "every intensity has its own"

@@ -2,23 +2,22 @@
 
 from collections.abc import Iterator
 
-from qkdcore._input.efficiency.table import EfficiencyTable
 from qkdcore._input.scenario.schema import ScenarioModel, Section
+from qkdcore._input.scenario.station import Station
 from qkdcore._input.text import printable
-from qkdcore._model.scenario import Receiver
 
 Reasons = dict[str, str | bool | None]  # per key, why it has no effect, or something false if it has one
 
 
 def idle_key_notes(
-    model: ScenarioModel, receiver: Receiver, table: EfficiencyTable, has_patterns: bool, renames: bool
+    model: ScenarioModel, stations: list[Station], has_patterns: bool, renames: bool
 ) -> Iterator[str]:
     same_names: Reasons = {"key_pair": not renames and "it changes the meaning of no name"}
     sections: list[tuple[str, Section | None, Reasons]] = [
         ("source", model.source, _source(model)),
         ("source.side_channels", model.source.side_channels, _side_channels(model)),
-        ("receiver", model.receiver, _receiver(model, receiver, table) | same_names),
-        ("channel", model.channel, _channel(model, receiver)),
+        *((each.name, each.section, _receiver(each) | same_names) for each in stations),
+        ("channel", model.channel, _channel(model, stations)),
         ("counts", model.counts, {"detector_order": not has_patterns and "the table has no bit strings"}),
         ("analysis", model.analysis, _analysis(model)),
     ]
@@ -44,6 +43,9 @@ def _source(model: ScenarioModel) -> Reasons:
     source = model.source
     return {
         "key_basis_probability": bool(own) and all(own) and "every intensity has its own",
+        **dict.fromkeys(
+            ("pairs_per_round", "pair_rate_hz"), bool(model.counts) and "the counts are measured"
+        ),
         "phase_randomness": source.phase_randomness < 1
         and not source.intensities
         and "a single photon has no phase",
@@ -60,8 +62,8 @@ def _side_channels(model: ScenarioModel) -> Reasons:
     }
 
 
-def _receiver(model: ScenarioModel, receiver: Receiver, table: EfficiencyTable) -> Reasons:
-    section = model.receiver
+def _receiver(station: Station) -> Reasons:
+    _, section, receiver, table = station
     one_mode = len(table.modes) == 1
     return {
         "efficiency_unit": table.all_marked and "the unit of every efficiency is written beside it",
@@ -81,20 +83,22 @@ def _receiver(model: ScenarioModel, receiver: Receiver, table: EfficiencyTable) 
     }
 
 
-def _channel(model: ScenarioModel, receiver: Receiver) -> Reasons:
+def _channel(model: ScenarioModel, stations: list[Station]) -> Reasons:
     channel = model.channel
     if channel is None:
         return {}
     return {
         "transmission": channel.loss_db is not None and "loss_db gives the loss",
         "loss_db_per_km": channel.distance_km is None
+        and channel.alice_distance_km is None
         and "there is no distance_km; the whole loss in dB is channel.loss_db",
-        "time_range": not channel.curve_path and "the loss is one number, and no curve against time",
+        "time_range": not channel.curve_paths and "the loss is one number, and no curve against time",
         "resend_photons": not channel.resend_probability and "resend_probability is 0",
         "misalignment_deg": bool(channel.misalignment_deg)
         and channel.depolarization == 1
         and "depolarization is 1",
-        "signal_mode": len(receiver.modes) == 1 and "there is only one mode",
+        "signal_mode": len(stations[0].receiver.modes) == 1 and "there is only one mode",
+        "alice_signal_mode": len(stations[-1].receiver.modes) == 1 and "there is only one mode",
     }
 
 

@@ -8,40 +8,32 @@ from typing import Any, NamedTuple
 
 from qkdcore._caveats.guard_messages import share_warnings
 from qkdcore._errors import InputError
-from qkdcore._input.channel.curve import read_channel_curve
+from qkdcore._input.channel.curve import ChannelCurve, read_channel_curve
+from qkdcore._input.channel.two_arms import on_common_moments
 from qkdcore._input.counts.runs import read_counts
-from qkdcore._input.efficiency.own_columns import column_notes, with_columns_of
-from qkdcore._input.efficiency.sources import receiver_efficiencies
-from qkdcore._input.efficiency.table import EfficiencyTable
-from qkdcore._input.scenario.device_checks import refuse_unwatched_arm
 from qkdcore._input.scenario.documents import read_yaml
-from qkdcore._input.scenario.excess_light import refuse_excess_light
 from qkdcore._input.scenario.finite_section import with_finite
+from qkdcore._input.scenario.free_keys import free_keys
 from qkdcore._input.scenario.idle_keys import idle_key_notes
 from qkdcore._input.scenario.leak_checks import refuse_several_key_intensities
+from qkdcore._input.scenario.pair_checks import refuse_large_simulation
 from qkdcore._input.scenario.plain import plain_copy
 from qkdcore._input.scenario.schema import (
-    ReceiverSection,
+    ALICE_LOSS_KEYS,
+    ChannelSection,
     ScenarioModel,
     SourceSection,
     validate,
 )
 from qkdcore._input.scenario.sent_shares import with_basis_share_of
-from qkdcore._input.scenario.signal_mode import axis_value, find_signal_mode
+from qkdcore._input.scenario.signal_mode import find_signal_mode
+from qkdcore._input.scenario.station import Station, alphabet_notes, read_stations
+from qkdcore._input.stations import said_of, speaking_of
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike
-from qkdcore._input.translation import Alphabet, scenario_in_our_names
-from qkdcore._model.scenario import (
-    Analysis,
-    Channel,
-    Counts,
-    Receiver,
-    Scenario,
-    Source,
-)
-from qkdcore._remarks import FreeKey
-
-_SUSPICIOUS_PERCENT = 0.01  # fractions that are taken for percent stay below this
+from qkdcore._input.translation import scenario_in_our_names
+from qkdcore._model.pairs import as_stations
+from qkdcore._model.scenario import Analysis, Channel, Counts, Receiver, Scenario, Source
 
 
 class _Observations(NamedTuple):
@@ -61,26 +53,32 @@ def load_scenario(
     document, model, folder = open_scenario(source, base_dir)
     if not to_optimize:
         refuse_several_key_intensities(model.source.as_source())
-    signal = axis_value(model.channel.signal_mode) if model.channel else None
-    table = receiver_efficiencies(model.receiver, document["receiver"]["efficiency"], folder, signal)
-    receiver = _receiver(model.receiver, table)
-    refuse_excess_light(receiver)
-    refuse_unwatched_arm(receiver, model.source.as_source())
-    seen = _simulated(model, table, folder) if model.channel else _measured(model, folder)
-    renames = bool(model.counts) or not table.alphabet.is_ours or scenario_in_our_names(document) != document
-    idle = idle_key_notes(model, receiver, table, seen.has_patterns, renames)
-    warnings = (*_mixed_state_warnings(model.source), *_percent_warnings(model.receiver, table))
+    stations = read_stations(document, model, folder)
+    receiver, light = stations[0].receiver, model.source.as_source()
+    if model.alice:
+        alice, receiver = as_stations(stations[1].receiver, receiver)
+        light = model.source.as_pairs(alice)
+    if model.channel:
+        seen = _simulated(model.channel, stations, light, folder)
+    else:
+        seen = _measured(model, receiver, light, folder)
+    has_own_letters = not all(station.table.alphabet.is_ours for station in stations)
+    renames = bool(model.counts) or has_own_letters or scenario_in_our_names(document) != document
+    idle = idle_key_notes(model, stations, seen.has_patterns, renames)
+    warnings = (
+        *_mixed_state_warnings(model.source),
+        *(text for each in stations for text in each.warnings()),
+    )
     scenario = Scenario(
         receiver=receiver,
         data=seen.data,
         analysis=Analysis(**model.analysis.model_dump()),
         source=seen.source,
         about=tuple(model.about.items()),
-        free=tuple(FreeKey(key, *ends) for key, ends in model.optimize.items()),
+        free=free_keys(model.optimize, model.source),
         notes=(
             *warnings,
-            *_efficiency_notes(model.receiver, table),
-            *column_notes(receiver, table.columns),
+            *(note for each in stations for note in each.notes(is_alone=not model.alice)),
             *seen.notes,
             *idle,
         ),
@@ -102,32 +100,6 @@ def open_scenario(
     raise InputError(f"a scenario is a mapping or the path of a file, not {type(source).__name__}")
 
 
-def _receiver(section: ReceiverSection, table: EfficiencyTable) -> Receiver:
-    receiver, table = with_columns_of(section.as_receiver(), table)
-    errors = tuple(tuple(section.error_bar_multiple * bar for bar in mode) for mode in table.bars)
-    window = section.efficiency_range
-    return replace(
-        receiver,
-        modes=table.modes,
-        dark_count=section.dark_counts(),
-        mode_labels=table.labels,
-        detector_labels=_detector_labels(section, table.alphabet),
-        efficiency_errors=errors if any(map(any, errors)) else (),
-        between_modes=len(table.modes) > 1 and (section.between_modes or bool(table.curves)),
-        efficiency_range=(window[0], window[1]) if window and table.curves else None,
-    )
-
-
-def _detector_labels(section: ReceiverSection, alphabet: Alphabet) -> tuple[str, ...]:
-    detectors = section.detectors
-    labels = {
-        detectors.named(alphabet.translated(meaning, detectors.named)): heading
-        for heading, meaning in reversed((section.rename or {}).items())
-    }
-    own = tuple(labels.get(name, name) for name in detectors.names)
-    return own if own != detectors.names and len(set(own)) == len(own) else ()
-
-
 def _mixed_state_warnings(source: SourceSection) -> Iterator[str]:
     if mixed := [f"{name} {state.length:.3f}" for name, state in source.states.items() if state.is_mixed]:
         yield (
@@ -137,61 +109,55 @@ def _mixed_state_warnings(source: SourceSection) -> Iterator[str]:
         )
 
 
-def _efficiency_notes(section: ReceiverSection, table: EfficiencyTable) -> Iterator[str]:
-    if table.bars:
-        yield (
-            f"Each efficiency may be off by {section.error_bar_multiple:g} times its error bar "
-            "(receiver.error_bar_multiple)."
-        )
-    if table.curves:
-        yield (
-            f"The efficiency curves are interpolated linearly from {table.labels[0]} to {table.labels[-1]}. "
-            "A physical gate or filter must block all light outside this range. Software cannot."
-        )
-    yield from _alphabet_notes("receiver", table.alphabet)
+def _simulated(
+    section: ChannelSection, stations: list[Station], source: Source, folder: Path
+) -> _Observations:
+    curve = _curve(section, folder)
+    if len(stations) == 1:
+        channel, notes = _arm(section, stations[0], curve)
+        return _Observations(channel, source, notes)
+    bob, alice = stations
+    with speaking_of(alice.name):
+        her_curve = _curve(section.alice_arm, folder)
+    if her_curve and curve:
+        her_curve, curve = on_common_moments(her_curve, curve)
+    with speaking_of(alice.name):
+        hers, her_notes = _arm(section.alice_arm, alice, her_curve)
+    his, notes = _arm(section, bob, curve)
+    notes += (f"In Alice's arm: {said_of(alice.name, note)}" for note in her_notes)
+    if not section.alice_losses:
+        notes.append("No loss is given for Alice's arm (channel.alice_loss_db), so it is taken to have none.")
+    channel = replace(his, alice=hers)
+    refuse_large_simulation(alice.receiver, bob.receiver, channel)
+    return _Observations(channel, source, notes)
 
 
-def _percent_warnings(section: ReceiverSection, table: EfficiencyTable) -> Iterator[str]:
-    if (
-        section.efficiency_unit == "percent"
-        and (highest := max(map(max, table.modes))) <= _SUSPICIOUS_PERCENT
-    ):
-        yield f"With receiver.efficiency_unit: percent, the highest efficiency is only {100 * highest:.3g}%."
+def _curve(arm: ChannelSection, folder: Path) -> ChannelCurve | None:
+    if not arm.curve_path:
+        return None
+    window = (arm.time_range[0], arm.time_range[1]) if arm.time_range else None
+    return read_channel_curve(table_path(arm.curve_path, folder), arm.loss_db is not None, window)
 
 
-def _alphabet_notes(section: str, alphabet: Alphabet) -> Iterator[str]:
-    if not alphabet.is_ours:
-        pair = " and ".join(alphabet.letters[:2].upper())
-        yield f"Under {section}, {alphabet}: {pair} make the key ({section}.key_pair)."
-
-
-def _simulated(model: ScenarioModel, table: EfficiencyTable, folder: Path) -> _Observations:
-    section = model.channel
-    assert section
-    settings, notes = section.model_dump(exclude={"time_range"}), []
-    if section.loss_db is not None:
-        settings["transmission"] = None
-    if section.curve_path:
-        window = (section.time_range[0], section.time_range[1]) if section.time_range else None
-        curve = read_channel_curve(
-            table_path(section.curve_path, folder), section.loss_db is not None, window
-        )
-        settings |= {"transmission": None, "loss_db": None, "curve": curve.moments}
+def _arm(arm: ChannelSection, station: Station, curve: ChannelCurve | None) -> tuple[Channel, list[str]]:
+    fields, notes = arm.model_dump(exclude={"time_range", "alice_signal_mode", *ALICE_LOSS_KEYS}), []
+    if arm.loss_db is not None:
+        fields["transmission"] = None
+    if curve:
+        fields |= {"transmission": None, "loss_db": None, "curve": curve.moments}
         notes += curve.notes
-    if section.signal_mode is not None:
-        settings["signal_mode"], note = find_signal_mode(section.signal_mode, table)
+    if arm.signal_mode is not None:
+        fields["signal_mode"], note = find_signal_mode(arm.signal_mode, station.table)
         notes += filter(None, [note])
-    return _Observations(Channel(**settings), model.source.as_source(), notes)
+    return Channel(**fields), notes
 
 
-def _measured(model: ScenarioModel, folder: Path) -> _Observations:
+def _measured(model: ScenarioModel, receiver: Receiver, source: Source, folder: Path) -> _Observations:
     assert model.counts
-    path, source = table_path(model.counts.file, folder), model.source.as_source()
-    table = read_counts(
-        path, model.receiver.as_receiver(), source, model.counts, is_finite=bool(model.finite)
-    )
+    path = table_path(model.counts.file, folder)
+    table = read_counts(path, receiver, source, model.counts, is_finite=bool(model.finite))
     counts = replace(table.counts, failure_probability=model.counts.failure_probability)
-    notes = list(_alphabet_notes("counts", table.alphabet))
+    notes = list(alphabet_notes("counts", table.alphabet))
     # A finite key's probabilities are fixed before the run, so they are never taken from it.
     if not model.finite and "key_basis_probability" not in model.source.model_fields_set:
         source, inferred = with_basis_share_of(counts, source)

@@ -13,9 +13,11 @@ import yaml
 from qkdcore._errors import InputError
 from qkdcore._input.names import state_name
 from qkdcore._input.scenario.documents import NUMBER, read_yaml
+from qkdcore._input.scenario.free_keys import PAIRS_PER_ROUND
 from qkdcore._input.scenario.loading import open_scenario
 from qkdcore._input.scenario.schema import ScenarioModel, validate
 from qkdcore._input.scenario.source_section import state_key
+from qkdcore._input.stations import STATION_KEYS, receiver_key
 from qkdcore._input.tables.files import table_path
 from qkdcore._input.text import PathLike, printable, shown_path
 from qkdcore._input.translation import Translation
@@ -23,10 +25,12 @@ from qkdcore._replacing import holds_something, not_ours, replace_file
 
 _INTENSITIES = "source.intensities."
 _PATH_KEYS = (
-    ("receiver", "efficiency"),
+    *((section, "efficiency") for section in STATION_KEYS),
     ("counts", "file"),
     ("channel", "transmission"),
     ("channel", "loss_db"),
+    ("channel", "alice_transmission"),
+    ("channel", "alice_loss_db"),
 )
 
 
@@ -56,6 +60,10 @@ def rewrite_scenario(
 def _set(document: dict[str, Any], model: ScenarioModel, key: str, value: float) -> None:
     if not key.startswith(_INTENSITIES):
         section, name = key.split(".")
+        if section == "receiver":
+            section = receiver_key(document)
+        if key == PAIRS_PER_ROUND and model.source.pair_rate_hz is not None and model.source.clock_rate_hz:
+            name, value = "pair_rate_hz", value * model.source.clock_rate_hz
         document[section] = (document.get(section) or {}) | {name: value}
         return
     name, setting, state = _intensity_setting(key.removeprefix(_INTENSITIES), model)
@@ -116,7 +124,7 @@ def holds_scenario(output: Path) -> bool:
     if not holds_something(output):
         return False
     with suppress(InputError):
-        if output.is_file() and "receiver" in (keys := read_yaml(output)) and "studies" not in keys:
+        if output.is_file() and receiver_key(keys := read_yaml(output)) in keys and "studies" not in keys:
             return True
     raise not_ours(output, "scenario")
 

@@ -29,6 +29,7 @@ from qkdcore._input.scenario.values import (
 )
 from qkdcore._input.tables.cells import looks_numeric
 from qkdcore._input.text import quoted
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.polarization import NAMED
 from qkdcore._model.scenario import (
     MAX_INTENSITIES,
@@ -37,6 +38,7 @@ from qkdcore._model.scenario import (
     MAX_SENT_PHOTONS,
     MAX_STATES,
     Intensity,
+    Receiver,
     Source,
     single_photons,
 )
@@ -134,6 +136,11 @@ class SourceSection(Section):
     phase_randomness: Probability = 1.0
     patterning: BelowOne = 0.0
     memory_rounds: Annotated[int, Field(ge=0, le=MAX_MEMORY_ROUNDS), BeforeValidator(as_whole)] | None = None
+    pairs_per_round: Annotated[float, Field(ge=0, le=MAX_MEAN_PHOTONS), BeforeValidator(as_number)] | None = (
+        None
+    )
+    pair_rate_hz: NonNegative | None = None
+    pair_statistics: Annotated[Literal["poisson", "thermal"], AnyCase] = "poisson"
 
     @field_validator("states", mode="before")
     @classmethod
@@ -247,6 +254,21 @@ class SourceSection(Section):
         if self.attenuation_db and (obstacle := attenuation_obstacle(source)):
             raise ValueError(f"attenuation_db cannot be used, as {obstacle}")
         return self
+
+    def mean_pairs(self) -> float | None:
+        """In a round, however it is stated."""
+        if self.pair_rate_hz is not None and self.clock_rate_hz:
+            return self.pair_rate_hz / self.clock_rate_hz
+        return self.pairs_per_round
+
+    def as_pairs(self, station: Receiver) -> Pairs:
+        return Pairs(
+            clock_rate_hz=self.clock_rate_hz,
+            both_bases=self.key_bases == "both",
+            station=station,
+            pairs_per_round=self.mean_pairs() or 0.0,
+            is_thermal=self.pair_statistics == "thermal",
+        )
 
     def as_source(self) -> Source:
         intensities = single_photons(self.key_basis_probability).intensities

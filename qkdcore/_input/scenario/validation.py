@@ -10,6 +10,7 @@ from qkdcore._errors import InputError
 from qkdcore._input.scenario.conversions import conversion
 from qkdcore._input.scenario.plain import plain_copy
 from qkdcore._input.scenario.values import described
+from qkdcore._input.stations import STATION_KEYS, said_of
 from qkdcore._input.text import printable
 
 _MAX_REPORTED = 8
@@ -56,7 +57,9 @@ def _explain(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     if kind == "missing":
         return "this key is required"
     if kind == "value_error":
-        return printable(fault["ctx"]["error"], 1000)
+        message = printable(fault["ctx"]["error"], 1000)
+        section = next((step for step in fault["loc"][:1] if step in STATION_KEYS), "receiver")
+        return said_of(section, message)
     if kind in ("model_type", "dict_type"):
         return f"expected a section of `key: value` lines, got {described(fault['input'])}"
     message = printable(fault["msg"]).replace("Input should", "should")
@@ -82,14 +85,15 @@ def _fields(models: list[type[BaseModel]]) -> dict[str, list[type[BaseModel]]]:
 
 def _suggestion(root: type[BaseModel], location: tuple[int | str, ...]) -> str:
     known = parent = _fields([root])
-    for step in location[:-1]:
+    for written in location[:-1]:
+        step = "receiver" if written == "bob" else written
         # Other steps are list indices, keys of free mappings and members of unions.
         if isinstance(step, str) and known.get(step):
             parent, known = known, _fields(known[step])
     key = str(location[-1])[:100].strip().lower()
     if key not in known and key not in _OF_SEVERAL_MEANINGS:
         if homes := [section for section, models in (parent | known).items() if key in _fields(models)]:
-            return f"; it belongs under {' or '.join(homes)}"
+            return f"; it belongs under {' or '.join(home for home in homes if home != 'alice')}"
         if key in parent:
             return "; it is indented too far"
     if key not in known and (advice := conversion(key)):
