@@ -12,6 +12,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from timeit import repeat
 
 import h5py
 import numpy as np
@@ -46,9 +47,9 @@ def write_run(folder: Path, tags: int) -> float:
     rng, rounds = np.random.default_rng(0), tags * ROUNDS_PER_TAG
     clicked, channels = rng.integers(0, rounds, tags), rng.integers(0, 4, tags, np.uint8)
     times = clicked * 250_000 // 19 + rng.integers(4000, 6100, tags) + np.array(DELAYS)[channels]
-    began = time.process_time()
-    np.sort(times, kind="stable")
-    sort_seconds = time.process_time() - began
+    sort_seconds = min(
+        repeat(lambda: np.sort(times, kind="stable"), timer=time.process_time, repeat=3, number=1)
+    )
 
     order = times.argsort()
     table = np.rec.fromarrays([times[order], channels[order]], names="time,channel")
@@ -77,7 +78,7 @@ def measure(plan: qkdcore.Plan, folder: Path, case: str, tags: int) -> tuple[flo
     """In a fresh process: the least processor time, the peak memory in MB, and the table."""
     files, alice = CASES[case]
     seconds = []
-    for _ in range(2):  # the first also imports
+    for _ in range(3):  # the first also imports
         began = time.process_time()
         counts = qkdcore.tally(
             plan,
@@ -98,7 +99,7 @@ def measure(plan: qkdcore.Plan, folder: Path, case: str, tags: int) -> tuple[flo
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--millions", type=int, default=5, help="of tags; memory is compared with a fifth")
+    parser.add_argument("--millions", type=int, default=10, help="of tags; memory is compared with a fifth")
     sizes = [parser.parse_args().millions * share for share in (200_000, 1_000_000)]
     plan, results = qkdcore.make_plan(SCENARIO), {}
     for tags in sizes:

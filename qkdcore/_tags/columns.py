@@ -15,6 +15,7 @@ Integers = NDArray[np.int64]
 BLOCK = 2**16  # rows of 64-bit numbers, whose arrays stay in a processor's cache
 FARTHEST = 2**61  # from its origin, for any number: sums of a few then fit 64 bits
 UNKNOWN = 255  # in place of a label's index
+_NOTES = re.compile("(note|comment|remark)s?", re.IGNORECASE)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}")
 
 
@@ -31,9 +32,10 @@ class Columns(NamedTuple):
     lengths: tuple[int, ...] = ()  # if the columns may differ in them
 
     def beside(self, used: Sequence[int]) -> list[int]:
-        """The other columns that have an entry for each row of these."""
+        """The other columns that have an entry for each row of these, but for notes."""
         lengths = self.lengths or (0,) * len(self.headings)
-        return [index for index, n in enumerate(lengths) if index not in used and n == lengths[used[0]]]
+        others = [index for index, n in enumerate(lengths) if index not in used and n == lengths[used[0]]]
+        return [index for index in others if not _NOTES.fullmatch(self.own_name(index))]
 
     def find(self, is_wanted: Callable[[str], object], what: str) -> int | None:
         """A dataset in a group of an HDF5 file goes by the last part of its path."""

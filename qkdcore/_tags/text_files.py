@@ -17,7 +17,8 @@ from qkdcore._tags.columns import Block, Columns
 
 _TOP_LINES = 200  # among which the header must be
 _LONGEST_LINE = 10_000
-_COMMENT = ("#", "%", "//")
+# But not a spreadsheet's error in place of a number, such as #N/A, #DIV/0! or a cell of only #.
+_COMMENT = re.compile(r"%|//|sep=|```|#(?!N/A|[A-Z/0]+[!?]|#*[,;\t])")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,e+-]*", re.IGNORECASE)
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')  # with its unit, as "time (ps)"
 
@@ -28,13 +29,16 @@ def text_columns(path: Path, is_heading: Callable[[str], object]) -> Columns:
     name = shown_path(path)
     with closing(_lines(path)) as lines:
         top = list(islice(lines, _TOP_LINES))
-    plain = [line for line in top if not line[1].startswith(_COMMENT)]
+    plain = [line for line in top if not _COMMENT.match(line[1])]
     delimiter = next((mark for mark in "\t;,|" if any(mark in text for _, text in plain[-2:])), None)
     header = _header(top, delimiter, is_heading)
-    if header is None and not plain:
-        return Columns(name, ("",), lambda _: iter(()))
-    first = header[0] + 1 if header else plain[0][0]
-    headings = _headings(header[1], delimiter) if header else [""] * len(_cells(plain[0][1], delimiter))
+    rows = [line for line in plain if header is None or line[0] > header[0]]
+    if not rows:
+        raise InputError(f"{name}: the file is empty, or has no rows below its headings")
+    first, width = rows[0][0], len(_cells(rows[0][1], delimiter))
+    if header and _is_title(header[1], delimiter, width):
+        header = None
+    headings = _headings(header[1], delimiter) if header else [""] * width
     if header and delimiter is None and is_heading(whole := " ".join(headings)):
         headings = [whole]
     titles = tuple(line[1] for line in top if line[0] < first and line != header)
@@ -48,13 +52,19 @@ def _header(top: list[_Line], delimiter: str | None, is_heading: Callable[[str],
     for line in top:
         if any(map(is_heading, _headings(line[1], delimiter))):
             known = line
-        elif not line[1].startswith(_COMMENT):
+        elif not _COMMENT.match(line[1]):
             cells = _cells(line[1], delimiter)
             numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
             if known or (numbers and len(cells) <= 2 * numbers):
                 break
             other = line
     return known or other
+
+
+def _is_title(text: str, delimiter: str | None, width: int) -> bool:
+    """Whether a line is one phrase, above several columns."""
+    cells = _headings(text, delimiter)
+    return len(cells) == 1 < width and " " in cells[0] and cells[0][0].isalpha()
 
 
 def _headings(text: str, delimiter: str | None) -> list[str]:
@@ -83,7 +93,7 @@ def _lines(path: Path) -> Generator[_Line]:
                     f"{shown_path(path)}, line {number}: this is no text table, .npy or HDF5 file. "
                     "docs/guides/time-tags.md names libraries that convert the formats of time taggers"
                 )
-            if line.strip(' \t\n,;|"\x1a'):
+            if line.strip(" \t\n,;|\x1a"):
                 yield number, line.strip(" \n\ufeff")
 
 
@@ -92,10 +102,12 @@ def _blocks(
 ) -> Iterator[Block]:
     name = shown_path(path)
     with closing(_lines(path)) as lines:
-        rows = (line for line in lines if line[0] >= first and not line[1].startswith(_COMMENT))
+        rows = (line for line in lines if line[0] >= first and not _COMMENT.match(line[1]))
         while part := list(islice(rows, columns.BLOCK)):
             cells = [_cells(text, delimiter) for _, text in part]
             for (number, text), row in zip(part, cells, strict=True):
+                if delimiter:  # whose empty cells at the end are left out
+                    row.extend([""] * (min(text.count(delimiter) + 1, width) - len(row)))
                 if len(row) != width:
                     raise InputError(
                         f"{name}, line {number}: expected {width} cells, but found {len(row)}: {quoted(text)}"

@@ -46,21 +46,21 @@ def scenario_of(ports, afterpulses):
     }
 
 
-def run_of(ports, afterpulses, dead_ticks=28_000, rounds=ROUNDS):
+def run_of(ports, afterpulses):
     """The tagger also watches ten rounds before and after."""
     rng = np.random.default_rng(1)
-    intensity = rng.choice(3, rounds + 20, p=CHANCES).astype(np.uint8)
-    state = rng.integers(0, 4, rounds + 20, np.uint8)
+    intensity = rng.choice(3, ROUNDS + 20, p=CHANCES).astype(np.uint8)
+    state = rng.integers(0, 4, ROUNDS + 20, np.uint8)
     arrivals = {}
     for detector, centre, share, response in ports.values():
         seen = share * EFFICIENCY * TRANSMISSION * (ERRORS + (1 - 2 * ERRORS) * np.array(response))
         light = np.outer(MEANS, seen)[intensity, state]
         arrivals.setdefault(detector, []).extend(arrivals_at(rng, light, PERIOD, centre, 300, DARK))
-    tags = {name: real_clicks(rng, own, dead_ticks, afterpulses, 300_000) for name, own in arrivals.items()}
+    tags = {name: real_clicks(rng, own, 28_000, afterpulses, 300_000) for name, own in arrivals.items()}
     slots = {name: (centre - 1500, centre + 1500) for name, (_, centre, *_) in ports.items()}
     return tags, {
         "start": 10 * PERIOD,
-        "rounds": rounds,
+        "rounds": ROUNDS,
         "alice": {"intensity": intensity[10:-10], "state": state[10:-10]},
         "codes": {"intensity": NAMES, "state": list("HVDA")},
         "slots": slots if ports is TIME_BIN else None,
@@ -90,7 +90,6 @@ def test_a_run_of_real_detectors_meets_its_forecast(ports, afterpulses):
         else:
             assert (abs(found - mean) <= 5 * np.sqrt(mean) + 2).all(), name
     result = plan.length(counts, leak=plan.forecast.leak * ROUNDS)
-    print(plan.forecast.key_length, result.key_length, result.warnings)
     assert plan.forecast.key_length > 5000
-    assert result.key_length == pytest.approx(plan.forecast.key_length, rel=0.15)
+    assert result.key_length == pytest.approx(plan.forecast.key_length, rel=0.1)
     assert ["window in software" in text for text in result.warnings] == ([True] if ports is TIME_BIN else [])

@@ -49,7 +49,7 @@ def alice_arguments(rng, choices, clicked_rounds, has_sample):
     return {"alice": {**alice, "round": np.array(listed, int)}, "alice_totals": totals}
 
 
-@settings(max_examples=70, deadline=None, derandomize=True, database=None)
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(
     seed=st.integers(0, 2**32),
     scheme=st.sampled_from(["passive", "passive", "time_bin", "active"]),

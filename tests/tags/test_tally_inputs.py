@@ -10,8 +10,9 @@ from click.testing import CliRunner
 
 import qkdcore
 from qkdcore._cli import main
-from qkdcore._input import load_scenario
+from qkdcore._input import load_scenario, read_run
 from qkdcore._tags.request import Request
+from qkdcore._tags.storing import store_table
 from qkdcore._tags.tallied import tally_run
 from tests.oracles.time_tags import arrivals_at, real_clicks
 
@@ -68,6 +69,8 @@ def written(folder, header, row="{0},{1}", rows=ROWS, encoding="utf-8"):
         ("# tagger 2\n# channel time [ps]\n", "  {1}   {0}", "utf-8"),
         ('"","time","channel"\n', '7,"{0}","{1}"', "utf-8"),
         ("", "{0}\t{1}", "utf-8"),
+        ("sep=,\nFirst light,\n", "{0},{1}", "utf-8"),
+        ("time,channel,Remarks\n", "{0},{1},", "utf-8"),
         ("# no header\n", "{1} {0}", "utf-8"),
     ],
 )
@@ -132,11 +135,15 @@ def test_datasets_beside_others_and_their_unit(tmp_path):
         ("", [*ROWS, (START + 10**9, 7)], 'line 12: the channel "7" is unknown'),
         ("time,channel\n", [("1.15292E+18", 1)], "line 2: .* not a whole number"),
         ("time,channel\n", [(2**63, 1)], r"over 2\*\*61"),
-        ("time,channel\n", [*ROWS, (START + 10**9, "")], "line 13: expected 2 cells"),
+        ("time,channel\n", [*ROWS, (START + 10**9, "")], 'line 13: the channel "" is unknown'),
+        ("time,channel\n", [("1,000", 1), *ROWS], "line 2: expected 2 cells"),
+        ("time,channel\n", [("#DIV/0!", 1), *ROWS], 'line 2: the time "#DIV/0!"'),
+        ("time,channel\n", [*ROWS, ("#N/A", 1)], 'line 13: the time "#N/A"'),
+        ('H\n""\n', [], 'line 2: the time ""'),
         ("time (ns),channel\n", ROWS, "--tick-ps 1000"),
         ("# 81 ps a bin\ntime,channel\n", ROWS, "may give the unit"),
         ("when,where\n", ROWS, "--time-column"),
-        ("time,channel\n", [], "the tags are empty"),
+        ("time,channel\n", [], "no rows"),
         ("", [(1, 2), (3, 4)], "unclear which column"),
         ("\0\0\0\x07", ROWS, "no text table"),
         ("oops,1\n", ROWS, 'line 1: the time "oops"'),
@@ -201,6 +208,21 @@ def test_the_rounds_with_a_click_and_the_totals_give_the_same():
 def test_what_cannot_be_known_is_asked_for(changes, message):
     with pytest.raises(qkdcore.InputError, match=message):
         tallied(**changes)
+
+
+def test_a_swapping_receivers_table_with_a_sample_is_read_back_as_it_was_counted(tmp_path):
+    scenario = ACTIVE | {"finite": {"rounds": 1e8, "test_fraction": 0.1}}
+    scenario["receiver"] = ACTIVE["receiver"] | {"swap_detectors": True}
+    tags = {"H/D": [5000, 25_000, 35_000], "V/A": [15_000, 25_000]}
+    alice = {"state": list("VVHDA"), "sample": [0, 1, 1, 1, 0]}
+    settings = ["Zs", "Z", "Zs", "Xs", "X"]
+    result = tallied(tags, scenario, start=0, rounds=5, rename={}, alice=alice, settings=settings)
+    store_table(tmp_path / "run.csv", result)
+    for run in (result.as_array(), tmp_path / "run.csv"):
+        counts = read_run(run, result.scenario)
+        assert (counts.sent, counts.key) == ((1, 2, 1, 1), (0, 1, 0, 0))
+        shown = [[name for name, n in zip(counts.outcomes, row, strict=True) if n] for row in counts.clicks]
+        assert shown == [["HsVs"], ["V"], ["As"], []]
 
 
 def test_tags_that_contradict_a_hold_off_or_the_settings_probabilities():
