@@ -52,10 +52,17 @@ def npy_columns(path: Path) -> Columns:
             f"{name}: a damaged .npy file, or one of Python objects: {printable(error)}"
         ) from None
     found = _require_columns(name, _columns_of("", "", array), array)
+    dtype, offset, shape = array.dtype, array.offset, array.shape
     order: Any = "C" if array.flags.c_contiguous else "F"
-    mapped = partial(np.memmap, str(path), array.dtype, "r", array.offset, array.shape, order)
-    # A map that stayed open would keep all that was read in memory.
-    return _columns(name, found, lambda _, rows: np.asarray(mapped()[rows]))
+
+    def fetch(_: str, rows: tuple[slice, ...]) -> NDArray[Any]:
+        """A map that stayed open would keep all that was read in memory."""
+        if len(shape) > 1:
+            return np.asarray(np.memmap(str(path), dtype, "r", offset, shape, order)[rows])
+        first, end, _step = rows[0].indices(shape[0])
+        return np.fromfile(path, dtype, end - first, offset=offset + first * dtype.itemsize)
+
+    return _columns(name, found, fetch)
 
 
 def hdf5_columns(path: Path) -> Columns:

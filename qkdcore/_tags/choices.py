@@ -155,8 +155,9 @@ class Choices:
             while rounds[0] >= self._end:
                 if not self._advance():
                     raise self._lacks(int(rounds[0]))
-            here, rounds = np.split(rounds, [rounds.searchsorted(self._end)])
-            words.append(self._words.take(self._places(here)))
+            here = rounds.searchsorted(self._end)
+            words.append(self._words.take(self._places(rounds[:here])))
+            rounds = rounds[here:]
         return self._meanings.take(np.concatenate(words))
 
     def totals(self) -> Integers:

@@ -40,6 +40,8 @@ class Count:
         shape = (len(source.intensities), len(source.states), draws, len(self._layout.outcomes), 2)
         self.cells = np.zeros(shape, np.int64)
         self._last_live: tuple[int, int] | None = None  # its number, and its flat index there
+        # Having freed a piece this large, glibc keeps the blocks' memory. That saves a fifth of the time.
+        np.empty(2**24, np.uint8)
         for rounds in judged_rounds(self._clicks(), clock.veto_rounds):
             self._add(rounds)
         self.ends_unwatched = self._follow_unwatched()

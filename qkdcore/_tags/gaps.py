@@ -49,8 +49,9 @@ class Gaps:
         self.shortest = shortest if self.shortest is None else min(self.shortest, shortest)
         self.longest = max(self.longest, int(ticks.max()))
         beyond = steps - (clock.veto_rounds + 1)
-        self._by_digits += np.bincount(np.frexp(beyond[beyond >= 0])[1], minlength=65)
-        near = np.flatnonzero((beyond >= 0) & (beyond < _NEAR))
+        outlasts = beyond >= 0
+        self._by_digits += np.bincount(np.frexp(beyond[outlasts])[1], minlength=65)
+        near = np.flatnonzero(outlasts & (beyond < _NEAR))
         lag = ticks.take(near) / float(clock.period) - steps.take(near)  # between −1 and 1
         cells = ((lag + 1) * _PARTS).astype(np.int64).clip(0, 2 * _PARTS)
         cells += (beyond.take(near) > 0) * (2 * _PARTS + 1)

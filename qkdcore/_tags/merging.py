@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qkdcore._errors import InputError
+from qkdcore._tags import columns
 from qkdcore._tags.clock import Clock
 from qkdcore._tags.columns import (
     UNKNOWN,
@@ -52,16 +53,14 @@ class Stream:
         readers = [self._read(source) for source in self._sources]
         waiting = [_NO_TAGS] * len(readers)
         reached = [-_NEVER] * len(readers)  # no tag that a source has yet to give is earlier
-        while (horizon := min(reached)) < _NEVER:
-            behind = reached.index(horizon)
+        while min(reached) < _NEVER:
+            behind = reached.index(min(reached))
             fresh, reached[behind] = next(readers[behind], (_NO_TAGS, _NEVER))
             waiting[behind] = _in_order([waiting[behind], fresh])
-            cuts = [int(each.times.searchsorted(min(reached))) for each in waiting]
-            ready = _in_order([each.part(slice(cut)) for each, cut in zip(waiting, cuts, strict=True)])
-            waiting = [each.part(slice(cut, None)) for each, cut in zip(waiting, cuts, strict=True)]
-            watched = ready.part(slice(*ready.times.searchsorted(self._clock.watched)))
-            if len(watched.times):
-                yield watched
+            while len((ready := _take(waiting, min(reached))).times):
+                watched = ready.part(slice(*ready.times.searchsorted(self._clock.watched)))
+                if len(watched.times):
+                    yield watched
 
     def _read(self, source: Source) -> Iterator[tuple[Tags, int]]:
         wiring, start, last = self._wiring, self._clock.start, -_NEVER
@@ -105,6 +104,18 @@ def _require_order(block: Block, times: Integers, last: int, start: int) -> None
             "add its overflows. If it only wrote the tags out of turn, sort them, or give a file for each "
             "channel"
         )
+
+
+def _take(waiting: list[Tags], horizon: int) -> Tags:
+    """Removes tags from before `horizon`: the earliest, and not many more than a block."""
+    share = columns.BLOCK * 5 // 4 // len(waiting)
+    horizon = min([horizon, *(int(each.times[share]) + 1 for each in waiting if len(each.times) > share)])
+    parts = []
+    for source, tags in enumerate(waiting):
+        cut = tags.times.searchsorted(horizon)
+        parts.append(tags.part(slice(cut)))
+        waiting[source] = tags.part(slice(cut, None))
+    return _in_order(parts)
 
 
 def _in_order(parts: list[Tags]) -> Tags:

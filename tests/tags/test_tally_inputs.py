@@ -139,7 +139,7 @@ def test_datasets_beside_others_and_their_unit(tmp_path):
         ("time,channel\n", [("1,000", 1), *ROWS], "line 2: expected 2 cells"),
         ("time,channel\n", [("#DIV/0!", 1), *ROWS], 'line 2: the time "#DIV/0!"'),
         ("time,channel\n", [*ROWS, ("#N/A", 1)], 'line 13: the time "#N/A"'),
-        ('H\n""\n', [], 'line 2: the time ""'),
+        ('time,channel\n"",""\n', ROWS, 'line 2: the channel ""'),
         ("time (ns),channel\n", ROWS, "--tick-ps 1000"),
         ("# 81 ps a bin\ntime,channel\n", ROWS, "may give the unit"),
         ("when,where\n", ROWS, "--time-column"),
