@@ -32,6 +32,8 @@ def form_note(scenario: Scenario, observations: Observations, order: float | Non
     counts, layout = scenario.data, scenario.receiver.layout
     if not isinstance(counts, Counts) or counts.outcomes == layout.click_names:
         return None
+    if layout.is_station:  # pooling its multiple clicks costs about 1%, which is not worth two solves
+        return None
     with contextlib.suppress(QkdcoreError, *FAILURES):
         link = stand_in(scenario).scenario
         link = replace(link, finite=link.finite and replace(link.finite, rounds=sum(counts.sent)))

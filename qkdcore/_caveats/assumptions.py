@@ -3,9 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from qkdcore._caveats.items import Item
+from qkdcore._caveats.pair_assumptions import UNTRUSTED_SOURCE, round_items, simulated_source, station_items
 from qkdcore._caveats.receiver_assumptions import receiver_items
+from qkdcore._caveats.sides import Side, sides_of
 from qkdcore._caveats.source_assumptions import source_items
 from qkdcore._model.cover import Cover
+from qkdcore._model.dead_time import off_rounds
+from qkdcore._model.pairs import Pairs, has_dead_time
 from qkdcore._model.parts import part_count
 from qkdcore._model.scenario import Channel, Counts, Finite, Scenario
 from qkdcore._result import Assumption, Topic
@@ -36,12 +40,13 @@ def named_run_assumptions(
     return [
         *_devices(scenario, cover),
         *_named("protocol", [*_finite_protocol(scenario, scenario.finite), leaked]),
-        *_named("observations", [_table(table)]),
+        *_named("observations", [_table(scenario, table)]),
     ]
 
 
-def _table(table: Counts | None) -> Item:
-    text = "Every number in the table is an exact count, the rounds that were sent included: none is nominal."
+def _table(scenario: Scenario, table: Counts | None) -> Item:
+    rounds = "without a click" if isinstance(scenario.source, Pairs) else "that were sent"
+    text = f"Every number in the table is an exact count, the rounds {rounds} included: none is nominal."
     if table and table.is_sifted:
         unseen = [] if table.by_state else ["whether the states of a basis were sent as often as stated"]
         unseen += [] if table.outcomes[2:] else ["whether double clicks were dropped"]
@@ -63,12 +68,18 @@ def _named(topic: Topic, items: Iterable[Item]) -> list[Assumption]:
 
 
 def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
-    receiver = scenario.receiver
+    receiver, source = scenario.receiver, scenario.source
+    if isinstance(source, Pairs):
+        return [
+            *_named("source", [UNTRUSTED_SOURCE]),
+            *_named("receiver", station_items(scenario)),
+            *_named("protocol", [*round_items(scenario, source), *_both_bases(scenario)]),
+        ]
     mixtures = cover.has_vertices if cover else receiver.is_uncertain or receiver.unknown_optics
     return [
         *_named("receiver", _cutoff(scenario)),
         *_named("source", [*source_items(scenario.source), *_both_bases(scenario)]),
-        *_named("receiver", receiver_items(receiver, scenario.source, mixtures)),
+        *_named("receiver", receiver_items(sides_of(scenario)[0], source, mixtures)),
     ]
 
 
@@ -149,17 +160,7 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
         )
     yield _stop(finite)
     yield from _any_protocol()
-    public = "its intensity and its basis" if scenario.source.both_bases else "its intensity"
-    if scenario.receiver.dead_time_ns:
-        public += ", and after its veto whether it was followed"
-    among = "states, settings" if len(scenario.receiver.layout.key_settings) > 1 else "states"
-    yield Item(
-        "announcements",
-        "key rounds stay secret",
-        f"A key round announces only that it is one, and {public}. Alice announces her state in all other "
-        f"rounds, and Bob holds the table. How the key rounds divide among {among} and detectors is not "
-        "announced.",
-    )
+    yield _announcements(scenario)
     yield Item(
         "hashing",
         "the keys are compared, then hashed with a plain Toeplitz matrix",
@@ -171,15 +172,37 @@ def _finite_protocol(scenario: Scenario, finite: Finite) -> Iterator[Item]:
     yield from _imported_theorems(scenario)
 
 
+def _announcements(scenario: Scenario) -> Item:
+    is_entangled = isinstance(scenario.source, Pairs)
+    public = ["that it is one", *([] if is_entangled else ["its intensity"])]
+    if scenario.source.both_bases:
+        public.append("its basis")
+    if has_dead_time(scenario):
+        public.append("after its veto whether it was followed")
+    others = "Alice announces her outcome" if is_entangled else "Alice announces her state"
+    among = "outputs" if is_entangled else "states"
+    if len(scenario.receiver.layout.key_settings) > 1:
+        among += ", settings"
+    return Item(
+        "announcements",
+        "key rounds stay secret",
+        f"A key round announces only {', and '.join(public)}. {others} in all other rounds, and Bob holds "
+        "the "
+        f"table. How the key rounds divide among {among} and detectors is not announced.",
+    )
+
+
 def _imported_theorems(scenario: Scenario) -> Iterator[Item]:
     memory = scenario.source.memory_rounds
     pulses = "the pulses of each part of the key" if memory else "Alice's pulses"
+    needs = f"{pulses} to be independent from round to round, with statistics that were fixed before the run"
+    if isinstance(scenario.source, Pairs):
+        needs = "each station to measure round by round, with no memory but the stated one"
     yield Item(
         "entropy_accumulation",
         "the entropy accumulation theorem holds",
         "The entropy accumulation theorem is imported from the literature, as is its extension to light of "
-        f"any number of photons. It needs {pulses} to be independent from round to round, with "
-        "statistics that were fixed before the run. Its premise was proven for this plan's scores.",
+        f"any number of photons. It needs {needs}. Its premise was proven for this plan's scores.",
     )
     parts = [f"the rounds are dealt in turn into {memory + 1:,} parts"] if memory else []
     if part_count(scenario) > 1:
@@ -235,9 +258,8 @@ def _observations(scenario: Scenario) -> Iterator[Item]:
         )
     else:
         memory = ""
-        receiver = scenario.receiver
-        is_ever_off = receiver.hold_off_ns or receiver.dead_time_ns
-        if is_ever_off or receiver.afterpulse_probability or scenario.source.memory_rounds:
+        is_ever_off = any(off_rounds(side.receiver, scenario.source) for side in sides_of(scenario))
+        if is_ever_off or scenario.receiver.afterpulse_probability or scenario.source.memory_rounds:
             memory = (
                 " Devices with a memory leave the rounds only nearly independent, so these intervals are "
                 "approximate. A key length does not use them."
@@ -256,23 +278,33 @@ def _simulation(scenario: Scenario, channel: Channel) -> Iterator[Item]:
     text = "The observations come from a simulated channel, not from a measurement."
     if receiver.unknown_optics:
         text += " The simulation gives Bob ideal optics."
+    if isinstance(scenario.source, Pairs):
+        text += f" {simulated_source(scenario.source)}"
     yield Item("simulated_channel", "a simulated channel, not a measurement", text)
-    if channel.curve:
-        seconds = sum(duration for duration, _ in channel.curve)
+    if curve := channel.curve or (channel.alice and channel.alice.curve):
+        seconds = sum(duration for duration, _ in curve)
         yield Item(
             "changing_channel",
             f"the loss changes over {seconds:.6g} s",
-            f"The channel's loss changes in time. Each of {len(channel.curve):,} moments is simulated, and "
+            f"The channel's loss changes in time. Each of {len(curve):,} moments is simulated, and "
             f"the counts are averaged over all {seconds:.6g} s. The devices stay the same "
             "throughout, and all rounds make one key.",
         )
-    if channel.signal_mode is not None:
-        where = f"is in {receiver.label(channel.signal_mode)}"
-        yield Item("signal_mode", f"the signal {where}", f"The simulated signal {where}.")
+    for side in sides_of(scenario):
+        yield from _signal_mode(side)
+
+
+def _signal_mode(side: Side) -> Iterator[Item]:
+    assert side.arm is not None
+    receiver, name = side.receiver, side.signal_mode_key.removeprefix("channel.")
+    signal = f"signal at {side.person}'s" if receiver.is_station else "signal"
+    if side.arm.signal_mode is not None:
+        where = f"is in {receiver.label(side.arm.signal_mode)}"
+        yield Item(name, f"the {signal} {where}", f"The simulated {signal} {where}.")
     elif (modes := len(receiver.modes)) > 1:
         yield Item(
-            "signal_mode",
-            f"the signal is spread over all {modes:,} modes",
-            f"The simulated signal is spread evenly over all {modes:,} modes, dim and dead ones included; "
-            "channel.signal_mode puts it into one.",
+            name,
+            f"the {signal} is spread over all {modes:,} modes",
+            f"The simulated {signal} is spread evenly over all {modes:,} modes, dim and dead ones included; "
+            f"{side.signal_mode_key} puts it into one.",
         )

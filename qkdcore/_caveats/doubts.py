@@ -8,13 +8,14 @@ from qkdcore._caveats.guard_messages import name_pairs, share_warnings
 from qkdcore._caveats.means import greatest_mean
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
 from qkdcore._caveats.quiet_vetoes import veto_warnings
+from qkdcore._caveats.sides import sides_of
 from qkdcore._checker.runs.logging_faults import shortages
 from qkdcore._model.efficiencies import efficiency_range
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import (
     Counts,
-    Receiver,
     Scenario,
 )
 from qkdcore._observations import Observations
@@ -25,13 +26,19 @@ SOFTWARE_WINDOW = (
     "listed efficiencies hold for light at any time, even at the window's edges, where a click can fall "
     "inside for one detector and outside for another. Only a physical gate avoids that assumption."
 )
+ADJOINING_SLOTS = (
+    "If the rounds adjoin, as under a continuous pump, no proof covers their edges: a click there can fall "
+    "into one round for one detector and into the next for another. The result then assumes that the listed "
+    "efficiencies hold for light at any time. Only guard times, in which no detector can respond, avoid that."
+)
 
 
 def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     """All that bears on a result for this scenario."""
-    warnings = [*scenario.warnings, *window_warnings(scenario.receiver)]
+    warnings = [*scenario.warnings, *window_warnings(scenario)]
     if isinstance(data := scenario.data, Counts):
-        warnings += share_warnings(scenario.source, data)
+        if not isinstance(scenario.source, Pairs):
+            warnings += share_warnings(scenario.source, data)
         warnings += map(describe_excess, bright_decoys(scenario, data))
         warnings += table_warnings(scenario, data)
     finite = scenario.finite
@@ -43,14 +50,20 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     return list(dict.fromkeys([*warnings, *find_doubts(scenario, observations)]))
 
 
-def window_warnings(receiver: Receiver) -> Iterator[str]:
-    if receiver.efficiency_range:
-        start, end = receiver.efficiency_range
-        yield (
-            f"The result holds only if no detector can respond at all outside receiver.efficiency_range "
-            f"[{start:g}, {end:g}]. A gate or filter that merely dims such light is not enough, whatever its "
-            "extinction: Eve can send it brighter, and most or all of the key may then not be secret."
-        )
+def window_warnings(scenario: Scenario) -> Iterator[str]:
+    sides = sides_of(scenario)
+    for side in sides:
+        if side.receiver.efficiency_range:
+            start, end = side.receiver.efficiency_range
+            yield (
+                "The result holds only if no detector can respond at all outside "
+                f"{side.section}.efficiency_range "
+                f"[{start:g}, {end:g}]. A gate or filter that merely dims such light is not enough, "
+                "whatever its "
+                "extinction: Eve can send it brighter, and most or all of the key may then not be secret."
+            )
+    if isinstance(scenario.source, Pairs):  # no key of a scenario says that there are guard times
+        yield ADJOINING_SLOTS
 
 
 def table_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
@@ -80,7 +93,7 @@ def _clicks_per_round(counts: Counts) -> float:
 
 def find_doubts(scenario: Scenario, observations: Observations) -> list[str]:
     receiver, data = scenario.receiver, scenario.data
-    if not isinstance(data, Counts):
+    if not isinstance(data, Counts) or isinstance(scenario.source, Pairs):
         return []
     peak = efficiency_range(receiver)[1].max()
     dark = sum(receiver.dark_count[d] for d in receiver.layout.detector_of)

@@ -2,12 +2,22 @@
 
 from dataclasses import replace
 
+from qkdcore._caveats.sides import sides_of
 from qkdcore._model.cover import efficiency_ratios
-from qkdcore._model.scenario import Receiver
+from qkdcore._model.scenario import Receiver, Scenario
 
 
 def limiting_modes(receiver: Receiver) -> list[str]:
     return list(worst_modes(receiver).values())
+
+
+def limiting_modes_of(scenario: Scenario) -> list[str]:
+    """Of both stations, if there are two."""
+    return [
+        f"{side.person}'s {mode}" if side.receiver.is_station else mode
+        for side in sides_of(scenario)
+        for mode in limiting_modes(side.receiver)
+    ]
 
 
 def worst_modes(receiver: Receiver) -> dict[int, str]:

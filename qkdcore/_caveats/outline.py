@@ -1,22 +1,34 @@
 """Which scenario and which analysis a proof is about, each in a line."""
 
+from qkdcore._caveats.sides import sides_of
 from qkdcore._model.cover import Cover
-from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._model.pairs import Pairs
+from qkdcore._model.scenario import Counts, Receiver, Scenario
 from qkdcore._model.witnesses import Style
 from qkdcore._observations import Observations
 from qkdcore._tallies import detection_probability, error_rate
 
 
 def outline(scenario: Scenario, observations: Observations) -> str:
-    receiver, modes = scenario.receiver, len(scenario.receiver.modes)
     rounds = f"{sum(scenario.data.sent):,} counted" if isinstance(scenario.data, Counts) else "simulated"
-    kind = receiver.scheme.replace("_", "-")
+    if isinstance(scenario.source, Pairs):
+        stations = (f"{side.person} has {_receiver(side.receiver)}" for side in sides_of(scenario))
+        devices, event = f"An entangled link. {'; '.join(stations)}", "coincidence"
+    else:
+        devices, event = _receiver(scenario.receiver).capitalize(), "detection"
     return (
-        f"{'An' if kind[0] in 'aeiou' else 'A'} {kind} receiver with {modes:,} "
+        f"{devices}; {rounds} rounds with a {event} probability of "
+        f"{detection_probability(scenario, observations):.4g} and an error rate of "
+        f"{error_rate(scenario, observations):.3%}."
+    )
+
+
+def _receiver(receiver: Receiver) -> str:
+    kind, modes = receiver.scheme.replace("_", "-"), len(receiver.modes)
+    return (
+        f"{'an' if kind[0] in 'aeiou' else 'a'} {kind} receiver with {modes:,} "
         f"{'modes' if modes > 1 else 'mode'}, efficiencies from {min(map(min, receiver.modes)):.4g} to "
-        f"{max(map(max, receiver.modes)):.4g} and dark counts up to {max(receiver.dark_count):.4g}; {rounds} "
-        f"rounds with a detection probability of {detection_probability(scenario, observations):.4g} and an "
-        f"error rate of {error_rate(scenario, observations):.3%}."
+        f"{max(map(max, receiver.modes)):.4g} and dark counts up to {max(receiver.dark_count):.4g}"
     )
 
 

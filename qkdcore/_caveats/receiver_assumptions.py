@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator
 
 from qkdcore._caveats.items import Item, placed
+from qkdcore._caveats.sides import Side
 from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.layout import Layout
 from qkdcore._model.scenario import Receiver, Source
 
 
-def receiver_items(receiver: Receiver, source: Source, covers_mixtures: bool) -> Iterator[Item]:
-    yield _efficiencies(receiver)
-    yield _mode_range(receiver)
+def receiver_items(side: Side, source: Source, covers_mixtures: bool) -> Iterator[Item]:
+    receiver = side.receiver
+    yield _efficiencies(side)
+    yield _mode_range(side)
     yield _between_modes(covers_mixtures)
     yield Item(
         "independent_modes",
@@ -18,7 +20,7 @@ def receiver_items(receiver: Receiver, source: Source, covers_mixtures: bool) ->
         "Modes do not interfere in the receiver: light in a superposition of two of them clicks as their "
         "mixture would.",
     )
-    yield _optics(receiver)
+    yield _optics(side)
     if receiver.swap_detectors:
         yield Item(
             "swapping",
@@ -29,15 +31,9 @@ def receiver_items(receiver: Receiver, source: Source, covers_mixtures: bool) ->
     if any(len(slots) > 1 for setting in receiver.layout.slots for slots in setting):
         yield _time_slots(receiver.layout)
     yield _dark_counts(receiver)
-    logged = "every click outside a veto" if receiver.dead_time_ns else "every click"
-    yield Item(
-        "every_click",
-        "every click is logged, double clicks too",
-        f"Every round is in the table, and {logged} is logged. A round in which several detectors click is "
-        "never dropped: if all of them are key outputs, it is kept, and gives Bob a random bit.",
-    )
+    yield _every_click(receiver)
     if receiver.dead_time_ns:
-        yield from _vetoed_dead_time(receiver, source)
+        yield from _vetoed_dead_time(side, source)
     else:
         yield _dead_time(receiver)
     yield _afterpulses(receiver)
@@ -47,11 +43,25 @@ def receiver_items(receiver: Receiver, source: Source, covers_mixtures: bool) ->
         "Eve cannot change how the detectors respond, for instance by blinding or damaging them with bright "
         "light.",
     )
+    choice = "its setting" if receiver.is_station else "Bob's choice"
     yield Item(
         "no_back_flash",
         "no back-flash",
-        "Nothing leaves the receiver that shows Bob's choice or which detector clicked: no back-flash, no "
+        f"Nothing leaves the receiver that shows {choice} or which detector clicked: no back-flash, no "
         "reflected light, and no time stamp finer than the round.",
+    )
+
+
+def _every_click(receiver: Receiver) -> Item:
+    logged = "every click outside a veto" if receiver.dead_time_ns or receiver.is_vetoed else "every click"
+    fate = "if all of them are key outputs, it is kept, and gives Bob a random bit"
+    if receiver.is_station:
+        fate = "it is counted, whatever the other station saw, and makes no key"
+    return Item(
+        "every_click",
+        "every click is logged, double clicks too",
+        f"Every round is in the table, and {logged} is logged. A round in which several detectors click is "
+        f"never dropped: {fate}.",
     )
 
 
@@ -84,8 +94,8 @@ def _time_slots(layout: Layout) -> Item:
     return Item("time_slots", brief, text)
 
 
-def _efficiencies(receiver: Receiver) -> Item:
-    margins = []
+def _efficiencies(side: Side) -> Item:
+    receiver, margins = side.receiver, []
     if receiver.efficiency_tolerance:
         margins.append(f"{100 * receiver.efficiency_tolerance:g}%")
     if receiver.efficiency_errors:
@@ -98,8 +108,10 @@ def _efficiencies(receiver: Receiver) -> Item:
             brief += ", and the same for outputs that share a column"
             alike = f"outputs that share a column are equally efficient ({groups}), but for their"
         else:
-            brief += ", and the same in all of Bob's settings"
-            alike = "a detector is equally efficient in all of Bob's settings, but for its outputs'"
+            brief += f", and the same in all of {side.person}'s settings"
+            alike = (
+                f"a detector is equally efficient in all of {side.person}'s settings, but for its outputs'"
+            )
         shared = (
             f" In each mode, {alike} stated shares. No tolerance or error bar covers a difference between "
             "the settings: an output that may differ needs a column of its own."
@@ -112,7 +124,8 @@ def _efficiencies(receiver: Receiver) -> Item:
     )
 
 
-def _mode_range(receiver: Receiver) -> Item:
+def _mode_range(side: Side) -> Item:
+    receiver = side.receiver
     blocked = (
         "A physical gate or filter must block all other light completely: Eve makes up for any finite "
         "extinction with brighter light. Discarding those clicks in software is not enough either, as the "
@@ -124,7 +137,7 @@ def _mode_range(receiver: Receiver) -> Item:
             "no light outside the listed modes reaches a detector",
             f"No detector responds to a mode outside the table. {blocked}",
         )
-    window = "receiver.efficiency_range [{:g}, {:g}]".format(*receiver.efficiency_range)
+    window = "{}.efficiency_range [{:g}, {:g}]".format(side.section, *receiver.efficiency_range)
     return Item(
         "efficiency_range",
         f"no detector can respond outside {window}",
@@ -148,32 +161,33 @@ def _between_modes(covers_mixtures: bool) -> Item:
     )
 
 
-def _choice(layout: Layout) -> str:
+def _choice(side: Side) -> str:
+    layout = side.receiver.layout
     if len(layout.settings) > 1:
         settings = zip(layout.settings, layout.probabilities, strict=True)
-        return "Bob picks his settings with exactly these probabilities: " + ", ".join(
+        return f"{side.person} picks the settings with exactly these probabilities: " + ", ".join(
             f"{name} {float(probability):g}" for name, probability in settings
         )
     shares = ", ".join(f"{output.name} {float(output.share):g}" for output in layout.outputs)
     return f"Before its polarizer, each output gets this share of the light: {shares}"
 
 
-def _optics(receiver: Receiver) -> Item:
-    layout = receiver.layout
-    if receiver.unknown_optics:
+def _optics(side: Side) -> Item:
+    layout = side.receiver.layout
+    if side.receiver.unknown_optics:
         return Item(
             "optics",
             "any polarization optics, if each basis responds within its detectors' efficiencies",
             "Bob's polarization optics may be anything, and may differ from mode to mode. Each basis detects "
             "a photon of a given mode, whatever its polarization, with an efficiency between the least and "
-            f"the greatest of its detectors' in that mode. {_choice(layout)}.",
+            f"the greatest of its detectors' in that mode. {_choice(side)}.",
         )
     seen = ", ".join(placed(output.name, output.sees) for output in layout.outputs)
     return Item(
         "optics",
         "exact optics",
-        f"Bob's polarization optics are exactly as stated, in every mode: his outputs see {seen}. "
-        f"{_choice(layout)}.",
+        f"{side.person}'s polarization optics are exactly as stated, in every mode: the outputs see {seen}. "
+        f"{_choice(side)}.",
     )
 
 
@@ -189,23 +203,25 @@ def _dark_counts(receiver: Receiver) -> Item:
             f"Dark counts are independent, stay {within} of the listed probabilities in every round, and are "
             f"otherwise outside Eve's control. {stray}",
         )
+    key = "dark_count_tolerance" if receiver.is_station else "receiver.dark_count_tolerance"
     return Item(
         "dark_counts",
         "exact dark counts",
         "Dark counts are independent, have exactly the listed probabilities, and are outside Eve's control. "
         "Stating too many raises the rate, so a data sheet's maximum is not the safe side: give their range "
-        f"with receiver.dark_count_tolerance. {stray}",
+        f"with {key}. {stray}",
     )
 
 
 def _dead_time(receiver: Receiver) -> Item:
+    section = "" if receiver.is_station else "receiver."
     if not receiver.hold_off_ns:
         return Item(
             "dead_time",
             "no dead time",
             "The detectors have no dead time: each is fully ready in every round, whatever clicked before. "
-            "A hold-off of all detectors together is covered by receiver.hold_off_ns, and a passive "
-            "receiver's detectors that go dead one by one by receiver.dead_time_ns.",
+            f"A hold-off of all detectors together is covered by {section}hold_off_ns, and a passive "
+            f"receiver's detectors that go dead one by one by {section}dead_time_ns.",
         )
     return Item(
         "dead_time",
@@ -219,7 +235,8 @@ def _dead_time(receiver: Receiver) -> Item:
     )
 
 
-def _vetoed_dead_time(receiver: Receiver, source: Source) -> Iterator[Item]:
+def _vetoed_dead_time(side: Side, source: Source) -> Iterator[Item]:
+    receiver = side.receiver
     count = off_rounds(receiver, source)
     rounds = "1 round" if count == 1 else f"{count:,} rounds"
     yield Item(
@@ -238,18 +255,22 @@ def _vetoed_dead_time(receiver: Receiver, source: Source) -> Iterator[Item]:
         f"Every avalanche vetoes the next {rounds}, even one in a vetoed round, in a side slot or between "
         "time windows. Vetoed rounds stay in the table, as rounds without a click in their true rows. A key "
         f"round is followed if {arm} has any avalanche in the next {rounds}; that is announced and "
-        f"counted.{charges} Nothing is announced about a round until its veto has ended. Bob also watches "
+        f"counted.{charges} Nothing is announced about a round until its veto has ended. {side.person} also "
+        "watches "
         f"for {rounds} before the first round and after the last.",
     )
 
 
 def _afterpulses(receiver: Receiver) -> Item:
     if not (probability := receiver.afterpulse_probability):
+        remedy = "receiver.afterpulse_probability covers it"
+        if receiver.is_station:
+            remedy = "in an entangled link, nothing covers it"
         return Item(
             "afterpulses",
             "no afterpulses",
             "The detectors have no afterpulses. An afterpulse shows which detector clicked before, so it is "
-            "no dark count: receiver.afterpulse_probability covers it.",
+            f"no dark count: {remedy}.",
         )
     lost = ""
     if receiver.dead_time_ns:

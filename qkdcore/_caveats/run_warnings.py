@@ -11,9 +11,11 @@ from qkdcore._checker.runs.length import Scored
 from qkdcore._checker.runs.plans import CheckedPlan
 from qkdcore._model.balls import Floats
 from qkdcore._model.layout import SIFTED_CLICKS
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.parts import part_tables
-from qkdcore._model.records import count_records, record_table
+from qkdcore._model.records import count_records, kept_events, record_table
 from qkdcore._model.scenario import Counts, Scenario
+from qkdcore._model.sectors import KEY_BITS
 
 _SIGMAS = 5.0
 
@@ -30,7 +32,7 @@ def run_warnings(plan: CheckedPlan, table: Counts, leak: float, scored: Scored) 
             stake = f"About {share:.0%} of the length ({share * scored.key_length:.2g} bits)"
         yield describe_excess(excess, stake)
     yield from table_warnings(planned, table)
-    yield from window_warnings(planned.receiver)
+    yield from window_warnings(planned)
     if finite.max_rounds is None and (rounds := sum(table.sent)) != finite.rounds:
         yield (
             f"The run has {rounds:,} rounds, and the plan was made for {finite.rounds:,}. The length holds "
@@ -60,6 +62,8 @@ def _leak_warning(plan: CheckedPlan, table: Counts, leak: float) -> Iterator[str
             rounds = table.key[row] if table.key else right + wrong + random
             key_rounds, errors = key_rounds + rounds, errors + wrong + random
             needed += rounds * _entropy(right, wrong, random)
+    if isinstance(planned.source, Pairs):
+        needed = _needed_for_pairs(planned, table)
     origin, least = "the table's errors take", needed / (1 + _SIGMAS / math.sqrt(errors + 1))
     if table.is_sifted:  # which hides that Bob knows his double clicks for random bits
         least *= 0.98
@@ -77,6 +81,19 @@ def _leak_warning(plan: CheckedPlan, table: Counts, leak: float) -> Iterator[str
             f"The leak of {leak:,.15g} bits is below the {needed:.3g} bits that {origin} to correct. Check "
             "it: the length is too long by every bit that error correction sends beyond the given leak."
         )
+
+
+def _needed_for_pairs(scenario: Scenario, table: Counts) -> float:
+    """The key rounds × H(X|Y). Alice's detectors make her bit uneven, so this is less than h(errors)."""
+    needed = 0.0
+    for place, basis in enumerate(scenario.source.key_bases):
+        rows = slice(KEY_BITS * place, KEY_BITS * (place + 1))
+        kept = np.array(table.clicks[rows], float)[
+            :, np.isin(table.outcomes, kept_events(scenario.receiver.layout, basis))
+        ]
+        shown = sum(float(column.sum()) * _entropy(column[0], column[1], 0) for column in kept.T)
+        needed += shown * (sum(table.key[rows]) / (float(kept.sum()) or 1) if table.key else 1)
+    return needed
 
 
 def _bits(scenario: Scenario, table: Counts, row: int) -> Floats:

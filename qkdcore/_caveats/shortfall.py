@@ -11,6 +11,8 @@ def no_rate_reason(scenario: Scenario, observations: Observations, proven: Prove
     if proven.key_rate > 0:
         return None
     if not kept_probability(scenario, observations):
+        if scenario.receiver.is_station:
+            return "No round is kept: there is no coincidence of the two stations' key outputs."
         return "No round is kept: nothing is detected in the key basis."
     return (
         f"Error correction costs {proven.leak:.3g} bits per round, and only "

@@ -145,6 +145,8 @@ def _side_channels(source: Source) -> Item:
     sentences.append(
         "This holds in every round, for the whole pulse with all its modes and all that is entangled with it."
     )
+    if source.attenuation_db:
+        sentences.append("It is said of the light behind the attenuator.")
     leaks = {"state": source.state_leak, "intensity": intensity_leak}
     sizes = " and ".join(f"{size:g} ({kind})" for kind, size in leaks.items() if size)
     return Item("side_channels", f"side channels of at most {sizes}", " ".join(sentences))
@@ -163,7 +165,8 @@ def _isolation(source: Source) -> Item:
         f"at most {photons:g} Trojan photons per round",
         f"Of the light that Eve sends into the source, a mean of at most {photons:g} photons comes back out "
         "in a round. That holds in every round, and not only on average. Her light was fixed before the "
-        "run, and is independent between rounds. It neither seeds the laser nor shows its phase.",
+        "run, and is independent between rounds and of all that she keeps. It neither seeds the laser nor "
+        "shows its phase.",
     )
 
 

@@ -1,5 +1,7 @@
 """The forms that a table of counts may have, and what they cost, in words."""
 
+from collections.abc import Iterator
+
 from qkdcore._model.layout import POOLED_CROSS, SIFTED_CLICKS, Layout
 from qkdcore._model.records import record_table
 from qkdcore._model.scenario import Scenario
@@ -20,16 +22,24 @@ def _witness(layout: Layout) -> str:
     return "the double clicks with Bob in the other basis, as the column `double`"
 
 
+def _forms(scenario: Scenario) -> Iterator[str]:
+    layout = scenario.receiver.layout
+    if layout.is_station:
+        yield from ("all patterns of clicks", "the single clicks and `several`")
+        return
+    yield "full"
+    if layout.names_in("both"):
+        yield "full but for one column `cross`"
+    if layout.twins:
+        yield "full but without the swaps"
+    if has_witness(scenario):
+        yield f"sifted with the column `{layout.sifted_witness}`"
+    yield "sifted"
+
+
 def scorable_forms(scenario: Scenario) -> list[str]:
     """Of a plan; the finest first."""
-    layout, forms = scenario.receiver.layout, ["full"]
-    if layout.names_in("both"):
-        forms.append("full but for one column `cross`")
-    if layout.twins:
-        forms.append("full but without the swaps")
-    if has_witness(scenario):
-        forms.append(f"sifted with the column `{layout.sifted_witness}`")
-    forms.append("sifted")
+    forms = list(_forms(scenario))
     if scenario.finite and scenario.finite.test_fraction:
         return [f"{form}, and with the column `key`" for form in forms]
     return forms
@@ -39,6 +49,8 @@ def describe_cost(layout: Layout, own: float, witnessed: float | None) -> str:
     """Both are shares of the key that a full table gives."""
     cost = f"costs about {1 - own:.0%} of the key" if own else "costs all of the key"
     text = f"The form of this table {cost}, on a simulated link like this one."
+    if layout.is_station:
+        return f"{text} A table with every pattern of clicks, in place of `several`, gets all of it."
     if witnessed is not None and witnessed > own + 0.005:
         text += f" Count {_witness(layout)}, to get about {min(witnessed, 1):.0%} of it."
     return (
