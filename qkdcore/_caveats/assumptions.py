@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from qkdcore._caveats.items import Item
 from qkdcore._caveats.pair_assumptions import UNTRUSTED_SOURCE, round_items, simulated_source, station_items
 from qkdcore._caveats.receiver_assumptions import receiver_items
-from qkdcore._caveats.sides import Side, sides_of
+from qkdcore._caveats.sides import NamedSide, named_sides
 from qkdcore._caveats.source_assumptions import source_items
 from qkdcore._model.cover import Cover
 from qkdcore._model.dead_time import off_rounds
@@ -79,7 +79,7 @@ def _devices(scenario: Scenario, cover: Cover | None) -> list[Assumption]:
     return [
         *_named("receiver", _cutoff(scenario)),
         *_named("source", [*source_items(scenario.source), *_both_bases(scenario)]),
-        *_named("receiver", receiver_items(sides_of(scenario)[0], source, mixtures)),
+        *_named("receiver", receiver_items(named_sides(scenario)[0], source, mixtures)),
     ]
 
 
@@ -258,7 +258,7 @@ def _observations(scenario: Scenario) -> Iterator[Item]:
         )
     else:
         memory = ""
-        is_ever_off = any(off_rounds(side.receiver, scenario.source) for side in sides_of(scenario))
+        is_ever_off = any(off_rounds(side.receiver, scenario.source) for side in named_sides(scenario))
         if is_ever_off or scenario.receiver.afterpulse_probability or scenario.source.memory_rounds:
             memory = (
                 " Devices with a memory leave the rounds only nearly independent, so these intervals are "
@@ -290,11 +290,11 @@ def _simulation(scenario: Scenario, channel: Channel) -> Iterator[Item]:
             f"the counts are averaged over all {seconds:.6g} s. The devices stay the same "
             "throughout, and all rounds make one key.",
         )
-    for side in sides_of(scenario):
+    for side in named_sides(scenario):
         yield from _signal_mode(side)
 
 
-def _signal_mode(side: Side) -> Iterator[Item]:
+def _signal_mode(side: NamedSide) -> Iterator[Item]:
     assert side.arm is not None
     receiver, name = side.receiver, side.signal_mode_key.removeprefix("channel.")
     signal = f"signal at {side.person}'s" if receiver.is_station else "signal"

@@ -8,7 +8,7 @@ from qkdcore._caveats.guard_messages import name_pairs, share_warnings
 from qkdcore._caveats.means import greatest_mean
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
 from qkdcore._caveats.quiet_vetoes import veto_warnings
-from qkdcore._caveats.sides import sides_of
+from qkdcore._caveats.sides import named_sides
 from qkdcore._checker.runs.logging_faults import shortages
 from qkdcore._model.efficiencies import efficiency_range
 from qkdcore._model.evidence import observed_table
@@ -51,7 +51,7 @@ def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
 
 
 def window_warnings(scenario: Scenario) -> Iterator[str]:
-    sides = sides_of(scenario)
+    sides = named_sides(scenario)
     for side in sides:
         if side.receiver.efficiency_range:
             start, end = side.receiver.efficiency_range

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from qkdcore._caveats.sides import sides_of
+from qkdcore._caveats.sides import named_sides
 from qkdcore._model.cover import efficiency_ratios
 from qkdcore._model.scenario import Receiver, Scenario
 
@@ -15,7 +15,7 @@ def limiting_modes_of(scenario: Scenario) -> list[str]:
     """Of both stations, if there are two."""
     return [
         f"{side.person}'s {mode}" if side.receiver.is_station else mode
-        for side in sides_of(scenario)
+        for side in named_sides(scenario)
         for mode in limiting_modes(side.receiver)
     ]
 

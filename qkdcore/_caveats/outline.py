@@ -1,6 +1,6 @@
 """Which scenario and which analysis a proof is about, each in a line."""
 
-from qkdcore._caveats.sides import sides_of
+from qkdcore._caveats.sides import named_sides
 from qkdcore._model.cover import Cover
 from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Receiver, Scenario
@@ -12,7 +12,7 @@ from qkdcore._tallies import detection_probability, error_rate
 def outline(scenario: Scenario, observations: Observations) -> str:
     rounds = f"{sum(scenario.data.sent):,} counted" if isinstance(scenario.data, Counts) else "simulated"
     if isinstance(scenario.source, Pairs):
-        stations = (f"{side.person} has {_receiver(side.receiver)}" for side in sides_of(scenario))
+        stations = (f"{side.person} has {_receiver(side.receiver)}" for side in named_sides(scenario))
         devices, event = f"An entangled link. {'; '.join(stations)}", "coincidence"
     else:
         devices, event = _receiver(scenario.receiver).capitalize(), "detection"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from qkdcore._caveats.items import Item
 from qkdcore._caveats.receiver_assumptions import receiver_items
-from qkdcore._caveats.sides import sides_of
+from qkdcore._caveats.sides import named_sides
 from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Scenario
@@ -20,7 +20,7 @@ UNTRUSTED_SOURCE = Item(
 def station_items(scenario: Scenario) -> Iterator[Item]:
     """What both stations share is said once. Where they differ, the name of Alice's begins with alice_."""
     # Every analysis of a station takes each listed mode to stand for many, and so covers their mixtures.
-    hers, his = (list(receiver_items(side, scenario.source, True)) for side in sides_of(scenario))
+    hers, his = (list(receiver_items(side, scenario.source, True)) for side in named_sides(scenario))
     for item in his:
         if item in hers:
             yield item._replace(text=f"At both stations: {item.text}")
@@ -53,7 +53,7 @@ def round_items(scenario: Scenario, source: Pairs) -> Iterator[Item]:
     )
     vetoes = [
         f"{rounds:,} after one of {side.person}'s"
-        for side in sides_of(scenario)
+        for side in named_sides(scenario)
         if (rounds := off_rounds(side.receiver, source))
     ]
     if vetoes:

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from qkdcore._caveats.items import Item, placed
-from qkdcore._caveats.sides import Side
+from qkdcore._caveats.sides import NamedSide
 from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.layout import Layout
 from qkdcore._model.scenario import Receiver, Source
 
 
-def receiver_items(side: Side, source: Source, covers_mixtures: bool) -> Iterator[Item]:
+def receiver_items(side: NamedSide, source: Source, covers_mixtures: bool) -> Iterator[Item]:
     receiver = side.receiver
     yield _efficiencies(side)
     yield _mode_range(side)
@@ -94,7 +94,7 @@ def _time_slots(layout: Layout) -> Item:
     return Item("time_slots", brief, text)
 
 
-def _efficiencies(side: Side) -> Item:
+def _efficiencies(side: NamedSide) -> Item:
     receiver, margins = side.receiver, []
     if receiver.efficiency_tolerance:
         margins.append(f"{100 * receiver.efficiency_tolerance:g}%")
@@ -124,7 +124,7 @@ def _efficiencies(side: Side) -> Item:
     )
 
 
-def _mode_range(side: Side) -> Item:
+def _mode_range(side: NamedSide) -> Item:
     receiver = side.receiver
     blocked = (
         "A physical gate or filter must block all other light completely: Eve makes up for any finite "
@@ -161,7 +161,7 @@ def _between_modes(covers_mixtures: bool) -> Item:
     )
 
 
-def _choice(side: Side) -> str:
+def _choice(side: NamedSide) -> str:
     layout = side.receiver.layout
     if len(layout.settings) > 1:
         settings = zip(layout.settings, layout.probabilities, strict=True)
@@ -172,7 +172,7 @@ def _choice(side: Side) -> str:
     return f"Before its polarizer, each output gets this share of the light: {shares}"
 
 
-def _optics(side: Side) -> Item:
+def _optics(side: NamedSide) -> Item:
     layout = side.receiver.layout
     if side.receiver.unknown_optics:
         return Item(
@@ -235,7 +235,7 @@ def _dead_time(receiver: Receiver) -> Item:
     )
 
 
-def _vetoed_dead_time(side: Side, source: Source) -> Iterator[Item]:
+def _vetoed_dead_time(side: NamedSide, source: Source) -> Iterator[Item]:
     receiver = side.receiver
     count = off_rounds(receiver, source)
     rounds = "1 round" if count == 1 else f"{count:,} rounds"

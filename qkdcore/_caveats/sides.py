@@ -6,7 +6,7 @@ from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Channel, Receiver, Scenario
 
 
-class Side(NamedTuple):
+class NamedSide(NamedTuple):
     receiver: Receiver
     person: str
     section: str  # of a scenario file
@@ -17,10 +17,10 @@ class Side(NamedTuple):
         return "channel.alice_signal_mode" if self.person == "Alice" else "channel.signal_mode"
 
 
-def sides_of(scenario: Scenario) -> list[Side]:
+def named_sides(scenario: Scenario) -> list[NamedSide]:
     """Alice's station if she has one, and then Bob's receiver."""
     channel = scenario.data if isinstance(scenario.data, Channel) else None
-    bob = Side(scenario.receiver, "Bob", "receiver", channel)
+    bob = NamedSide(scenario.receiver, "Bob", "receiver", channel)
     if not isinstance(scenario.source, Pairs):
         return [bob]
-    return [Side(scenario.source.station, "Alice", "alice", channel and channel.alice), bob]
+    return [NamedSide(scenario.source.station, "Alice", "alice", channel and channel.alice), bob]

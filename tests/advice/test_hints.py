@@ -111,6 +111,6 @@ def test_an_asymptotic_rate_below_the_finite_one_says_why():
     assert re.search("confidence intervals cost.*`finite`", " ".join(asymptotic.notes))
 
 
-def test_uneven_coincidences_are_told_that_an_entangled_source_is_not_covered():
-    with pytest.raises(qkdcore.InconsistentDataError, match="entangled source is not covered"):
+def test_uneven_coincidences_are_pointed_to_a_station_for_alice():
+    with pytest.raises(qkdcore.InconsistentDataError, match="section `alice`"):
         qkdcore.key_rate(case("coincidence-table/zeros.yaml"))
