@@ -1,4 +1,4 @@
-"""Machine-checked BB84 key rates for receivers with detection-efficiency mismatch.
+"""Machine-checked BB84 and BBM92 key rates for receivers with detection-efficiency mismatch.
 
 The names in `__all__` are the whole public interface; every module that starts with `_` is private.
 Each function imports what it needs when it is called, so that `verify` loads no solver.
@@ -7,7 +7,7 @@ Each function imports what it needs when it is called, so that `verify` loads no
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from qkdcore._errors import CertificationError, InconsistentDataError, InputError, QkdcoreError
 from qkdcore._plan import Plan
@@ -168,23 +168,35 @@ def tally(
 
 
 def povm(
-    scenario: Mapping[str, Any] | str | os.PathLike[str], *, photons: int | None = None
+    scenario: Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    photons: int | None = None,
+    station: Literal["bob", "alice"] = "bob",
 ) -> "xarray.Dataset":
-    """Bob's measurement operators in each listed mode, for up to `photons` photons (`analysis.photons`)."""
+    """Bob's measurement operators in each listed mode, for up to `photons` photons (`analysis.photons`).
+
+    In an entangled link, `station="alice"` gives hers.
+    """
     from qkdcore._pipeline.first_stages import povm_dataset
 
     with _turn():
-        return povm_dataset(scenario, photons)
+        return povm_dataset(scenario, photons, station)
 
 
 def minima(
-    scenario: Mapping[str, Any] | str | os.PathLike[str], *, photons: int | None = None
+    scenario: Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    photons: int | None = None,
+    station: Literal["bob", "alice"] = "bob",
 ) -> "xarray.DataArray":
-    """The least probability of each witness on 1 to `photons` photons (one more than `analysis.photons`)."""
+    """The least probability of each witness on 1 to `photons` photons (one more than `analysis.photons`).
+
+    `station` is as for `povm`.
+    """
     from qkdcore._pipeline.first_stages import minima_array
 
     with _turn():
-        return minima_array(scenario, photons)
+        return minima_array(scenario, photons, station)
 
 
 def optimize(

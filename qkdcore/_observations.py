@@ -66,6 +66,9 @@ def require_basis_probability(scenario: Scenario, counts: Counts) -> None:
     layout = scenario.receiver.layout
     stated, settings = float(layout.key_probability), [layout.settings[each] for each in layout.key_settings]
     for row, chosen, sent in zip(counts.rows, counts.key_basis_rounds or (), counts.sent, strict=False):
+        if not sent:  # an outcome of Alice's station that never came
+            continue
+        verb = "had the outcome" if isinstance(scenario.source, Pairs) else "sent"
         state = row_label(scenario.source, row)
         with ctx.workprec(160):
             lower, upper = confidence_interval(
@@ -77,7 +80,7 @@ def require_basis_probability(scenario: Scenario, counts: Counts) -> None:
             )
             silent = " and ".join(layout.names_in("none"))
             raise InconsistentDataError(
-                f"The counts contradict the receiver: when Alice sent {state}, the outcomes of the setting "
+                f"The counts contradict the receiver: when Alice {verb} {state}, the outcomes of the setting "
                 f"{' and '.join(settings)} make up {chosen / sent:.6g} of the rounds, but receiver.{key} is "
                 f"{stated:g}. Hint: correct that probability, or the table's {silent} columns."
             )

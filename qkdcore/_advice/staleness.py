@@ -19,9 +19,11 @@ from flint import ctx
 from qkdcore._checker.lengths import fixed_cost
 from qkdcore._checker.runs.length import Scored, ScoredPart
 from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof
-from qkdcore._model.balls import balls
+from qkdcore._model.balls import Floats, balls
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.records import record_probabilities, record_table
+from qkdcore._model.scenario import Source
 from qkdcore._result import KeyLengthResult
 from qkdcore._run_tallies import tally_expected
 
@@ -34,6 +36,13 @@ def _entropy(p: float) -> float:
     return -sum(share * math.log2(share) for share in (p, 1 - p) if share > 0)
 
 
+def _photon_numbers(source: Source) -> Floats:
+    """[i, m]. Every key round of an entangled link counts as a single photon's."""
+    if isinstance(source, Pairs):
+        return np.array([[0.0, 1.0]])
+    return np.asarray(photon_number_range(source)[0][:, 0].astype(float))
+
+
 class _Part:
     """Of the key, as its plan expects it."""
 
@@ -43,7 +52,7 @@ class _Part:
         with ctx.workprec(64):
             table = record_table(scenario, plan.outcomes)
             key = record_probabilities(scenario, table, balls(plan.expected)).key.astype(float)
-            numbers = photon_number_range(scenario.source)[0][:, 0].astype(float)
+            numbers = _photon_numbers(scenario.source)
             self._fixed_cost = float(fixed_cost(scenario, plan.renyi_order))
         means = numbers @ np.arange(numbers.shape[1])
         # [key record]: the share of its rounds that come from single photons, at high loss.

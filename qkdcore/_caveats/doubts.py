@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qkdcore._caveats.guard_messages import name_pairs, share_warnings
+from qkdcore._caveats.guard_messages import double_click_warnings, share_warnings
 from qkdcore._caveats.means import greatest_mean
 from qkdcore._caveats.plain_loss import bright_decoys, describe_excess
 from qkdcore._caveats.quiet_vetoes import veto_warnings
 from qkdcore._caveats.sides import named_sides
-from qkdcore._checker.runs.logging_faults import shortages
 from qkdcore._model.efficiencies import efficiency_range
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
@@ -77,12 +76,7 @@ def table_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
             "the key basis is among the key rounds, as a random bit, and each one in the check basis among "
             "`detected`. If they were dropped, Eve may know every bit."
         )
-    for kind, counted, expected, _ in shortages(scenario, counts):
-        yield (
-            f"The table has {counted:,} {name_pairs(kind)}, where its single clicks imply about "
-            f"{float(expected):.2g}. The result holds only if none of them were dropped when the run was "
-            "logged."
-        )
+    yield from double_click_warnings(scenario, counts)
 
 
 def _clicks_per_round(counts: Counts) -> float:

@@ -5,15 +5,19 @@ from contextlib import contextmanager
 
 from qkdcore._checker.runs import faults
 from qkdcore._checker.runs.choices import unlikely_shares
-from qkdcore._checker.runs.faults import PairKind, Share
+from qkdcore._checker.runs.double_clicks import multiple_clicks, shortages
+from qkdcore._checker.runs.faults import Share, Shortage
+from qkdcore._checker.runs.sides import sides_of
 from qkdcore._errors import InconsistentDataError, InputError
-from qkdcore._model.scenario import Counts, Source
+from qkdcore._model.scenario import Counts, Scenario, Source
 
 _PAIRS = {
-    "key": "double clicks in Bob's key basis",
-    "check": "double clicks in Bob's check basis",
-    "both": "cross clicks (in both of Bob's bases at once)",
-    "other": "double clicks with Bob in the other basis",
+    "key": "double clicks in {}'s key basis",
+    "check": "double clicks in {}'s check basis",
+    "both": "cross clicks (in both of {}'s bases at once)",
+    "other": "double clicks with {} in the other basis",
+    "several": "rounds with several clicks at {}'s station",
+    "coincident": "coincidences with several clicks at {}'s station",
 }
 
 
@@ -60,14 +64,23 @@ def _describe(fault: faults.Fault) -> str:
                 f"receiver.key_basis_probability is {stated:.9g}, so there is no key length. Correct that "
                 "probability, or the table's columns of rounds without a click."
             )
-        case faults.DroppedPairs(shortage):
+        case faults.DroppedPairs(shortage, is_of_plan):
             number = f"only {shortage.counted:,}" if shortage.counted else "no"
+            origin = "its plan and its coincidences" if is_of_plan else "its single clicks"
+            otherwise = (
+                " If they were logged, plan later runs for the link as it is now." if is_of_plan else ""
+            )
             return (
-                f"The table has {number} {name_pairs(shortage.kind)}, where its single clicks imply about "
+                f"The table has {number} {_name_pairs(shortage)}, where {origin} imply about "
                 f"{shortage.expected:.2g}, so there is no key. They seem to have been dropped or "
                 "resolved when the run was logged. Eve can then send bright pulses that count only where "
-                "Bob measures as she did, and learn every bit. Log each round in which several detectors "
-                "click."
+                f"{shortage.owner} measures in her basis, and learn every bit. Log each round in which "
+                f"several detectors click.{otherwise}"
+            )
+        case faults.SimulatedMultiples():
+            return (
+                "The table has only coincidences and singles, so there is no key length. Count the rounds "
+                "with several clicks at one station too, as a row and a column `several`."
             )
         case faults.HiddenErrors():
             return (
@@ -75,28 +88,28 @@ def _describe(fault: faults.Fault) -> str:
                 "errors of the other, so the table cannot have a column `key`. Bob counts every key round by "
                 "its state and outcome, once error correction has told him Alice's bits."
             )
-        case faults.ImpossibleFollowed(basis, followed, key_rounds, of_dark_counts):
+        case faults.ImpossibleFollowed(basis, followed, key_rounds, of_dark_counts, section):
             why = f"but only {key_rounds:,} key rounds"
             if followed <= key_rounds:
                 why = f"where the dark counts of the other arm alone give about {of_dark_counts:.2g}"
             return (
                 f"The table has {followed:,} followed key rounds in the basis {basis}, {why}, so there is no "
-                "key. The column `followed` must count each key round after which the other arm clicks "
-                "within receiver.dead_time_ns, even in a vetoed round."
+                f"key. The column `{followed_column(section)}` must count each key round after which the "
+                f"other arm clicks within {section}.dead_time_ns, even in a vetoed round."
             )
-        case faults.MissingHeldRounds(clicks, rounds, held, is_veto=True):
+        case faults.MissingHeldRounds(clicks, rounds, held, True, section):
             return (
-                f"The table has {clicks:,} clicks in {rounds:,} rounds, but receiver.dead_time_ns vetoes the "
-                f"{held:,} rounds after each, so there is no key. Vetoed rounds must stay in the table, as "
-                "rounds without a click, even if a detector clicked in them. If they are there, check "
-                "receiver.dead_time_ns."
+                f"The table has {clicks:,} clicks in {rounds:,} rounds, but {section}.dead_time_ns vetoes "
+                f"the {held:,} rounds after each, so there is no key. Vetoed rounds must stay in the table, "
+                "as rounds without a click, even if a detector clicked in them. If they are there, check "
+                f"{section}.dead_time_ns."
             )
-        case faults.MissingHeldRounds(clicks, rounds, held):
+        case faults.MissingHeldRounds(clicks, rounds, held, _, section):
             return (
-                f"The table has {clicks:,} clicks in {rounds:,} rounds, but receiver.hold_off_ns turns the "
+                f"The table has {clicks:,} clicks in {rounds:,} rounds, but {section}.hold_off_ns turns the "
                 f"detectors off for {held:,} rounds after each, so there is no key. Held-off rounds must "
                 "stay in the table, as rounds without a click. If they are there, check "
-                "receiver.hold_off_ns."
+                f"{section}.hold_off_ns."
             )
         case faults.NoFit():
             return (
@@ -106,8 +119,29 @@ def _describe(fault: faults.Fault) -> str:
     raise NotImplementedError(f"{fault!r} has no message")
 
 
-def name_pairs(kind: PairKind) -> str:
-    return _PAIRS[kind]
+def followed_column(section: str) -> str:
+    return "alice_followed" if section == "alice" else "followed"
+
+
+def _name_pairs(shortage: Shortage) -> str:
+    return _PAIRS[shortage.kind].format(shortage.owner)
+
+
+def double_click_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
+    """Where they are few, and yet not so few that the table is refused."""
+    for shortage in shortages(scenario, counts):
+        yield (
+            f"The table has {shortage.counted:,} {_name_pairs(shortage)}, where its single clicks imply "
+            f"about {float(shortage.expected):.2g}. The result holds only if none of them were dropped when "
+            "the run was logged."
+        )
+    for side in sides_of(scenario, counts):
+        if side.receiver.is_station and not multiple_clicks(side):
+            yield (
+                f"The table has no round with several clicks at {side.owner}'s station, and so few clicks "
+                "that this may be chance. The result holds only if the logger would have kept such a round. "
+                "If it drops them, Eve may know every bit."
+            )
 
 
 def _describe_sending(source: Source, shares: Iterable[Share]) -> str:

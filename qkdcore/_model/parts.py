@@ -10,7 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from qkdcore._model.layout import Layout
+from qkdcore._model.layout import SEVERAL, Layout
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.records import Table
 from qkdcore._model.scenario import Counts, Intensity, Receiver, Scenario, Source
 
@@ -48,10 +49,9 @@ def parts_of(scenario: Scenario) -> tuple[Scenario, ...]:
     )
     source, receiver, data = scenario.source, scenario.receiver, scenario.data
     source = replace(source, intensities=intensities, both_bases=False)
-    fields = {name: getattr(receiver, name) for name in Receiver.__dataclass_fields__}
     parts = (
         replace(scenario, source=source),
-        replace(scenario, source=_exchanged_source(source), receiver=ExchangedReceiver(**fields)),
+        replace(scenario, source=_exchanged_source(source), receiver=_exchanged_receiver(receiver)),
     )
     if not isinstance(data, Counts):
         return parts
@@ -60,7 +60,14 @@ def parts_of(scenario: Scenario) -> tuple[Scenario, ...]:
     )
 
 
+def _exchanged_receiver(receiver: Receiver) -> Receiver:
+    return ExchangedReceiver(**{name: getattr(receiver, name) for name in Receiver.__dataclass_fields__})
+
+
 def _exchanged_source(source: Source) -> Source:
+    if isinstance(source, Pairs):
+        return replace(source, station=_exchanged_receiver(source.station))
+
     def exchanged(intensity: Intensity) -> Intensity:
         means = intensity.mean_photons and _second_pair_first(intensity.mean_photons)
         return replace(
@@ -89,8 +96,10 @@ def part_tables(parts: tuple[Scenario, ...], table: Counts) -> tuple[Counts, ...
 
 
 def _for_part(source: Source, basis: int, table: Counts) -> Counts:
-    rows = source.rows(coarse=table.rows[0][1] in _OTHER_BASIS)
-    places = [table.rows.index((name, whole_label(basis, label))) for name, label in rows]
+    rows = source.rows(
+        coarse=SEVERAL in table.outcomes or (table.is_sifted and table.rows[0][1] in _OTHER_BASIS)
+    )
+    places = [table.rows.index((name, whole_label(source, basis, label))) for name, label in rows]
     return replace(
         table,
         rows=rows,
@@ -98,14 +107,14 @@ def _for_part(source: Source, basis: int, table: Counts) -> Counts:
         sent=tuple(table.sent[place] for place in places),
         key=table.key and tuple(table.key[place] for place in places),
         key_basis_rounds=None,  # Bob's choices are tested on the whole table
-        followed=table.followed and (table.followed[basis],),
+        followed=table.followed and table.followed[basis::2],
         by_state=table.by_state and _for_part(source, basis, table.by_state),
     )
 
 
-def whole_label(part: int, label: str) -> str:
+def whole_label(source: Source, part: int, label: str) -> str:
     """What the whole run calls a row of this part. Each part calls its own key basis Z."""
-    return _OTHER_BASIS.get(label, label) if part else label
+    return _OTHER_BASIS.get(label, label) if part and not isinstance(source, Pairs) else label
 
 
 def share_their_records(scenario: Scenario, form: tuple[str, ...]) -> bool:

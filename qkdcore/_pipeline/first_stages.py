@@ -15,7 +15,8 @@ from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._model.cover import Cover, cover_receiver
 from qkdcore._model.optics import Optics
-from qkdcore._model.scenario import Receiver
+from qkdcore._model.pairs import Pairs
+from qkdcore._model.scenario import Receiver, Scenario
 from qkdcore._model.witnesses import witnesses_of
 from qkdcore._pipeline.threads import one_blas_thread
 
@@ -25,9 +26,9 @@ _MOST_ENTRIES = 20_000_000
 _LISTED = "For the listed efficiencies and dark counts alone: no tolerance or error bar is included."
 
 
-def povm_dataset(source: Source, photons: int | None) -> xarray.Dataset:
+def povm_dataset(source: Source, photons: int | None, station: str) -> xarray.Dataset:
     scenario = load_scenario(source)
-    receiver, most = scenario.receiver, _photons(photons, scenario.analysis.photons)
+    receiver, most = _receiver_of(scenario, station), _photons(photons, scenario.analysis.photons)
     optics, layout = _listed_optics(receiver), receiver.layout
     shape = (most + 1, len(optics.modes), len(layout.outcomes), most + 1, most + 1)
     if np.prod(shape) > _MOST_ENTRIES:
@@ -64,9 +65,9 @@ def povm_dataset(source: Source, photons: int | None) -> xarray.Dataset:
     )
 
 
-def minima_array(source: Source, photons: int | None) -> xarray.DataArray:
+def minima_array(source: Source, photons: int | None, station: str) -> xarray.DataArray:
     scenario = load_scenario(source)
-    receiver, most = scenario.receiver, _photons(photons, scenario.analysis.photons + 1)
+    receiver, most = _receiver_of(scenario, station), _photons(photons, scenario.analysis.photons + 1)
     optics = _listed_optics(receiver)
     if eigenvalue_work(optics.shared_modes, most, False) > 10 * MOST_WORK:
         raise InputError(_too_large("minima", optics, most))
@@ -79,6 +80,16 @@ def minima_array(source: Source, photons: int | None) -> xarray.DataArray:
     labels = {"witness": list(witnesses), "photons": list(numbers)}
     table = np.reshape(values, (len(witnesses), most))
     return xarray.DataArray(table, labels, tuple(labels), "minimum", {"note": _LISTED})
+
+
+def _receiver_of(scenario: Scenario, station: str) -> Receiver:
+    if station not in ("bob", "alice"):
+        raise InputError(f'`station` is "bob" or "alice", and not {station!r}.')
+    if station == "bob":
+        return scenario.receiver
+    if not isinstance(scenario.source, Pairs):
+        raise InputError("Alice has a station only in an entangled link, which has a section `alice`.")
+    return scenario.source.station
 
 
 def _photons(given: int | None, default: int) -> int:

@@ -64,7 +64,7 @@ def _require_parts(scenario: Scenario) -> None:
     if isinstance(scenario.data, Counts):
         with in_words():
             require_errors_shown(scenario, scenario.data)
-    if not share_their_records(scenario, SIFTED_CLICKS):
+    if not (scenario.receiver.is_station or share_their_records(scenario, SIFTED_CLICKS)):
         raise InputError(
             "source.key_bases: both, with no finite.test_fraction, needs each state to lie near one output "
             "of its own basis, so that it is plain which click is an error. Disclose a sample, or take key "

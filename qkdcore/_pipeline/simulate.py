@@ -10,8 +10,12 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import MAX_ROUNDS, Channel, Finite, Scenario
 from qkdcore._replacing import holds_something, not_ours, replace_file
 from qkdcore._sampling import SampledRun, sample_run
@@ -30,12 +34,13 @@ def simulated_array(source: Source, seed: int | None, rounds: float | None) -> "
     import xarray
 
     scenario, run, seed = _simulate(source, seed, rounds)
+    states, counts = _by_row(scenario, run)
     labels = {
         "intensity": [each.name for each in scenario.source.intensities],
-        "alice": list(scenario.source.states),
+        "alice": list(states),
         "outcome": list(run.outcomes),
     }
-    return xarray.DataArray(run.counts, labels, tuple(labels), "counts", {"title": _TITLE, "seed": seed})
+    return xarray.DataArray(counts, labels, tuple(labels), "counts", {"title": _TITLE, "seed": seed})
 
 
 def simulated_table(source: Source, seed: int | None, rounds: float | None) -> str:
@@ -52,11 +57,22 @@ def simulated_table(source: Source, seed: int | None, rounds: float | None) -> s
     table.writerow([f"{_TITLE} (seed {seed})"])
     table.writerow(["intensity", "alice", *run.outcomes])
     sent = scenario.source.rows()
-    for intensity, by_state in zip(scenario.source.intensities, run.counts.tolist(), strict=True):
-        for state, counts in zip(scenario.source.states, by_state, strict=True):
+    states, run_counts = _by_row(scenario, run)
+    for intensity, by_state in zip(scenario.source.intensities, run_counts.tolist(), strict=True):
+        for state, counts in zip(states, by_state, strict=True):
             if (intensity.name, state) in sent:
                 table.writerow([intensity.name, state, *counts])
     return text.getvalue()
+
+
+def _by_row(scenario: Scenario, run: SampledRun) -> tuple[tuple[str, ...], NDArray[np.int64]]:
+    """The labels of `alice`, and [i, label, outcome]. A station's rounds without a click have one row."""
+    source = scenario.source
+    if not isinstance(source, Pairs):
+        return source.states, run.counts
+    labels = tuple(label for _, label in source.rows())
+    rows = [run.counts[:, np.isin(source.states, source.states_in(label))].sum(axis=1) for label in labels]
+    return labels, np.stack(rows, axis=1)
 
 
 def store_table(path: Path, table: str) -> None:

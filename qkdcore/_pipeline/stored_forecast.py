@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from qkdcore import _tallies as tallies
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_warnings
-from qkdcore._caveats.limiting_modes import limiting_modes
+from qkdcore._caveats.limiting_modes import limiting_modes_of
 from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
@@ -51,7 +51,7 @@ def whole_forecast(
         error_rate=tallies.error_rate(scenario, observations),
         detection_probability=tallies.detection_probability(scenario, observations),
         no_key_reason=no_rate_reason(scenario, observations, proven),
-        limiting_modes=limiting_modes(scenario.receiver),
+        limiting_modes=limiting_modes_of(scenario),
         notes=list(warnings),
         regime="finite",
         key_length=proven.key_length,
@@ -68,5 +68,6 @@ def name_part_scores(part: int, proof: Certificate, form: Form, scores: Records 
     assert scores is not None
     named = name_scores(proof.scenario, form, scores)
     return {
-        name: {whole_label(part, label): each for label, each in rows.items()} for name, rows in named.items()
+        name: {whole_label(proof.scenario.source, part, label): each for label, each in rows.items()}
+        for name, rows in named.items()
     }

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._model.scenario import Finite, Intensity, Receiver, Source
 
-# Two clicks in the key arm, in the check arm or one in each; or, in a sifted table, in Bob's other basis.
-PairKind = Literal["key", "check", "both", "other"]
+# Two clicks in the key arm, in the check arm or one in each; or, in a sifted table, in Bob's other basis. At
+# a station also any several clicks, and those of the rounds in which the other station clicks too.
+PairKind = Literal["key", "check", "both", "other", "several", "coincident"]
 
 
 class Share(NamedTuple):
@@ -30,6 +31,7 @@ class Shortage(NamedTuple):
     counted: int
     expected: float
     is_dropped: bool  # Eve can take photons out of a pulse, but even she leaves the pairs of dark counts
+    owner: str  # of the detectors
 
 
 class Fault(Exception):
@@ -71,6 +73,7 @@ class UnlikelySetting(Fault, InconsistentDataError):
 @dataclass(eq=False)
 class DroppedPairs(Fault, InconsistentDataError):
     shortage: Shortage
+    is_of_plan: bool = False  # whether it is the plan that expects more, and not the single clicks
 
 
 @dataclass(eq=False)
@@ -79,6 +82,7 @@ class MissingHeldRounds(Fault, InconsistentDataError):
     rounds: int
     held: int  # after each click
     is_veto: bool  # for a dead time, and not a hold-off
+    section: str  # of the scenario, which states it
 
 
 @dataclass(eq=False)
@@ -89,10 +93,15 @@ class ImpossibleFollowed(Fault, InconsistentDataError):
     followed: int
     key_rounds: int
     of_dark_counts: float
+    section: str  # of the scenario, which states the dead time
 
 
 class HiddenErrors(Fault, InputError):
     """A key from both bases with no sample, in a table that does not show its key rounds' outcomes."""
+
+
+class SimulatedMultiples(Fault, InputError):
+    """A paper's table of coincidences and singles, whose multiple clicks were never counted."""
 
 
 class NoFit(Fault, InconsistentDataError):

@@ -14,6 +14,7 @@ from flint import ctx
 from qkdcore._checker.lengths import Sum, add_up, key_length
 from qkdcore._checker.premises import require_announceable, require_counts
 from qkdcore._checker.runs.choices import require_choices
+from qkdcore._checker.runs.double_clicks import require_planned_multiples
 from qkdcore._checker.runs.faults import ImpossibleLeak
 from qkdcore._checker.runs.fit import require_explained
 from qkdcore._checker.runs.logging_faults import require_logged
@@ -60,6 +61,7 @@ def certified_length(
     if not 0 <= leak < math.inf:
         raise ImpossibleLeak(leak)
     require_run(plan.scenario, table)
+    require_planned_multiples(plan.parts[0].scenario, plan.parts[0].expected, table)
     proofs = plan.proofs_for(table.outcomes)
     tables = part_tables(tuple(part.scenario for part in plan.parts), table)
     parts = []

@@ -113,7 +113,9 @@ class CheckedPlan:
         if len(self.parts) == 1:
             return
         forms = {proof.plan.outcomes for part in self.parts for proof in (part.own, *part.others)}
-        if len(scenario.source.states) != 4 or not all(share_their_records(scenario, form) for form in forms):
+        if len(scenario.source.bases["X"]) != 2 or not all(
+            share_their_records(scenario, form) for form in forms
+        ):
             raise CertificationError("the parts of its key do not read a table alike")
         if isinstance(scenario.data, Counts):
             require_counts(scenario.data, scenario)
