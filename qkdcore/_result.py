@@ -54,7 +54,7 @@ class KeyRateResult(Displayed):
     error_rate: float
     """Among the kept rounds; a double click counts as half an error."""
     detection_probability: float
-    """The probability of any click in a round."""
+    """The probability of any click in a round; for pairs, of a click on each side."""
     no_key_reason: str | None
     """Why `key_rate` is zero, if it is."""
     limiting_modes: list[str]

@@ -12,6 +12,7 @@ from qkdcore._result import KeyLengthResult, KeyRateResult, OptimizedResult, Tex
 
 _WIDTH = 100
 _QUIET_SECONDS = 1.0
+_PAPERS_TABLE = "simulated_multiple_clicks"  # the assumption of a table with only coincidences and singles
 
 _Result = KeyRateResult | KeyLengthResult | Verification
 
@@ -55,6 +56,10 @@ def _head(headline: str, result: _Result, rows: dict[str, str]) -> list[str]:
     return [*lines, "", *_table(rows)] if rows else lines
 
 
+def _assumes(result: _Result, name: str) -> bool:
+    return any(item["name"] == name for item in result.named_assumptions)
+
+
 def _notes(result: _Result) -> list[str]:
     return _section("Notes:", [note for note in result.notes if note not in result.warnings])
 
@@ -76,9 +81,10 @@ def _brief_assumptions(result: _Result) -> list[str]:
 
 
 def describe_rate(result: KeyRateResult) -> str:
+    detection = "Coincidence probability" if _assumes(result, "untrusted_source") else "Detection probability"
     rows = {
         "Error rate": f"{result.error_rate:.3%}",
-        "Detection probability": f"{result.detection_probability:.4g} per round",
+        detection: f"{result.detection_probability:.4g} per round",
     }
     if result.regime == "finite":
         headline = (
@@ -95,6 +101,12 @@ def describe_rate(result: KeyRateResult) -> str:
             ),
             "Forecast leak": f"{at_most(result.leak)} bits per round",
         }
+    elif _assumes(result, _PAPERS_TABLE):
+        headline = f"Forecast: {at_least(result.key_rate)} bits per round. It is no security claim."
+        no_key = "No key (forecast: 0 bits per round)."
+        if result.bits_per_second is not None:
+            rows["Forecast per second"] = f"{at_least(result.bits_per_second)} bits"
+        rows["Forecast leak"] = f"{at_most(result.leak)} bits per round"
     else:
         headline = f"Key rate: at least {at_least(result.key_rate)} bits per round (certified)"
         no_key = "No key (key rate 0)."
@@ -179,6 +191,11 @@ def describe_verification(verification: Verification) -> str:
         headline = (
             "Verified: the plan's scores hold. Its forecast, which is no security claim, is "
             f"{verification.key_length:,} bits."
+        )
+    elif _assumes(verification, _PAPERS_TABLE):
+        headline = (
+            "Verified: the proof holds for a table whose multiple clicks were simulated. Its "
+            f"{at_least(verification.key_rate)} bits per round are a forecast, and no security claim."
         )
     lines = _head(headline, verification, {})
     lines += _section("Proven for:", [verification.scenario, f"Analysis: {verification.analysis}."])
