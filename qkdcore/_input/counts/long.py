@@ -43,7 +43,7 @@ def read_long(grid: Grid, alice: int, bob: int, known: Vocabulary) -> list[Entry
     header = above[-1] if above else Line(rows[0].number, [])
     intensities = IntensityColumns(header, rows, (alice, bob), known.source)
     count, sent = _numeric_columns(grid, header, rows, [alice, bob, *intensities.columns])
-    _check_count_heading(grid, header.at(count))
+    check_count_heading(grid, header.at(count))
     refuse_units(grid, header, rows, [count] if sent is None else [count, sent])
     basis = _bobs_basis(rows, alice, bob, known)
     if basis is not None and sent is not None:
@@ -106,7 +106,7 @@ def _numeric_columns(grid: Grid, header: Line, rows: list[Line], taken: list[int
     return counts[0], sent
 
 
-def _check_count_heading(grid: Grid, heading: Cell) -> None:
+def check_count_heading(grid: Grid, heading: Cell) -> None:
     """pandas heads the column of a nameless series with 0."""
     is_known = (_COUNT_WORDS | names.AROUND_OUTCOME).issuperset(names.words(heading.text))
     if is_known or heading.text == "0" or names.sum_name(heading.text):

@@ -43,6 +43,8 @@ class CountsTable(NamedTuple):
     counts: Counts
     alphabet: Alphabet
     has_patterns: bool
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Arrangement(NamedTuple):

@@ -41,6 +41,7 @@ class _Observations(NamedTuple):
     source: Source
     notes: list[str]
     has_patterns: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def load_scenario(
@@ -66,6 +67,7 @@ def load_scenario(
     renames = bool(model.counts) or has_own_letters or scenario_in_our_names(document) != document
     idle = idle_key_notes(model, stations, seen.has_patterns, renames)
     warnings = (
+        *seen.warnings,
         *_mixed_state_warnings(model.source),
         *(text for each in stations for text in each.warnings()),
     )
@@ -155,9 +157,12 @@ def _arm(arm: ChannelSection, station: Station, curve: ChannelCurve | None) -> t
 def _measured(model: ScenarioModel, receiver: Receiver, source: Source, folder: Path) -> _Observations:
     assert model.counts
     path = table_path(model.counts.file, folder)
-    table = read_counts(path, receiver, source, model.counts, is_finite=bool(model.finite))
+    rounds = model.finite.rounds if model.finite else None
+    table = read_counts(path, receiver, source, model.counts, bool(model.finite), rounds=rounds)
     counts = replace(table.counts, failure_probability=model.counts.failure_probability)
     notes = list(alphabet_notes("counts", table.alphabet))
+    if model.alice:
+        return _Observations(counts, source, [*notes, *table.notes], warnings=table.warnings)
     # A finite key's probabilities are fixed before the run, so they are never taken from it.
     if not model.finite and "key_basis_probability" not in model.source.model_fields_set:
         source, inferred = with_basis_share_of(counts, source)

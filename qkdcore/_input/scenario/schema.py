@@ -121,8 +121,8 @@ class ChannelSection(Section):
         """As a section of its own. Without a loss, the source stands at her station."""
         loss = {key.removeprefix("alice_"): getattr(self, key) for key in self.alice_losses}
         shared = {"time_range": self.time_range, "loss_db_per_km": self.loss_db_per_km}
-        return ChannelSection.model_construct(
-            signal_mode=self.alice_signal_mode, **shared, **(loss or {"loss_db": 0.0})
+        return ChannelSection.model_validate(
+            {"signal_mode": self.alice_signal_mode} | shared | (loss or {"loss_db": 0.0})
         )
 
     @property

@@ -58,6 +58,8 @@ def _is_a(value: object, package: str, name: str) -> bool:
 
 
 def _from_array(array: Any) -> LabelledGrid:
+    if "bob" in array.dims and "outcome" not in array.coords and "outcome" not in array.dims:
+        array = array.rename(bob="outcome")
     if set(array.dims) not in (set(_DIMENSIONS), set(_DIMENSIONS[1:])):
         found = printable(", ".join(map(str, array.dims))) or "none"
         raise InputError(f"counts: expected the dimensions intensity, alice and outcome, but found {found}")

@@ -1,0 +1,1 @@
+"""The table of counts of an entangled link: Alice's outcomes against Bob's."""
