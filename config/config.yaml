@@ -195,3 +195,20 @@ studies:
       - {label: "180 dB of isolation: 10⁻⁷ photons return", source: {side_channels: {trojan_photons: 1e-7}}}
       - {label: "160 dB of isolation: 10⁻⁵ photons return", source: {side_channels: {trojan_photons: 1e-5}}}
     figure: {y_scale: log}
+
+  # With a section `alice`, both stations measure, and the source between them is not trusted.
+  entangled_loss:
+    title: Entangled pairs, two passive stations, key rate against loss with and without mismatch
+    source: {pairs_per_round: 0.05}
+    alice: &station {scheme: passive, efficiency: {H: [eta1], V: [eta2], D: [eta2], A: [eta2]}, dark_count: 1e-6}
+    receiver: *station
+    parameters: {eta1: 0.5}
+    channel: {<<: *fibre, alice_loss_db: 2}
+    analysis: *realistic
+    sweep:
+      channel.loss_db: [0, 10, 20, 30, 35, 40, 45]
+    curves:
+      - {label: "no mismatch, all at 0.5", parameters: {eta2: 0.5}}
+      - {label: "H at 0.5, the others at 0.25", parameters: {eta2: 0.25}}
+      - {label: "no mismatch, all at 0.25", parameters: {eta1: 0.25, eta2: 0.25}}
+    figure: {x_label: "Loss on the way to Bob (dB), with 2 dB to Alice", y_scale: log}

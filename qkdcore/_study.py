@@ -15,6 +15,15 @@ if TYPE_CHECKING:
 Sections = dict[str, dict[str, Any]]
 Axis = dict[str, list[float]]  # keys that move together, with their values
 
+# The keys that may name a table.
+EFFICIENCY_KEYS = ("receiver.efficiency", "alice.efficiency")
+CURVE_KEYS = (
+    "channel.transmission",
+    "channel.loss_db",
+    "channel.alice_transmission",
+    "channel.alice_loss_db",
+)
+
 _PATH = re.compile(r"[/\\]|\.[A-Za-z]\w+$")  # and no number or parameter
 
 
@@ -42,6 +51,11 @@ class Curve:
     parameters: dict[str, float] = field(default_factory=dict)
     witness: tuple[str, int] | None = None  # in a study of minima, with its highest photon number
     points: tuple[Point, ...] = ()
+    of_alice: bool = False  # in the jobs for the POVM and the minima of her station
+
+    @property
+    def is_entangled(self) -> bool:
+        return "alice" in self.sections
 
     @property
     def title(self) -> str:

@@ -1,11 +1,13 @@
 # The config's studies, and the functions that give the rules their inputs and params.
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from qkdcore._input.tables.files import table_path
 from qkdcore._report.captions import caption, readers_notes
 from qkdcore._store.studies import read_assumptions
+from qkdcore._study import CURVE_KEYS, EFFICIENCY_KEYS
 from qkdcore._workflow.bookkeeping import hooks, stamps
 from qkdcore._workflow.bookkeeping.leftovers import leftovers
 from qkdcore._workflow.jobs.job import LAUNCHER, Job, command_line
@@ -31,12 +33,19 @@ CURVES = {
     for curve in study.curves
     for part in ([curve] if curve.witness else parts(curve))
 }
+# An entangled link's POVM and minima for Alice are jobs of their own, so that Bob's do not rerun with them.
+STATIONS = {
+    (study, f"{name}.alice"): replace(curve, of_alice=True)
+    for (study, name), curve in CURVES.items()
+    if curve.is_entangled and not curve.witness
+}
 RUNS = {(name, run.name): run for name, study in STUDIES.items() for run in study.runs or ()}
 CURVE_JOBS = [
     f"{stage}/{study}/{name}"
     for (study, name), curve in CURVES.items()
     for stage in (["witnesses"] if curve.witness else STAGES)
 ]
+CURVE_JOBS += [f"{stage}/{study}/{name}" for study, name in STATIONS for stage in STAGES[:2]]
 NAMES_IN_USE = [*STUDIES, *CURVE_JOBS, *(f"runs/{study}/{name}" for study, name in RUNS)]
 NAMES_IN_USE += [f"optimize/{study}/{name}" for (study, name), curve in CURVES.items() if curve.optimizes]
 STUDIES_OF_RATES = [name for name, study in STUDIES.items() if study.has_rates]
@@ -45,7 +54,8 @@ NOTES_ON_RUNS = readers_notes(STUDIES[name] for name in STUDIES_OF_RUNS)
 
 
 def curve_of(wildcards):
-    return CURVES[wildcards.study, wildcards.curve]
+    place = wildcards.study, wildcards.curve
+    return STATIONS.get(place) or CURVES[place]
 
 
 def run_of(wildcards):
@@ -67,8 +77,17 @@ def tables(*keys):
     return files
 
 
+def own_efficiencies(wildcards):
+    return tables("alice.efficiency" if curve_of(wildcards).of_alice else "receiver.efficiency")(wildcards)
+
+
+def alices_minima(wildcards):
+    return "results/minima/{study}/{curve}.alice.h5" if curve_of(wildcards).is_entangled else []
+
+
 def best_settings(wildcards):
-    return "results/optimize/{study}/{curve}.json" if curve_of(wildcards).optimizes else []
+    curve = curve_of(wildcards)
+    return f"results/optimize/{{study}}/{curve.name}.json" if curve.optimizes else []
 
 
 def for_each_curve(pattern, where):

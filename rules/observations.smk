@@ -1,8 +1,8 @@
 rule observe:
     """Simulated probabilities, or confidence intervals from counts."""
     input:
-        efficiencies=tables("receiver.efficiency"),
-        channel=tables("channel.transmission", "channel.loss_db"),
+        efficiencies=tables(*EFFICIENCY_KEYS),
+        channel=tables(*CURVE_KEYS),
         counts=tables("counts.file"),
         optimized=best_settings,
         params=params_as_file("observe"),

@@ -1,8 +1,8 @@
 rule optimize:
     """The best parameters for each point of a curve that asks for them."""
     input:
-        efficiencies=tables("receiver.efficiency"),
-        channel=tables("channel.transmission", "channel.loss_db"),
+        efficiencies=tables(*EFFICIENCY_KEYS),
+        channel=tables(*CURVE_KEYS),
         params=params_as_file("optimize"),
     output:
         "results/optimize/{study}/{curve}.json",

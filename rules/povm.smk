@@ -1,7 +1,7 @@
 rule build_povm:
-    """Bob's operators, per receiver."""
+    """The operators of Bob's receivers, or in CURVE.alice those of Alice's stations."""
     input:
-        efficiencies=tables("receiver.efficiency"),
+        efficiencies=own_efficiencies,
         optimized=best_settings,
         params=params_as_file("build_povm"),
     output:

@@ -14,6 +14,7 @@ rule solve:
         povm="results/povm/{study}/{curve}.h5",
         observations="results/observations/{study}/{curve}.h5",
         bounds="results/bounds/{study}/{curve}.h5",
+        alices_minima=alices_minima,
         optimized=best_settings,
         params=params_as_file("solve", cites_certificates=True),
     output:

@@ -17,6 +17,8 @@ def main(job: Job) -> None:
 
     def bounds(task: Any) -> PhotonBounds:
         relaxation, method, experiment = task
-        return bound_photon_numbers(relaxation, minima[relaxation, method], observations[experiment])
+        return bound_photon_numbers(
+            relaxation, minima[tasks.bobs_side(relaxation), method], observations[experiment]
+        )
 
     store_items(job, PhotonBounds, tasks.bounds(curve), bounds)

@@ -28,10 +28,11 @@ def search(task: tuple[Scenario, list[str]]) -> dict[str, Any]:
 def main(job: Job) -> None:
     optima = {}
     for point in load_curve(job).points:
-        held = sorted(filter(can_be_free, point.swept))
+        swept = {key.replace("pair_rate_hz", "pairs_per_round") for key in point.swept}
+        held = sorted(filter(can_be_free, swept))
         found = attempt(point.name, partial(cached, job, search), (point.scenario, held))
         entry = {"failure": asdict(found)} if isinstance(found, Failure) else found
-        if both := point.swept.keys() & entry.get("settings", {}).keys():
+        if both := swept & entry.get("settings", {}).keys():
             raise InputError(f"{min(both)} is both swept and optimized: list the free keys under optimize.")
         optima[point.name] = {"from": digest(point.scenario), **entry}
     write_json(job.output[0], optima)

@@ -1,9 +1,10 @@
 """A certified key rate for each point of a curve. Each certificate is archived as soon as it is proven."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from qkdcore._analysis.formulation import Prepared
+from qkdcore._analysis.minima import Minima, tails_of_station
 from qkdcore._analysis.photon_bounds import PhotonBounds
 from qkdcore._analysis.povm import Povm
 from qkdcore._model.scenario import Scenario
@@ -26,14 +27,18 @@ def main(job: Job) -> None:
     povms = Inputs(job.input["povm"], Povm, tasks.povm(curve))
     observations = Inputs(job.input["observations"], Observations, tasks.observations(curve))
     bounds = Inputs(job.input["bounds"], PhotonBounds, tasks.bounds(curve))
+    of_alice = tasks.minima(replace(curve, of_alice=True)) if curve.is_entangled else {}
+    alices_minima = Inputs(job.input.get("alices_minima", []), Minima, of_alice)
     archive, certificates = job.results / "certificates", {}
 
     def certify_part(scenario: Scenario) -> Certified:
         method, experiment = tasks.method_of(scenario), tasks.experiment_of(scenario)
-        analyses = [
-            Prepared(relaxation, povms[tasks.optics_of(relaxation)], bounds[relaxation, method, experiment])
-            for relaxation in tasks.analyses(scenario)
-        ]
+        analyses = []
+        for relaxation in tasks.analyses(scenario):
+            hers = relaxation.station
+            tails = tails_of_station(hers, alices_minima[hers, method]) if hers else ()
+            stored = povms[tasks.optics_of(relaxation)], bounds[relaxation, method, experiment]
+            analyses.append(Prepared(relaxation, *stored, station_tails=tails))
         return advised(lambda: certify(scenario, observations[experiment], analyses))
 
     def solve(scenario: Scenario) -> dict[str, Any]:

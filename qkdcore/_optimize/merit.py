@@ -16,6 +16,7 @@ from qkdcore._analysis.data_rows import DataRows, plan_rows, rate_rows
 from qkdcore._analysis.formulation import Prepared, formulate
 from qkdcore._analysis.photon_bounds import for_tails
 from qkdcore._analysis.povm import build_povm
+from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._analysis.solve import Solve, prepare, solve_analysis
 from qkdcore._analysis.vetoes import veto_cost
 from qkdcore._checker.certificate import Plan
@@ -23,8 +24,9 @@ from qkdcore._checker.lengths import fixed_cost
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import gather_evidence, kept_and_leak
+from qkdcore._model.pairs import Pairs, has_dead_time
 from qkdcore._model.parts import parts_of
-from qkdcore._model.scenario import Scenario
+from qkdcore._model.scenario import Receiver, Scenario
 from qkdcore._observations import observe
 
 _GAP = 1e-5
@@ -90,7 +92,7 @@ def evaluate(setup: Setup, coordinates: Floats, analysis: Prepared, with_gradien
 
 def _veto_cost(scenario: Scenario, beta: float, solve: Solve) -> float:
     """What a round pays for a dead time, at this solve's price of a charge."""
-    if not scenario.receiver.dead_time_ns:
+    if not has_dead_time(scenario):
         return 0.0
     with ctx.workprec(128):
         kept = float(kept_and_leak(scenario, gather_evidence(scenario))[0])
@@ -98,16 +100,24 @@ def _veto_cost(scenario: Scenario, beta: float, solve: Solve) -> float:
     return veto_cost(scenario, order, np.full(len(scenario.source.key_bases), kept), solve.charge_price)
 
 
+def _with_layout(relaxation: Relaxation, receiver: Receiver) -> Relaxation:
+    return replace(relaxation, optics=replace(relaxation.optics, layout=receiver.layout))
+
+
 def _pose(scenario: Scenario, beta: float, analysis: Prepared) -> tuple[Prepared, DataRows, float]:
     """The analysis for this scenario's receiver, its rows, and what a round pays for leak and finite size."""
     observations, relaxation = observe(scenario), analysis.relaxation
-    layout = scenario.receiver.layout
-    if layout != relaxation.optics.layout:
-        relaxation = replace(relaxation, optics=(optics := replace(relaxation.optics, layout=layout)))
-        if relaxation.style == "paper" or len(layout.settings) == 1:
+    moved = _with_layout(relaxation, scenario.receiver)
+    if relaxation.station and isinstance(scenario.source, Pairs):
+        moved = replace(moved, station=_with_layout(relaxation.station, scenario.source.station))
+    if moved != relaxation:
+        relaxation = moved
+        if relaxation.style == "paper" or relaxation.station or len(relaxation.optics.layout.settings) == 1:
             analysis = prepare(scenario, relaxation, observations)
         else:  # these witnesses undo the settings' probabilities, so their minima stay
-            analysis = Prepared(relaxation, build_povm(optics, relaxation.photons), analysis.bounds)
+            analysis = Prepared(
+                relaxation, build_povm(relaxation.optics, relaxation.photons), analysis.bounds
+            )
     analysis = replace(analysis, bounds=for_tails(relaxation, analysis.bounds.tails, observations))
     with ctx.workprec(128):
         cost = float(kept_and_leak(scenario, gather_evidence(scenario))[1])

@@ -4,11 +4,12 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Intensity, Scenario
 
 
 class Parameter(NamedTuple):
-    section: str  # source, receiver or finite
+    section: str  # source, alice, receiver or finite
     name: str
     intensity: str | None = None  # in the source; none stands for all that have no value of their own
 
@@ -26,7 +27,7 @@ class Parameter(NamedTuple):
 
     @property
     def _is_of_intensities(self) -> bool:
-        return self.section == "source" and self.name != "attenuation_db"
+        return self.section == "source" and self.name not in ("attenuation_db", "pairs_per_round")
 
     def _reaches(self, intensity: Intensity) -> bool:
         return intensity.name == self.intensity or (self.intensity is None and not intensity.has_own_basis)
@@ -34,9 +35,15 @@ class Parameter(NamedTuple):
     def _holders(self, scenario: Scenario) -> list[Any]:
         if self._is_of_intensities:
             return list(filter(self._reaches, scenario.source.intensities))
+        if self.section == "alice":
+            return [scenario.source.station] if isinstance(scenario.source, Pairs) else []
         return [getattr(scenario, self.section)]
 
     def applies_to(self, scenario: Scenario) -> bool:
+        if self.section == "source" and isinstance(scenario.source, Pairs) != (
+            self.name == "pairs_per_round"
+        ):
+            return False
         if self.name == "attenuation_db":
             source = scenario.source
             return not (source.is_single_photon or any(each.mean_photons for each in source.intensities))
@@ -64,6 +71,11 @@ class Parameter(NamedTuple):
             own = {"has_own_basis": True} if self.name == "key_basis_probability" and self.intensity else {}
             return replace(holder, **{self.name: value}, **own)
 
+        if self.section == "alice":
+            assert isinstance(scenario.source, Pairs)
+            return replace(
+                scenario, source=replace(scenario.source, station=changed(scenario.source.station))
+            )
         if not self._is_of_intensities:
             return replace(scenario, **{self.section: changed(getattr(scenario, self.section))})
         intensities = tuple(

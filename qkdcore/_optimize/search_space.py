@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.parts import part_count
 from qkdcore._model.scenario import Scenario
 from qkdcore._optimize.parameters import Parameter
@@ -20,7 +21,11 @@ _DEFAULT_RANGES = {
     "key_basis_probability": (0.01, 0.999),
     "test_fraction": (0.0, 0.5),
     "attenuation_db": (0.0, 40.0),
+    "pairs_per_round": (1e-5, 1.0),
+    "monitor_share": (0.01, 0.99),
 }
+_SHARES = ("key_basis_probability", "monitor_share")  # their coordinate is the logarithm of the odds
+_SPLITTERS = {"active": _SHARES[0], "passive": _SHARES[0], "time_bin": _SHARES[1]}
 _EDGE = 1e-6  # how close the search comes to 0 and 1, where records vanish and take their gradient along
 _DIGITS = 4
 _DB = 10 / math.log(10)  # of a factor e
@@ -29,6 +34,22 @@ _DECOY_BASIS = 0.2  # an intensity that makes no key serves mostly to test the c
 
 
 def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
+    source, scheme = scenario.source, scenario.receiver.scheme
+    if isinstance(source, Pairs):  # nobody chooses a state, so only the splitters can favour a basis
+        parameters = [Parameter("source", "pairs_per_round")]
+        splitters = {"alice": source.station.scheme, "receiver": scheme}
+    else:
+        parameters = _source_parameters(scenario)
+        splitters = {"receiver": scheme} if scheme == "active" else {}
+    if part_count(scenario) == 1:  # with both bases, a sample or none makes another protocol
+        parameters.append(Parameter("finite", "test_fraction"))
+    parameters += [
+        Parameter(side, _SPLITTERS[each]) for side, each in splitters.items() if each in _SPLITTERS
+    ]
+    return tuple(_default_key(each, scenario) for each in parameters if each.applies_to(scenario))
+
+
+def _source_parameters(scenario: Scenario) -> list[Parameter]:
     intensities = scenario.source.intensities
     lasers = sorted((i for i in intensities if i.mean_photons), key=lambda i: sum(i.mean_photons or ()))
     weakest = lasers[0] if lasers and len(intensities) > 1 else None
@@ -44,12 +65,7 @@ def default_free_keys(scenario: Scenario) -> tuple[FreeKey, ...]:
     if len(apart) < len(intensities):
         parameters.append(Parameter("source", "key_basis_probability"))
     parameters += [Parameter("source", "key_basis_probability", i.name) for i in apart]
-    parameters.append(Parameter("source", "attenuation_db"))
-    if part_count(scenario) == 1:  # with both bases, a sample or none makes another protocol
-        parameters.append(Parameter("finite", "test_fraction"))
-    if scenario.receiver.scheme == "active":
-        parameters.append(Parameter("receiver", "key_basis_probability"))
-    return tuple(_default_key(each, scenario) for each in parameters if each.applies_to(scenario))
+    return [*parameters, Parameter("source", "attenuation_db")]
 
 
 def can_be_free(key: str) -> bool:
@@ -67,7 +83,7 @@ def _default_key(parameter: Parameter, scenario: Scenario) -> FreeKey:
 def _coordinate(name: str, value: float) -> float:
     if name == "attenuation_db":
         return value / _DB
-    if name in ("mean_photons", "test_fraction"):
+    if name in ("mean_photons", "pairs_per_round", "test_fraction"):
         return math.log(max(value, _EDGE))
     value = min(max(value, _EDGE), 1 - _EDGE)
     return math.log(value if name == "probability" else value / (1 - value))
@@ -76,7 +92,7 @@ def _coordinate(name: str, value: float) -> float:
 def _value(name: str, coordinate: float) -> float:
     if name == "attenuation_db":
         return coordinate * _DB
-    return 1 / (1 + math.exp(-coordinate)) if name == "key_basis_probability" else math.exp(coordinate)
+    return 1 / (1 + math.exp(-coordinate)) if name in _SHARES else math.exp(coordinate)
 
 
 @dataclass(frozen=True)
@@ -122,6 +138,8 @@ class SearchSpace:
             usual = {
                 "mean_photons": signal / fall**rank,
                 "probability": (1 - 1 / fall) / fall**rank,
+                "pairs_per_round": signal / 10,
+                "monitor_share": 1 - basis,
                 "test_fraction": 0.0,
                 "attenuation_db": _DB * math.log(_BRIGHT_SIGNAL / signal),
             }

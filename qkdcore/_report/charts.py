@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from qkdcore._advice.textbook import textbook_figure
-from qkdcore._model.scenario import Channel, Counts
+from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._observations import Observations
 from qkdcore._report.quantities import axis_label, stated
 from qkdcore._store.stages import Failure
@@ -63,7 +63,7 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
         return Series(label, panel, sorted(points, key=lambda point: point[0]))
 
     # A longer window of a pass has less key in each pulse, so it is the whole key that shows the best one.
-    by_length = all(s.finite and isinstance(s.data, Channel) and s.data.curve for s in study.scenarios)
+    by_length = all(map(_is_a_pass, study.scenarios))
     rates: list[Series] = []
     parameters: dict[str, list[Series]] = {"log": [], "linear": []}  # decibels are a logarithm already
     for curve, points in zip(study.curves, curves, strict=True):
@@ -104,6 +104,13 @@ def rate_charts(study: Study, curves: Sequence[Sequence[Rated]]) -> list[Chart]:
     return [chart, *(replace(best, series=each, y_scale=scale) for scale, each in parameters.items() if each)]
 
 
+def _is_a_pass(scenario: Scenario) -> bool:
+    data = scenario.data
+    return bool(
+        scenario.finite and isinstance(data, Channel) and (data.curve or (data.alice and data.alice.curve))
+    )
+
+
 def _rate(rated: Rated) -> float:
     return math.nan if isinstance(rated.result, Failure) else rated.result.key_rate
 
@@ -124,6 +131,8 @@ def _parameter(key: str, rated: Rated) -> float:
 def _parameter_kind(key: str) -> str:
     if key == "source.attenuation_db":
         return "attenuation"
+    if key == "source.pairs_per_round":
+        return "pair rate"
     return "intensities" if "mean_photons" in key.split(".") else "probabilities"
 
 

@@ -48,6 +48,18 @@ RATE_COLUMNS = (
     *("source.side_channels.state", "source.side_channels.intensity", "source.side_channels.trojan_photons"),
     *("source.phase_randomness", "source.patterning", "source.memory_rounds", "source.attenuation_db"),
     *("receiver.dead_time_ns", "receiver.swap_detectors"),
+    *("source.pairs_per_round", "source.pair_statistics", "channel.alice_signal_mode"),
+    *("channel.alice_transmission", "channel.alice_distance_km", "channel.alice_loss_db"),
+    *(
+        "alice.scheme",
+        "alice.modes",
+        "alice.efficiency",
+        "alice.efficiency_tolerance",
+        "alice.efficiency_range",
+    ),
+    *("alice.between_modes", "alice.dark_count", "alice.dark_count_tolerance", "alice.key_basis_probability"),
+    *("alice.optics", "alice.monitor_share", "alice.monitor_ports", "alice.settings", "alice.outputs"),
+    *("alice.hold_off_ns", "alice.dead_time_ns", "alice.afterpulse_probability", "alice.swap_detectors"),
 )
 MINIMA_COLUMNS = ("study", "panel", "curve", "witness", "photons", "minimum")
 RUN_COLUMNS = (

@@ -9,6 +9,7 @@ from itertools import starmap
 from pathlib import Path
 
 from qkdcore._atomic import atomic_path
+from qkdcore._model.pairs import stations_of
 from qkdcore._report.captions import place, summary
 from qkdcore._report.csv_files import Row
 from qkdcore._report.devices import device_tables, receiver_tables
@@ -59,7 +60,8 @@ def rate_parts(study: Study, curves: Sequence[Sequence[Rated]], rows: Sequence[R
     points = [rated for curve in curves for rated in curve]
     cells = [_rate_cells(row, rated) for row, rated in zip(rows, points, strict=True)]
     shared = _shared_warnings([[*p.point.scenario.warnings, *_warnings(p)] for p in points])
-    one_receiver = len({rated.point.scenario.receiver.modes for rated in points}) == 1
+    stations = (stations_of(rated.point.scenario.receiver, rated.point.scenario.source) for rated in points)
+    one_receiver = len({tuple(each.modes for each in both) for both in stations}) == 1
     limiting = dict.fromkeys(mode for row in rows for mode in _texts(row.get("limiting_modes")))
     return Parts(
         "Points",

@@ -22,6 +22,13 @@ _KEYS = {
     "source.patterning": Quantity("Patterning δ"),
     "source.memory_rounds": Quantity("Memory of the source", "rounds"),
     "source.attenuation_db": Quantity("Attenuation of the source", "dB"),
+    "source.pairs_per_round": Quantity("Mean number of pairs", "per round"),
+    "source.pair_rate_hz": Quantity("Pair rate", "Hz"),
+    "alice.key_basis_probability": Quantity("Alice's key-basis probability"),
+    "channel.alice_transmission": Quantity("Transmission to Alice"),
+    "channel.alice_distance_km": Quantity("Distance to Alice", "km"),
+    "channel.alice_loss_db": Quantity("Loss on the way to Alice", "dB"),
+    "channel.alice_signal_mode": Quantity("Mode of the light at Alice"),
     "receiver.efficiency_tolerance": Quantity("Relative tolerance of the efficiencies"),
     "receiver.efficiency_range.from": Quantity("Start of the gate or filter"),
     "receiver.efficiency_range.to": Quantity("End of the gate or filter"),
@@ -107,6 +114,9 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def quantity(key: str) -> Quantity:
     """A user's own parameter keeps its name."""
+    if key.startswith("alice.") and key not in _KEYS:
+        words, unit = quantity(key.replace("alice", "receiver", 1))
+        return Quantity(words.replace("Bob's", "Alice's") if "Bob's" in words else f"{words}, at Alice", unit)
     for start, (owner, usual) in _OWNERS.items():
         if key.startswith(start):
             name = key.removeprefix(start).replace(".sees", "")
@@ -131,6 +141,8 @@ def result_quantity(column: str, study: Study) -> Quantity:
         return Quantity(f"{words}, at its best", unit)
     if column == "leak" and study.runs is not None:
         return Quantity("Leak of error correction", "bits")
+    if column == "detection_probability" and any(curve.is_entangled for curve in study.curves):
+        return Quantity("Probability of a click, or for pairs of a coincidence", "per round")
     return _RESULTS.get(column, Quantity(column.replace("_", " ").capitalize()))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qkdcore._caveats.assumptions import assumptions
 from qkdcore._errors import InconsistentDataError, InputError
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.presets import IDEAL_OPTICS
 from qkdcore._model.scenario import ALICE_STATES, Analysis, Channel, Finite, Receiver, Source
@@ -20,11 +21,11 @@ from qkdcore._report.columns import (
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store.stages import Failure
-from qkdcore._study import Curve, Point, Rated, Scored, Study
+from qkdcore._study import CURVE_KEYS, Curve, Point, Rated, Scored, Study
 
 _MOST_LISTED_MODES = 16
 _PLAIN_SOURCE_KEYS = (
-    *("state_tolerance_deg", "clock_rate_hz", "attenuation_db"),
+    *("state_tolerance_deg", "attenuation_db"),
     *("phase_randomness", "patterning", "memory_rounds"),
 )
 _FAILURES = {InputError.exit_status: "refused", InconsistentDataError.exit_status: "inconsistent"}
@@ -92,23 +93,33 @@ def _point_cells(curve: Curve, point: Point) -> Row:
     }
     for name, section in (("analysis", scenario.analysis), ("finite", scenario.finite), ("channel", data)):
         if isinstance(section, Analysis | Finite | Channel):
-            cells |= {f"{name}.{key}": value for key, value in vars(section).items() if key != "curve"}
+            cells |= {
+                f"{name}.{key}": value
+                for key, value in vars(section).items()
+                if key not in ("curve", "alice")
+            }
     if not isinstance(data, Channel):
         cells["counts.file"] = curve.tables("counts.file")
         cells["counts.failure_probability"] = data.failure_probability
     else:
         cells |= _channel_cells(curve, point, data)
-    return cells | _source_cells(scenario.source) | _receiver_cells(curve, point)
+    return cells | _source_cells(curve, scenario.source) | _receiver_cells(curve, point)
 
 
 def _channel_cells(curve: Curve, point: Point, channel: Channel) -> Row:
     cells: Row = {}
     if channel.signal_mode is not None:
         cells["channel.signal_mode"] = point.scenario.receiver.label(channel.signal_mode)
-    if channel.curve:
-        cells["channel.file"] = curve.tables("channel.transmission") + curve.tables("channel.loss_db")
+    if (hers := channel.alice) and isinstance(source := point.scenario.source, Pairs):
+        cells |= {
+            f"channel.alice_{key}": getattr(hers, key) for key in ("transmission", "distance_km", "loss_db")
+        }
+        if hers.signal_mode is not None:
+            cells["channel.alice_signal_mode"] = source.station.label(hers.signal_mode)
+    if moments := channel.curve or (hers and hers.curve):
+        cells["channel.file"] = [path for key in CURVE_KEYS for path in curve.tables(key)]
         cells["channel.time_range"] = point.time_range
-        cells["channel.duration_s"] = math.fsum(seconds for seconds, _ in channel.curve)
+        cells["channel.duration_s"] = math.fsum(seconds for seconds, _ in moments)
     return cells
 
 
@@ -119,14 +130,26 @@ def _polarization(polarization: Polarization) -> object:
     )
 
 
-def _source_cells(source: Source) -> Row:
+def _source_cells(curve: Curve, source: Source) -> Row:
+    cells: Row = {
+        "source.key_bases": "both" if source.both_bases else "one",
+        "source.clock_rate_hz": source.clock_rate_hz,
+    }
+    if not isinstance(source, Pairs):
+        return cells | _prepared_cells(source)
+    if "channel" in curve.sections:
+        cells["source.pairs_per_round"] = source.pairs_per_round
+        cells["source.pair_statistics"] = "thermal" if source.is_thermal else "poisson"
+    return cells | _station_cells(curve, "alice", source.station)
+
+
+def _prepared_cells(source: Source) -> Row:
     shared = (each.key_basis_probability for each in source.intensities if not each.has_own_basis)
     cells: Row = {
         "source.key_basis_probability": next(shared, None),
         "source.states": dict(zip(source.states, map(_polarization, source.polarizations), strict=True)),
         "source.state_probabilities": dict(zip(source.states, source.state_probabilities, strict=False))
         or None,
-        "source.key_bases": "both" if source.both_bases else "one",
         "source.side_channels.state": source.state_leak,
         "source.side_channels.intensity": source.intensity_leak,
         "source.side_channels.trojan_photons": source.trojan_photons,
@@ -144,20 +167,25 @@ def _source_cells(source: Source) -> Row:
 
 
 def _receiver_cells(curve: Curve, point: Point) -> Row:
-    receiver, table = point.scenario.receiver, curve.tables("receiver.efficiency")
+    parameters = {f"parameters.{name}": value for name, value in point.parameters.items()}
+    return _station_cells(curve, "receiver", point.scenario.receiver) | parameters
+
+
+def _station_cells(curve: Curve, section: str, receiver: Receiver) -> Row:
+    table = curve.tables(f"{section}.efficiency")
     efficiency: object = table or "listed in the config"
     if not table and len(receiver.modes) <= _MOST_LISTED_MODES:
         efficiency = dict(zip(receiver.column_names, zip(*receiver.modes, strict=True), strict=True))
     plain = ("scheme", "efficiency_tolerance", "dark_count_tolerance", "between_modes", "efficiency_range")
     timing = ("hold_off_ns", "dead_time_ns", "afterpulse_probability")
-    return {
-        **{f"receiver.{key}": getattr(receiver, key) for key in (*plain, *timing)},
-        **{f"receiver.{key}": value for key, value in _layout_cells(receiver).items()},
-        "receiver.modes": len(receiver.modes),
-        "receiver.efficiency": efficiency,
-        "receiver.dark_count": _one_or_each(receiver.detector_names, receiver.dark_count),
-        **{f"parameters.{name}": value for name, value in point.parameters.items()},
+    cells = {
+        **{key: getattr(receiver, key) for key in (*plain, *timing)},
+        **_layout_cells(receiver),
+        "modes": len(receiver.modes),
+        "efficiency": efficiency,
+        "dark_count": _one_or_each(receiver.detector_names, receiver.dark_count),
     }
+    return {f"{section}.{key}": value for key, value in cells.items()}
 
 
 def _layout_cells(receiver: Receiver) -> Row:

@@ -14,6 +14,7 @@ from typing import Any
 
 from qkdcore._atomic import atomic_path
 from qkdcore._errors import InputError
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._store.json_files import read_json, write_json
 from qkdcore._study import Run
@@ -29,6 +30,8 @@ def counts_digest(scenario: Scenario, table: Counts) -> str:
     So are the check basis's clicks if it has no pair of outputs: which of them a sifted table counts then
     depends on the states that the plan names.
     """
+    if isinstance(scenario.source, Pairs):
+        return _name(json.dumps(_coincidences(scenario, table)).encode())
     layout, totals = scenario.receiver.layout, Counter[tuple[str, str, str]]()
     has_check_pair = sum(not output.key for output in layout.outputs) == 2
     has_check_pair |= scenario.receiver.swap_detectors  # each of the two then has a twin
@@ -41,6 +44,19 @@ def counts_digest(scenario: Scenario, table: Counts) -> str:
         totals[intensity, basis, "sent"] += table.sent[row]
     pairs = sorted((totals[i, b, "sent"], totals[i, b, "sifted"]) for i, b, what in totals if what == "sent")
     return _name(json.dumps(pairs).encode())
+
+
+def _coincidences(scenario: Scenario, table: Counts) -> list[int]:
+    """Of single clicks, for each arm of Alice's and each of Bob's. Sorted, as a plan may exchange the arms,
+    or the two stations."""
+    layout, totals = scenario.receiver.layout, Counter[tuple[str, str]]()
+    for row, (_, label) in enumerate(table.rows):
+        if basis := scenario.source.basis_of(label):
+            clicks = dict(zip(table.outcomes, table.clicks[row], strict=True))
+            for his, names in (("Z", layout.names_in("key")), ("X", layout.names_in("check"))):
+                totals[basis, his] += sum(clicks.get(name, 0) for name in names)
+            totals[basis, basis] += table.key[row] if table.key else 0
+    return sorted(totals.values())
 
 
 def tie_run_to_plan(results: Path, run: Run, counts: str, totals: list[int]) -> None:

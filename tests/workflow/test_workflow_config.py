@@ -355,5 +355,5 @@ def test_the_manuals_examples_are_valid(tmp_path):
         (tmp_path / name).write_text("".join(re.findall(rf"```{language}\n(.*?)```", manual, re.S)), "utf-8")
     (tmp_path / "runs/tuesday.csv").touch()
     *rates, passes = load_studies(tmp_path / "config.yaml")
-    assert [len(study.scenarios) for study in rates] == [12, 9, 6, 2]
+    assert [len(study.scenarios) for study in rates] == [12, 9, 6, 3, 2]
     assert [run.leak for run in passes.runs] == [12_000_000]

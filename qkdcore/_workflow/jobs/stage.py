@@ -6,11 +6,13 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from functools import cache
+from typing import Any, Generic, TypeVar, cast
 
 from pydantic import TypeAdapter
 
 from qkdcore._errors import InputError, QkdcoreError
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Scenario
 from qkdcore._store.json_files import read_json
 from qkdcore._store.stages import Failure, Item, read_stage, write_stage
@@ -52,10 +54,19 @@ def at_optima(curve: Curve, optima: dict[str, Any]) -> Curve:
     """The curve at the parameters that the optimize stage found, without the points whose search failed."""
     starts = {name: digest(scenario) for name, scenario in curve.scenarios.items()}
     require_unchanged({name: found["from"] for name, found in optima.items()}, starts, curve.name)
-    read = TypeAdapter(Scenario).validate_python
-    best = {name: read(found["scenario"]) for name, found in optima.items() if "scenario" in found}
+    best = {name: _read_scenario(found["scenario"]) for name, found in optima.items() if "scenario" in found}
     points = (replace(point, scenario=best[point.name]) for point in curve.points if point.name in best)
     return replace(curve, points=tuple(points))
+
+
+_adapter = cache(TypeAdapter)
+
+
+def _read_scenario(fields: dict[str, Any]) -> Scenario:
+    """From `asdict`, which does not say of which class the source is."""
+    if "station" in fields["source"]:
+        fields = fields | {"source": _adapter(Pairs).validate_python(fields["source"])}
+    return cast(Scenario, _adapter(Scenario).validate_python(fields))
 
 
 class Inputs(Generic[Item]):

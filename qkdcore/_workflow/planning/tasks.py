@@ -13,8 +13,9 @@ from qkdcore._analysis.cost import Cost, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation
 from qkdcore._caveats.outline import cover_name
 from qkdcore._model.optics import Optics
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.parts import parts_of
-from qkdcore._model.scenario import Analysis, Channel, Scenario, Source
+from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario, Source
 from qkdcore._study import Curve
 
 Tasks = dict[str, Any]
@@ -47,8 +48,17 @@ def cost(scenario: Scenario) -> Cost:
 def _without_loss(scenario: Scenario) -> Scenario:
     """The analyses do not depend on the loss, so a sweep of it plans them once."""
     if isinstance(data := scenario.data, Channel):
-        data = replace(data, transmission=1.0, distance_km=None, loss_db=None, curve=())
+        data = _lossless(data)
     return replace(scenario, data=data)
+
+
+def _lossless(arm: Channel) -> Channel:
+    hers = arm.alice and _lossless(arm.alice)
+    return replace(arm, transmission=1.0, distance_km=None, loss_db=None, curve=(), alice=hers)
+
+
+def bobs_side(relaxation: Relaxation) -> Relaxation:
+    return replace(relaxation, station=None)
 
 
 def optics_of(relaxation: Relaxation) -> tuple[Optics, int]:
@@ -64,11 +74,16 @@ def method_of(scenario: Scenario) -> Analysis:
 
 def experiment_of(scenario: Scenario) -> Scenario:
     """The part of the scenario that observations depend on."""
-    receiver = replace(scenario.receiver, mode_labels=(), detector_labels=())
-    source = scenario.source
+    receiver, source = _unlabelled(scenario.receiver), scenario.source
+    if isinstance(source, Pairs):
+        source = replace(source, station=_unlabelled(source.station))
     if not source.is_single_photon:  # else a flaw decides whether this is the paper's case, which shows more
         source = replace(source, **{name: getattr(Source, name) for name in _UNSEEN_FLAWS})
     return Scenario(receiver, scenario.data, source=source, finite=scenario.finite)
+
+
+def _unlabelled(receiver: Receiver) -> Receiver:
+    return replace(receiver, mode_labels=(), detector_labels=())
 
 
 def povm(curve: Curve) -> Tasks:
@@ -115,7 +130,9 @@ def _shared(curve: Curve, named_task: Callable[[Relaxation, Scenario], tuple[str
     for point, scenario in curve.scenarios.items():
         for suffix, part in _with_suffixes(scenario):
             for relaxation in analyses(part):
-                detail, task = named_task(relaxation, part)
+                side = relaxation.station if curve.of_alice else bobs_side(relaxation)
+                assert side is not None
+                detail, task = named_task(side, part)
                 askers.setdefault((detail + suffix, task), {})[point] = None
     return {
         f"{'every point' if len(points) == len(curve.scenarios) else next(iter(points))}: {detail}": task

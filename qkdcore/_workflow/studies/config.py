@@ -4,7 +4,7 @@ import json
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
+from pydantic import AliasChoices, BeforeValidator, Field, create_model, field_validator, model_validator
 
 from qkdcore._input.scenario.schema import (
     About,
@@ -26,6 +26,7 @@ from qkdcore._input.text import quoted
 SECTIONS: dict[str, type[Section]] = {
     "source": SourceSection,
     "receiver": ReceiverSection,
+    "alice": ReceiverSection,
     "channel": ChannelSection,
     "counts": CountsSection,
     "analysis": AnalysisSection,
@@ -61,7 +62,7 @@ if TYPE_CHECKING:
     Analysis = Section
     Finite = Section
 else:
-    Source, Receiver, Channel, Counts, Analysis, Finite = map(_partial, SECTIONS.values())
+    Source, Receiver, Channel, Counts, Analysis, Finite = map(_partial, dict.fromkeys(SECTIONS.values()))
 
 
 class Layer(Section):
@@ -69,7 +70,8 @@ class Layer(Section):
 
     parameters: dict[str, Number] = Field(default_factory=dict)
     source: Source | None = None
-    receiver: Receiver | None = None
+    alice: Receiver | None = None
+    receiver: Receiver | None = Field(default=None, validation_alias=AliasChoices("receiver", "bob"))
     channel: Channel | None = None
     counts: Counts | None = None
     analysis: Analysis | None = None

@@ -9,14 +9,14 @@ from typing import Any
 from qkdcore._analysis.choice import responding_modes
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
-from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS, validate
+from qkdcore._input.scenario.schema import ALICE_LOSS_KEYS, LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.scenario.source_section import SideChannelsSection
 from qkdcore._input.text import PathLike, printable, quoted
 from qkdcore._limits import eigenvalue_work
 from qkdcore._model.parts import parts_of
 from qkdcore._model.scenario import Channel, Receiver, Scenario
 from qkdcore._model.witnesses import witnesses_of
-from qkdcore._study import Axis, Curve, Point, Study, Style, file_name
+from qkdcore._study import EFFICIENCY_KEYS, Axis, Curve, Point, Study, Style, file_name
 from qkdcore._workflow.planning.tasks import analyses
 from qkdcore._workflow.studies import config
 from qkdcore._workflow.studies.points import load_point, nearest, overlay
@@ -34,8 +34,11 @@ _MOST_PANELS = 24
 _MOST_WITNESS_WORK = 2e10
 _NESTED_KEYS = (
     *("source.intensities.", "source.states.", "source.state_probabilities."),
-    *("receiver.optics.", "receiver.outputs.", "receiver.settings."),
-    *("receiver.dark_count.", "receiver.dark_count_hz."),
+    *(
+        f"{station}.{key}."
+        for station in ("receiver", "alice")
+        for key in ("optics", "outputs", "settings", "dark_count", "dark_count_hz")
+    ),
 )
 _NO_NUMBERS = {
     *TEXT_KEYS,
@@ -50,7 +53,12 @@ _NUMERIC_KEYS = [
 ]
 _NUMERIC_KEYS += [f"{key}.{end}" for key in WINDOW_KEYS for end in ("from", "to")]
 _NUMERIC_KEYS += [f"source.side_channels.{key}" for key in SideChannelsSection.model_fields]
-_LOSS_KEYS = {f"channel.{key}" for key in LOSS_KEYS}
+# Each is one number in several forms.
+_SAME_NUMBER = (
+    {f"channel.{key}" for key in LOSS_KEYS},
+    {f"channel.{key}" for key in ALICE_LOSS_KEYS},
+    {"source.pairs_per_round", "source.pair_rate_hz"},
+)
 
 
 def load_studies(file: PathLike, settings: Mapping[str, Any] | None = None) -> list[Study]:
@@ -115,6 +123,8 @@ def _curves(
         parameters = whole.parameters | study.parameters | given.parameters
         witness = (study.minima.witness, study.minima.max_photons) if study.minima else None
         curve = Curve(name, given.label, given.panel, str(folder), overlay(layers), parameters, witness)
+        if witness and curve.is_entangled:
+            raise InputError(f"{at}: minima are shown for one receiver, so drop the section alice")
         if curve.optimizes and "counts" in curve.sections:
             raise InputError(f"{at}: optimize needs a channel, as counts do not change with the parameters")
         yield replace(curve, points=tuple(_point(curve, swept, at) for swept in settings))
@@ -155,8 +165,7 @@ def _check_not_fixed(curve: config.Curve, swept: set[str], at: str) -> None:
     own = {*curve.parameters, *(f"{name}.{key}" for name, keys in sections.items() for key in keys or ())}
     if isinstance(side_channels := sections.get("source", {}).get("side_channels"), dict):
         own |= {f"source.side_channels.{key}" for key in side_channels}
-    if own & _LOSS_KEYS:
-        own |= _LOSS_KEYS
+    own = own.union(*(forms for forms in _SAME_NUMBER if own & forms))
     if sections.get("finite") is False:
         own |= {key for key in swept if key.startswith("finite.")}
     own |= {f"{key}.from" for key in own & set(WINDOW_KEYS) if f"{key}.to" in swept}
@@ -170,11 +179,14 @@ def _check_swept_keys(study: config.Study) -> None:
             nested = name.startswith(_NESTED_KEYS) and name.isprintable()
             if not (nested or name in _NUMERIC_KEYS or name.isidentifier()):
                 hint = nearest(name[:100], _NUMERIC_KEYS)
-                if name.startswith("receiver.efficiency") and "tol" not in name:
+                if name.startswith(EFFICIENCY_KEYS) and "tol" not in name:
                     hint = "; write a parameter's name in place of the efficiencies, and sweep that"
+                if name.startswith("bob."):
+                    hint = "; a sweep calls Bob's section receiver"
                 raise InputError(f".{at}: {quoted(name)} is no numeric key of a scenario{hint}")
-    if len(_LOSS_KEYS & {*study.sweep, *study.grid}) > 1:
-        raise InputError(f": only one of {', '.join(sorted(_LOSS_KEYS))} can be swept")
+    for forms in _SAME_NUMBER:
+        if len(forms & {*study.sweep, *study.grid}) > 1:
+            raise InputError(f": only one of {', '.join(sorted(forms))} can be swept")
 
 
 def _check_all_used(study: config.Study, curves: Sequence[Curve]) -> None:

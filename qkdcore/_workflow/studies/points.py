@@ -10,7 +10,7 @@ from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
 from qkdcore._input.names import LETTERED_STATES, polarization_name
 from qkdcore._input.scenario.receiver_section import SCHEMES_OF
-from qkdcore._input.scenario.schema import LOSS_KEYS, TEXT_KEYS
+from qkdcore._input.scenario.schema import ALICE_LOSS_KEYS, LOSS_KEYS, TEXT_KEYS
 from qkdcore._input.scenario.values import tidy_choice
 from qkdcore._input.text import quoted
 from qkdcore._model.polarization import NAMED
@@ -18,12 +18,16 @@ from qkdcore._study import Curve, Point, Sections, is_path
 from qkdcore._workflow.studies.sweeps import WINDOW_KEYS
 
 # Giving one of a group drops the others where they were only inherited.
-_GROUPS = (("channel", "counts"), LOSS_KEYS, ("dark_count", "dark_count_hz"), ("rounds", "key_rounds"))
+_GROUPS = (
+    *(("channel", "counts"), LOSS_KEYS, ALICE_LOSS_KEYS),
+    *(("dark_count", "dark_count_hz"), ("rounds", "key_rounds"), ("pairs_per_round", "pair_rate_hz")),
+)
+_ARMS = (*LOSS_KEYS, *ALICE_LOSS_KEYS)
 _RIVALS = {key: set(group) - {key} for group in _GROUPS for key in group}
 _RIVALS["detection_window_ns"] = {"dark_count"}
 _FLAGS = {"true": True, "false": False}  # --config hands them over as text
-_NAMES = re.compile(r"receiver\.outputs\..+\.(detector|setting)")
-_POLARIZATION = re.compile(r"(source\.states|receiver\.optics)\..+|receiver\.outputs\..+\.sees")
+_NAMES = re.compile(r"(receiver|alice)\.(efficiency|outputs\..+\.(detector|setting))")
+_POLARIZATION = re.compile(r"source\.states\..+|(receiver|alice)\.(optics\..+|outputs\..+\.sees)")
 _PARTS_OF_ONE = ("angle_deg", "ellipticity_deg", "extinction_db")
 # What a sweep reaches into where the config does not write the key.
 _UNWRITTEN: dict[str, Any] = {
@@ -31,7 +35,9 @@ _UNWRITTEN: dict[str, Any] = {
     "source.state_probabilities": {},
     "source.side_channels": {},
     "receiver.optics": {},
+    "alice.optics": {},
 }
+_OPTICS = ("receiver.optics", "alice.optics")
 
 
 def overlay(layers: Iterable[dict[str, Any]]) -> Sections:
@@ -63,7 +69,8 @@ def _still_applying(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str,
     dropped = set()
     if "scheme" in own:
         dropped |= {key for key, schemes in SCHEMES_OF.items() if tidy_choice(own["scheme"]) not in schemes}
-    if any(key in own and not is_path(own[key]) for key in LOSS_KEYS):
+    losses = (_without_rivals(inherited, own) | own).items()
+    if not own.keys().isdisjoint(_ARMS) and not any(key in _ARMS and is_path(loss) for key, loss in losses):
         dropped.add("time_range")
     return {key: value for key, value in _without_rivals(inherited, own).items() if key not in dropped}
 
@@ -106,13 +113,13 @@ def load_point(curve: Curve, swept: dict[str, float]) -> Point:
 
 def _is_name(path: str) -> bool:
     """Of a file or of a part of the receiver, and so never a parameter's."""
-    return path == "receiver.efficiency" or bool(_NAMES.fullmatch(path))
+    return bool(_NAMES.fullmatch(path))
 
 
 def _takes_words(path: str, word: str) -> bool:
     if _POLARIZATION.fullmatch(path):
         return polarization_name(word) is not None
-    return path in ("channel.signal_mode", "receiver.optics")
+    return path in ("channel.signal_mode", "channel.alice_signal_mode", *_OPTICS)
 
 
 def _with_key(sections: Sections, path: str, number: float) -> Sections:
@@ -137,7 +144,7 @@ def _set(mapping: object, outer: str, inner: str, number: float) -> dict[str, An
     name, _, part = inner.rpartition(".")
     if part not in _PARTS_OF_ONE:
         name, part = inner, ""
-    is_known = name in mapping or (outer == "receiver.optics" and "." not in name)
+    is_known = name in mapping or (outer in _OPTICS and "." not in name)
     if is_known and _POLARIZATION.fullmatch(f"{outer}.{name}"):
         return mapping | {name: _turned(mapping.get(name, {}), part, number, path)}
     if "." not in inner and outer != "source.states":

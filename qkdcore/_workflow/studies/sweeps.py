@@ -15,7 +15,7 @@ from qkdcore._workflow.studies.config import Scale
 
 MAX_POINTS = 100_000
 # Keys whose value is [from, to]. A sweep sets KEY.from and KEY.to, and shows KEY.width.
-WINDOW_KEYS = ("channel.time_range", "receiver.efficiency_range")
+WINDOW_KEYS = ("channel.time_range", "receiver.efficiency_range", "alice.efficiency_range")
 _DIGITS = 6  # of the points of a logarithmic range, so that their names stay short
 
 
