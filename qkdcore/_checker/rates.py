@@ -8,13 +8,17 @@ from flint import arb
 
 from qkdcore._checker.certificate import Proven
 from qkdcore._checker.multipliers import Multipliers, least_value
+from qkdcore._checker.runs.choices import require_choices
+from qkdcore._checker.runs.faults import Fault
 from qkdcore._checker.space import Space
 from qkdcore._checker.surplus import charge_price, least_surplus
+from qkdcore._errors import CertificationError
 from qkdcore._model.balls import Balls, balls, mix, product, ratio, round_down, round_up
 from qkdcore._model.dead_time import veto_prices
 from qkdcore._model.evidence import Evidence, kept_and_leak
 from qkdcore._model.pairs import has_dead_time
 from qkdcore._model.records import Table
+from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._model.source import sending_probabilities
 
 
@@ -22,6 +26,7 @@ def prove_rate(space: Space, evidence: Evidence, y: Multipliers) -> Proven:
     """key rate ≥ B + Σ y P − (a dead time's cost) − leak, with each P at the unfavourable end of its
     interval."""
     certificate, scenario, detectors = space.certificate, space.certificate.scenario, space.detectors
+    _require_stated_choices(scenario)
     on_events = y.take("events", *evidence.table.shape)
     weights, *ends = evidence.pooled
     on_sums = y.take("pooled", len(weights))
@@ -50,6 +55,16 @@ def prove_rate(space: Space, evidence: Evidence, y: Multipliers) -> Proven:
         leak=round_up(leak),
         contradiction=bool(entropy > kept),  # no attack leaves more than one bit for each key round
     )
+
+
+def _require_stated_choices(scenario: Scenario) -> None:
+    """A veto's cost is counted in the table's own rounds, and the entropy at the stated probabilities of
+    Alice's choices. So the two must agree."""
+    if has_dead_time(scenario) and isinstance(scenario.data, Counts):
+        try:
+            require_choices(scenario, scenario.data)
+        except Fault:
+            raise CertificationError("the table's rounds do not follow the stated choices") from None
 
 
 def _prices_of_outcomes(table: Table, on_events: Balls) -> Balls:

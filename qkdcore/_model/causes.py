@@ -65,14 +65,6 @@ class Detectors:
     def is_stray(self) -> NDArray[np.bool_]:
         return np.array([cause.kind == "stray" for cause in self.causes])
 
-    @cached_property
-    def avalanches(self) -> NDArray[np.intp]:
-        """[o]: how many there may have been. A detector's first click hides those of its later slots."""
-        hidden = {
-            d: len(slots) - slots.index(d) for each in self.layout.slots for slots in each for d in slots
-        }
-        return np.array([sum(hidden[d] for d in outcome.clicks) for outcome in self.layout.outcomes])
-
     def greatest_mean(self, values: Balls) -> arb:
         """Of values[cause], over all distributions that leave each of Bob's settings its probability."""
         chances = setting_chances(self.layout)
@@ -95,19 +87,21 @@ class Detectors:
         response, chances = self.response(), balls(np.zeros((key_bases, len(self.causes))))
         for basis, arm in enumerate(KEY_ARMS[:key_bases]):
             kept = [o for o, outcome in enumerate(self.layout.outcomes) if outcome.arm == arm]
-            uncharged = (1 - arb(self.afterpulse_probability)) ** int(self.avalanches[kept].max())
+            uncharged = (1 - arb(self.afterpulse_probability)) ** int(avalanches(self.layout)[kept].max())
             chances[basis, : len(response)] = response[kept, : len(response)].sum(axis=0) * uncharged
         return chances
 
     def charge_surplus(self) -> Balls:
         """[cause]: the charges that such a round leaves on average, less the one that it spends."""
-        left = balls(self.avalanches).dot(self.response()) * arb(self.afterpulse_probability)
+        left = balls(avalanches(self.layout)).dot(self.response()) * arb(self.afterpulse_probability)
         return np.asarray(left - balls(self.is_stray))
 
     def charge_factors(self, exponent: arb) -> Balls:
         """[o, cause]: the mean of exp(exponent × (charges left − charges spent)), less 1."""
         per_avalanche = (arb(self.afterpulse_probability) * exponent.expm1()).log1p()
-        logs = np.subtract.outer(balls(self.avalanches) * per_avalanche, balls(self.is_stray) * exponent)
+        logs = np.subtract.outer(
+            balls(avalanches(self.layout)) * per_avalanche, balls(self.is_stray) * exponent
+        )
         return np.asarray(np.frompyfunc(arb.expm1, 1, 1)(logs))
 
     def extra_dark_probability(self) -> arb:
@@ -123,3 +117,9 @@ class Detectors:
             quiet = prod(each ** len(slots) for each, slots in zip(unaffected, setting, strict=True))
             largest = largest.max(1 - quiet)
         return largest
+
+
+def avalanches(layout: Layout) -> NDArray[np.intp]:
+    """[o]: how many there may have been. A detector's first click hides those of its later slots."""
+    hidden = {d: len(slots) - slots.index(d) for each in layout.slots for slots in each for d in slots}
+    return np.array([sum(hidden[d] for d in outcome.clicks) for outcome in layout.outcomes])

@@ -88,17 +88,18 @@ def _at_their_brightness(
     """
     layout, dimmed = receiver.layout, dimming(receiver)
     safe = 1 / brightness(layout)
-    if cover.modes in ("listed", "corners"):
-        columns = tuple(_scaled(column, dimmed) for column in columns)
-        if cover.loss == "common":
-            return tuple(_scaled(c, max(Fraction(1), safe / max(c))) for c in columns if any(c))
-        return columns
     if cover.modes == "arms":  # its optics are ideal
         return columns
-    peak = peak_efficiency(receiver) * dimmed  # a true column is at most this times a mixture of the faces
-    scale = peak if cover.loss == "peak" else max(peak, safe)
-    columns = tuple(_scaled(column, scale) for column in columns)
-    if scale > safe and any(is_too_bright(layout, column) for column in columns):
+    if cover.modes == "faces":
+        peak = peak_efficiency(receiver) * dimmed  # a true column is at most this times a mixture of them
+        scale = peak if cover.loss == "peak" else max(peak, safe)
+        columns = tuple(_scaled(column, scale) for column in columns)
+    else:
+        columns = tuple(_scaled(column, dimmed) for column in columns)
+        if cover.loss == "common":
+            columns = tuple(_scaled(c, max(Fraction(1), safe / max(c))) for c in columns if any(c))
+    # A box around several modes has corners that none of them has.
+    if cover.has_vertices and any(is_too_bright(layout, column) for column in columns):
         raise NoSuchCover(
             "At the upper end of its efficiencies, this receiver could detect more light than arrives. "
             "Check the outputs' shares and polarizations, or narrow the efficiencies' tolerance."

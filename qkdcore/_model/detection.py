@@ -6,6 +6,7 @@ import numpy as np
 from flint import arb
 
 from qkdcore._model.balls import Balls, balls, product
+from qkdcore._model.causes import avalanches
 from qkdcore._model.dead_time import off_rounds
 from qkdcore._model.layout import KEY_ARMS, Layout
 from qkdcore._model.operators import dark_response, setting_chances
@@ -50,11 +51,22 @@ def _detect(receiver: Receiver, source: Source, seen: Balls) -> tuple[Balls, Bal
 
 
 def _with_afterpulses(layout: Layout, p: arb, sending: Balls, seen: Balls) -> Balls:
-    """A further dark count q = p (k + q (1 − k)) for a detector that clicks with k, shared among its
-    slots."""
+    """A further dark count q = p (k + q (1 − k)) for a detector that clicks with k, shared among its slots.
+
+    The model allows, in each setting, P(a further click) ≤ p × the mean number of avalanches. A setting with
+    far more slots than the mean would break that. Then each slot gets pk ÷ the most slots, which cannot.
+    """
     fired = [{layout.detector_of[output] for output in outcome.clicks} for outcome in layout.outcomes]
     fires = balls([[detector in own for detector in range(len(layout.detectors))] for own in fired])
     clicks = np.tensordot(sending, seen, 2).dot(fires)
-    slots = setting_chances(layout).dot(balls([list(map(len, setting)) for setting in layout.slots]))
-    further = clicks * p / (1 - (1 - clicks) * p) / slots
-    return product(seen, dark_response(layout, tuple(each.min(arb(1)) for each in further)).T)
+    slots = np.array([list(map(len, setting)) for setting in layout.slots], object)  # [setting, detector]
+
+    def with_further(per_slot: Balls) -> Balls:
+        return product(seen, dark_response(layout, tuple(per_slot)).T)
+
+    shared = clicks * p / (1 - (1 - clicks) * p) / setting_chances(layout).dot(balls(slots))
+    shared = np.array([each.min(arb(1)) for each in shared])
+    allowed = p * np.tensordot(sending, with_further(shared), 2).dot(balls(avalanches(layout)))
+    if any(1 - quiet > allowed for quiet in ((1 - shared) ** slots).prod(axis=1)):
+        return with_further(clicks * p / slots.max(axis=0))
+    return with_further(shared)

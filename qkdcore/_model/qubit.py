@@ -32,14 +32,14 @@ def qubit_register(source: Source, is_real: bool) -> Register:
 
 
 def _in_true_frame(source: Source, kets: Balls, probes: Balls) -> Register:
-    """Each true ket is within d = 2 sin(δ ÷ 2) of the stated one, so an overlap is off by ε = (1 + d)² − 1.
+    """Each true ket is within d = 2 sin(δ ÷ 2) of the stated one, so an overlap is off by ω = (1 + d)² − 1.
 
     A stated check state is a₀ |H⟩ + a₁ |V⟩. The true one is that combination of the true key states, and a
-    rest whose two coefficients have a norm of at most ϱ = d (1 + |a₀| + |a₁|) ÷ √λ. Here λ = 1 − |⟨H|V⟩| − ε
+    rest whose two coefficients have a norm of at most ϱ = d (1 + |a₀| + |a₁|) ÷ √u. Here u = 1 − |⟨H|V⟩| − ω
     is the least eigenvalue that the Gram matrix of the true key states can have.
 
     A side channel moves each ket by up to e more. The overlap is then off by (1 + d + e)² − 1, and a check
-    state lies within r = e (1 + |a₀| + |a₁|) (1 + d √(2 ÷ λ)) of the combination that its qubit state would
+    state lies within r = e (1 + |a₀| + |a₁|) (1 + d √(2 ÷ u)) of the combination that its qubit state would
     be.
     """
     distance = 2 * (arb(source.state_tolerance_deg) / 360).sin_pi()

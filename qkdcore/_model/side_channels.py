@@ -21,8 +21,9 @@ def state_distance(source: Source) -> arb:
 
 
 def intensity_blurs(source: Source) -> tuple[Blur, ...]:
-    """The intensity that makes key defines the components. In any other, m photons are within f √max(1, m) of
-    those, with f = e(intensity) + 2 e(Trojan). So its whole pulse is within r = f √(Σ_m max(1, m) P(m))."""
+    """The intensity that makes key defines the components. In any other, m photons are within e' √max(1, m)
+    of those, with e' = e(intensity) + 2 e(Trojan). So its whole pulse is within r = e' √(Σ_m max(1, m)
+    P(m))."""
     if not source.shows_intensity:
         return ()
     distance = _distance(source.intensity_leak) + 2 * _distance(source.trojan_photons)
