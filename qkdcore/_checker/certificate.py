@@ -42,7 +42,7 @@ class Plan:
 
     renyi_order: float
     outcomes: tuple[str, ...]  # the columns of the run's table, as in Counts
-    expected: Floats  # [i, x, o]: the P(o | i, x) that it was made for; it sets the forecast and the bases
+    expected: Floats  # [i, x, o]: the P(o | i, x) that it was made for; it sets the forecast and the offsets
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,10 @@ def prices_of_vetoes(proof: Certificate) -> VetoPrices:
 
 
 def add_up(scores: Records, counts: Records, prices: VetoPrices, followed: Balls, vetoed: arb | int) -> Sum:
-    """`followed` is given for each station and key basis."""
+    """Σ_c count(c) s(c), and a veto's price × count for key rounds, followed ones and vetoed clicks.
+
+    `followed` is given for each station and key basis.
+    """
     key_rounds = counts.key.reshape(len(prices.key_round), -1).sum(axis=1)
     total = balls(scores.flat()).dot(counts.flat())
     return Sum(total, prices.total(key_rounds, followed, vetoed), arb(key_rounds.sum()))

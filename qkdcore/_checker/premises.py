@@ -25,35 +25,36 @@ from qkdcore._model.parts import part_count
 from qkdcore._model.records import kept_events, trials_of
 from qkdcore._model.scenario import MAX_NEIGHBOURS, Counts, Scenario
 from qkdcore._model.station import MAX_STATION_PHOTONS
-from qkdcore._model.witnesses import STRAY, Style
+from qkdcore._model.witnesses import EXTRA_DARK, Style
 
 
 def require_counts(counts: Counts, scenario: Scenario) -> None:
-    rows = scenario.source.rows(counts.is_coarse)
+    receiver, source = scenario.receiver, scenario.source
+    rows = source.rows(counts.is_coarse)
     key = counts.key or (0,) * len(rows)
     require(
         {
-            "the list of outcomes": counts.outcomes in scenario.receiver.layout.table_forms,
+            "the list of outcomes": counts.outcomes in receiver.layout.table_forms,
             "the list of rows": counts.rows == rows,
             "a count": [len(row) for row in counts.clicks] == [len(counts.outcomes)] * len(rows)
             and len(counts.sent) == len(key) == len(rows)
             and whole((count for row in (*counts.clicks, counts.sent, key) for count in row), 0, 2**64)
             and all(sum(c) + k <= sent for c, k, sent in zip(counts.clicks, key, counts.sent, strict=True))
-            and all(trials_of(scenario.source, counts)),
+            and all(trials_of(source, counts)),
             "a column of key rounds without a finite run": scenario.finite is not None or not any(key),
-            "the count of followed key rounds": counts.followed is None
-            if not has_dead_time(scenario)
-            else len(counts.followed or ())
-            == len(stations_of(scenario.receiver, scenario.source)) * len(scenario.source.key_bases)
-            and whole(counts.followed or (), 0, sum(counts.sent)),
-            "the count of clicks in vetoed rounds": whole(
-                [counts.vetoed_clicks], 0, MAX_OUTPUTS * sum(counts.sent)
-            )
-            if scenario.receiver.dead_time_ns and scenario.receiver.afterpulse_probability
-            else counts.vetoed_clicks is None,
             "the failure probability": within([counts.failure_probability], ABOVE_0, BELOW_1),
         }
     )
+    # A dead time needs two more counts, and nothing else may have them.
+    rounds = sum(counts.sent)
+    followed_holds, vetoed_holds = counts.followed is None, counts.vetoed_clicks is None
+    if has_dead_time(scenario):
+        followed, needed = counts.followed or (), len(stations_of(receiver, source)) * len(source.key_bases)
+        followed_holds = len(followed) == needed and whole(followed, 0, rounds)
+    if receiver.dead_time_ns and receiver.afterpulse_probability:
+        vetoed_holds = whole([counts.vetoed_clicks], 0, MAX_OUTPUTS * rounds)
+    require({"the count of followed key rounds": followed_holds})
+    require({"the count of clicks in vetoed rounds": vetoed_holds})
 
 
 def require_announceable(counts: Counts, scenario: Scenario) -> None:
@@ -128,7 +129,7 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
         certificate.style,
         certificate.photons,
     )
-    strays = stray_tails(receiver, style, photons, bool(classes))
+    dark_tails = stray_tails(receiver, style, photons, bool(classes))
     return {
         "the analysis": style in get_args(Style)
         and _is_cover(certificate.cover)
@@ -142,15 +143,16 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
         ),
         "the cut-off, which the scenario does not assume,": style != "cutoff"
         or (analysis.method, analysis.photons) == ("cutoff", photons),
-        "a tail of a cut-off": style != "cutoff" or tails == strays,
-        "the limit on further dark clicks": tuple(tail for tail in tails if tail.witness == STRAY) == strays,
+        "a tail of a cut-off": style != "cutoff" or tails == dark_tails,
+        "the limit on further dark clicks": tuple(tail for tail in tails if tail.witness == EXTRA_DARK)
+        == dark_tails,
         "the paper's analysis, for another setting than its own,": style != "paper" or scenario.is_ideal,
         "the cover, which ignores the tolerance,": certificate.cover.has_vertices
         or not receiver.is_uncertain,
         # The cover `arms` holds no operator of Bob's, only how far apart his arms can be.
         "the cover, for optics that are known or not,": (certificate.cover.modes == "arms")
         == receiver.unknown_optics,
-        "a use of unknown optics": not receiver.unknown_optics or (photons == 0 and tails == strays),
+        "a use of unknown optics": not receiver.unknown_optics or (photons == 0 and tails == dark_tails),
         "the limit on the next pulses' photons": whole([certificate.neighbours], 0, MAX_NEIGHBOURS),
         "a tail above the threshold": all(tail.above <= photons for tail in tails),
     }

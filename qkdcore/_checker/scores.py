@@ -44,46 +44,48 @@ def prove_scores(space: Space, plan: Plan, y: Multipliers) -> Records:
     if not all(gain > 0 for gain in gains.flat()):
         raise CertificationError("a score is not finite")
 
-    bases, paid_for_bases = _bases(scenario, plan, on_records)
-    above_base = _prices_of_outcomes(scenario, plan, on_records, bases)
-    prices = product(above_base, detectors.response())  # price(cause) = Σ_o price(o) P(o | cause)
+    offsets, paid_for_offsets = _offsets(scenario, plan, on_records)
+    above_offset = _prices_of_outcomes(scenario, plan, on_records, offsets)
+    prices = product(above_offset, detectors.response())  # price(cause) = Σ_o price(o) P(o | cause)
     if detectors.afterpulse_probability:
         # Each gain has the further factor 2^(βλ (charges left − charges spent)). Over a real run these
-        # exponents add up to at least 0, so its length may ignore them.
+        # exponents add up to at least 0, so its length may ignore them. As g = β ln 2 × (1 ÷ (β ln 2) + y),
+        # the factor F adds (1 ÷ (β ln 2) + y) × (F − 1) to a price.
         excess_factors = detectors.response() * detectors.charge_factors(
             slope * charge_price(space.certificate, y)
         )
-        prices += product(1 / slope + bases[:, :, None] + above_base, excess_factors)
+        prices += product(1 / slope + offsets[:, :, None] + above_offset, excess_factors)
 
     sending, key_gains = sending_probabilities(source), gains.key.reshape(len(source.key_bases), -1)
     surplus = least_surplus(space, y, prices * sending[:, :, None], key_gains)
-    norm = 1 - slope * (surplus - paid_for_bases)
+    norm = 1 - slope * (surplus - paid_for_offsets)
     if not norm > 0:
         raise CertificationError("the scores have no finite normalization")
     score = np.vectorize(lambda gain: round_down((gain / norm).log() / slope), otypes=[float])
     return Records(*map(score, gains))
 
 
-def _bases(scenario: Scenario, plan: Plan, on_records: Records) -> tuple[Balls, arb]:
-    """base[i, x], to be taken off each price, and Σ π base P(o | i, x), which is the same for every attack.
+def _offsets(scenario: Scenario, plan: Plan, on_records: Records) -> tuple[Balls, arb]:
+    """offset[i, x], to be taken off each price, and Σ π offset P(o | i, x), which is the same for every
+    attack.
 
-    Any base is valid. That of the rounds without a click keeps the digits of the rest.
+    Any offset is valid. That of the rounds without a click keeps the digits of the rest.
     """
     table, sending = record_table(scenario, plan.outcomes), sending_probabilities(scenario.source)
-    bases, paid, common = balls(np.zeros(sending.shape)), arb(0), remainder_rows(table, plan.expected)
+    offsets, paid, common = balls(np.zeros(sending.shape)), arb(0), remainder_rows(table, plan.expected)
     for row, i, states in remainders(table):
         if row in common:
-            bases[i, states] = on_records.disclosed[row, -1]
+            offsets[i, states] = on_records.disclosed[row, -1]
             paid += sending[i, states[0]] * on_records.disclosed[row, -1]
-    return bases, paid
+    return offsets, paid
 
 
-def _prices_of_outcomes(scenario: Scenario, plan: Plan, on_records: Records, bases: Balls) -> Balls:
-    """[i, x, o]: the mean of y(c) − base over the records c that such a round can announce."""
+def _prices_of_outcomes(scenario: Scenario, plan: Plan, on_records: Records, offsets: Balls) -> Balls:
+    """[i, x, o]: the mean of y(c) − offset over the records c that such a round can announce."""
     table, hidden = record_table(scenario, plan.outcomes), key_round_chances(scenario)
     members, prices = balls(table.members), balls(np.zeros(hidden.shape))
     for row, i, x, _ in table.parts():
-        disclosed = product(on_records.disclosed[row] - bases[i, x], members[x])
-        key = on_records.key[key_record(scenario.source, i, x)] - bases[i, x]
+        disclosed = product(on_records.disclosed[row] - offsets[i, x], members[x])
+        key = on_records.key[key_record(scenario.source, i, x)] - offsets[i, x]
         prices[i, x] = (1 - hidden[i, x]) * disclosed + hidden[i, x] * key
     return prices

@@ -19,7 +19,7 @@ from qkdcore._model.operators import Silences, outcomes_from_silences
 from qkdcore._model.optics import Optics
 from qkdcore._model.pairs import Pairs
 from qkdcore._model.sectors import Alice, Sector
-from qkdcore._model.witnesses import STRAY, witness_dark_count
+from qkdcore._model.witnesses import EXTRA_DARK, witness_dark_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def build_space(certificate: Certificate, evidence: Evidence) -> Space:
     # A flag of the paper already includes the dark counts; a strict one has them still to come.
     detectors = Detectors.of(scenario.receiver, with_dark_counts=style != "paper")
     early_dark_counts = witness_dark_count(scenario.receiver, style)
-    witnessed = tuple(tail for tail in tails if tail.witness != STRAY)
+    witnessed = tuple(tail for tail in tails if tail.witness != EXTRA_DARK)
     check_tails(optics, early_dark_counts, style, witnessed)
 
     classes, has_dark_set = photon_classes(optics, certificate.classes), len(witnessed) < len(tails)

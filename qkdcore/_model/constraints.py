@@ -17,7 +17,7 @@ from qkdcore._model.balls import Balls, balls, per_precision
 from qkdcore._model.causes import Detectors
 from qkdcore._model.flags import Flags
 from qkdcore._model.sectors import Register
-from qkdcore._model.witnesses import STRAY, Style, Tail, witness_operators
+from qkdcore._model.witnesses import EXTRA_DARK, Style, Tail, witness_operators
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +97,12 @@ def _shown(
     ε is the weight of the further dark clicks, if these are among those flags for want of a set of their own.
     """
     identity = balls(np.eye(register.dimension))
-    has_dark_set = any(tail.witness == STRAY for tail in tails)
+    has_dark_set = any(tail.witness == EXTRA_DARK for tail in tails)
     unwitnessed = arb(0) if has_dark_set else detectors.extra_dark_probability()
     least = np.full(len(tails), arb.neg_inf())
     on_flags = _zeros(register, len(tails), len(flags.causes))
     for row, tail in enumerate(tails):
-        if style == "strict" and tail.above == photons and tail.witness != STRAY:
+        if style == "strict" and tail.above == photons and tail.witness != EXTRA_DARK:
             least[row] = -unwitnessed * tail.minimum
             counted = flags.counted_by(tail)
             witness = witness_operators(detectors.layout, tail.witness, style, register.dimension)

@@ -17,7 +17,7 @@ from qkdcore._model.causes import Detectors
 from qkdcore._model.layout import KEY_ARMS
 from qkdcore._model.operators import setting_chances
 from qkdcore._model.scenario import Receiver
-from qkdcore._model.witnesses import STRAY, Style, Tail
+from qkdcore._model.witnesses import EXTRA_DARK, Style, Tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Flags:
     couplings: Balls  # [row, flag]: Σ coefficient × σ ⪰ 0
 
     def counted_by(self, tail: Tail) -> NDArray[np.bool_]:
-        return np.asarray(self.kinds == ("dark" if tail.witness == STRAY else "photons"))
+        return np.asarray(self.kinds == ("dark" if tail.witness == EXTRA_DARK else "photons"))
 
 
 class _Set(NamedTuple):
@@ -44,7 +44,7 @@ def stray_tails(receiver: Receiver, style: Style, photons: int, vouches: bool) -
     Else they are among the flags of many photons, which then need not all show the witnesses.
     """
     if receiver.has_dark_range and (style == "cutoff" or vouches):
-        return (Tail(STRAY, photons, 1.0, photons + 1),)
+        return (Tail(EXTRA_DARK, photons, 1.0, photons + 1),)
     return ()
 
 
@@ -73,6 +73,14 @@ def _sets(
 def build_flags(
     detectors: Detectors, key_bases: int, style: Style, classes: tuple[PhotonClass, ...], has_dark_set: bool
 ) -> Flags:
+    """With σ_f beside the flag f, and in each set:
+
+        balance    Σ_(f in setting s) σ_f = P(s) × Σ_f σ_f
+        vouching   σ(one arm) ⪰ a × σ(the other arm), and σ(both arms) ⪰ cross × Σ_f σ_f
+
+    A flag earns P(kept | its cause) × the entropy of σ_f. Where an arm is vouched for, each flag of the other
+    arm earns a × that in its place.
+    """
     layout, kept = detectors.layout, detectors.kept_chances(key_bases)
     sets = _sets(detectors, style, classes, has_dark_set)
     causes = np.array([cause for each in sets for cause in each.causes], dtype=np.intp)

@@ -131,10 +131,6 @@ class Layout:
         return sum((self.probabilities[setting] for setting in self.key_settings), Fraction(0))
 
     @property
-    def key_setting(self) -> int:
-        return self.settings.index(next(output.setting for output in self.outputs if output.key))
-
-    @property
     def is_real(self) -> bool:
         return all(output.sees.is_real for output in self.outputs)
 

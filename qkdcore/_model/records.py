@@ -22,7 +22,7 @@ _OPPOSITE = dict(zip("HVDARL", "VHADLR", strict=True))
 _ALIGNED = 0.45  # an output whose Stokes vector overlaps a state's by less is neither right nor wrong for it
 
 
-class Part(NamedTuple):
+class RowPulse(NamedTuple):
     """One intensity and state, and its share of a row's rounds."""
 
     row: int
@@ -57,11 +57,11 @@ class Table:
         """[x, event, o]: the probability that outcome o counts as the event, if Alice sent x."""
         return _members(self.layout, self.source, self.events)
 
-    def parts(self) -> tuple[Part, ...]:
+    def parts(self) -> tuple[RowPulse, ...]:
         source = self.source
         names = [intensity.name for intensity in source.intensities]
         return tuple(
-            Part(row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x])
+            RowPulse(row, names.index(name), x, Fraction(1) if state == label else source.state_shares[x])
             for row, (name, label) in enumerate(self.rows)
             for x, state in enumerate(source.states)
             if state in source.states_in(label)

@@ -19,7 +19,7 @@ NOT_MONOTONE = "effective_error"
 # The wrong clicks, over the most clicks that a round can have: monotone, and at most the effective error.
 ERROR_FLOOR = "half_wrong_click"
 # No event, and so no witness of Bob's: the weight of the rounds that a range of dark counts hands to Eve.
-STRAY = "stray"
+EXTRA_DARK = "stray"  # its name in stored files
 
 # What becomes of more than `photons` photons:
 #   cutoff  they are assumed not to occur

@@ -182,7 +182,7 @@ def test_photon_number_bounds_cover_the_mixtures_that_the_rate_covers():
     assert result(live, dead).photon_number_bounds["1"] > 0.9
     assert result(live, between_modes=True).photon_number_bounds["1"] > 0.9
     assert result(live, dead, between_modes=True).photon_number_bounds == {"1": 0, "2": 0}
-    scan = result(*((0.6 + 0.01 * step, 0.68 - 0.01 * step) for step in range(8)), dead)
+    scan = result(*((0.6 + 0.004 * step, 0.68 - 0.004 * step) for step in range(20)), dead)
     assert any("Every such mixture" in sentence for sentence in scan.assumptions)
     assert scan.photon_number_bounds == {"1": 0, "2": 0}
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.minima import find_minima, least_value
 from qkdcore._analysis.povm import block_dimension, block_operators, build_povm, dark_matrix
-from qkdcore._analysis.size import block_census
 from qkdcore._checker.tails import check_tails
 from qkdcore._errors import CertificationError
+from qkdcore._limits import block_census
 from qkdcore._model.cover import cover_receiver
 from qkdcore._model.operators import Silences, outcomes_from_silences
 from qkdcore._model.scenario import Analysis, Channel, Receiver, Scenario

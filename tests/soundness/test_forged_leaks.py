@@ -134,7 +134,7 @@ FORGERIES = {
         "a column twice": (parameter("receiver", "own_columns", list("HVDD")), "own column"),
     },
     "swap": {
-        "no swap": (parameter("receiver", "swap_detectors", False), "multipliers' shape"),
+        "no swap": (parameter("receiver", "swap_detectors", False), "multipliers' shape|not proven"),
         "a dimmer detector": (scaled("efficiency", 0.95, (0, 1)), FAILS),
         "a dead time": (parameter("receiver", "dead_time_ns", 1.0), "a dead time, with"),
     },

@@ -28,6 +28,7 @@ def require_explained(planned: Scenario, table: Counts, fits: Sequence[Floats]) 
 
 
 def is_explained(planned: Scenario, table: Counts, fit: Floats, risk: float = RISK) -> bool:
+    """Whether chance gives a misfit of Σ count × ln(count ÷ expected) with at least `risk`."""
     cells = [count for row in cells_by_row(table) for count in row]
     with ctx.workprec(BITS):
         return explains(cells, _expected_cells(planned, table, fit), risk)
