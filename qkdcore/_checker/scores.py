@@ -66,8 +66,7 @@ def prove_scores(space: Space, plan: Plan, y: Multipliers) -> Records:
 
 
 def _offsets(scenario: Scenario, plan: Plan, on_records: Records) -> tuple[Balls, arb]:
-    """offset[i, x], to be taken off each price, and Σ π offset P(o | i, x), which is the same for every
-    attack.
+    """offset[i, x], to be taken off each price, and Σ π offset P(o | i, x), which no attack changes.
 
     Any offset is valid. That of the rounds without a click keeps the digits of the rest.
     """

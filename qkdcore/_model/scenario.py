@@ -222,6 +222,9 @@ class Counts(CountsRemarks):
     # clicks in vetoed rounds.
     followed: tuple[int, ...] | None = None
     vetoed_clicks: int | None = None
+    # Of pairs: only coincidences and singles were counted, and the multiple clicks are those of a fitted
+    # link. Every result is then only a forecast.
+    has_simulated_multiples: bool = False
     # A sifted table as saved, if it listed the states. It is only tested for its fit, and never stored.
     by_state: "Counts | None" = field(default=None, compare=False)
 

@@ -83,6 +83,8 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
     parameters["counts"] = {"failure_probability": data.failure_probability}
     vetoes = {"followed": data.followed, "vetoed_clicks": data.vetoed_clicks}
     parameters["counts"] |= {name: value for name, value in vetoes.items() if value is not None}
+    if data.has_simulated_multiples:
+        parameters["counts"]["has_simulated_multiples"] = True
     if data.pools_cells:  # a file that does not say so has intervals only for its cells
         parameters["counts"]["pools_cells"] = True
     return parameters
