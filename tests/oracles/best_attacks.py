@@ -22,7 +22,7 @@ def _spectrum(matrices):
     return np.maximum(values, 1e-40), vectors
 
 
-def _power(matrices, exponent):
+def power(matrices, exponent):
     values, vectors = _spectrum(matrices)
     return vectors * values[..., None, :] ** exponent @ _dagger(vectors)
 
@@ -38,7 +38,7 @@ def _guessing(states, order):
     values, vectors = _spectrum(states)
     bit = np.arange(states.shape[-1]) < states.shape[-1] // 2
     pinched = vectors * values[..., None, :] ** (1 / order) @ _dagger(vectors) * np.equal.outer(bit, bit)
-    outer = _power(pinched, order - 1)
+    outer = power(pinched, order - 1)
     return np.vdot(outer, pinched).real, order * _power_derivative(values, vectors, 1 / order, outer)
 
 
@@ -50,7 +50,7 @@ def von_neumann(states):
 
 def sandwiched(states, order):
     """2^((1 − α) H(X|E)) for the sandwiched Rényi entropy, not normalized."""
-    side = _power(sum(states), (1 - order) / (2 * order))
+    side = power(sum(states), (1 - order) / (2 * order))
     return sum((_spectrum(side @ each @ side)[0] ** order).sum() for each in states)
 
 
@@ -157,6 +157,8 @@ class Game:
         return sum(other[1:3] == self.bob.outputs[d][1:3] for other in self.bob.outputs[d:])
 
     def _gains(self, scores, state):
+        if state not in scores and not self.sifted:  # it is never sent
+            return [1.0] * len(self.bob.names)
         if not self.sifted:
             return [2 ** (self.beta * scores[state][name]) for name in self.bob.names]
         basis, own = ("Z", "HV") if state in "HV" else ("X", "DA")
@@ -191,7 +193,7 @@ class Game:
     def kept_root(self, block, basis):
         """The root of Bob's operator for a secret round."""
         secret = self.hidden[2 * basis] * self.uncharged * (not block.is_stray)
-        return _power(np.tensordot(secret, block.povm, 1), 0.5)
+        return power(np.tensordot(secret, block.povm, 1), 0.5)
 
     def _linear(self, block):
         """The operator whose mean is what one photon adds to Σ_c P(c) 2^(β s(c))."""

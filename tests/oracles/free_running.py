@@ -25,6 +25,7 @@ class Clicks:
     fired: np.ndarray  # [round], vetoed or not
     left_charge: np.ndarray  # [round]
     dead_rounds: int
+    elsewhere: np.ndarray | int = 0  # [round]: the clicks of another station, which veto this one too
 
     def _within_dead_time(self, marks, direction):
         shifts = range(direction, direction * (self.dead_rounds + 1), direction)
@@ -36,7 +37,12 @@ class Clicks:
     @property
     def seen(self):
         """What the table shows: nothing in the rounds after any click."""
-        return np.where(self._within_dead_time(self.fired, 1), 0, self.fired)
+        return np.where(self._within_dead_time(self.fired | self.elsewhere, 1), 0, self.fired)
+
+    @property
+    def is_watched(self):
+        """Whether the check arm clicks in the rounds after this one."""
+        return self._within_dead_time(self.fired & CHECK_ARM, -1)
 
     def is_key(self, sent):
         seen = self.seen
@@ -44,8 +50,8 @@ class Clicks:
 
     def table(self, sent):
         """(intensity, state) → column → count, with both columns of the veto."""
-        seen, watched = self.seen, self._within_dead_time(self.fired & CHECK_ARM, -1)
-        followed, vetoed = self.is_key(sent) & watched, np.bitwise_count(self.fired - seen)
+        seen = self.seen
+        followed, vetoed = self.is_key(sent) & self.is_watched, np.bitwise_count(self.fired - seen)
         return {
             ("single", state): dict(zip(NAMES, np.bincount(seen[sent == x], minlength=16), strict=True))
             | {"followed": followed[sent == x].sum(), "vetoed_clicks": vetoed[sent == x].sum()}

@@ -190,12 +190,18 @@ def _photon_numbers(intensity, attenuation_db):
 
 def stated_source(section, true_stokes=None):
     stokes = true_stokes or {name: stokes_of(each) for name, each in section["states"].items()}
-    intensities, z = section.get("intensities", {"single": {}}), section["key_basis_probability"]
+    intensities = section.get("intensities", {"single": {}})
     checks, uneven = len(stokes) - 2, section.get("state_probabilities", {})
-    states = [uneven.get(x, 0.5) * z if x in "HV" else uneven.get(x, 1 / checks) * (1 - z) for x in stokes]
+    sending = []
+    for each in intensities.values():
+        z = each.get("key_basis_probability", section["key_basis_probability"])
+        states = [
+            uneven.get(x, 0.5) * z if x in "HV" else uneven.get(x, 1 / checks) * (1 - z) for x in stokes
+        ]
+        sending.append(each.get("probability", 1) * np.array(states))
     return Alice(
         {name: ket(each) for name, each in stokes.items()},
-        np.outer([each.get("probability", 1) for each in intensities.values()], states),
+        np.array(sending),
         {name: _photon_numbers(each, section.get("attenuation_db", 0)) for name, each in intensities.items()},
         2 if section.get("key_bases") == "both" else 1,
         np.array([each.get("makes_key", True) for each in intensities.values()]),

@@ -9,11 +9,15 @@ import pytest
 from scipy.stats import entropy as shannon
 
 import qkdcore
-from tests.oracles.free_running import CHECK_ARM, H, V, detect, one_photon
+from tests.oracles.entangled import perfect_pairs
+from tests.oracles.free_running import CHECK_ARM, NAMES, H, V, detect, one_photon
 from tests.support.drawn_devices import scenario_of
+from tests.support.pair_games import pair_scenario, pair_table, stated_link
 from tests.support.sampled_counts import write_run
 
 ROUNDS, FRAME, KEY_SHARE = 1_200_000, 6, 0.8
+IDLE = 100  # an entangled run is this many times as long, and else empty, as a source's pairs are rare
+DOUBLE_PAIRS = 600
 PLACE = np.arange(ROUNDS) % FRAME
 IS_FORWARDED = np.isin(PLACE, [0, 2])
 DEAD_TIME, HOLD_OFF = {"dead_time_ns": 1}, {"hold_off_ns": 1}
@@ -108,3 +112,47 @@ def test_no_length_exceeds_the_entropy_when_old_charges_probe_for_the_dead_detec
 
     assert 0 < length_before_leak(DEAD_TIME | AFTERPULSES, table, tmp_path) <= entropy
     assert length_before_leak(DEAD_TIME, table, tmp_path) > entropy
+
+
+def entangled(memory, key_shares):
+    lossless = {"scheme": "passive", "efficiency": dict.fromkeys("HVDA", 1.0), **memory}
+    stations = (lossless | {"key_basis_probability": share} for share in key_shares)
+    return pair_scenario(*stations, pairs_per_round=0.003) | {
+        "channel": {"alice_transmission": 1, "transmission": 1, "depolarization": 0.002},
+        "finite": {"rounds": IDLE * ROUNDS},
+        "analysis": {"photons": 1},
+    }
+
+
+@pytest.mark.parametrize("probed", ["Alice", pytest.param("Bob", marks=pytest.mark.slow)])
+def test_no_length_exceeds_the_entropy_when_eve_probes_either_station_of_an_entangled_link(probed, tmp_path):
+    """The pulses are perfect pairs. The probed station has the smaller check arm, and so the higher price."""
+    rng, side = np.random.default_rng(3), ["Alice", "Bob"].index(probed)
+    key_shares, is_probe = np.roll([KEY_SHARE, 0.6], side).tolist(), np.arange(ROUNDS) % (2 * FRAME) == 1
+    sent = 2 * (rng.random(ROUNDS) >= key_shares[0]) + rng.integers(2, size=ROUNDS)
+    lights = [(1 << sent) * IS_FORWARDED, one_photon(rng, sent, key_shares[1]) * IS_FORWARDED]
+    lights[side] += one_photon(rng, 0 * sent, KEY_SHARE) * is_probe
+    alice, bob = (detect(rng, light, 0 * light, 1, 0.0) for light in lights)
+    alice.elsewhere, bob.elsewhere = bob.fired, alice.fired
+    is_probed, is_key = np.roll(is_probe, -1), bob.is_key(sent)
+    entropy = entropy_left(bob, sent, is_probed) + np.sum(is_key & ~is_probed)
+
+    # The idle rounds hold some double pairs, as a logger must show multiple clicks.
+    link = stated_link(entangled({}, key_shares))
+    counts = np.round(DOUBLE_PAIRS * perfect_pairs(link, 2)).astype(int)
+    entropy += counts[link.key_cells(0)].sum()
+    counts[0, 0] += (IDLE - 1) * ROUNDS - counts.sum()
+    places = np.array([link.bob.names.index(name) for name in NAMES])
+    np.add.at(counts, (places[alice.seen], places[bob.seen]), 1)
+    table = pair_table(link, counts)
+
+    def length(memory):
+        plan = qkdcore.make_plan(entangled(memory, key_shares))
+        return plan.length(write_run(tmp_path / "run.csv", table), 0).key_length
+
+    assert length(HOLD_OFF) > entropy
+    for column, station in (("alice_followed", alice), ("followed", bob)):
+        followed = np.bincount(alice.seen[is_key & station.is_watched], minlength=len(NAMES))
+        for name, count in zip(NAMES, followed, strict=True):
+            table["pairs", name][column] = count
+    assert 0.7 * entropy < length(DEAD_TIME) <= entropy

@@ -112,7 +112,7 @@ FORGERIES = {
         "lower prices": (shifted("multiplier_state_prices", -1e-3), "no higher price"),
         "other pivots": (shifted("multiplier_state_pivots", 0.1), FAILS),
         "a wider tolerance": (parameter("source", "state_tolerance_deg", 1.05), FAILS),
-        "key from both bases": (parameter("source", "both_bases", True), "key from both bases"),
+        "key from both bases": (parameter("source", "both_bases", True), "has no proof"),
     },
     "both": {
         "a higher score in the second basis": (shifted("key_score", 1e-9, 1), "higher scores"),

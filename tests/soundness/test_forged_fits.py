@@ -10,9 +10,12 @@ from flint import arb, ctx
 import qkdcore
 from qkdcore._checker.check import check
 from qkdcore._checker.examples import Shown
+from qkdcore._checker.space import build_space
 from qkdcore._model.evidence import gather_evidence
 from qkdcore._observations import observe
 from qkdcore._store import read_certificate, write_certificate
+from tests.oracles.entangled import many_photons, perfect_pairs
+from tests.support.pair_games import counted_pairs, pair_scenario, pair_table, stated_link
 from tests.support.sampled_counts import draw_run, write_run
 
 LINK = {
@@ -79,7 +82,7 @@ def signalling(certificate, event, hair):
     evidence, counts = gather_evidence(certificate.scenario), certificate.scenario.data
     outcome = evidence.table.layout.names.index(counts.outcomes[event])
     with ctx.workprec(256):
-        shown = Shown(certificate, evidence).causes[0, :, outcome]
+        shown = Shown(build_space(certificate, evidence)).causes[0, :, outcome]
         aims = np.array([arb(p) for p in shown]) + NO_SIGNAL * hair
         clicks = np.array(counts.clicks, object)
         for _ in range(3):
@@ -102,3 +105,40 @@ def test_a_table_gains_nothing_from_a_signal_that_is_too_small_for_a_double(of_c
     assert tables
     for event, (certificate, signal) in tables.items():
         assert_checked_but_rejected(certificate, event, NO_SIGNAL * CLAIM / signal, tmp_path)
+
+
+DARK = 2**-7
+
+
+@pytest.fixture(scope="module")
+def of_pairs(tmp_path_factory):
+    """One perfect pair in each round, between lossless stations. Only Bob has dark counts."""
+    folder = tmp_path_factory.mktemp("pairs")
+    lossless = {"scheme": "passive", "efficiency": dict.fromkeys("HVDA", 1.0), "key_basis_probability": 0.5}
+    scenario = pair_scenario(lossless, lossless | {"dark_count": DARK})
+    link = stated_link(scenario)
+    # A few rounds show that her logger keeps multiple clicks.
+    others = np.outer(many_photons(link.alice, np.eye(2) / 2, 2), many_photons(link.bob, np.diag([1, 0]), 1))
+    statistics = perfect_pairs(link, 1) + 1e-3 * others
+    table = pair_table(link, np.round(1e17 * statistics.clip(0)))
+    qkdcore.key_rate(counted_pairs(scenario, table, folder), certificate=folder / "honest.h5")
+    return read_certificate(folder / "honest.h5").certificate
+
+
+@pytest.mark.parametrize("hair", [1e-6, 1e-12])
+def test_an_entangled_link_gains_nothing_from_too_few_dark_counts(hair, of_pairs, tmp_path):
+    """With the dark count d, every state has d P(H, H) ≤ (1 − d) P(H, HV)."""
+    certificate, counts = of_pairs, of_pairs.scenario.data
+    events, factors = [counts.outcomes.index(name) for name in ("H", "HV")], np.array([DARK, DARK - 1])
+
+    def signal():
+        evidence = gather_evidence(certificate.scenario)
+        with ctx.workprec(256):
+            return float(factors.dot([evidence.lower[0, events[0]], evidence.upper[0, events[1]]]))
+
+    clicks = np.array(counts.clicks, object)
+    for _ in range(3):
+        clicks[0, events[1]] -= round((hair - signal()) * sum(counts.sent) / (1 - DARK))
+        certificate = with_data(certificate, clicks=tuple(map(tuple, clicks)))
+    ray = np.outer(np.eye(len(clicks))[0], factors) * 2 ** np.floor(np.log2(CLAIM / signal()))
+    assert_checked_but_rejected(certificate, events, ray, tmp_path)

@@ -109,3 +109,10 @@ def test_a_dot_behind_an_attenuator_keeps_a_plan_with_a_tolerance_for_each_photo
     assert -0.02 * secret < best_excess(replace(game, alice=truth), rng) < ROUNDING
     game, secret = planned(dot(numbers.tolist(), tolerance=0.02), tmp_path)
     assert best_excess(replace(game, alice=truth), rng) > 0.005 * secret
+
+
+@slow
+def test_a_leak_of_the_intensity_keeps_its_plan_where_a_decoy_has_only_one_basis(tmp_path):
+    intensities = ONE_KEY | {"decoy": ONE_KEY["decoy"] | {"key_basis_probability": 0}}
+    rng, aware = np.random.default_rng(4), link(FLAWS["intensity"] | {"intensities": intensities})
+    assert -0.1 < share_overstated(aware, true_laser(rng, aware["source"]), tmp_path, rng) < 0

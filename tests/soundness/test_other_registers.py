@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import qkdcore
-from qkdcore._checker import surplus
+from qkdcore._checker import space
 from qkdcore._checker.check import check
 from qkdcore._model.balls import balls
 from qkdcore._store import read_certificate
@@ -36,9 +36,9 @@ def check_with(monkeypatch, certificate, rewrite):
         quantum, *others = alice.sectors
         return replace(alice, sectors=(replace(quantum, register=rewrite(quantum.register)), *others))
 
-    honest = surplus.describe_alice
+    honest = space.describe_alice
     with monkeypatch.context() as patch:
-        patch.setattr(surplus, "describe_alice", describe)
+        patch.setattr(space, "describe_alice", describe)
         return check(certificate)
 
 
