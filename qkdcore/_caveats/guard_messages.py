@@ -129,6 +129,8 @@ def _name_pairs(shortage: Shortage) -> str:
 
 def double_click_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
     """Where they are few, and yet not so few that the table is refused."""
+    if counts.has_simulated_multiples:  # which has its own warning
+        return
     for shortage in shortages(scenario, counts):
         yield (
             f"The table has {shortage.counted:,} {_name_pairs(shortage)}, where its single clicks imply "

@@ -1,6 +1,7 @@
 """Runs of an entangled link: their lengths, and the guards on what was logged."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from itertools import combinations
@@ -129,6 +130,12 @@ def test_rare_bright_pulses_cannot_hide_a_logger_that_drops():
     logged(LINK, run)  # the single clicks imply too few double ones to tell
     with pytest.raises(qkdcore.InconsistentDataError, match="its plan and its coincidences imply"):
         plan().length(run, 0)
+
+
+def test_simulated_multiple_clicks_get_no_length():
+    table = read_run(pooled(qkdcore.simulate(LINK, 2)), load_scenario(LINK), None)
+    with pytest.raises(qkdcore.InputError, match="only coincidences and singles"):
+        plan()._open.length_of_table(replace(table, has_simulated_multiples=True), 0)
 
 
 def test_a_dim_station_without_multiple_clicks_gets_a_warning():

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from qkdcore._checker.runs.faults import ForbiddenStop, HiddenErrors, MissingSample, PlannedOnThisRun
+from qkdcore._checker.runs.faults import (
+    ForbiddenStop,
+    HiddenErrors,
+    MissingSample,
+    PlannedOnThisRun,
+    SimulatedMultiples,
+)
 from qkdcore._checker.runs.fit import cells_by_row
 from qkdcore._errors import CertificationError
 from qkdcore._model.parts import part_count
@@ -12,6 +18,8 @@ from qkdcore._model.scenario import Counts, Finite, Scenario, Source
 
 def require_protocol(planned: Scenario, table: Counts) -> None:
     assert planned.finite is not None
+    if table.has_simulated_multiples:
+        raise SimulatedMultiples
     _require_same_rounds(planned.source, table)
     _require_new_run(planned, table)
     _require_stop(planned.finite, sum(table.sent))
