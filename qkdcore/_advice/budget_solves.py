@@ -18,6 +18,7 @@ from qkdcore._findings import BestFit, Cell
 from qkdcore._fit.best_fit import Fit, fit_counts
 from qkdcore._fit.examples import simulated_outcomes
 from qkdcore._model.balls import Floats
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.records import key_round_chances
 from qkdcore._model.scenario import Counts, Finite, Scenario
 from qkdcore._observations import Observations, doubles, observe
@@ -46,19 +47,25 @@ def list_cells(fit: Fit) -> BestFit:
     return BestFit([Cell(*label, *numbers) for label, *numbers in columns], fit.nats, fit.limit)
 
 
+def _has_useless_pulses(scenario: Scenario) -> bool:
+    """Whether Alice sends pulses of several photons. What several pairs cost shows as phase errors."""
+    return not (scenario.source.is_single_photon or isinstance(scenario.source, Pairs))
+
+
 def budget_of_rate(
     scenario: Scenario, observations: Observations, prepared: Prepared, proven: Proven
 ) -> Budget | None:
     usable = kept = kept_probability(scenario, observations)
     secret = proven.privacy_amplification + proven.veto_cost
     is_all_vetoed = bool(proven.veto_cost) and not proven.privacy_amplification
-    if kept and (is_all_vetoed or not scenario.source.is_single_photon):
+    if kept and (is_all_vetoed or _has_useless_pulses(scenario)):
         rows = rate_rows(scenario, prepared.relaxation.style, observations)
         try:
             solve = solve_analysis(scenario, prepared, rows, gap=_GAP)
         except FAILURES:
             return None
-        usable = usable_key_rounds(solve.attack, _key_chances(replace(scenario, finite=Finite(1))))
+        if _has_useless_pulses(scenario):
+            usable = usable_key_rounds(solve.attack, _key_chances(replace(scenario, finite=Finite(1))))
         if is_all_vetoed:  # so the proven figures do not show what there was before
             secret = min(secret, solve.soft_value)
     worst = WorstCase(usable, secret)
@@ -86,7 +93,7 @@ def budget_of_length(
             cases = list(map(_endless, with_key))
     except FAILURES:
         return None
-    usable = key_rounds / rounds if scenario.source.is_single_photon else sum(each.usable for each in cases)
+    usable = sum(each.usable for each in cases) if _has_useless_pulses(scenario) else key_rounds / rounds
     worst = WorstCase(usable, sum(each.secret for each in cases))
     return run_budget(rounds, key_rounds, worst, leak, result.key_length, veto)
 
@@ -97,7 +104,7 @@ def _worst_case(search: OrderSearch, beta: float, scenario: Scenario) -> WorstCa
     trial = search.attempt(beta, gap=_GAP)
     unsampled = (1 - scenario.finite.test_fraction) / (1 - search.finite.test_fraction)
     secret = unsampled * (trial.score + trial.veto_cost)
-    if scenario.source.is_single_photon:
+    if not _has_useless_pulses(scenario):
         return WorstCase(0.0, secret)  # the caller knows that all key rounds are usable
     return WorstCase(usable_key_rounds(trial.solve.attack, _key_chances(scenario)), secret)
 

@@ -42,6 +42,8 @@ def _swapping(gains: list[Gain], link: Scenario, progress: Progress) -> Gain | N
     largest, change = max(of_devices, key=lambda gain: gain.rank, default=None), with_swapping(link)
     if largest is None or largest.change.name != "mismatch" or change is None:
         return None
+    if largest.change.station == "Alice":  # whose key arm must keep its two outputs
+        return None
     progress("finding what swapping the detectors gives")
     return _try(change, largest.before)
 

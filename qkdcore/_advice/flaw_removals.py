@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from qkdcore._caveats.sides import NamedSide, named_sides
+from qkdcore._model.pairs import Pairs, as_stations
 from qkdcore._model.polarization import NAMED, Polarization
 from qkdcore._model.scenario import MAX_ROUNDS, Channel, Counts, Scenario
 
@@ -20,6 +22,7 @@ class Change:
     # Other hardware would have counted otherwise, so such a change needs a simulated channel.
     is_hardware: bool = False
     remark: str = ""  # a change that no key of the scenario makes
+    station: str = ""  # of an entangled link: whose it changes
 
     @property
     def is_of_devices(self) -> bool:
@@ -46,9 +49,42 @@ class Gain:
         return self.key_rate / self.before - 1, self.key_rate
 
 
+_Removal = Callable[[Scenario], Change | None]
+
+
 def find_changes(scenario: Scenario) -> Iterator[Change]:
     """One for each flaw that the scenario has."""
-    return filter(None, (remove(scenario) for remove in _REMOVALS))
+    if isinstance(scenario.source, Pairs):
+        changes = [
+            _at_station(scenario, side, remove) for side in named_sides(scenario) for remove in _OF_RECEIVER
+        ]
+    else:
+        changes = [remove(scenario) for remove in (*_OF_RECEIVER, *_OF_SOURCE)]
+    return filter(None, [*changes, _few_rounds(scenario)])
+
+
+def _at_station(scenario: Scenario, side: NamedSide, remove: _Removal) -> Change | None:
+    """The change that this station would get as Bob's receiver, under its own keys."""
+    source, data = scenario.source, scenario.data
+    assert isinstance(source, Pairs)
+    if (change := remove(replace(scenario, receiver=side.receiver, data=side.arm or data))) is None:
+        return None
+    changed, edits = change.scenario, change.edits
+    if side.person == "Alice":
+        alice, bob = as_stations(changed.receiver, scenario.receiver)
+        if isinstance(data, Channel) and isinstance(changed.data, Channel):
+            data = replace(data, alice=changed.data)
+        edits = {_alices_key(key): value for key, value in edits.items()}
+    else:
+        alice, bob = as_stations(source.station, changed.receiver)
+        data = changed.data
+    changed = replace(scenario, source=replace(source, station=alice), receiver=bob, data=data)
+    return replace(change, scenario=changed, edits=edits, station=side.person)
+
+
+def _alices_key(key: str) -> str:
+    section, _, rest = key.partition(".")
+    return f"alice.{rest}" if section == "receiver" else f"{section}.alice_{rest}"
 
 
 def rounded(value: float) -> float:
@@ -279,21 +315,22 @@ def _few_counts(scenario: Scenario, counts: Counts) -> Change | None:
     return Change("counts", replace(scenario, data=longer), {})
 
 
-_REMOVALS: tuple[Callable[[Scenario], Change | None], ...] = (
+_OF_RECEIVER: tuple[_Removal, ...] = (
     _mismatch,
     _efficiency_tolerance,
-    _intensity_tolerance,
     _dark_count_tolerance,
+    _unknown_optics,
+    _tilted_optics,
+    _afterpulses,
+    _hold_off,
+    _dead_time,
+)
+_OF_SOURCE: tuple[_Removal, ...] = (
+    _intensity_tolerance,
     _state_tolerance,
+    _tilted_states,
     _trojan_light,
     _state_leak,
     _intensity_leak,
     _memory,
-    _unknown_optics,
-    _tilted_optics,
-    _tilted_states,
-    _afterpulses,
-    _hold_off,
-    _dead_time,
-    _few_rounds,
 )

@@ -13,7 +13,8 @@ from qkdcore._analysis.formulation import Formulation
 from qkdcore._errors import InconsistentDataError
 from qkdcore._fit.refusals import Contradiction, Misfit
 from qkdcore._model.balls import Floats
-from qkdcore._model.records import ANY_CLICK
+from qkdcore._model.pairs import Pairs
+from qkdcore._model.records import ANY_CLICK, OTHER
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import row_label
 from qkdcore._solver.newton import solve_newton
@@ -42,7 +43,7 @@ def _describe_misfit(misfit: Misfit) -> str:
     events = [*table.events[:-1], "any other outcome" if table.is_sifted else "no click"]
     labels = [(event, row) for row in rows for event in events] + [("key rounds", row) for row in rows]
     named = [
-        f"{' when Alice sent '.join(labels[cell])}: {seen[cell]:,} counted, against "
+        f"{_cell(scenario, *labels[cell])}: {seen[cell]:,} counted, against "
         f"{fit.expected[cell]:,.1f} in the best fit"
         for cell in _worst(fit.misfits)
     ]
@@ -67,13 +68,21 @@ def _describe_contradiction(contradiction: Contradiction) -> str:
     named = []
     for flat in _worst(np.abs(pull).ravel()):
         row, event = divmod(flat, pull.shape[1])
-        name = "any click" if observations.events[event] == ANY_CLICK else observations.events[event]
+        name = {ANY_CLICK: "any click", OTHER: "no click"}.get(
+            observations.events[event], observations.events[event]
+        )
         verdict = "too frequent" if pull[row, event] > 0 else "too rare"
         named.append(
-            f"{name} when Alice sent {observations.rows[row]}: {verdict}, at "
+            f"{_cell(scenario, name, observations.rows[row])}: {verdict}, at "
             f"{observations.estimate[row, event]:.3g}"
         )
     return _message(str(contradiction), named, scenario, [], remedies)
+
+
+def _cell(scenario: Scenario, event: str, row: str) -> str:
+    if isinstance(scenario.source, Pairs):
+        return f"{event} at Bob's with {row} at Alice's"
+    return f"{event} when Alice sent {row}"
 
 
 def _worst(sizes: Floats) -> list[int]:
@@ -142,6 +151,13 @@ def _describe_remedy(remedy: Remedy) -> str:
 
 
 def _checklist(scenario: Scenario) -> list[str]:
+    if isinstance(scenario.source, Pairs):
+        return [
+            "Check that the rows are Alice's outcomes and the columns Bob's, and that every round is "
+            "counted.",
+            "Check that each station's efficiencies, dark counts and shares of the bases are its own.",
+            "If a station's efficiencies have error bars, set or raise its efficiency_tolerance.",
+        ]
     checks = [
         "Check that `sent` counts all of Alice's pulses, and that her states are as stated (source.states).",
         "Check that the efficiency table is this receiver's, and that no detectors are swapped.",

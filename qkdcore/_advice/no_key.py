@@ -10,16 +10,20 @@ from flint import ctx
 from qkdcore import _tallies as tallies
 from qkdcore._advice.analyses import analyses_of
 from qkdcore._advice.flaw_removals import Change, find_changes
+from qkdcore._advice.pair_figures import click_rates
 from qkdcore._advice.stand_in import stand_in
 from qkdcore._analysis.orders import usual_beta
 from qkdcore._analysis.paper import unfollowed_weight
 from qkdcore._analysis.solve import FAILURES
 from qkdcore._caveats.limiting_modes import limiting_modes
 from qkdcore._caveats.shortfall import no_rate_reason
+from qkdcore._caveats.sides import named_sides
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._errors import QkdcoreError
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.scenario import Channel, Counts, Scenario
+from qkdcore._model.sectors import KEY_BITS
 from qkdcore._model.side_channels import state_distance
 from qkdcore._observations import Observations, doubles, observe
 from qkdcore._optimize.merit import evaluate
@@ -29,6 +33,7 @@ from qkdcore._pipeline.planning import order_search
 
 _BB84_THRESHOLD = 0.11  # where 1 − 2h(e) reaches zero
 _TELLING = 0.02  # of the clicks: a side channel that shows the state so often takes most of a key
+_LARGE = 0.05  # a share of the clicks
 _SLIGHT = 5e-4  # bits per key round
 _WITHIN_REACH = 30  # times the rounds: other parameters cannot make up for more
 _MOST_EVALUATIONS = 12  # of the search for a key
@@ -40,7 +45,7 @@ _FLAWS = {
     "dark_count_tolerance": "the tolerance of the dark counts",
     "state_tolerance": "the tolerance of the states",
     "unknown_optics": "the unknown optics",
-    "tilted_optics": "the tilt or leak of Bob's optics",
+    "tilted_optics": "the tilt or leak of the analysers",
     "tilted_states": "the tilt of Alice's states",
     "afterpulses": "the afterpulses",
     "hold_off": "the hold-off",
@@ -85,11 +90,14 @@ def explain_no_key(
             sentences.append(
                 f"The error rate of {errors:.1%} is above the 11% that even matched detectors tolerate."
             )
-        if sum(scenario.receiver.dark_count) > 0.05 * tallies.detection_probability(scenario, observations):
-            sentences.append("A large part of the clicks are dark counts.")
+        sentences += _noise(scenario, observations)
         if needed:
             sentences.append("No number of rounds would do with these parameters.")
-    if is_near and isinstance(scenario.data, Channel) and (scenario.finite or _is_laser(scenario)):
+    if (
+        is_near
+        and isinstance(scenario.data, Channel)
+        and (scenario.finite or not scenario.source.is_single_photon)
+    ):
         if thorough and _other_values_give_key(scenario, analysis, progress):
             sentences.append("Other values of the parameters do give key: `qkdcore optimize` finds them.")
         else:
@@ -97,8 +105,20 @@ def explain_no_key(
     return " ".join(sentences)
 
 
-def _is_laser(scenario: Scenario) -> bool:
-    return any(each.mean_photons for each in scenario.source.intensities)
+def _noise(scenario: Scenario, observations: Observations) -> Iterator[str]:
+    if not isinstance(scenario.source, Pairs):
+        if sum(scenario.receiver.dark_count) > _LARGE * tallies.detection_probability(scenario, observations):
+            yield "A large part of the clicks are dark counts."
+        return
+    rates = click_rates(scenario, observations)
+    if rates.accidental > _LARGE * rates.both:
+        yield (
+            f"About {min(rates.accidental / rates.both, 1):.0%} of the coincidences are accidental: they "
+            "come from different pairs or from dark counts, and half of them are errors."
+        )
+    for side, singles in zip(named_sides(scenario), rates[:2], strict=True):
+        if sum(side.receiver.dark_count) > _LARGE * singles:
+            yield f"A large part of {side.person}'s clicks are dark counts."
 
 
 def _rounds_needed(certificate: Certificate, analysis: str) -> float | None:
@@ -139,8 +159,10 @@ def _flaws(scenario: Scenario) -> list[Change]:
 
 
 def _describe(scenario: Scenario, flaw: Change) -> str:
-    worst = limiting_modes(scenario.receiver) if flaw.name == "mismatch" else []
-    return f"{_FLAWS[flaw.name]} (most in {worst[0]})" if worst else _FLAWS[flaw.name]
+    receivers = {side.person: side.receiver for side in named_sides(scenario)}
+    worst = limiting_modes(receivers[flaw.station or "Bob"]) if flaw.name == "mismatch" else []
+    cause = f"{_FLAWS[flaw.name]} at {flaw.station}'s station" if flaw.station else _FLAWS[flaw.name]
+    return f"{cause} (most in {worst[0]})" if worst else cause
 
 
 def _ranking(scenario: Scenario, analysis: str, progress: Progress) -> str | None:
@@ -189,6 +211,11 @@ def _other_values_give_key(scenario: Scenario, analysis: str, progress: Progress
 
 def _design_causes(scenario: Scenario, observations: Observations) -> Iterator[str]:
     """What no better device would mend."""
+    for side in named_sides(scenario):
+        if all(output.key for output in side.receiver.layout.outputs):
+            yield f"{side.person}'s receiver has key outputs only, so nothing checks on Eve"
+    if isinstance(scenario.source, Pairs):
+        return
     source, sending = scenario.source, tallies.sending_doubles(scenario.source)
     with ctx.workprec(64):
         several = float((sending * doubles(photon_number_range(source)[1])[:, :, 2:].sum(axis=2)).sum())
@@ -208,8 +235,6 @@ def _design_causes(scenario: Scenario, observations: Observations) -> Iterator[s
             yield "one decoy cannot tell empty pulses from single photons: add a nearly empty intensity"
     if several > 0.3:
         yield f"up to {several:.0%} of the pulses hold several photons"
-    if all(output.key for output in scenario.receiver.layout.outputs):
-        yield "the receiver has key outputs only, so nothing checks on Eve"
 
 
 def _leak_causes(scenario: Scenario, observations: Observations) -> Iterator[str]:
@@ -236,5 +261,8 @@ def _analysis_causes(scenario: Scenario, observations: Observations, analysis: s
         )
     elif scenario.analysis.photons == 1 and scenario.analysis.method != "cutoff":
         yield "analysis.photons is 1, which gives Eve every pair of photons"
-    if (observations.upper - observations.lower)[:, -1].max() > 0.05 * detected:
+    widths = observations.upper - observations.lower
+    # Of any click; for pairs, of the coincidences in Alice's key rows.
+    width = widths[:KEY_BITS, :-1].sum() if isinstance(scenario.source, Pairs) else widths[:, -1].max()
+    if isinstance(scenario.data, Counts) and width > _LARGE * detected:
         yield "the counts are too few for narrow confidence intervals, where `finite` may do better"

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qkdcore._advice.pair_suspects import find_pair_suspects
 from qkdcore._advice.suspects import Suspect, find_suspects
 from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.data_rows import rate_rows
@@ -22,6 +23,7 @@ from qkdcore._checker.runs.logging_faults import require_logged
 from qkdcore._errors import QkdcoreError
 from qkdcore._fit.best_fit import fit_counts
 from qkdcore._model.efficiencies import dimming
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations, observe
 
@@ -105,7 +107,8 @@ def _kinds(suspect: Suspect) -> set[tuple[str, str]]:
 def _suspects(scenario: Scenario) -> list[Suspect]:
     assert isinstance(scenario.data, Counts)
     with contextlib.suppress(ValueError, *FAILURES):  # a table may be past what the quick model can take
-        found = find_suspects(scenario, scenario.data.by_state or scenario.data)
+        find = find_pair_suspects if isinstance(scenario.source, Pairs) else find_suspects
+        found = find(scenario, scenario.data.by_state or scenario.data)
         return [each for each in found if math.isfinite(each.nats)]
     return []
 

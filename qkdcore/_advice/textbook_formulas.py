@@ -31,7 +31,7 @@ class Sifted(NamedTuple):
     def leak(self) -> float:
         """f n h(e)"""
         error_rate = _ratio(float(self.kept @ self.key.errors), self.raw_key)
-        return self.correction * self.raw_key * _entropy(error_rate)
+        return self.correction * self.raw_key * entropy(error_rate)
 
 
 def _ratio(errors: float, clicks: float) -> float:
@@ -39,7 +39,7 @@ def _ratio(errors: float, clicks: float) -> float:
     return max(errors, 0.0) / clicks if clicks > 0 else 0.5
 
 
-def _entropy(p: float) -> float:
+def entropy(p: float) -> float:
     """The binary entropy h, and 1 from p = ½ up."""
     if p >= 0.5:
         return 1.0
@@ -54,10 +54,10 @@ def single_photons(counts: Sifted, finite: Finite | None) -> float:
     n, k = counts.raw_key, float(counts.check.clicks.sum())
     phase_errors = _ratio(float(counts.check.errors.sum()), k)
     if finite is None or not (n and k):
-        return n * (1 - _entropy(phase_errors)) - counts.leak
+        return n * (1 - entropy(phase_errors)) - counts.leak
     mu = math.sqrt((n + k) / n / k * (k + 1) / k * math.log(4 / finite.secrecy))
     fixed = 1 - 2 * math.log2(finite.secrecy) - math.log2(finite.correctness)
-    return n * (1 - _entropy(phase_errors + mu)) - counts.leak - fixed
+    return n * (1 - entropy(phase_errors + mu)) - counts.leak - fixed
 
 
 def without_decoys(counts: Sifted, several: tuple[Floats, Floats]) -> float:
@@ -69,7 +69,7 @@ def without_decoys(counts: Sifted, several: tuple[Floats, Floats]) -> float:
     key, check = counts.key, counts.check
     single = float(counts.kept @ np.maximum(key.clicks - key.sent * several[0], 0))
     tested = float(np.maximum(check.clicks - check.sent * several[1], 0).sum())
-    return single * (1 - _entropy(_ratio(float(check.errors.sum()), tested))) - counts.leak
+    return single * (1 - entropy(_ratio(float(check.errors.sum()), tested))) - counts.leak
 
 
 def with_decoys(counts: Sifted, means: Floats, finite: Finite | None) -> float:
@@ -90,11 +90,11 @@ def with_decoys(counts: Sifted, means: Floats, finite: Finite | None) -> float:
     low, high = _scaled_gains(counts.check.errors, counts.check.sent, means, nats)
     phase_errors = _ratio((high[-2] - low[-1]) / (means[-2] - means[-1]), check_yield)
     if finite is None:
-        return float(s0 + s1 * (1 - _entropy(phase_errors)) - counts.leak)
+        return float(s0 + s1 * (1 - entropy(phase_errors)) - counts.leak)
     if min(s1, tested) > 0 and 0 < phase_errors < 0.5:
         phase_errors += _sampling_error(phase_errors, s1, tested, finite.secrecy)
     fixed = 6 * nats / math.log(2) + math.log2(2 / finite.correctness)
-    return float(s0 + s1 * (1 - _entropy(phase_errors)) - counts.leak - fixed)
+    return float(s0 + s1 * (1 - entropy(phase_errors)) - counts.leak - fixed)
 
 
 def _scaled_gains(counts: Floats, sent: Floats, means: Floats, nats: float) -> tuple[Floats, Floats]:

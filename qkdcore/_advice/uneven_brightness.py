@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Counts, Scenario
 
 _SIGMAS = 7.0  # chance gives this once in 1e11 comparisons
@@ -13,6 +14,8 @@ _SIGMAS = 7.0  # chance gives this once in 1e11 comparisons
 def brightness_faults(scenario: Scenario, counts: Counts) -> Iterator[str]:
     """Equally bright pulses look alike to Bob in both bases, but for their few photon pairs."""
     source = scenario.source
+    if isinstance(source, Pairs):
+        return
     stokes = np.array([state.stokes() for state in source.polarizations], dtype=float)
     if counts.is_sifted or len(stokes) != 4 or not np.allclose(stokes[:2].sum(0), stokes[2:].sum(0)):
         return

@@ -15,9 +15,7 @@ from qkdcore._advice.budget import Budget
 from qkdcore._advice.flaw_costs import find_costs
 from qkdcore._advice.no_key import explain_no_key
 from qkdcore._advice.textbook import textbook_figure
-from qkdcore._caveats.outline import analysis_name
 from qkdcore._caveats.shortfall import no_rate_reason
-from qkdcore._checker.certificate import Certificate
 from qkdcore._errors import InputError
 from qkdcore._findings import CheckedFile, Findings, Run
 from qkdcore._fit.best_fit import Fit
@@ -29,7 +27,7 @@ from qkdcore._pipeline.certify import Progress, silent
 from qkdcore._pipeline.planning import order_search
 from qkdcore._pipeline.scoring import open_plan
 from qkdcore._pipeline.threads import one_blas_thread
-from qkdcore._pipeline.verify import Verified, read_verified, verification_of
+from qkdcore._pipeline.verify import Verified, name_analysis, read_verified, verification_of
 from qkdcore._replacing import holds_something, not_ours, replace_file
 from qkdcore._report.html import is_report
 from qkdcore._report.report_page import render_report
@@ -112,10 +110,6 @@ def examine(
     )
 
 
-def _analysis_of(proof: Certificate) -> str:
-    return analysis_name(proof.cover, proof.style, proof.photons, proof.classes)
-
-
 def _budget_and_fit(
     scenario: Scenario, verified: Verified, length: KeyLengthResult | None
 ) -> tuple[Budget | None, Fit | None]:
@@ -123,7 +117,7 @@ def _budget_and_fit(
     plan, proven, parts = verified.plan, verified.proven, parts_of(scenario)
     proofs = [part.own.certificate for part in plan.parts] if plan else [verified.stored.certificate]
     analyses = [
-        replace(next(analyses_of(part, first=_analysis_of(proof))), neighbours=proof.neighbours)
+        replace(next(analyses_of(part, first=name_analysis(proof))), neighbours=proof.neighbours)
         for part, proof in zip(parts, proofs, strict=True)
     ]
     fits = list(map(budget_solves.try_fit, parts, analyses))
@@ -143,13 +137,13 @@ def _no_key_reason(verified: Verified, progress: Progress) -> str | None:
     stored, proven, observations, plan = verified
     if plan is None or len(plan.parts) == 1:
         proof = stored.certificate
-        return explain_no_key(proof, observations, proven, _analysis_of(proof), True, progress)
+        return explain_no_key(proof, observations, proven, name_analysis(proof), True, progress)
     if (shortfall := no_rate_reason(stored.scenario, observations, proven)) is None:
         return None
     for basis, part in zip("ZX", plan.parts, strict=True):
         proof, alone = part.own.certificate, part.own.proven
         if reason := explain_no_key(
-            proof, observe(part.scenario), alone, _analysis_of(proof), False, progress
+            proof, observe(part.scenario), alone, name_analysis(proof), False, progress
         ):
             return f"{shortfall} In the basis {basis} alone: {reason}"
     return shortfall

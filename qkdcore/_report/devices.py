@@ -1,12 +1,15 @@
 """Every number of the devices, with its range, as tables."""
 
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
 from qkdcore._caveats.limiting_modes import worst_modes
+from qkdcore._caveats.sides import named_sides
 from qkdcore._model.balls import Floats
 from qkdcore._model.dead_time import off_rounds
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.photon_numbers import mean_range
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import Intensity, Receiver, Scenario, Source
@@ -22,18 +25,19 @@ def number(value: float | Fraction, digits: int = 9) -> str:
 
 
 def device_tables(scenario: Scenario) -> list[Table]:
-    return [*source_tables(scenario.source), *receiver_tables(scenario.receiver)]
+    of_receivers = (receiver_tables(side.receiver, side.person) for side in named_sides(scenario))
+    return [*source_tables(scenario.source), *chain.from_iterable(of_receivers)]
 
 
 def source_tables(source: Source) -> list[Table]:
-    return [_intensities(source), _states(source)]
+    return [] if isinstance(source, Pairs) else [_intensities(source), _states(source)]
 
 
-def receiver_tables(receiver: Receiver) -> list[Table]:
+def receiver_tables(receiver: Receiver, person: str = "Bob") -> list[Table]:
     return [
-        _outputs(receiver),
-        _detectors(receiver),
-        *([_modes(receiver)] if len(receiver.modes) > 1 else []),
+        _outputs(receiver, person),
+        _detectors(receiver, person),
+        *([_modes(receiver, person)] if len(receiver.modes) > 1 else []),
     ]
 
 
@@ -42,6 +46,10 @@ def source_facts(source: Source) -> dict[str, str]:
     facts = {
         "Clock rate": f"{source.clock_rate_hz:,.12g} Hz" if source.clock_rate_hz else "not stated",
         "Key is made from": "both bases" if source.both_bases else "the key basis, Z",
+    }
+    if isinstance(source, Pairs):
+        return facts | {"Trusted": "no: Eve may prepare whatever reaches the two stations"}
+    facts |= {
         "Each true state is": f"within {number(tolerance)}° of the listed one"
         if tolerance
         else "exactly as listed",
@@ -165,7 +173,7 @@ def _states(source: Source) -> Table:
     return Table(headings, rows, numbers=(3, 4, 5), caption="Alice's states")
 
 
-def _outputs(receiver: Receiver) -> Table:
+def _outputs(receiver: Receiver, person: str) -> Table:
     layout = receiver.layout
     chances = dict(zip(layout.settings, layout.probabilities, strict=True))
     columns = {
@@ -183,10 +191,12 @@ def _outputs(receiver: Receiver) -> Table:
     if len(chances) == 1:
         del columns["Setting (probability)"]
     rows = list(zip(*columns.values(), strict=True))
-    return Table(list(columns), rows, numbers=(len(columns) - 2, len(columns) - 1), caption="Bob's outputs")
+    return Table(
+        list(columns), rows, numbers=(len(columns) - 2, len(columns) - 1), caption=f"{person}'s outputs"
+    )
 
 
-def _detectors(receiver: Receiver) -> Table:
+def _detectors(receiver: Receiver, person: str) -> Table:
     least, listed, most = efficiency_ranges(receiver)
     rows = []
     detector_of = dict(zip(receiver.layout.column_of, receiver.layout.detector_of, strict=True))
@@ -200,19 +210,20 @@ def _detectors(receiver: Receiver) -> Table:
         rows.append([name, efficiency, _relative(dark, receiver.dark_count_tolerance)])
     heading = "Listed efficiency, over all modes" if len(listed) > 1 else "Efficiency (range)"
     headings = ["Detector", heading, "Dark count probability for each output and round (range)"]
-    return Table(headings, rows, numbers=(1, 2), caption="Bob's detectors")
+    return Table(headings, rows, numbers=(1, 2), caption=f"{person}'s detectors")
 
 
-def _modes(receiver: Receiver) -> Table:
+def _modes(receiver: Receiver, person: str) -> Table:
     least, listed, most = efficiency_ranges(receiver)
-    shown, caption = list(range(len(listed))), "The efficiency (range) of each detector in each mode"
+    shown, caption = list(range(len(listed))), f"The efficiency (range) of {person}'s detectors in each mode"
     if len(listed) > MOST_LISTED_MODES:
         extremes = {0, len(listed) - 1, *listed.argmin(axis=0).tolist(), *listed.argmax(axis=0).tolist()}
         shown = sorted(extremes | worst_modes(receiver).keys())[:MOST_LISTED_MODES]
         caption = (
-            f"The efficiency (range) in {len(shown)} of the {len(listed):,} modes: the first and the last, "
+            f"The efficiency (range) in {len(shown)} of {person}'s {len(listed):,} modes: the first and the "
+            "last, "
             "each detector's weakest and strongest, and those where the detectors differ most. The "
-            "certificate holds them all, as the array “efficiency”."
+            "certificate holds them all."
         )
     rows = [[receiver.label(m), *map(_with_range, listed[m], least[m], most[m])] for m in shown]
     headings = ["Mode", *receiver.column_names]

@@ -3,7 +3,15 @@
 from collections.abc import Iterator
 
 from qkdcore._caveats.receiver_assumptions import shares_across_settings
+from qkdcore._caveats.sides import named_sides
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Receiver, Scenario, Source
+
+_UNLISTED_MODES = (
+    "Light in a mode that the efficiency table lacks, such as another arrival time, angle or wavelength, "
+    "even if a filter dims it or software discards its clicks; and modes that interfere in the receiver."
+)
+_BLINDING = "Detectors that bright light blinds or damages, and light that a click sends back to Eve."
 
 
 def not_covered(scenario: Scenario) -> Iterator[str]:
@@ -16,9 +24,39 @@ def not_covered(scenario: Scenario) -> Iterator[str]:
         yield "The finite size of a real run. A key length needs a plan, made with the section “finite”."
     if scenario.analysis.method == "cutoff":
         yield f"Light of more than {scenario.analysis.photons} photons, which Eve is free to send."
-    yield from _of_source(source)
-    yield from _of_receiver(receiver)
+    if isinstance(source, Pairs):
+        yield from _of_stations(scenario)
+    else:
+        yield from _of_source(source)
+        yield from _of_receiver(receiver)
     yield "Faults in the random numbers, the authentication, the error correction or the hashing."
+
+
+def _of_stations(scenario: Scenario) -> Iterator[str]:
+    yield "Any error in what either station's outputs see."
+    yield _UNLISTED_MODES
+    yield (
+        "Light at the edge of a round, which one detector counts in it and another in the next; a window "
+        "that slides with the clicks; and a delay that is fitted to the run's own coincidences."
+    )
+    yield _BLINDING
+    for side in named_sides(scenario):
+        if shares_across_settings(side.receiver.layout):
+            yield (
+                f"A detector whose efficiency in some mode depends on {side.person}'s setting. A column for "
+                f"each output in {side.section}.efficiency covers it."
+            )
+        if side.receiver.dead_time_ns:
+            yield (
+                f"A detector of {side.person}'s that light keeps dead without a click, or that recovers "
+                "later than stated."
+            )
+        elif not side.receiver.hold_off_ns:
+            yield (
+                f"Dead time at {side.person}'s station. The keys {side.section}.hold_off_ns and "
+                f"{side.section}.dead_time_ns cover it."
+            )
+    yield "Afterpulses, at either station."
 
 
 def _of_source(source: Source) -> Iterator[str]:
@@ -64,16 +102,13 @@ def _of_receiver(receiver: Receiver) -> Iterator[str]:
             else " The key receiver.optics: unknown covers it."
         )
         yield f"Any error in what Bob's outputs see.{remedy}"
-    yield (
-        "Light in a mode that the efficiency table lacks, such as another arrival time, angle or wavelength, "
-        "even if a filter dims it or software discards its clicks; and modes that interfere in the receiver."
-    )
+    yield _UNLISTED_MODES
     if shares_across_settings(receiver.layout):
         yield (
             "A detector whose efficiency in some mode depends on Bob's setting. A column for each output in "
             "receiver.efficiency covers it."
         )
-    yield "Detectors that bright light blinds or damages, and light that a click sends back to Eve."
+    yield _BLINDING
     if receiver.dead_time_ns:
         yield "A detector that light keeps dead without a click, or that recovers later than stated."
     elif receiver.hold_off_ns:

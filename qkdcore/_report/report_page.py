@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qkdcore._advice.budget import Budget, Cost
-from qkdcore._advice.flaw_removals import Gain, with_more_isolation
+from qkdcore._advice.flaw_removals import Change, Gain, with_more_isolation
 from qkdcore._advice.isolation import SLIGHT_COST, Isolation
 from qkdcore._caveats.limiting_modes import worst_modes
+from qkdcore._caveats.sides import NamedSide, named_sides
 from qkdcore._findings import BestFit, Findings
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._observations import row_label
 from qkdcore._report import devices
 from qkdcore._report.devices import number
 from qkdcore._report.html import Table, data_url, printable, render
@@ -62,7 +65,7 @@ _CHANGES = {
     "dark_count_tolerance": "Dark counts known exactly",
     "state_tolerance": "Alice's states known exactly",
     "unknown_optics": "Bob's optics known to be ideal",
-    "tilted_optics": "No tilt or leak in Bob's optics",
+    "tilted_optics": "No tilt or leak in the analysers",
     "tilted_states": "No tilt in Alice's states",
     "afterpulses": "No afterpulses",
     "hold_off": "No hold-off",
@@ -136,10 +139,11 @@ def describe_report(findings: Findings, page: Path) -> str:
 def render_report(findings: Findings, page_name: str) -> str:
     scenario, run = findings.scenario, findings.run
     result = run.length if run else findings.verification
-    limiting = worst_modes(scenario.receiver) if len(scenario.receiver.modes) > 1 else {}
+    is_entangled = isinstance(scenario.source, Pairs)
+    topics = _TOPICS | ({"receiver": "The two stations"} if is_entangled else {})
     assumed = {
         title: {item["name"]: item["text"] for item in result.named_assumptions if item["topic"] == topic}
-        for topic, title in _TOPICS.items()
+        for topic, title in topics.items()
     }
     subject = (
         f"Key report: {run.file.name} under {findings.file.name}"
@@ -155,22 +159,33 @@ def render_report(findings: Findings, page_name: str) -> str:
         warnings=warnings_of(findings),
         notes=[note for note in result.notes if note not in result.warnings],
         main_figures=_main_figures(findings),
-        budget=findings.budget and _budget(findings.budget),
+        budget=findings.budget and _budget(findings.budget, is_entangled),
+        is_entangled=is_entangled,
         costs=_costs(findings),
         textbook=_textbook(findings),
-        detector_figure=data_url(draw_detectors(scenario.receiver, list(limiting)), "svg+xml"),
-        limiting=list(limiting.values()),
+        sides=[_side(side, scenario) for side in named_sides(scenario)],
         fit=findings.fit and _fit(findings.fit, scenario),
         channel=isinstance(scenario.data, Channel) and _channel(scenario, scenario.data),
         source_facts=devices.source_facts(scenario.source),
         source_tables=devices.source_tables(scenario.source),
-        receiver_facts=devices.receiver_facts(scenario.receiver, scenario.source),
-        receiver_tables=devices.receiver_tables(scenario.receiver),
         security=_security(findings),
         assumed={title: items for title, items in assumed.items() if items},
         not_covered=list(not_covered(scenario)),
         commands=_commands(findings, page_name),
     )
+
+
+def _side(side: NamedSide, scenario: Scenario) -> dict[str, Any]:
+    receiver = side.receiver
+    limiting = worst_modes(receiver) if len(receiver.modes) > 1 else {}
+    return {
+        "title": f"{side.person}'s {'station' if receiver.is_station else 'receiver'}",
+        "receiver": receiver,
+        "figure": data_url(draw_detectors(receiver, list(limiting)), "svg+xml"),
+        "limiting": list(limiting.values()),
+        "facts": devices.receiver_facts(receiver, scenario.source),
+        "tables": devices.receiver_tables(receiver, side.person),
+    }
 
 
 def _main_figures(findings: Findings) -> dict[str, str]:
@@ -181,7 +196,8 @@ def _main_figures(findings: Findings) -> dict[str, str]:
         figures["Bits per round"] = at_least(rate, 4)
     if clock := scenario.source.clock_rate_hz:
         figures["Bits per second"] = f"{float(at_least(rate * clock, 4)):,.12g}"
-    figures["Detected per round"] = number(findings.detection_probability, 4)
+    detected = "Coincidences" if isinstance(scenario.source, Pairs) else "Detected"
+    figures[f"{detected} per round"] = number(findings.detection_probability, 4)
     if findings.error_rate:
         figures["Error rate"] = f"{findings.error_rate:.2%}"
     if run:
@@ -189,20 +205,29 @@ def _main_figures(findings: Findings) -> dict[str, str]:
     return figures
 
 
-def _budget(budget: Budget) -> dict[str, Any]:
+def _budget(budget: Budget, is_entangled: bool) -> dict[str, Any]:
+    shown = {
+        cost: bits for cost, bits in budget.costs.items() if not (is_entangled and cost == "several_photons")
+    }
+
     def row(name: str, meaning: str, bits: int, sign: str = "") -> list[str]:
         return [name, meaning, f"{sign if bits else ''}{bits:,}"]
 
     rows = [row("Key rounds", "Rounds whose bit is kept and not disclosed: the raw key.", budget.key_rounds)]
-    for cost, bits in budget.costs.items():
+    for cost, bits in shown.items():
         name, meaning = _COSTS[cost]
+        if cost == "phase_errors" and is_entangled:
+            meaning = (
+                "What Eve may know of them, given the errors in the check basis, the multiple clicks and "
+                "the flaws of both stations."
+            )
         if cost == "error_correction" and bits < budget.leak:
             meaning += f" It needs {budget.leak:,} bits, which is more than is left."
         if cost == "finite_size" and not budget.key:
             meaning += " It takes all that is left." if bits else " Nothing is left to pay it with."
         rows.append(row(name, meaning, bits, "−"))
     rows.append(row("Key", "", budget.key))
-    costs = {_COSTS[cost][0]: bits for cost, bits in budget.costs.items()}
+    costs = {_COSTS[cost][0]: bits for cost, bits in shown.items()}
     drawn = draw_budget(("Key rounds", budget.key_rounds), costs, ("Key", budget.key))
     table = Table(["Part", "What it is", "Bits"], rows, (2,), totals=(0, len(rows) - 1))
     return {"figure": data_url(drawn, "svg+xml"), "table": table, "rounds": f"{budget.rounds:,}"}
@@ -214,7 +239,7 @@ def _costs(findings: Findings) -> dict[str, Any]:
     longest = max((each for each in relative if math.isfinite(each)), default=0.0)
     rows = [
         {
-            "name": _CHANGES[gain.change.name],
+            "name": _change_name(gain.change),
             "edits": _edits(gain.change.edits),
             "remark": gain.change.remark,
             "is_simulated": bool(stand_in) and gain.change.is_hardware,
@@ -239,6 +264,12 @@ def _costs(findings: Findings) -> dict[str, Any]:
         "before": at_least(as_stated),
         "isolation": isolation and _isolation(findings.scenario, isolation),
     }
+
+
+def _change_name(change: Change) -> str:
+    if not change.station:
+        return _CHANGES[change.name]
+    return f"{_CHANGES[change.name]} at {change.station}'s station"
 
 
 def _isolation(scenario: Scenario, isolation: Isolation) -> dict[str, Any]:
@@ -294,7 +325,7 @@ def _edits(edits: Mapping[str, Any]) -> list[str]:
 def _fit(fit: BestFit, scenario: Scenario) -> dict[str, Any]:
     rows = [
         [
-            cell.sent if scenario.source.is_single_photon else f"{cell.intensity} {cell.sent}",
+            row_label(scenario.source, (cell.intensity, cell.sent)),
             cell.event,
             f"{cell.counted:,}",
             f"{cell.expected:,.1f}",
@@ -304,7 +335,8 @@ def _fit(fit: BestFit, scenario: Scenario) -> dict[str, Any]:
         ]
         for cell in sorted(fit.cells, key=lambda cell: -cell.nats)[:_WORST_CELLS]
     ]
-    headings = ["Alice sent", "Outcome", "Counted", "Best fit", "Standard deviations"]
+    sides = ["Alice saw", "Bob saw"] if isinstance(scenario.source, Pairs) else ["Alice sent", "Outcome"]
+    headings = [*sides, "Counted", "Best fit", "Standard deviations"]
     return {
         "figure": data_url(draw_fit(fit), "svg+xml"),
         "table": Table(headings, rows, (2, 3, 4), caption="The cells that lie furthest from the fit"),
@@ -313,7 +345,7 @@ def _fit(fit: BestFit, scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _channel(scenario: Scenario, channel: Channel) -> dict[str, str]:
+def _loss(channel: Channel) -> str:
     if channel.curve:
         durations, transmissions = zip(*channel.curve, strict=True)
         loss = (
@@ -326,19 +358,28 @@ def _channel(scenario: Scenario, channel: Channel) -> dict[str, str]:
         loss = f"{number(channel.loss_db)} dB"
     else:
         loss = f"a transmission of {number(channel.transmission or 0.0)}"
-    facts = {
-        "Loss": loss,
-        "Depolarization": number(channel.depolarization),
-        "Misalignment": f"{number(channel.misalignment_deg)}°",
-    }
+    return loss
+
+
+def _channel(scenario: Scenario, channel: Channel) -> dict[str, str]:
+    facts, source = {}, scenario.source
+    if isinstance(source, Pairs):
+        facts["Pairs per round"] = (
+            f"{number(source.pairs_per_round)}, {'thermal' if source.is_thermal else 'Poisson'}"
+        )
+    for side in named_sides(scenario):
+        assert side.arm is not None
+        where, mode = f" on {side.person}'s side" if side.receiver.is_station else "", side.arm.signal_mode
+        facts[f"Loss{where}"] = _loss(side.arm)
+        if len(side.receiver.modes) > 1:
+            facts[f"The signal's mode{where}"] = (
+                "spread evenly over all" if mode is None else side.receiver.label(mode)
+            )
+    facts["Depolarization"] = number(channel.depolarization)
+    facts["Misalignment"] = f"{number(channel.misalignment_deg)}°"
     if channel.resend_probability:
         facts["Intercepted and resent"] = (
             f"{number(channel.resend_probability)} of the pulses, with {channel.resend_photons} photons"
-        )
-    if len(scenario.receiver.modes) > 1:
-        mode = channel.signal_mode
-        facts["The signal's mode"] = (
-            "spread evenly over all" if mode is None else scenario.receiver.label(mode)
         )
     return facts
 
