@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qkdcore._coincidences import coincidences, single_clicks
+from qkdcore._coincidences import coincidences
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
-from qkdcore._model.layout import KEY_ARMS
 from qkdcore._model.pairs import SILENT
 from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._observations import Observations
@@ -39,13 +38,3 @@ def click_rates(scenario: Scenario, observations: Observations) -> ClickRates:
     his = table.members[0] @ [bool(outcome.clicks) for outcome in table.layout.outcomes] > 0
     shown = float(cells[hers].sum()), float(cells[:, his].sum()), coincidences(table, cells)
     return ClickRates(*(each + hidden for each in shown))
-
-
-def matching_cells(scenario: Scenario, observations: Observations) -> list[Floats]:
-    """For the bases Z and X, [Alice's output, Bob's]: the disclosed rounds with one click on each side."""
-    table, source = observed_table(scenario), scenario.source
-    joint, layout = single_clicks(table, observations.estimate), table.layout
-    return [
-        joint[np.ix_(np.isin(source.states, hers), np.isin(layout.names, layout.names_in(arm)))]
-        for hers, arm in zip(source.bases.values(), KEY_ARMS, strict=True)
-    ]

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from flint import ctx
 
 from qkdcore._advice import textbook_formulas as formulas
-from qkdcore._advice.pair_figures import hidden_shares, matching_cells
 from qkdcore._advice.textbook_formulas import Basis, Sifted
+from qkdcore._advice.textbook_pairs import attack_note, has_two_bases, pair_key
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import observed_table
 from qkdcore._model.layout import SIFTED_CLICKS
@@ -16,7 +17,6 @@ from qkdcore._model.pairs import Pairs
 from qkdcore._model.photon_numbers import photon_number_range
 from qkdcore._model.records import Table
 from qkdcore._model.scenario import Counts, Scenario
-from qkdcore._model.sectors import KEY_BITS
 from qkdcore._observations import Observations, doubles, observe
 from qkdcore._tallies import sending_doubles
 
@@ -47,23 +47,38 @@ def textbook_figure(
 
     A run's `leak`, in bits, takes the place of the expected one.
     """
-    rounds = scenario.finite.rounds if scenario.finite else 1
-    observations, is_entangled = observations or observe(scenario), isinstance(scenario.source, Pairs)
+    correction = scenario.analysis.error_correction_efficiency if leak is None else 0.0
+    formula = _of_pairs if isinstance(scenario.source, Pairs) else _of_pulses
     try:
-        bases = (_sifted_pairs if is_entangled else _sifted_counts)(scenario, observations, rounds)
-        correction = scenario.analysis.error_correction_efficiency if leak is None else 0.0
-        parts = [
-            _key_of(scenario, bases, basis, correction) for basis in range(len(scenario.source.key_bases))
-        ]
+        parts, name, remark = formula(scenario, observations or observe(scenario), correction)
     except _NoFormulaError as reason:
         return Textbook(None, None, None, f"There is no textbook figure, as {reason}.")
-    bits = max(sum(max(part, 0.0) for part, _ in parts) - (leak or 0.0), 0.0)
-    name, note = parts[0][1], _NO_CLAIM
-    if is_entangled and bits:
-        note += _above_an_attack(scenario, observations, bases)
+    bits = max(sum(max(part, 0.0) for part in parts) - (leak or 0.0), 0.0)
+    note = f"{_NO_CLAIM} {remark}" if remark and bits else _NO_CLAIM
     if scenario.finite is None:
         return Textbook(bits, None, name, note)
-    return Textbook(math.floor(bits) / rounds, math.floor(bits), name, note)
+    return Textbook(math.floor(bits) / scenario.finite.rounds, math.floor(bits), name, note)
+
+
+class _Applied(NamedTuple):
+    bits: list[float]  # for each basis that makes key
+    name: str
+    remark: str | None = None
+
+
+def _of_pairs(scenario: Scenario, observations: Observations, correction: float) -> _Applied:
+    if not has_two_bases(scenario):
+        raise _NoFormulaError("the usual formula needs two bases of two outputs at each station")
+    keys = [pair_key(scenario, observations, basis) for basis in range(len(scenario.source.key_bases))]
+    name = "Tomamichel et al. (2012)" if scenario.finite else "Koashi and Preskill (2003)"
+    bits = [key.secret - correction * key.leak for key in keys]
+    return _Applied(bits, f"{name}, for BBM92", attack_note(scenario, keys))
+
+
+def _of_pulses(scenario: Scenario, observations: Observations, correction: float) -> _Applied:
+    bases = _sifted_counts(scenario, observations, scenario.finite.rounds if scenario.finite else 1)
+    parts = [_key_of(scenario, bases, basis, correction) for basis in range(len(scenario.source.key_bases))]
+    return _Applied([bits for bits, _ in parts], parts[0][1])
 
 
 def _sifted_counts(scenario: Scenario, observations: Observations, rounds: int) -> list[Basis]:
@@ -84,48 +99,10 @@ def _sifted_counts(scenario: Scenario, observations: Observations, rounds: int) 
         if isinstance(data, Counts) and data.key:
             hidden[x // 2, i] += pulses[i, x] * data.key[row] / data.sent[row]
     seen = shown.sum(axis=2)
-    error_rates = _error_rates(shown[:, :, 1], seen)
+    error_rates = np.divide(shown[:, :, 1], seen, out=np.full_like(seen, np.nan), where=seen > 0)
+    # Undisclosed key rounds have the errors of their sample, or else those of the other basis.
+    error_rates = np.nan_to_num(np.where(seen > 0, error_rates, error_rates[::-1]), nan=0.5)
     return list(map(Basis, sent, seen + hidden, (seen + hidden) * error_rates))
-
-
-def _sifted_pairs(scenario: Scenario, observations: Observations, rounds: int) -> list[Basis]:
-    """The same from an entangled link's single clicks. Each basis takes the pairing that agrees best."""
-    cells = matching_cells(scenario, observations)
-    if any(each.shape != (KEY_BITS, KEY_BITS) for each in cells):
-        raise _NoFormulaError("the usual formula needs two bases of two outputs at each station")
-    seen = np.array([each.sum() for each in cells])
-    wrong = np.array([min(np.trace(each), np.trace(each[::-1])) for each in cells])
-    clicks = rounds * (
-        seen + hidden_shares(scenario, observations)[: 2 * KEY_BITS].reshape(2, -1).sum(axis=1)
-    )
-    errors = clicks * _error_rates(wrong, seen)
-    return list(map(Basis, np.full((2, 1), rounds), clicks[:, None], errors[:, None]))
-
-
-def _error_rates(wrong: Floats, seen: Floats) -> Floats:
-    """By basis first. Undisclosed key rounds have the errors of their sample, or else of the other basis."""
-    rates = np.divide(wrong, seen, out=np.full_like(seen, np.nan), where=seen > 0)
-    return np.nan_to_num(np.where(seen > 0, rates, rates[::-1]), nan=0.5)
-
-
-def _above_an_attack(scenario: Scenario, observations: Observations, bases: list[Basis]) -> str:
-    """Alice's detectors make her raw key uneven. An Eve who only knows that leaves h(its share of zeros)."""
-    hidden = hidden_shares(scenario, observations)[: 2 * KEY_BITS].reshape(2, -1)
-    hers = np.array([each.sum(axis=1) for each in matching_cells(scenario, observations)]) + hidden
-    for basis, name in enumerate(scenario.source.key_bases):
-        counts = Sifted(bases[basis], bases[1 - basis], np.ones(1), 0.0)
-        if not counts.raw_key:
-            continue
-        claimed = formulas.single_photons(counts, scenario.finite) / counts.raw_key
-        share = float(hers[basis].max() / hers[basis].sum())
-        if claimed > (left := formulas.entropy(1 - share)):
-            output = scenario.source.bases[name][int(hers[basis].argmax())]
-            return (
-                f" Here it is ABOVE AN ATTACK, and so not secure: it counts {claimed:.3f} secret bits for "
-                f"each key round of the basis {name}, before error correction. But {share:.1%} of Alice's "
-                f"bits there are {output}, so an Eve who merely knows that leaves only {left:.3f}."
-            )
-    return ""
 
 
 def _key_of(scenario: Scenario, bases: list[Basis], basis: int, correction: float) -> tuple[float, str]:
@@ -134,9 +111,6 @@ def _key_of(scenario: Scenario, bases: list[Basis], basis: int, correction: floa
     undisclosed = 1 - finite.test_fraction if finite else 1.0
     kept = np.array([undisclosed if each.makes_key else 0.0 for each in source.intensities])
     counts = Sifted(bases[basis], bases[1 - basis], kept, correction)
-    if isinstance(source, Pairs):
-        name = "Tomamichel et al. (2012), for BBM92" if finite else "Koashi and Preskill (2003), for BBM92"
-        return formulas.single_photons(counts, finite), name
     if source.is_single_photon:
         name = "Tomamichel et al. (2012)" if finite else "Shor and Preskill (2000)"
         return formulas.single_photons(counts, finite), name

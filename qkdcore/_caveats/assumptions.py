@@ -248,6 +248,13 @@ def _observations(scenario: Scenario) -> Iterator[Item]:
         f"error correction at {efficiency:g} times the Shannon limit",
         f"Error correction discloses {efficiency:g} times the Shannon limit, counting both directions.",
     )
+    if isinstance(data, Counts) and data.has_simulated_multiples:
+        yield Item(
+            "simulated_multiple_clicks",
+            "the multiple clicks are SIMULATED, so this is a forecast",
+            "The table has only coincidences and singles. Its rounds with several clicks come from a "
+            "simulated link that fits those, and not from a measurement. So the result is a forecast.",
+        )
     if isinstance(data, Channel):
         yield from _simulation(scenario, data)
     elif finite:

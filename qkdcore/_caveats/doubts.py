@@ -25,6 +25,12 @@ SOFTWARE_WINDOW = (
     "listed efficiencies hold for light at any time, even at the window's edges, where a click can fall "
     "inside for one detector and outside for another. Only a physical gate avoids that assumption."
 )
+SIMULATED_MULTIPLES = (
+    "This is a FORECAST, and no security claim. The table has only coincidences and singles, so its rounds "
+    "with several clicks were taken from a simulated link. Without them, Eve may know every bit. For a "
+    "certified result, count all rounds: add a row and a column `several`, for more than one click at a "
+    "station, and a row and a column `none`."
+)
 ADJOINING_SLOTS = (
     "If the rounds adjoin, as under a continuous pump, no proof covers their edges: a click there can fall "
     "into one round for one detector and into the next for another. The result then assumes that the listed "
@@ -34,7 +40,9 @@ ADJOINING_SLOTS = (
 
 def find_warnings(scenario: Scenario, observations: Observations) -> list[str]:
     """All that bears on a result for this scenario."""
-    warnings = [*scenario.warnings, *window_warnings(scenario)]
+    is_completed = isinstance(scenario.data, Counts) and scenario.data.has_simulated_multiples
+    warnings = [SIMULATED_MULTIPLES] if is_completed else []
+    warnings += [*scenario.warnings, *window_warnings(scenario)]
     if isinstance(data := scenario.data, Counts):
         if not isinstance(scenario.source, Pairs):
             warnings += share_warnings(scenario.source, data)

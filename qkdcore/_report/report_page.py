@@ -16,7 +16,7 @@ from qkdcore._caveats.limiting_modes import worst_modes
 from qkdcore._caveats.sides import NamedSide, named_sides
 from qkdcore._findings import BestFit, Findings
 from qkdcore._model.pairs import Pairs
-from qkdcore._model.scenario import Channel, Scenario
+from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._observations import row_label
 from qkdcore._report import devices
 from qkdcore._report.devices import number
@@ -91,12 +91,19 @@ class Headline(NamedTuple):
 
 def headline(findings: Findings) -> Headline:
     verification, budget, reason = findings.verification, findings.budget, findings.no_key_reason
+    is_completed = (
+        isinstance(findings.scenario.data, Counts) and findings.scenario.data.has_simulated_multiples
+    )
     if reason:
         if findings.run and budget and budget.costs.get("finite_size"):
             reason += " An endless run with these statistics would give a key: this one is too short."
         if findings.run:
             return Headline("none", "Key length of this run", "No key", reason)
-        status = "Forecast, and no security claim" if findings.scenario.finite else "Asymptotic key rate"
+        status = (
+            "Forecast, and no security claim"
+            if findings.scenario.finite or is_completed
+            else "Asymptotic key rate"
+        )
         return Headline("none", status, "No key", reason)
     if findings.run:
         return Headline(
@@ -112,6 +119,13 @@ def headline(findings: Findings) -> Headline:
             f"{verification.key_length:,} bits",
             "This is what the planned run should give. The plan's proof holds, but only the counts of a run "
             "made after the plan give a length to hash a key to.",
+        )
+    if is_completed:
+        return Headline(
+            "forecast",
+            "Forecast, and no security claim",
+            f"about {at_least(verification.key_rate)} bits per round",
+            "This is the asymptotic rate of a table whose multiple clicks were simulated, and not counted.",
         )
     return Headline(
         "certified",
