@@ -1,4 +1,4 @@
-"""What an entangled link's results say: its assumptions, the usual formula, hints and the causes of no key."""
+"""What an entangled link's results say: assumptions, the usual formula, hints and the causes of no key."""
 
 import json
 import re
