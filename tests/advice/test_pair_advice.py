@@ -33,8 +33,8 @@ LINK = {
 FINITE = {"finite": {"rounds": 1e10}}
 
 
-def counted(folder, link):
-    (run := folder / "run.csv").write_text(simulated_table(link, 1, 1e10))
+def counted(folder, link, rounds=1e10):
+    (run := folder / "run.csv").write_text(simulated_table(link, 1, rounds))
     return with_counts(link, run) | {"source": {"clock_rate_hz": 1e8}}
 
 
@@ -78,14 +78,14 @@ def test_a_change_of_one_station_is_the_one_that_its_keys_make():
 
 
 def test_the_link_that_stands_in_for_counts_is_the_one_that_gave_them(tmp_path):
-    edits = stand_in(load_scenario(counted(tmp_path, LINK | {"alice": UNEVEN}))).edits
+    edits = stand_in(load_scenario(counted(tmp_path, LINK | {"alice": UNEVEN}, 1e14))).edits
     keys = (
         "source.pairs_per_round",
         "channel.alice_transmission",
         "channel.transmission",
         "channel.depolarization",
     )
-    assert [edits[key] for key in keys] == pytest.approx([0.05, 10**-0.2, 10**-1.5, 0.02], rel=0.02)
+    assert [edits[key] for key in keys] == pytest.approx([0.05, 10**-0.2, 10**-1.5, 0.02], rel=5e-3)
 
 
 @pytest.mark.slow
@@ -106,9 +106,9 @@ def test_the_first_hint_gives_the_efficiencies_of_the_singles(tmp_path, station,
 @pytest.mark.slow
 def test_a_bright_source_has_no_key_for_its_accidentals():
     link = LINK | {
-        "source": {"pairs_per_round": 0.3},
+        "source": {"pairs_per_round": 0.4},
         "alice": UNEVEN,
-        "receiver": EVEN | {"efficiency_tolerance": 0.05},
+        "receiver": EVEN | {"dark_count_tolerance": 0.5},
     }
     reason = qkdcore.key_rate(link).no_key_reason
     assert (
@@ -119,11 +119,11 @@ def test_a_bright_source_has_no_key_for_its_accidentals():
 @pytest.mark.slow
 def test_a_plan_from_counts_has_a_page_with_each_stations_flaws(tmp_path):
     link = counted(
-        tmp_path, LINK | FINITE | {"alice": UNEVEN, "receiver": EVEN | {"efficiency_tolerance": 0.02}}
+        tmp_path, LINK | FINITE | {"alice": UNEVEN, "receiver": EVEN | {"dark_count_tolerance": 0.5}}
     )
     assert check_costs(tmp_path, link).keys() == {
         "No mismatch between the detectors at Alice's station",
-        "Efficiencies known exactly at Bob's station",
+        "Dark counts known exactly at Bob's station",
         "Ten times the rounds",
     }
     page = (tmp_path / "page.html").read_text("utf-8")
@@ -133,10 +133,34 @@ def test_a_plan_from_counts_has_a_page_with_each_stations_flaws(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_papers_table_is_called_a_forecast(tmp_path):
-    case = ROOT / "tests/data/cases/pair-log-per-exposure"
-    link = yaml.safe_load((case / "scenario.yaml").read_text()) | {"counts": {"file": str(case / "log.csv")}}
-    del link["finite"]
+def test_a_papers_table_gets_efficiencies_that_fit_and_then_a_forecast(tmp_path):
+    coincidences = {
+        "HH": 4027,
+        "HV": 194,
+        "VH": 105,
+        "VV": 2834,
+        "DD": 2980,
+        "DA": 153,
+        "AD": 200,
+        "AA": 5503,
+    }
+    singles = {"left": (520748, 330143, 410253, 600144), "right": (808501, 900811, 770444, 950486)}
+    log = {"seconds": 10} | {f"pairs_{name}": count for name, count in coincidences.items()}
+    log |= {f"{side}_{name}": n for side, own in singles.items() for name, n in zip("HVDA", own, strict=True)}
+    (tmp_path / "log.csv").write_text(f"{','.join(log)}\n{','.join(map(str, log.values()))}\n")
+    even = {"scheme": "passive", "efficiency": dict.fromkeys("HVDA", 0.5)}
+    link = {
+        "source": {"clock_rate_hz": 1e9},
+        "alice": even,
+        "receiver": even,
+        "counts": {"file": str(tmp_path / "log.csv")},
+    }
+    with pytest.raises(qkdcore.InconsistentDataError) as refusal:
+        qkdcore.key_rate(link)
+    first_hint = str(refusal.value).split("Hints:")[1].splitlines()[1]
+    assert "would fit" in first_hint
+    for station, values in re.findall(r"(\w+)\.efficiency at (\{.*?\})", first_hint):
+        link[station] = even | {"efficiency": yaml.safe_load(values)}
     result, page = report(tmp_path, link)
     assert result.warnings[0] == qkdcore.verify(tmp_path / "file.h5").warnings[0] == SIMULATED_MULTIPLES
     assert text(section(page, "result")).startswith("Forecast, and no security claim")
