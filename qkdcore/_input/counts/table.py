@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from qkdcore._errors import InconsistentDataError
+from qkdcore._errors import InconsistentDataError, InputError
 from qkdcore._input import names
 from qkdcore._input.counts import sums, vetoes
 from qkdcore._input.counts.entries import CLICK_LIST, SIFTED_FORM, Entry, intensity_of
@@ -16,6 +16,7 @@ from qkdcore._input.counts.sums import Tally
 from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary, named
 from qkdcore._input.counts.wide import is_sifted_header, read_wide
 from qkdcore._input.names import FOLLOWED, KEY, RATIOS, SENT, SIDE_COUNTS, TOTAL
+from qkdcore._input.scenario.pair_checks import NEEDS_ALICE
 from qkdcore._input.tables.cells import is_blank, mark_roles, parse_count
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid
 from qkdcore._input.text import printable, quoted
@@ -28,6 +29,7 @@ _NEVER_TOGETHER = (
     ". Outputs of different settings never click together, and of one detector's time slots only the first "
     "that clicks counts: add such rounds to the outcome with that first slot"
 )
+_SIFTED_OR_PAIRS = f"{SIFTED_FORM}. That is only for states that Alice prepares: {NEEDS_ALICE}"
 _SURELY_SOME = 50  # an outcome that is expected this often does not stay away
 
 
@@ -44,7 +46,6 @@ class CountsTable(NamedTuple):
     alphabet: Alphabet
     has_patterns: bool
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
 
 class Arrangement(NamedTuple):
@@ -70,7 +71,18 @@ def holds_counts(grid: Grid, request: CountsRequest) -> bool:
 
 
 def parse_counts_table(grid: Grid, request: CountsRequest) -> CountsTable:
-    return count_up(arrange(grid, request))
+    try:
+        return count_up(arrange(grid, request))
+    except InputError:
+        if _looks_like_pairs(grid):
+            raise grid.error(f"this seems to count photon pairs, and {NEEDS_ALICE}") from None
+        raise
+
+
+def _looks_like_pairs(grid: Grid) -> bool:
+    top = (cell for line in grid.lines[:MAX_HEADER_ROWS] for cell in line.cells[:_MAX_SEARCHED_COLUMNS])
+    found = [names.words(cell) for cell in top]
+    return ("singles",) in found or {"hh", "vv"} <= {word for words in found for word in words}
 
 
 def count_up(found: Arrangement) -> CountsTable:
@@ -315,7 +327,7 @@ def _tally(
     other = [entry.cells.get(name) for name in known.outputs_in(key_arm=basis != "Z")]
     if not sifted and other and all(not cell or is_blank(cell.text) for cell in other):
         raise grid.error(
-            f"{title} has no counts with Bob in the other basis. {SIFTED_FORM}", entry.place.line
+            f"{title} has no counts with Bob in the other basis. {_SIFTED_OR_PAIRS}", entry.place.line
         )
     for name in columns:
         cell = entry.cells.get(name)
@@ -381,4 +393,4 @@ def _refuse_sifted_zeros(
     if any(
         rounds[own] and same[own] * rounds[other] >= _SURELY_SOME * rounds[own] for own, other in ("ZX", "XZ")
     ):
-        raise grid.error(f"no state has any click with Bob in the other basis. {SIFTED_FORM}")
+        raise grid.error(f"no state has any click with Bob in the other basis. {_SIFTED_OR_PAIRS}")

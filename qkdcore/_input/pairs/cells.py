@@ -4,7 +4,7 @@ import math
 
 from qkdcore._errors import InputError
 from qkdcore._input.counts.exactness import refuse_rounded
-from qkdcore._input.pairs.sides import Arranged, pair_title
+from qkdcore._input.pairs.sides import Arranged, PairRequest, pair_title
 from qkdcore._input.tables.cells import MAX_COUNT, is_blank, mark_roles, parse_coordinate, parse_count
 from qkdcore._input.tables.grid import Cell
 
@@ -63,3 +63,32 @@ class PairCells:
 
     def _decimal_mark(self, text: str) -> str:
         return "," if "," in text and self.grid.delimiter != "," else "."
+
+
+def all_rounds(cells: PairCells, request: PairRequest, with_click: int, notes: list[str]) -> int:
+    """For a table that does not count the rounds in which neither station clicked."""
+    rounds, seconds, clock = cells.rounds, cells.seconds(), request.source.clock_rate_hz
+    if rounds is None and request.is_run:
+        raise cells.grid.error(
+            "missing the rounds in which neither station clicked. A key length needs the exact number of the "
+            "run's own rounds, so it is not taken from the plan or from a duration. Fill in the cell of none "
+            "and none, or add a line `rounds,N` with all rounds of the run"
+        )
+    if rounds is None and seconds:
+        if not clock:
+            raise cells.grid.error("its seconds need source.clock_rate_hz, the number of rounds in a second")
+        rounds = round(min(seconds * clock, 2 * MAX_COUNT))
+        notes.append(f"The counts' {seconds:g} s are {rounds:.6g} rounds, at source.clock_rate_hz.")
+    if rounds is None and request.stated_rounds:
+        rounds = request.stated_rounds
+        notes.append(f"The counts are taken to come from the {rounds:.6g} rounds of finite.rounds.")
+    if rounds is None:
+        raise cells.grid.error(
+            "it does not say how many rounds there were. Add a line `rounds,N`, or `seconds,T` with "
+            "source.clock_rate_hz, or state finite.rounds"
+        )
+    if rounds < max(with_click, 1):
+        raise cells.grid.error(f"it has {with_click:,} clicks, but only {rounds:,} rounds")
+    if rounds > MAX_COUNT:
+        raise cells.grid.error("it has more rounds than the limit of 1e18")
+    return rounds

@@ -10,10 +10,11 @@ from qkdcore._input.counts.vocabulary import NO_CLICK, Vocabulary
 from qkdcore._input.names import FOLLOWED, KEY, OUTSIDE_WINDOW, SENT, TOTAL
 from qkdcore._input.tables.cells import holds_number
 from qkdcore._input.tables.grid import Cell, Grid
-from qkdcore._input.translation import Alphabet
+from qkdcore._input.translation import Alphabet, Translation
 from qkdcore._input.units import SECONDS_IN
 from qkdcore._model.layout import POOLED_CROSS, SEVERAL, Layout
-from qkdcore._model.scenario import Scheme, Source
+from qkdcore._model.pairs import Pairs
+from qkdcore._model.scenario import Receiver, Scheme, Source
 
 SINGLES = "singles"  # whatever this station saw: all clicks of the other's output
 ALICE_FOLLOWED = "alice_followed"
@@ -22,6 +23,10 @@ ANY_ROW = ""  # in place of Alice's outcome, for a count that a log gives only a
 FORM = (
     "A table of pairs has a row for each outcome of Alice and a column for each of Bob: none, the single "
     "clicks, and several (see docs/guides/entangled-link.md)"
+)
+WHY_SEVERAL = (
+    "Rounds in which several detectors of one station click must be counted, on both sides: if they are "
+    "dropped, Eve can send bright light that counts only where both measure as she did, and learn every bit"
 )
 
 _STATION = re.compile(r"(?<![^\W_])(alice|bob)(?:['’]s)?(?![^\W_])", re.IGNORECASE)
@@ -56,6 +61,22 @@ class Side(NamedTuple):
 class Sides(NamedTuple):
     alice: Side
     bob: Side
+
+
+class PairRequest(NamedTuple):
+    """All that decides how a table of pairs is read."""
+
+    receiver: Receiver
+    source: Pairs
+    translation: Translation
+    is_run: bool  # under a plan, where nothing may be estimated
+    stated_rounds: int | None = None  # a scenario's finite.rounds
+
+    def sides(self, alphabet: Alphabet) -> Sides:
+        stations = (("alice", self.source.station), ("bob", self.receiver))
+        return Sides(
+            *(Side(name, own.scheme, own.layout, bool(own.dead_time_ns), alphabet) for name, own in stations)
+        )
 
 
 @dataclass

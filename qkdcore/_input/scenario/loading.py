@@ -41,7 +41,6 @@ class _Observations(NamedTuple):
     source: Source
     notes: list[str]
     has_patterns: bool = False
-    warnings: tuple[str, ...] = ()
 
 
 def load_scenario(
@@ -67,7 +66,6 @@ def load_scenario(
     renames = bool(model.counts) or has_own_letters or scenario_in_our_names(document) != document
     idle = idle_key_notes(model, stations, seen.has_patterns, renames)
     warnings = (
-        *seen.warnings,
         *_mixed_state_warnings(model.source),
         *(text for each in stations for text in each.warnings()),
     )
@@ -162,7 +160,7 @@ def _measured(model: ScenarioModel, receiver: Receiver, source: Source, folder: 
     counts = replace(table.counts, failure_probability=model.counts.failure_probability)
     notes = list(alphabet_notes("counts", table.alphabet))
     if model.alice:
-        return _Observations(counts, source, [*notes, *table.notes], warnings=table.warnings)
+        return _Observations(counts, source, [*notes, *table.notes])
     # A finite key's probabilities are fixed before the run, so they are never taken from it.
     if not model.finite and "key_basis_probability" not in model.source.model_fields_set:
         source, inferred = with_basis_share_of(counts, source)

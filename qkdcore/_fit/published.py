@@ -11,14 +11,12 @@ import numpy as np
 from flint import ctx
 
 from qkdcore._model.balls import BITS, Floats
-from qkdcore._model.layout import SEVERAL
+from qkdcore._model.layout import KEY_ARMS, SEVERAL
 from qkdcore._model.pair_link import simulate_pairs
 from qkdcore._model.pairs import Pairs, has_dead_time
 from qkdcore._model.polarization import Polarization
 from qkdcore._model.scenario import Channel, Column, Counts, Receiver, Scenario
 
-# Singles that miss the stated efficiencies by no more than this are put down to the efficiencies' rounding.
-_ROUNDING = 0.02
 _BELL_STATES = ((1, 0), (1, 90), (-1, 0), (-1, 90))  # each mirrors Bob's polarizations or not, and turns them
 _MOST_PAIRS = 10.0
 
@@ -35,35 +33,6 @@ class Published(NamedTuple):
 class _Link(NamedTuple):
     joint: Floats  # [Alice's outcome, Bob's], each in the order of its layout
     followed: Floats  # [station × key basis]: the share of the key rounds
-
-
-def fitting_efficiencies(scenario: Scenario) -> tuple[Column, Column]:
-    """Alice's and Bob's, by column, under which unpolarized light gives the table's single clicks."""
-    source, counts = scenario.source, scenario.data
-    assert isinstance(source, Pairs) and isinstance(counts, Counts)
-    rounds, clicks = sum(counts.sent), np.array(counts.clicks, float)
-    hers = {label: float(sent) for (_, label), sent in zip(counts.rows, counts.sent, strict=True)}
-    his = dict(zip(counts.outcomes, clicks.sum(axis=0), strict=True))
-    for basis in source.key_bases if counts.key else ():
-        hidden = sum(
-            n
-            for row, n in zip(counts.rows, counts.key or (), strict=True)
-            if source.basis_of(row[1]) == basis
-        )
-        arm = scenario.receiver.layout.names_in("key" if basis == "Z" else "check")
-        shown = sum(his[name] for name in arm) or 1.0
-        his |= {name: his[name] * (1 + hidden / shown) for name in arm}  # key rounds do not show his output
-
-    def means(station: Receiver, alone: dict[str, float], silent: float) -> Floats:
-        """Of a Poisson number of photons: P(only d) ÷ P(no click) = exp(mean of d) − 1."""
-        seen = np.array([alone[output.name] for output in station.layout.outputs])
-        return np.asarray(np.log1p(seen / (_chances(station) * max(silent, 1.0))))
-
-    alice, bob = source.station, scenario.receiver
-    return (
-        _efficiencies(alice, means(alice, hers, counts.sent[-1])),
-        _efficiencies(bob, means(bob, his, rounds - sum(his.values()))),
-    )
 
 
 def _chances(station: Receiver) -> Floats:
@@ -90,9 +59,10 @@ def _mean_mode(station: Receiver) -> Column:
     return tuple(np.mean(station.modes, axis=0).tolist())
 
 
-def completed(table: Published, receiver: Receiver, source: Pairs) -> tuple[Counts, tuple[str, ...]]:
-    """The table with the fitted link's multiple clicks, and any warnings."""
-    stations, warnings = (source.station, receiver), []
+def completed(table: Published, receiver: Receiver, source: Pairs) -> Counts:
+    """The table with the fitted link's multiple clicks. That link has the efficiencies that the singles show,
+    so it is left to the analysis to say whether the stated ones can explain them."""
+    stations = source.station, receiver
     singles = [np.array(list(own.values()), float) for own in (table.hers, table.his)]
     modes = [
         _efficiencies(station, -np.log1p(-np.minimum(seen / table.rounds / _chances(station), 0.999)))
@@ -110,7 +80,7 @@ def completed(table: Published, receiver: Receiver, source: Pairs) -> tuple[Coun
         is_multiple = np.array([len(outcome.clicks) > 1 for outcome in station.layout.outcomes])
         alone = seen - (own * is_multiple) @ _clicked(station)
         side[:-2, -1] = np.maximum(np.round(alone) - side[:-2, :-1].sum(axis=1), 0)
-    return _as_counts(cells, link, table, receiver, source), tuple(warnings)
+    return _as_counts(cells, link, table, receiver, source)
 
 
 def _clicked(station: Receiver) -> Floats:
@@ -140,7 +110,7 @@ def _as_counts(cells: Floats, link: _Link, table: Published, receiver: Receiver,
         return counts
     kept = [
         sum(table.coincidences[a, b] for a in source.bases[basis] for b in receiver.layout.names_in(arm))
-        for basis, arm in zip(source.key_bases, ("key", "check"), strict=False)
+        for basis, arm in zip(source.key_bases, KEY_ARMS, strict=False)
     ]
     return replace(counts, followed=tuple(map(int, np.ceil(link.followed * np.tile(kept, 2)))))
 
