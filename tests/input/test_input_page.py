@@ -33,6 +33,8 @@ def scenarios(path):
     yield {"receiver": time_bin | {"efficiency": path}, "channel": {"loss_db": 0}}
     dead = {"scheme": "passive", "efficiency": dict.fromkeys("HVDA", 1), "dead_time_ns": 50}
     yield measured | {"receiver": dead, "source": {"clock_rate_hz": 1e8}}
+    passive = {"scheme": "passive", "efficiency": dict.fromkeys("HVDA", 0.5)}
+    yield measured | {"alice": passive, "receiver": passive, "source": {"clock_rate_hz": 1e8}}
 
 
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: table[:20])

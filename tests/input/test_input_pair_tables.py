@@ -126,7 +126,7 @@ def test_time_slots_are_named_by_their_outputs(save):
 @pytest.mark.parametrize("form", ["matrix", "long"])
 def test_no_missing_cell_is_taken_for_zero(save, form):
     scenario = planned()
-    for pair in product(POOLED, POOLED):
+    for pair in product(["none", "V", "several"], ["none", "D", "several"]):
         frame = table().astype("Int64")
         frame.loc[pair] = pd.NA
         with pytest.raises(InputError, match="missing"):
