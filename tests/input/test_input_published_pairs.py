@@ -18,7 +18,7 @@ HERS, HIS = np.array([0.5, 0.25, 0.3, 0.4]), np.array([0.3, 0.4, 0.5, 0.2])
 
 def poisson_link(flips):
     """In closed form, for two passive stations: each pair of outputs, or of one and a lost photon, is an
-    independent Poisson event. It gives a paper's table, and the rounds with several clicks at each station."""
+    independent Poisson event. It gives a paper's table, and each station's rounds with several clicks."""
     agreement = np.kron(np.diag(flips), [[1, -1], [-1, 1]]) * 0.96
     hers, his = PAIRS * 0.3 * HERS / 4, PAIRS * 0.05 * HIS / 4
     both = np.outer(hers, his) / PAIRS * (1 + agreement)
