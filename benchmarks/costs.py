@@ -16,6 +16,7 @@ from qkdcore._analysis.choice import plan_relaxations
 from qkdcore._analysis.cost import Cost, estimate_cost
 from qkdcore._input import load_scenario
 from tests.support.cases import CHANNEL, ROOT, decoys, laser_scenario, paper_receiver
+from tests.support.random_pairs import entangled
 from tests.support.random_scenarios import random_scan, receiver_of
 
 _PLAN = {"rounds": 10**11}
@@ -50,6 +51,8 @@ def _scenarios() -> dict[str, dict]:
         "passive, a scan": {"receiver": _scan("passive", 20_000), "channel": CHANNEL},
         "passive, 64 corners": laser_scenario("passive", receiver=_scan("passive", 4, **uncertain)),
         "passive, a scan's plan": laser_scenario("passive", receiver=_scan("passive", 200), finite=_PLAN),
+        "pairs, active stations": entangled(paper_receiver("active", 0.5, 0.45)),
+        "pairs, tolerances": entangled(paper_receiver("passive", 0.5, 0.45, **uncertain), finite=_PLAN),
         "six states, a tolerance": _case("single.yaml"),
         "six states, decoys": _case("decoy.yaml"),
         "two ports, a plan": _case("two-ports.yaml"),

@@ -2,7 +2,7 @@
 
 python -m benchmarks.random_scenarios [KIND ...] [COUNT [FIRST_SEED]]
 
-The kinds are single, laser, finite, receivers, links, six and leaky.
+The kinds are single, laser, finite, receivers, links, six, leaky and pairs.
 The process caps its own address space at 2 GB. An analysis that runs out of it counts as a failure.
 """
 
@@ -22,6 +22,7 @@ from tests.support.random_devices import (
     random_six_state_scenario,
 )
 from tests.support.random_leaks import random_leaky_scenario
+from tests.support.random_pairs import random_pair_scenario
 from tests.support.random_scenarios import random_finite_scenario, random_laser_scenario, random_scenario
 
 # The scenarios, how many are run, and the relative gap that 99% of them and all of them must meet.
@@ -32,6 +33,7 @@ KINDS = {
     "receivers": (random_receiver_scenario, 300, 1e-4, 1e-3),
     "links": (random_link_scenario, 200, 1e-4, 1e-3),
     "leaky": (random_leaky_scenario, 200, 1e-4, 1e-3),
+    "pairs": (random_pair_scenario, 200, 1e-4, 1e-3),
     "six": (random_six_state_scenario, 60, 1e-4, 1e-3),
 }
 _MOST_BYTES = 2_000_000_000
@@ -45,7 +47,9 @@ def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
         start = time.process_time()
         try:
             with TemporaryDirectory() as folder:
-                scenario = scenario_of(seed, Path(folder)) if kind == "leaky" else scenario_of(seed)
+                scenario = (
+                    scenario_of(seed, Path(folder)) if kind in ("leaky", "pairs") else scenario_of(seed)
+                )
                 result = qkdcore.key_rate(scenario, certificate=f"{folder}/proof.h5")
                 qkdcore.verify(f"{folder}/proof.h5")
         except Exception as error:  # a crash is counted too, so that the run goes on
@@ -70,14 +74,16 @@ def main(kind: str, count: int = 0, first_seed: int = 0) -> int:
                 print(
                     f"seed {seed}: bound {result.privacy_amplification:.9g}, upper {upper:.9g}", *result.notes
                 )
+        print(f"seed {seed} is done", end="\r", file=sys.stderr)
         seconds.append(time.process_time() - start)
 
+    worst = max(gaps, default=0)
     tight = sum(gap <= usual_gap for gap in gaps)
     print(*(f"{number:5} {outcome}" for outcome, number in outcomes.most_common()), sep="\n")
-    print(f"within {usual_gap:g} of the upper value: {tight} of {len(gaps)}; worst gap {max(gaps):.1e}")
+    print(f"within {usual_gap:g} of the upper value: {tight} of {len(gaps)}; worst gap {worst:.1e}")
     print(f"seconds: {sum(seconds):.0f} in all, median {median(seconds):.2f}, most {max(seconds):.1f}")
     print(f"peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-    return int(bool(outcomes["failed"]) or tight < 0.99 * len(gaps) or max(gaps) > worst_gap)
+    return int(bool(outcomes["failed"]) or tight < 0.99 * len(gaps) or worst > worst_gap)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What lasers, finite keys, optimization, leaks, tolerances, scans and complex optics cost, as ratios.
 
-python -m benchmarks.ratios [leaks]
+python -m benchmarks.ratios [leaks | pairs]
 """
 
 import sys
@@ -14,8 +14,9 @@ import numpy as np
 import qkdcore
 from benchmarks.scaling import measure
 from qkdcore._model.evidence import gather_evidence
-from tests.support.cases import CHANNEL, LASER_REFERENCE, paper_receiver
+from tests.support.cases import CHANNEL, LASER_REFERENCE, ROOT, paper_receiver
 from tests.support.random_devices import long_form, turned
+from tests.support.random_pairs import entangled
 from tests.support.random_scenarios import random_scan, receiver_of
 
 CASES = {case["name"]: case["scenario"] for case in LASER_REFERENCE}
@@ -68,6 +69,14 @@ def _leak_rows() -> list[tuple[str, float, float, float]]:
     return rows
 
 
+def _pair_rows() -> list[tuple[str, float, float, float]]:
+    station = paper_receiver("passive", 0.5, 0.45, dark_count=1e-7, efficiency_tolerance=0.01)
+    plan, tutorial = entangled(station, finite={"rounds": 10**10}), ROOT / "docs" / "examples" / "link.yaml"
+    return [
+        ("pairs, 4 modes and 1% tolerances: plan ÷ the tutorial's", _seconds(plan), _seconds(tutorial), 10)
+    ]
+
+
 def _report(rows: list[tuple[str, float, float, float]]) -> bool:
     print("| | seconds | ratio | limit |\n|---|---|---|---|")
     for label, ours, base, limit in rows:
@@ -99,10 +108,11 @@ def main() -> bool:
     plain = {"receiver": paper_receiver("passive"), "channel": CHANNEL}
     uncertain = plain | {"receiver": paper_receiver("passive", efficiency_tolerance=0.01)}
     rows.append(("passive, 4 modes: 1% tolerance ÷ none", _seconds(uncertain), _seconds(plain), 12))
-    passed = _report(rows + _device_rows() + _leak_rows())
+    passed = _report(rows + _device_rows() + _leak_rows() + _pair_rows())
     print(f"The passive length peaks at {megabytes:.0f} MB; the limit is 500.")
     return passed and megabytes < 500
 
 
 if __name__ == "__main__":
-    sys.exit(not (_report(_leak_rows()) if sys.argv[1:] == ["leaks"] else main()))
+    parts = {"leaks": _leak_rows, "pairs": _pair_rows}
+    sys.exit(not (_report(parts[sys.argv[1]]()) if sys.argv[1:] else main()))

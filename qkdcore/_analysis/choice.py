@@ -126,7 +126,11 @@ def _is_compact(receiver: Receiver) -> bool:
     """Whether a passive table has many corners, and one box around them adds little to their mismatch."""
     if len(receiver.layout.settings) > 1 or not 1 < responding_modes(receiver) <= _MOST_EXACT_MODES:
         return False
-    corners = cover_receiver(receiver, Cover("corners")).modes
+    try:
+        corners = cover_receiver(receiver, Cover("corners")).modes
+        cover_receiver(receiver, Cover("corners", one_box_from=1))
+    except NoSuchCover:  # that box is brighter than a receiver can be
+        return False
     worst = min(min(column) / max(column) for column in corners if any(column))
     return len(corners) > 32 and min(map(min, corners)) >= _COMPACT * worst * max(map(max, corners)) > 0
 

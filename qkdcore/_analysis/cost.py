@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._limits import MOST_WORK, eigenvalue_work
+from qkdcore._limits import MOST_WORK, eigenvalue_work, problem_size
+from qkdcore._model.alice import threshold_beside
 from qkdcore._model.causes import Detectors
 from qkdcore._model.photon_numbers import MORE
 from qkdcore._model.scenario import Counts, Scenario
@@ -41,7 +42,26 @@ class _Dimensions:
         return self.block_entries * self.features
 
 
+def _of_pairs(scenario: Scenario, relaxation: Relaxation, alice: Relaxation) -> _Dimensions:
+    """Each block of Alice's has all of Bob's blocks and flags, and each flag of hers is a distribution."""
+    parts, causes = 1 if scenario.is_real else 2, len(Detectors.of(scenario.receiver).causes)
+    blocks = entries = hessian_entries = 0
+    for photons in range(1, alice.photons + 1):
+        his = problem_size(
+            relaxation.optics.shared_modes, threshold_beside(photons, relaxation.photons), True
+        )
+        sectors, widening = len(alice.optics.blocks(photons)), 2 ** (photons - 1)  # beyond a qubit
+        blocks += sectors * (his.blocks + causes)
+        entries += sectors * (his.entries + 4 * causes) * widening**2
+        hessian_entries += sectors * (his.hessian_entries + 9 * causes) * widening**4
+    cells = len(scenario.source.states) * causes
+    features = cells + 3 * _OTHER_FEATURES
+    return _Dimensions(blocks, features, features, 3 * cells, parts * entries, parts**2 * hessian_entries)
+
+
 def _dimensions(scenario: Scenario, relaxation: Relaxation) -> _Dimensions:
+    if relaxation.station is not None:
+        return _of_pairs(scenario, relaxation, relaxation.station)
     source, size, parts = scenario.source, relaxation.size, 1 if scenario.is_real else 2
     states, causes = len(source.states), len(Detectors.of(scenario.receiver).causes)
     pulses = len(source.intensities) * states

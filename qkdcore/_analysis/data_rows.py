@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qkdcore._checker.certificate import Plan
 from qkdcore._model.balls import Floats
 from qkdcore._model.evidence import gather_evidence, observed_table
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.records import (
     OTHER,
     Table,
@@ -71,6 +72,8 @@ def rate_rows(scenario: Scenario, style: Style, observations: Observations) -> D
     # The marginal and the balance imply the no-click rows, whose digits would drown the few clicks.
     silent, whole_rows = (*table.layout.names_in("none"), OTHER), [each.row for each in remainders(table)]
     implied = (upper > 1e-3) & np.outer(np.isin(range(len(upper)), whole_rows), np.isin(table.events, silent))
+    # Counted pairs have no interval for all clicks together, and the intervals of the cells do not imply one.
+    implied &= not (isinstance(scenario.source, Pairs) and isinstance(scenario.data, Counts))
     weights, slope, unit = None, 0.0, 0.0
     if isinstance(scenario.data, Channel) and not scenario.is_ideal:
         with ctx.workprec(64):

@@ -15,16 +15,18 @@ from qkdcore._analysis.paper import gap_for, photon_number_bounds
 from qkdcore._analysis.solve import FAILURES, NO_MEMORY, OutOfMemory, Solve, prepare, solve_analysis
 from qkdcore._caveats.assumptions import named_assumptions, sentences
 from qkdcore._caveats.doubts import find_doubts, find_warnings
-from qkdcore._caveats.limiting_modes import limiting_modes
+from qkdcore._caveats.limiting_modes import limiting_modes_of
 from qkdcore._caveats.shortfall import no_rate_reason
 from qkdcore._caveats.table_forms import scorable_forms
 from qkdcore._checker.certificate import Certificate, Proven
 from qkdcore._checker.lengths import fixed_cost, per_second
 from qkdcore._checker.nonempty import require_nonempty
+from qkdcore._checker.runs.choices import require_choices
 from qkdcore._checker.runs.logging_faults import require_logged
 from qkdcore._errors import CertificationError
 from qkdcore._fit.examples import require_example, simulated_outcomes
 from qkdcore._fit.refusals import Contradiction, require_fit, require_sending
+from qkdcore._model.pairs import Pairs, has_dead_time
 from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.planning import make_plan, order_search
@@ -82,6 +84,10 @@ def certify(scenario: Scenario, observations: Observations, analyses: Iterable[P
     """Raises InconsistentDataError if no state fits, and CertificationError if no analysis can be proven."""
     if isinstance(scenario.data, Counts):
         require_logged(scenario, scenario.data)
+        if (
+            has_dead_time(scenario) and not scenario.finite
+        ):  # the followed rounds are priced as a share of all
+            require_choices(scenario, scenario.data)
     # An analysis that can only refute is worth its time only where there is cause for doubt.
     doubted = bool(find_doubts(scenario, observations))
     analyses = (prepared for prepared in analyses if doubted or not prepared.relaxation.only_refutes)
@@ -232,7 +238,12 @@ def _result(
 ) -> KeyRateResult:
     scenario, relaxation = solve.formulation.scenario, solve.prepared.relaxation
     notes = list(map(_left_out, failures))
-    if relaxation.photons < scenario.analysis.photons and not scenario.receiver.unknown_optics:
+    is_prepared = not isinstance(scenario.source, Pairs)
+    if (
+        is_prepared
+        and relaxation.photons < scenario.analysis.photons
+        and not scenario.receiver.unknown_optics
+    ):
         notes.append(
             f"An analysis with photons = {scenario.analysis.photons} would be too large, so this one has the "
             f"threshold {relaxation.photons}. It is just as secure, but may give less key."
@@ -252,7 +263,7 @@ def _result(
             f"The solve stopped early: its analysis may allow up to {upper - proven.leak:.6g} bits a round."
         )
     one_photon: tuple[float | None, float | None] = None, None
-    if not scenario.source.is_single_photon and solve.formulation.problem.scalars:
+    if is_prepared and not scenario.source.is_single_photon and solve.formulation.problem.scalars:
         one_photon = tallies.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
     if (
         isinstance(scenario.data, Counts) and scenario.data.is_sifted
@@ -273,7 +284,7 @@ def _result(
         error_rate=tallies.error_rate(scenario, observations),
         detection_probability=detected,
         no_key_reason=no_key_reason,
-        limiting_modes=limiting_modes(scenario.receiver),
+        limiting_modes=limiting_modes_of(scenario),
         notes=list(dict.fromkeys([*scenario.notes, *notes, *warnings])),
         bits_per_second=per_second(proven.key_rate, scenario.source),
         single_photon_yield=one_photon[0],

@@ -18,7 +18,6 @@ from tests.support.sampled_counts import write_run
 
 STEPS = 40
 slow = pytest.mark.slow
-lacks_fit = pytest.mark.xfail(raises=qkdcore.CertificationError, reason="the solve ignores one cell")
 
 
 def station(rng, kind, modes=1):
@@ -106,7 +105,6 @@ def test_stations_within_their_ranges_keep_that_plan_and_break_one_for_exact_one
     assert any(greatest_excess(replace(ignorant, link=each), rng, 1) > 1e-6 for each in truths)
 
 
-@lacks_fit
 @pytest.mark.parametrize("kinds", [("passive", "passive"), pytest.param(("active", "slots"), marks=slow)])
 def test_no_mixture_of_states_has_less_entropy_than_is_certified(kinds, tmp_path):
     """Eve's best state against raised scores has the least entropy that its statistics allow."""
@@ -128,7 +126,6 @@ def test_no_mixture_of_states_has_less_entropy_than_is_certified(kinds, tmp_path
         assert 0.9 * entropy < certified <= entropy
 
 
-@lacks_fit
 def test_an_honest_table_from_explicit_pairs_gets_nearly_the_simulated_rate(tmp_path):
     rng = np.random.default_rng(4)
     scenario = pair_scenario(preset(rng, "passive", modes=1), preset(rng, "passive", modes=1))
