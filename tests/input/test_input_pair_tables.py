@@ -171,6 +171,12 @@ def test_key_rounds_and_each_stations_followed_ones():
         read_run(only_hers, planned())
 
 
+def test_a_remark_takes_no_exposure_out_of_a_log_and_a_total_adds_none(save):
+    rows = log(table()).assign(status=["ok", "error", "max"])
+    text = rows.to_csv(index=False) + ",".join(["total", *map(str, rows.iloc[:, 1:-1].sum())])
+    assert as_cells(read_run(save(text), planned())) == table().stack().to_dict()
+
+
 def with_row(frame, row):
     return pd.concat([frame, row.to_frame().T]).to_csv(index=False)
 

@@ -15,7 +15,7 @@ from qkdcore._input.pairs.sides import (
     duration_unit,
     stations_in,
 )
-from qkdcore._input.tables.cells import holds_number
+from qkdcore._input.tables.cells import holds_number, looks_numeric
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Grid, Line
 from qkdcore._input.text import quoted
 
@@ -27,6 +27,7 @@ _PLACES = {"alice": "alice", "left": "alice", "bob": "bob", "right": "bob"}
 _OF_STAMPS = frozenset(
     names.words("unix time timestamp stamp date utc start end epoch index row run exposure frame no s t")
 )
+_SUMMARIES = (("total",), ("totals",), ("sum",), ("mean",), ("average",))
 _FEWEST_PAIRS = 4  # those of one basis
 _MOST_WORDS = 12
 _STEADY_ROWS = 5  # so many rows do not all rise by chance
@@ -56,9 +57,7 @@ def read_log(grid: Grid, header: Line, sides: Sides, both_bases: bool) -> Arrang
     rows = [
         line
         for line in grid.lines
-        if line.number > header.number
-        and any(map(holds_number, line.cells))
-        and not any(names.is_summary(text) for text in line.cells if not holds_number(text))
+        if line.number > header.number and any(map(looks_numeric, line.cells)) and not _is_summary(line)
     ]
     if not rows:
         raise grid.error("found no counts below the headings", header)
@@ -120,6 +119,11 @@ def _total(heading: str, sides: Sides, both_bases: bool) -> tuple[str, str] | No
     if label == OUTSIDE_WINDOW or (label in (FOLLOWED, ALICE_FOLLOWED) and not both_bases):
         return ANY_ROW, label
     return None
+
+
+def _is_summary(line: Line) -> bool:
+    """By its label alone: a remark such as "error" must not take an exposure out of the run."""
+    return names.words(next(filter(None, line.cells))) in _SUMMARIES
 
 
 def _is_aside(heading: str) -> bool:
