@@ -39,7 +39,7 @@ def published_counts(cells: PairCells, sides: Sides, request: PairRequest, notes
     if not any(coincidences.values()):
         raise cells.grid.error("it has no coincidences")
     rounds = all_rounds(cells, request, sum(hers.values()) + sum(his.values()), notes)
-    from qkdcore._fit.published import Published, completed  # it simulates, which other readers need not
+    from qkdcore._fit.pair_link import Published, completed  # it simulates, which other readers need not
 
     if not has_crossed:
         notes.append(

@@ -35,6 +35,35 @@ class _Link(NamedTuple):
     followed: Floats  # [station × key basis]: the share of the key rounds
 
 
+def fitting_efficiencies(scenario: Scenario) -> tuple[Column, Column]:
+    """Alice's and Bob's, by column, under which unpolarized light gives the table's single clicks."""
+    source, counts = scenario.source, scenario.data
+    assert isinstance(source, Pairs) and isinstance(counts, Counts)
+    rounds, clicks = sum(counts.sent), np.array(counts.clicks, float)
+    hers = {label: float(sent) for (_, label), sent in zip(counts.rows, counts.sent, strict=True)}
+    his = dict(zip(counts.outcomes, clicks.sum(axis=0), strict=True))
+    for basis in source.key_bases if counts.key else ():
+        hidden = sum(
+            n
+            for row, n in zip(counts.rows, counts.key or (), strict=True)
+            if source.basis_of(row[1]) == basis
+        )
+        arm = scenario.receiver.layout.names_in("key" if basis == "Z" else "check")
+        shown = sum(his[name] for name in arm) or 1.0
+        his |= {name: his[name] * (1 + hidden / shown) for name in arm}  # key rounds do not show his output
+
+    def means(station: Receiver, alone: dict[str, float], silent: float) -> Floats:
+        """Of a Poisson number of photons: P(only d) ÷ P(no click) = exp(mean of d) − 1."""
+        seen = np.array([alone[output.name] for output in station.layout.outputs])
+        return np.asarray(np.log1p(seen / (_chances(station) * max(silent, 1.0))))
+
+    alice, bob = source.station, scenario.receiver
+    return (
+        _efficiencies(alice, means(alice, hers, counts.sent[-1])),
+        _efficiencies(bob, means(bob, his, rounds - sum(his.values()))),
+    )
+
+
 def _chances(station: Receiver) -> Floats:
     """[output]: that its setting is chosen."""
     layout = station.layout
