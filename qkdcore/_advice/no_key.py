@@ -91,6 +91,7 @@ def explain_no_key(
                 f"The error rate of {errors:.1%} is above the 11% that even matched detectors tolerate."
             )
         sentences += _noise(scenario, observations)
+        is_near |= _has_many_accidentals(scenario, observations)  # which fewer pairs avoid
         if needed:
             sentences.append("No number of rounds would do with these parameters.")
     if (
@@ -105,13 +106,20 @@ def explain_no_key(
     return " ".join(sentences)
 
 
+def _has_many_accidentals(scenario: Scenario, observations: Observations) -> bool:
+    if not isinstance(scenario.source, Pairs):
+        return False
+    rates = click_rates(scenario, observations)
+    return rates.accidental > _LARGE * rates.both
+
+
 def _noise(scenario: Scenario, observations: Observations) -> Iterator[str]:
     if not isinstance(scenario.source, Pairs):
         if sum(scenario.receiver.dark_count) > _LARGE * tallies.detection_probability(scenario, observations):
             yield "A large part of the clicks are dark counts."
         return
     rates = click_rates(scenario, observations)
-    if rates.accidental > _LARGE * rates.both:
+    if _has_many_accidentals(scenario, observations):
         yield (
             f"About {min(rates.accidental / rates.both, 1):.0%} of the coincidences are accidental: they "
             "come from different pairs or from dark counts, and half of them are errors."

@@ -105,15 +105,15 @@ def test_the_first_hint_gives_the_efficiencies_of_the_singles(tmp_path, station,
 
 @pytest.mark.slow
 def test_a_bright_source_has_no_key_for_its_accidentals():
-    link = LINK | {
-        "source": {"pairs_per_round": 0.4},
-        "alice": UNEVEN,
-        "receiver": EVEN | {"dark_count_tolerance": 0.5},
-    }
-    reason = qkdcore.key_rate(link).no_key_reason
-    assert (
-        "coincidences are accidental" in reason and "at Bob's station" in reason and "do give key" in reason
-    )
+    reason = qkdcore.key_rate(LINK | {"source": {"pairs_per_round": 0.4}}).no_key_reason
+    assert "coincidences are accidental" in reason and "do give key" in reason
+
+
+@pytest.mark.slow
+def test_the_station_that_takes_the_key_is_named():
+    steered = {"scheme": "active", "efficiency": {"H/D": [0.5, 0.005], "V/A": [0.005, 0.5]}}
+    reason = qkdcore.key_rate(LINK | {"alice": UNEVEN, "receiver": steered}).no_key_reason
+    assert re.search(r"win back: [\d.]+ \(enough\) from how the detectors differ at Bob's station", reason)
 
 
 @pytest.mark.slow
