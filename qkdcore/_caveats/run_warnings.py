@@ -60,7 +60,8 @@ def _leak_warning(plan: CheckedPlan, table: Counts, leak: float) -> Iterator[str
         if name in makes_key and planned.source.basis_of(label) in planned.source.key_bases:
             right, wrong, random = _bits(planned, table, row)
             rounds = table.key[row] if table.key else right + wrong + random
-            key_rounds, errors = key_rounds + rounds, errors + wrong + random
+            key_rounds += rounds
+            errors += min(right, wrong) + random  # pairs may be anticorrelated
             needed += rounds * _entropy(right, wrong, random)
     if isinstance(planned.source, Pairs):
         needed = _needed_for_pairs(planned, table)
