@@ -34,6 +34,7 @@ __all__ = [
     "load_plan",
     "make_plan",
     "minima",
+    "offset",
     "optimize",
     "povm",
     "report",
@@ -165,6 +166,37 @@ def tally(
     )
     checked = plan if isinstance(plan, Plan) else load_plan(plan)
     return tally_run(checked._open.scenario, request).as_array()
+
+
+def offset(
+    plan: Plan | str | os.PathLike[str],
+    tags: Any,
+    *,
+    tick_ps: float | str | None = None,
+    rename: Mapping[Any, str] | None = None,
+    ignore: Iterable[str | int] = (),
+    delays: Mapping[Any, int] | None = None,
+    time_column: str | int | None = None,
+    channel_column: str | int | None = None,
+) -> dict[str, Any]:
+    """The `delay` of Alice's station, in ticks, from EARLIER tags of an entangled link: never a run's own.
+
+    `tally` takes it as delays={"alice": delay}. The arguments and errors are those of `tally`.
+    """
+    from qkdcore._tags.offset import find_offset
+    from qkdcore._tags.request import Request
+
+    request = Request(
+        tags=tags,
+        tick_ps=tick_ps,
+        rename=rename or {},
+        ignore=ignore,
+        delays=delays or {},
+        time_column=time_column,
+        channel_column=channel_column,
+    )
+    checked = plan if isinstance(plan, Plan) else load_plan(plan)
+    return find_offset(checked._open.scenario, request)
 
 
 def povm(

@@ -12,7 +12,7 @@ import qkdcore
 from qkdcore._cli import studies
 from qkdcore._cli.group import Commands
 from qkdcore._cli.stream import serve
-from qkdcore._cli.tally import tally
+from qkdcore._cli.tally import offset, tally
 from qkdcore._report.terminal import (
     describe_length,
     describe_optimum,
@@ -183,5 +183,6 @@ def report(file: Path, output: Path, counts: Path | None, leak: float | None, **
 
 
 main.add_command(tally)
+main.add_command(offset)
 main.add_command(studies.init)
 main.add_command(studies.run)

@@ -1,4 +1,4 @@
-"""The command that turns time tags into a run's table."""
+"""The commands that read time tags."""
 
 import json
 from collections.abc import Callable
@@ -24,27 +24,45 @@ def _pairs(flag: str, name: str, metavar: str, text: str, parted_by: str = "") -
     return click.option(flag, name, multiple=True, metavar=metavar, callback=as_mapping, help=text)
 
 
+def _about_tags(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option("--tick-ps", metavar="PS", help="The unit of all times, in picoseconds. By default, 1."),
+        _pairs(
+            "--rename",
+            "rename",
+            "CHANNEL=OUTPUT",
+            "The detector or output on a channel, as 1=H or 5=alice.H.",
+        ),
+        click.option("--ignore", multiple=True, metavar="CHANNEL", help="A channel that is no detector."),
+        _pairs("--delay", "delays", "CHANNEL=TICKS", "How late a channel's tags come. It is taken off them."),
+        click.option(
+            "--time-column", metavar="NAME", help="Its heading, dataset or number, if that is unclear."
+        ),
+        click.option("--channel-column", metavar="NAME", help="Likewise."),
+        click.option(
+            "--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
 @click.command()
 @click.argument("plan", type=_PATH, metavar="PLAN.h5")
 @click.argument("tags", type=_PATH, nargs=-1, required=True, metavar="TAGS...")
 @click.option("--output", type=_PATH, required=True, metavar="RUN.csv", help="The table to write.")
 @click.option("--start", required=True, metavar="TICK", help="The time at which round 0 begins.")
 @click.option("--rounds", required=True, metavar="N", help="How many periods of the clock the run has.")
-@click.option("--tick-ps", metavar="PS", help="The unit of all times, in picoseconds. By default, 1.")
-@click.option("--alice", type=_PATH, metavar="FILE", help="Her intensity and state in each round.")
+@click.option("--alice", type=_PATH, metavar="FILE", help="Her choices in each round.")
 @click.option(
     "--alice-totals", type=_PATH, metavar="FILE", help="Her totals, if --alice lists only some rounds."
 )
 @click.option("--settings", type=_PATH, metavar="FILE", help="An active receiver's setting in each round.")
 @_pairs("--codes", "codes", "COLUMN=NAME,...", "What 0, 1, 2... mean in those files, as state=H,V,D,A.", ",")
-@_pairs("--rename", "rename", "CHANNEL=OUTPUT", "The detector or output on a channel, as 1=H.")
-@click.option("--ignore", multiple=True, metavar="CHANNEL", help="A channel that is no detector.")
-@_pairs("--delay", "delays", "CHANNEL=TICKS", "How late a channel's tags come. It is taken off them.")
 @_pairs("--slot", "slots", "OUTPUT=FROM:TO", "The ticks of a round that are an output's time slot.", ":")
 @click.option("--window", metavar="FROM:TO", help="The ticks of a round in which clicks count. Others veto.")
-@click.option("--time-column", metavar="NAME", help="Its heading, dataset or number, if that is unclear.")
-@click.option("--channel-column", metavar="NAME", help="Likewise.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary.")
+@_about_tags
 def tally(plan: Path, output: Path, window: str | None, as_json: bool, **options: Any) -> None:
     """Count a run's time tags into the table that `qkdcore length` scores.
 
@@ -68,3 +86,23 @@ def tally(plan: Path, output: Path, window: str | None, as_json: bool, **options
         if kept := store_table(output, tallied):
             tallied.seen["notes"].append(f"The earlier table of that name is kept as {kept}.")
     click.echo(json.dumps(tallied.seen, allow_nan=False) if as_json else describe_tally(tallied.seen, output))
+
+
+@click.command()
+@click.argument("plan", type=_PATH, metavar="PLAN.h5")
+@click.argument("tags", type=_PATH, nargs=-1, required=True, metavar="TAGS...")
+@_about_tags
+def offset(plan: Path, as_json: bool, **options: Any) -> None:
+    """Find the delay between the two stations of an entangled link, from EARLIER tags of both.
+
+    They must not be those of the run that `qkdcore tally` then counts with it.
+    """
+    with progress_line() as progress:
+        from qkdcore._pipeline.scoring import open_plan
+        from qkdcore._tags.offset import find_offset
+        from qkdcore._tags.request import Request
+        from qkdcore._tags.summary import describe_offset
+
+        progress("looking for coincidences")
+        found = find_offset(open_plan(plan).scenario, Request(**options))
+    click.echo(json.dumps(found, allow_nan=False) if as_json else describe_offset(found))

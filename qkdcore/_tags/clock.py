@@ -8,6 +8,7 @@ import numpy as np
 
 from qkdcore._errors import InputError
 from qkdcore._model.dead_time import off_rounds
+from qkdcore._model.pairs import stations_of
 from qkdcore._model.scenario import Scenario
 from qkdcore._tags.columns import FARTHEST, Integers
 from qkdcore._tags.request import Request, exact, whole
@@ -21,7 +22,7 @@ class Clock:
     rounds: int
     tick_ps: Fraction
     period: Fraction
-    veto_rounds: int  # L
+    veto_rounds: int  # L, or the longer of two stations
 
     def first_tick(self, of_round: int) -> int:
         return math.ceil(of_round * self.period)
@@ -64,7 +65,9 @@ def clock_of(scenario: Scenario, request: Request) -> Clock:
         raise InputError(f"--tick-ps must be above 0, and at most a round of {float(period_ps):g} ps.")
     if (rounds := whole(request.rounds, "--rounds")) < 1:
         raise InputError(f"--rounds is at least 1, and not {rounds}.")
-    veto_rounds = off_rounds(scenario.receiver, scenario.source)
+    veto_rounds = max(
+        off_rounds(each, scenario.source) for each in stations_of(scenario.receiver, scenario.source)
+    )
     clock = Clock(whole(request.start, "--start"), rounds, tick_ps, period_ps / tick_ps, veto_rounds)
     if clock.watched[1] >= FARTHEST:
         raise InputError(f"A run of {rounds:,} rounds would last over 2**61 ticks.")

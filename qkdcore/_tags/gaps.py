@@ -20,8 +20,8 @@ _NEAR = 32  # rounds after the veto, in which the gaps are resolved that finely
 
 
 class Gaps:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, veto_rounds: int) -> None:
+        self._clock, self._veto_rounds = clock, veto_rounds
         self.clicks = 0
         self.first = self.last = self._last_round = 0  # the times, once it has clicked
         self.shortest: int | None = None
@@ -48,7 +48,7 @@ class Gaps:
         shortest, clock = int(ticks.min()), self._clock
         self.shortest = shortest if self.shortest is None else min(self.shortest, shortest)
         self.longest = max(self.longest, int(ticks.max()))
-        beyond = steps - (clock.veto_rounds + 1)
+        beyond = steps - (self._veto_rounds + 1)
         outlasts = beyond >= 0
         self._by_digits += np.bincount(np.frexp(beyond[outlasts])[1], minlength=65)
         near = np.flatnonzero(outlasts & (beyond < _NEAR))
@@ -64,7 +64,7 @@ class Gaps:
 
     def _comparisons(self) -> Iterator[tuple[float, int, int, int]]:
         """A gap in rounds, the number of shorter ones, that of k times as many later ones, and k."""
-        veto_rounds, within = self._clock.veto_rounds, self._by_digits.cumsum().tolist()
+        veto_rounds, within = self._veto_rounds, self._by_digits.cumsum().tolist()
         for digits in range(62):
             yield veto_rounds + 2**digits, within[digits], within[digits + 3] - within[digits], 7
         for part, (soon, later) in enumerate(self._by_lead.cumsum(axis=1).T[:_PARTS].tolist(), start=1):

@@ -1,109 +1,72 @@
-"""The tags of all sources as one stream in the order of time, with their delays taken off."""
+"""The tags of all sources as one stream in the order of time."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from qkdcore._errors import InputError
 from qkdcore._tags import columns
 from qkdcore._tags.clock import Clock
-from qkdcore._tags.columns import (
-    UNKNOWN,
-    Block,
-    Integers,
-    first_descent,
-    first_where,
-    indices,
-    labels,
-    whole_numbers,
-)
+from qkdcore._tags.columns import Integers
+from qkdcore._tags.reading import NEVER, Reader, Tags
 from qkdcore._tags.sources import Source
-from qkdcore._tags.wiring import Channels, Wiring
-
-_NEVER = 2**63 - 1
-
-
-class Tags(NamedTuple):
-    times: Integers  # in ticks after the start
-    channels: Channels
-
-    def part(self, which: slice | np.ndarray) -> "Tags":
-        return Tags(self.times[which], self.channels[which])
-
+from qkdcore._tags.stations import Station
+from qkdcore._tags.wiring import Wiring
 
 _NO_TAGS = Tags(np.zeros(0, np.int64), np.zeros(0, np.uint8))
+_SHORT_WAIT = 2**16  # rounds, whose tags take little memory
 
 
 class Stream:
     """Yields the clicks of the watched rounds. Every other tag is checked and counted too."""
 
     def __init__(self, sources: list[Source], wiring: Wiring, clock: Clock) -> None:
-        self._sources, self._wiring, self._clock = sources, wiring, clock
-        self.totals = np.zeros(len(wiring.channels), np.int64)  # of each channel, in all the sources
-        self._first, self._last = _NEVER, -_NEVER
+        self._readers = [Reader(source, wiring, clock.start) for source in sources]
+        self._wiring, self._clock = wiring, clock
 
     @property
-    def recorded(self) -> tuple[int, int]:
-        """The times between which the tags show that the tagger ran, whatever a channel's delay."""
-        delays = self._wiring.delays[self.totals > 0].tolist() or [0]
-        return self._first - min(delays), self._last - max(delays)
+    def totals(self) -> Integers:
+        """Of each channel, in all the sources."""
+        return np.sum([each.totals for each in self._readers], axis=0)
+
+    def recorded(self, station: Station) -> tuple[int, int]:
+        """The times between which the tags show that its tagger ran, whatever a channel's delay."""
+        wiring, own = self._wiring, [each for each in self._readers if station.side in each.sides]
+        delays = wiring.delays[(self.totals > 0) & ~wiring.ignored & (wiring.sides == station.side)].tolist()
+        first = min((each.first for each in own), default=NEVER)
+        last = max((each.last for each in own), default=-NEVER)
+        return first - min(delays, default=0), last - max(delays, default=0)
 
     def __iter__(self) -> Iterator[Tags]:
-        readers = [self._read(source) for source in self._sources]
-        waiting = [_NO_TAGS] * len(readers)
-        reached = [-_NEVER] * len(readers)  # no tag that a source has yet to give is earlier
-        while min(reached) < _NEVER:
+        blocks = [self._blocks(reader) for reader in self._readers]
+        waiting = [_NO_TAGS] * len(blocks)
+        reached = [-NEVER] * len(blocks)
+        while min(reached) < NEVER:
             behind = reached.index(min(reached))
-            fresh, reached[behind] = next(readers[behind], (_NO_TAGS, _NEVER))
+            fresh, reached[behind] = next(blocks[behind], (_NO_TAGS, NEVER))
             waiting[behind] = _in_order([waiting[behind], fresh])
             while len((ready := _take(waiting, min(reached))).times):
                 watched = ready.part(slice(*ready.times.searchsorted(self._clock.watched)))
                 if len(watched.times):
                     yield watched
 
-    def _read(self, source: Source) -> Iterator[tuple[Tags, int]]:
-        wiring, start, last = self._wiring, self._clock.start, -_NEVER
-        wanted = [source.time] if isinstance(source.channel, str) else [source.time, source.channel]
-        for block in source.columns.read(wanted):
-            channels = self._channels(source, block)
-            times = whole_numbers(block, 0, "time", start)
-            _require_order(block, times, last, start)
-            last = int(times[-1])
-            self._first, self._last = min(self._first, int(times[0])), max(self._last, last)
-            counts = np.bincount(channels, minlength=len(self.totals))
-            for channel in np.flatnonzero((counts > 0) & (self.totals == 0)).tolist():
+    def _blocks(self, reader: Reader) -> Iterator[tuple[Tags, int]]:
+        """Each with a time that no tag of a later one precedes."""
+        wiring, reached, checked = self._wiring, -NEVER, set[int]()
+        # Two taggers can be hours apart. A source then waits only for the delays of its own stations.
+        are_apart = int(np.ptp(wiring.delays)) > _SHORT_WAIT * self._clock.period
+        for tags in reader:
+            for channel in set(np.flatnonzero(reader.totals).tolist()) - checked:
                 wiring.require_slots(channel)
-            self.totals += counts
-            tags = Tags(times - wiring.delays.take(channels) if wiring.delays.any() else times, channels)
-            if counts[wiring.ignored].any():
-                tags = tags.part(~wiring.ignored.take(channels))
-            yield tags, last - int(wiring.delays.max())
-
-    def _channels(self, source: Source, block: Block) -> Channels:
-        wiring = self._wiring
-        if isinstance(source.channel, str):
-            if (channel := wiring.index_of(source.channel)) == UNKNOWN:
+                checked.add(channel)
+            if are_apart and tags.times.min(initial=NEVER) < reached:
                 raise InputError(
-                    f"{source.columns.name}: it has only times, so its name stands for their channel, but "
-                    f"{wiring.unknown(source.channel)}"
+                    f"{reader.source.columns.name}: one station's tags begin only late in this file, and the "
+                    "delays are long. Give each station its own file"
                 )
-            return np.full(len(block.columns[0]), channel, np.uint8)
-        channels = indices(block.columns[1], wiring.index_of)
-        if (index := first_where(channels == UNKNOWN)) is not None:
-            (label,) = labels(block.columns[1][index : index + 1])
-            raise InputError(f"{block.place(index)}: {wiring.unknown(label)}")
-        return channels
-
-
-def _require_order(block: Block, times: Integers, last: int, start: int) -> None:
-    if (index := first_descent(last, times)) is not None:
-        raise InputError(
-            f"{block.place(index)}: the time {int(times[index]) + start} is out of order, after "
-            f"{(int(times[index - 1]) if index else last) + start}. If the tagger's counter wrapped around, "
-            "add its overflows. If it only wrote the tags out of turn, sort them, or give a file for each "
-            "channel"
-        )
+            delays = wiring.delays[np.isin(wiring.sides, reader.sides)] if are_apart else wiring.delays
+            reached = reader.last - int((delays if len(delays) else wiring.delays).max())
+            yield tags, reached
 
 
 def _take(waiting: list[Tags], horizon: int) -> Tags:

@@ -15,8 +15,8 @@ class Request:
     """The arguments of `qkdcore.tally`, as they were given. A number may still be text."""
 
     tags: Any
-    start: Any
-    rounds: Any
+    start: Any = 0
+    rounds: Any = 1
     alice: Any = None
     alice_totals: Any = None
     settings: Any = None

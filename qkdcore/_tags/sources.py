@@ -1,7 +1,8 @@
 """Which columns of the given files and arrays are times, and whose."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class Source(NamedTuple):
     columns: Columns
     time: int
     channel: int | str  # a column, or the label of the one channel
+    label: str | None = None  # of its file
 
 
 def _is_time(heading: str) -> bool:
@@ -62,9 +64,16 @@ def find_sources(request: Request, wiring: Wiring, clock: Clock) -> list[Source]
     return sources
 
 
+def _holds_columns(given: Any) -> bool:
+    has_fields = isinstance(given, np.ndarray) and bool(given.dtype.names or given.ndim == 2)
+    return has_fields or isinstance(given, Mapping) or hasattr(given, "columns")
+
+
 def _parts(tags: Any) -> list[tuple[Any, str | None]]:
-    """Each file or set of arrays, and the channel that it has if it names none."""
+    """Each file or set of arrays, and its label, which stands for its channel if it names none."""
     paths: list[tuple[Any, str]]
+    if isinstance(tags, Mapping) and tags and all(map(_holds_columns, tags.values())):
+        return [(each, str(label)) for label, each in tags.items()]
     if is_path(tags):
         paths = [(tags, Path(tags).stem)]
     elif isinstance(tags, Mapping) and tags and all(map(is_path, tags.values())):
@@ -81,12 +90,12 @@ def _parts(tags: Any) -> list[tuple[Any, str | None]]:
 
 
 def _sources_in(columns: Columns, label: str | None, request: Request, wiring: Wiring) -> Iterator[Source]:
-    every = range(len(columns.headings))
+    every, index_of = range(len(columns.headings)), partial(wiring.index_of, file=label)
     time = _stated(columns, request.time_column, "--time-column")
     channel = _stated(columns, request.channel_column, "--channel-column")
     is_stated = time is not None
-    if time is None and all(wiring.index_of(columns.own_name(index)) != UNKNOWN for index in every):
-        yield from (Source(columns, index, columns.own_name(index)) for index in every)
+    if time is None and all(index_of(columns.own_name(index)) != UNKNOWN for index in every):
+        yield from (Source(columns, index, columns.own_name(index), label) for index in every)
         return
     if time is None:
         time = columns.find(_is_time, "the time")
@@ -94,7 +103,7 @@ def _sources_in(columns: Columns, label: str | None, request: Request, wiring: W
         channel = columns.find(_is_channel, "the channel")
     if not any(columns.headings) and len(every) <= 2:
         if len(every) == 2 and channel is None:
-            channel = _channel_column(columns, wiring) if time is None else 1 - time
+            channel = _channel_column(columns, index_of) if time is None else 1 - time
         if time is None:
             time = 1 if channel == 0 and len(every) == 2 else 0
     if time is None or time == channel:
@@ -113,7 +122,7 @@ def _sources_in(columns: Columns, label: str | None, request: Request, wiring: W
             "give every click and its whole time"
         )
     if channel is not None:
-        yield Source(columns, time, channel)
+        yield Source(columns, time, channel, label)
     elif label is None:
         raise InputError(f"{columns.name}: the times have no channels. Give a mapping from channels to times")
     else:
@@ -130,11 +139,11 @@ def _stated(columns: Columns, given: str | int | None, option: str) -> int | Non
     raise InputError(f"{columns.name}: {option} {quoted(given)} is not one of {columns.listed(every)}")
 
 
-def _channel_column(columns: Columns, wiring: Wiring) -> int:
+def _channel_column(columns: Columns, index_of: Callable[[str], int]) -> int:
     """Of two without headings, the one that holds only known channels."""
     if (block := next(columns.read([0, 1]), None)) is None:
         return 1
-    known = [bool((indices(values, wiring.index_of) != UNKNOWN).all()) for values in block.columns]
+    known = [bool((indices(values, index_of) != UNKNOWN).all()) for values in block.columns]
     if known.count(True) == 1:
         return known.index(True)
     distinct = [len(set(labels(values))) for values in block.columns]

@@ -7,7 +7,7 @@ from pathlib import Path
 from qkdcore._errors import InputError
 from qkdcore._pipeline.simulate import _FORMULA
 from qkdcore._replacing import holds_something, not_ours, replace_file
-from qkdcore._tags.tallied import TITLE, Tallied
+from qkdcore._tags.tallied import TITLE, Tallied, row_labels
 
 
 def store_table(path: Path, tallied: Tallied) -> Path | None:
@@ -29,14 +29,14 @@ def require_replaceable(path: Path) -> bool:
 
 def _text(tallied: Tallied) -> str:
     source = tallied.scenario.source
-    for name in (*(each.name for each in source.intensities), *source.states, *tallied.columns):
+    for name in (*(each.name for each in source.intensities), *row_labels(source), *tallied.columns):
         if _FORMULA.search(name):
             raise InputError(f"A spreadsheet would take the name {name!r} for a formula. Choose another.")
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerows([[TITLE], ["intensity", "alice", *tallied.columns]])
     for i, intensity in enumerate(source.intensities):
-        for x, state in enumerate(source.states):
+        for x, state in enumerate(row_labels(source)):
             counts = [int(column[i, x]) for column in tallied.columns.values()]
             if (intensity.name, state) in source.rows() or any(counts):
                 table.writerow([intensity.name, state, *counts])

@@ -16,6 +16,8 @@ def describe_tally(seen: dict[str, Any], output: Path) -> str:
     }
     if seen["followed"] is not None:
         figures["Followed key rounds"] = f"{seen['followed']:,}"
+    if seen.get("alice_followed") is not None:
+        figures["Followed at Alice's"] = f"{seen['alice_followed']:,}"
     if seen["tags_beyond_run"]:
         figures["Tags before or after"] = f"{seen['tags_beyond_run']:,}"
     if ignored := seen["ignored_tags"]:
@@ -30,6 +32,17 @@ def describe_tally(seen: dict[str, Any], output: Path) -> str:
             *_detector_lines(seen["detectors"]),
             *_section("Notes:", seen["notes"]),
         ]
+    )
+
+
+def describe_offset(found: dict[str, Any]) -> str:
+    figures = {
+        "Coincidences": f"{found['coincidences']:,}",
+        "Accidentals among them": f"{found['accidentals']:,.1f}",
+    }
+    warnings = [_wrapped(text, "Warning: ", 9) for text in found["warnings"]]
+    return "\n".join(
+        [f"For `qkdcore tally`: --delay alice={found['delay']}", *warnings, "", *_table(figures)]
     )
 
 

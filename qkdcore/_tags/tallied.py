@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qkdcore._model.scenario import Scenario
+from qkdcore._model.pairs import SILENT, Pairs
+from qkdcore._model.scenario import Scenario, Source
 from qkdcore._tags import doubts
 from qkdcore._tags.columns import Integers
 from qkdcore._tags.counting import Count
@@ -15,11 +16,12 @@ if TYPE_CHECKING:
     import xarray
 
 TITLE = "Counted from time tags by qkdcore"
+_FOLLOWED = ("followed", "alice_followed")
 
 
 class Tallied(NamedTuple):
     scenario: Scenario
-    columns: dict[str, Integers]  # each [intensity, state]
+    columns: dict[str, Integers]  # each [intensity, row label]
     seen: dict[str, Any]
 
     def as_array(self) -> "xarray.DataArray":
@@ -27,7 +29,7 @@ class Tallied(NamedTuple):
 
         labels = {
             "intensity": [each.name for each in self.scenario.source.intensities],
-            "alice": list(self.scenario.source.states),
+            "alice": row_labels(self.scenario.source),
             "outcome": list(self.columns),
         }
         counts = np.stack(list(self.columns.values()), axis=-1)
@@ -44,27 +46,39 @@ def tally_run(scenario: Scenario, request: Request) -> Tallied:
         raise unreadable(error.filename or "A file of the run", error) from None
 
 
+def row_labels(source: Source) -> list[str]:
+    return [label for _, label in source.rows()] if isinstance(source, Pairs) else list(source.states)
+
+
 def table_of(count: Count) -> dict[str, Integers]:
-    sent, key_rounds = count.parties.sent(), count.key_rounds
     receiver, source = count.scenario.receiver, count.scenario.source
-    layout, clicked = receiver.layout, count.cells.sum(axis=(2, 4))
-    shown = clicked - key_rounds.sum(axis=3) if count.parties.has_sample else clicked
-    columns = {name: shown[..., layout.names.index(name)] for name in layout.click_names}
+    labels, layout, key_rounds = row_labels(source), receiver.layout, count.key_rounds.sum(axis=3)
+    # A station's outcomes without a click share one row.
+    pooling = np.array([[state in source.states_in(label) for label in labels] for state in source.states])
+    live = count.cells.sum(axis=(2, 4))
+    shown = live - key_rounds if count.parties.has_sample else live
+    columns = {name: shown[..., layout.names.index(name)] @ pooling for name in layout.click_names}
+    if isinstance(source, Pairs):
+        sent = live.sum(axis=2) @ pooling
+        sent[0, labels.index(SILENT)] += count.clock.rounds - sent.sum()
+    else:
+        sent = count.parties.sent()
     if len(layout.settings) == 1:
-        columns["none"] = sent - clicked.sum(axis=2)
+        columns["none"] = sent - live[..., 1:].sum(axis=2) @ pooling
     else:
         columns["sent"] = sent
 
     def in_first_row(total: int) -> Integers:
         """These clicks may be in rounds that Alice does not list, and only their total is used."""
         column = np.zeros_like(sent)
-        column[0, source.states.index(source.rows()[0][1])] = total
+        column[0, labels.index(source.rows()[0][1])] = total
         return column
 
     if count.parties.has_sample:
-        columns["key"] = key_rounds.sum(axis=(2, 3))
-    if receiver.dead_time_ns:
-        columns["followed"] = key_rounds[..., 1].sum(axis=2)
+        columns["key"] = key_rounds.sum(axis=2) @ pooling
+    for station, name in zip(count.stations, _FOLLOWED, strict=False):
+        if station.receiver.dead_time_ns:
+            columns[name] = count.followed(station) @ pooling
     if receiver.dead_time_ns and receiver.afterpulse_probability:
         columns["vetoed_clicks"] = in_first_row(count.hidden_clicks)
     if count.wiring.has_window:
@@ -73,38 +87,38 @@ def table_of(count: Count) -> dict[str, Integers]:
 
 
 def _seen(count: Count) -> dict[str, Any]:
-    key_rounds = count.key_rounds
-    clock, wiring, receiver = count.clock, count.wiring, count.scenario.receiver
+    clock, wiring, totals = count.clock, count.wiring, count.stream.totals
     seconds = clock.nanoseconds(clock.watched[1] - clock.watched[0]) / 1e9
-    heard = [(each, int(n)) for each, n in zip(wiring.channels, count.stream.totals, strict=True) if n]
-    ignored = {channel.name: total for channel, total in heard if not channel.outputs}
+    names = np.array([each.name for each in wiring.channels], object)
+    is_ignored, is_heard = (totals > 0) & wiring.ignored, (totals > 0) & ~wiring.ignored
     detectors = {
         name: {
-            "channels": [
-                each.name
-                for each, _ in heard
-                if each.outputs and wiring.layout.detector_of[each.outputs[0]] == d
-            ],
+            "channels": names[is_heard & (wiring.detectors == detector)].tolist(),
             "clicks": gaps.clicks,
             "rate_hz": gaps.clicks / seconds,
             "shortest_gap_ns": None if gaps.shortest is None else clock.nanoseconds(gaps.shortest),
-            "outside_share": int(count.outside[d]) / max(gaps.clicks, 1),
+            "outside_share": int(count.outside[detector]) / max(gaps.clicks, 1),
         }
-        for d, (name, gaps) in enumerate(zip(wiring.layout.detectors, count.gaps, strict=True))
+        for detector, (name, gaps) in enumerate(zip(wiring.detector_names, count.gaps, strict=True))
     }
-    notes = list(count.parties.notes())
-    if count.ends_unwatched:
-        notes.append("The tags end within the last key round's veto, so that round is counted as followed.")
+    followed = {
+        name: int(count.followed(station).sum()) if station.receiver.dead_time_ns else None
+        for station, name in zip(count.stations, _FOLLOWED, strict=False)
+    }
+    unwatched = [
+        f"{each.owner.title()}'s tags end within the last key round's veto, so it is counted as followed."
+        for each in count.unwatched
+    ]
     return {
         "rounds": clock.rounds,
         "clicks": count.clicks,
-        "key_rounds": int(key_rounds.sum()),
-        "followed": int(key_rounds[..., 1].sum()) if receiver.dead_time_ns else None,
+        "key_rounds": int(count.key_rounds.sum()),
+        **followed,
         "vetoed_rounds": count.vetoed_rounds,
         "outside_share": int(count.outside.sum()) / count.clicks,
         "detectors": detectors,
-        "tags_beyond_run": int(count.stream.totals.sum()) - sum(ignored.values()) - count.clicks,
-        "ignored_tags": ignored,
+        "tags_beyond_run": int(totals[is_heard].sum()) - count.clicks,
+        "ignored_tags": dict(zip(names[is_ignored], totals[is_ignored].tolist(), strict=True)),
         "warnings": list(doubts.warnings(count)),
-        "notes": notes,
+        "notes": [*count.parties.notes(), *unwatched],
     }

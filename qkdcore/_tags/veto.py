@@ -1,9 +1,11 @@
 """From clicks to rounds: which are vetoed, what the others show, and which of those are followed.
 
-- Any click vetoes the next L rounds, even if it is outside the window or in a vetoed round.
-- A click outside the window also vetoes its own round, unless a click inside came before it. So no early
-  light can blind a detector, and no late light can select rounds by their outcome.
-- A round is followed if the other arm clicks in the rest of that round, or in the next L.
+- Any click vetoes its station's next L rounds, even if it is outside the window or in a vetoed round. A veto
+  holds for both stations.
+- A click outside the window also vetoes its own round, unless a click inside came before it at that station,
+  or the window has closed. So no early light can blind a detector, and no late light can select rounds by
+  their outcome.
+- A round is followed at a station if its other arm clicks in the rest of that round, or in its next L.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,8 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qkdcore._tags.columns import Integers, steps_from
+from qkdcore._tags.columns import Integers
+from qkdcore._tags.stations import Station
 from qkdcore._tags.wiring import OutputSets
+
+Flags = NDArray[np.bool_]
+_FAR = 2**62  # beyond every round
 
 
 class Clicks(NamedTuple):
@@ -22,7 +28,11 @@ class Clicks(NamedTuple):
     times: Integers
     rounds: Integers
     outputs: OutputSets  # none for a click outside the window
-    arms: NDArray[np.uint8]  # of its detector: 1 for the key arm, 2 for the check arm
+    arms: NDArray[np.uint8]  # of its detector
+    is_early: Flags  # outside the window, which has yet to close
+
+    def part(self, which: slice | Integers) -> "Clicks":
+        return Clicks._make(each[which] for each in self)
 
 
 class Rounds(NamedTuple):
@@ -30,51 +40,87 @@ class Rounds(NamedTuple):
 
     numbers: Integers
     outputs: OutputSets
-    after_click: NDArray[np.bool_]  # within L rounds after another
-    vetoed: NDArray[np.bool_]
-    both_arms: NDArray[np.bool_]  # whether both click, in this round and the next L
+    vetoed: Flags
+    # With a bit for each station: whether it clicks within its own veto; whether both its arms click, in this
+    # round and its next L.
+    in_own_veto: NDArray[np.uint8]
+    both_arms: NDArray[np.uint8]
 
 
-def judged_rounds(blocks: Iterable[Clicks], veto_rounds: int) -> Iterator[Rounds]:
-    """A round is given out once the next L have ended. Until then its clicks wait for the next block."""
+def judged_rounds(blocks: Iterable[Clicks], stations: list[Station]) -> Iterator[Rounds]:
+    """A round is given out once the next L have ended. It waits for that with the L rounds before it."""
+    reach, done = max(each.veto_rounds for each in stations), -_FAR
     waiting: Clicks | None = None
-    previous = -(2**62)
     for block in blocks:
         clicks = _joined(waiting, block) if waiting else block
-        rounds, unfinished = _judge(clicks, previous, veto_rounds), clicks.rounds[-1] - veto_rounds
-        if ready := int(rounds.numbers.searchsorted(unfinished)):
-            previous = int(rounds.numbers[ready - 1])
-            yield Rounds._make(each[:ready] for each in rounds)
-        cut = clicks.rounds.searchsorted(unfinished)
-        waiting = Clicks._make(each[cut:] for each in clicks)
+        unfinished = int(clicks.rounds[-1]) - reach
+        yield _between(_judge(clicks, stations, reach), done, unfinished)
+        waiting, done = clicks.part(slice(clicks.rounds.searchsorted(unfinished - reach), None)), unfinished
     if waiting:
-        yield _judge(waiting, previous, veto_rounds)
+        yield _between(_judge(waiting, stations, reach), done, _FAR)
+
+
+def _between(rounds: Rounds, first: int, end: int) -> Rounds:
+    within = slice(*rounds.numbers.searchsorted([first, end]))
+    return Rounds._make(each[within] for each in rounds)
 
 
 def _joined(*parts: Clicks) -> Clicks:
     return Clicks(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _judge(clicks: Clicks, previous: int, veto_rounds: int) -> Rounds:
-    """`previous` is the last round with a click before these."""
-    steps = steps_from(previous, clicks.rounds)
-    is_first = steps > 0
-    further = np.flatnonzero(~is_first)
-    owners = further - np.arange(len(further)) - 1  # the index of a further click's round
-    numbers, outputs = clicks.rounds[is_first], clicks.outputs[is_first]
+def _judge(clicks: Clicks, stations: list[Station], reach: int) -> Rounds:
+    """Most clicks are far from all others. Each of those is a round, which is vetoed only if it shows
+    nothing."""
+    steps = clicks.rounds[1:] - clicks.rounds[:-1]
+    is_close = np.concatenate([[False], steps <= reach, [False]])
+    crowded = np.flatnonzero(is_close[1:] | is_close[:-1])
+    zeros = np.zeros((2, len(clicks.rounds)), np.uint8)
+    judged = Rounds(clicks.rounds, clicks.outputs.copy(), clicks.outputs == 0, *zeros)
+    if not len(crowded):
+        return judged
+    near = clicks.part(crowded)
+    first = np.flatnonzero(np.concatenate([[True], near.rounds[1:] != near.rounds[:-1]]))
+    crowd, places = _judge_crowd(near, first, stations), crowded[first]
+    judged.outputs[places] = crowd.outputs
+    judged.vetoed[places] = crowd.vetoed
+    judged.in_own_veto[places] = crowd.in_own_veto
+    judged.both_arms[places] = crowd.both_arms
+    is_first = np.concatenate([[True], steps > 0])
+    return Rounds._make(each[is_first] for each in judged)
 
-    begins_outside = outputs == 0
-    first = clicks.rounds.searchsorted(clicks.rounds[further])
-    ties = (clicks.outputs[further] == 0) & (clicks.times[further] == clicks.times[first])
-    begins_outside[owners[ties]] = True
-    np.bitwise_or.at(outputs, owners, clicks.outputs[further])
-    after_click = (steps <= veto_rounds)[is_first]
 
-    # Both arms click in a stretch of time if, and only if, two successive clicks in it differ in their arm.
-    close = np.flatnonzero(steps[1:] <= veto_rounds)  # the clicks after which another comes soon
-    changes = close[clicks.arms[close] != clicks.arms[close + 1]] + 1
-    starts = close[steps[close] > 0]
-    next_change = np.append(clicks.rounds.take(changes), 2**62)[changes.searchsorted(starts, "right")]
-    both_arms = np.zeros(len(steps), bool)
-    both_arms[starts] = next_change <= clicks.rounds.take(starts) + veto_rounds
-    return Rounds(numbers, outputs, after_click, after_click | begins_outside, both_arms[is_first])
+def _judge_crowd(clicks: Clicks, first: Integers, stations: list[Station]) -> Rounds:
+    """`first` has the index of each round's first click."""
+    numbers, outputs = clicks.rounds[first], np.bitwise_or.reduceat(clicks.outputs, first)
+    vetoed = outputs == 0
+    in_own_veto, both_arms = np.zeros((2, len(first)), np.uint8)
+    for station in stations:
+        arms, bit = station.key_arm | station.check_arm, np.uint8(1 << station.side)
+        is_own = clicks.arms & arms > 0
+        latest = np.maximum.accumulate(np.concatenate([[-_FAR], np.where(is_own, clicks.rounds, -_FAR)]))
+        after_click = latest[first] >= numbers - station.veto_rounds
+        vetoed |= after_click
+        vetoed[numbers.searchsorted(_blinded_rounds(clicks, is_own))] = True
+        next_key, next_check = (
+            _next_click(clicks, arm)[first] for arm in (station.key_arm, station.check_arm)
+        )
+        in_own_veto |= bit * (after_click & (np.minimum(next_key, next_check) == numbers))
+        both_arms |= bit * (np.maximum(next_key, next_check) <= numbers + station.veto_rounds)
+    return Rounds(numbers, outputs, vetoed, in_own_veto, both_arms)
+
+
+def _next_click(clicks: Clicks, arm: int) -> Integers:
+    """From each click on, the first round in which this arm has one."""
+    return np.minimum.accumulate(np.where(clicks.arms & arm, clicks.rounds, _FAR)[::-1])[::-1]
+
+
+def _blinded_rounds(clicks: Clicks, is_own: Flags) -> Integers:
+    """Those in which a station has an early click, and no click inside the window before that."""
+    early = np.flatnonzero(is_own & clicks.is_early)
+    if not len(early):
+        return early
+    inside = np.flatnonzero(is_own & (clicks.outputs != 0))
+    before = clicks.times[inside].searchsorted(clicks.times[early])
+    last_inside = np.concatenate([[-_FAR], clicks.rounds[inside]])[before]
+    return clicks.rounds[early][last_inside != clicks.rounds[early]]

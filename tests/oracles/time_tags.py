@@ -69,6 +69,53 @@ def count_by_loop(tags, choices, ports, *, start, period, veto, delays, slots, k
     return table
 
 
+def count_pairs_by_loop(tags, drawn, *, period, vetoes, window, key_arms):
+    """The table of two passive stations, as a Counter of (Alice's clicks, column).
+
+    `tags` and `vetoes` have Alice's and then Bob's: a list of (time, detector) from the start, and L.
+    """
+    clicks = [defaultdict(list), defaultdict(list)]
+    for own, listed in zip(clicks, tags, strict=True):
+        for time, detector in listed:
+            own[time // period].append((time % period, detector))
+    table = Counter()
+    for number, in_sample in enumerate(drawn):
+        is_vetoed, patterns = False, []
+        for own, veto in zip(clicks, vetoes, strict=True):
+            is_vetoed |= any(own[number - back] for back in range(1, veto + 1))
+            is_vetoed |= any(phase < window[0] for phase, _ in own[number])
+            inside = {detector for phase, detector in own[number] if window[0] <= phase < window[1]}
+            patterns.append("".join(name for name in "HVDA" if name in inside) or "none")
+        hers, his = ("none", "none") if is_vetoed else patterns
+        arm = next((each for each in key_arms if hers in each and his in each), None)
+        if arm is None or in_sample:
+            table[hers, his] += 1
+            continue
+        table[hers, his if in_sample is None else "key"] += 1
+        for name, own, veto, listed in zip(("alice_followed", "followed"), clicks, vetoes, tags, strict=True):
+            later = {detector for ahead in range(veto + 1) for _, detector in own[number + ahead]}
+            if veto and (later - set(arm) or max(listed)[0] < (number + veto + 1) * period):
+                table[hers, name] += 1
+    return table
+
+
+def pair_arrivals(rng, rounds, period, pairs_per_round, efficiencies, errors, dark_per_round):
+    """For Alice and for Bob, the times at which light or a dark count reaches each detector of a passive
+    station. Each pair has its own round, and each photon its own basis and its own luck."""
+    made = rng.integers(0, rounds, rng.poisson(pairs_per_round * rounds))
+    bases, bits = rng.integers(0, 2, (2, 2, len(made)))
+    bits[1] = np.where(bases[0] == bases[1], bits[0] ^ (rng.random(len(made)) < errors), bits[1])
+    stations = []
+    for ports, efficiency in zip(2 * bases + bits, efficiencies, strict=True):
+        times = made * period + period // 2 + rng.normal(0, period / 100, len(made)).astype(int)
+        seen, arrivals = rng.random(len(made)) < efficiency, {}
+        for port, name in enumerate("HVDA"):
+            dark = rng.integers(0, rounds * period, rng.poisson(dark_per_round * rounds))
+            arrivals[name] = [*times[seen & (ports == port)].tolist(), *dark.tolist()]
+        stations.append(arrivals)
+    return stations
+
+
 def real_clicks(rng, arrivals, dead_ticks, afterpulse_probability, afterpulse_ticks):
     """One detector's tags. Whatever comes while it is dead is lost. Each avalanche may leave a charge, which
     fires it a random time after it has recovered."""
