@@ -11,8 +11,10 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from timeit import repeat
+from timeit import timeit
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -42,15 +44,18 @@ CASES = {  # the files of the tags, and Alice's
 }
 
 
-def write_run(folder: Path, tags: int) -> float:
-    """Returns the time of the sort."""
+class Measured(NamedTuple):
+    table: list
+    peak_mb: float
+    seconds: float = 0.0
+    sort_seconds: float = 0.0
+
+
+def write_run(folder: Path, tags: int) -> None:
     rng, rounds = np.random.default_rng(0), tags * ROUNDS_PER_TAG
     clicked, channels = rng.integers(0, rounds, tags), rng.integers(0, 4, tags, np.uint8)
     times = clicked * 250_000 // 19 + rng.integers(4000, 6100, tags) + np.array(DELAYS)[channels]
-    sort_seconds = min(
-        repeat(lambda: np.sort(times, kind="stable"), timer=time.process_time, repeat=3, number=1)
-    )
-
+    np.save(folder / "shuffled.npy", times)
     order = times.argsort()
     table = np.rec.fromarrays([times[order], channels[order]], names="time,channel")
     # Alice's choices repeat, as drawing them all would take longer than the benchmark.
@@ -71,50 +76,56 @@ def write_run(folder: Path, tags: int) -> float:
                 file[heading] = records[heading]
     for channel in range(4):
         np.save(folder / f"{channel}.npy", table.time[table.channel == channel])
-    return sort_seconds
 
 
-def measure(plan: qkdcore.Plan, folder: Path, case: str, tags: int) -> tuple[float, float, list]:
-    """In a fresh process: the least processor time, the peak memory in MB, and the table."""
+def measure(plan: qkdcore.Plan, folder: Path, case: str, tags: int, repeats: int) -> Measured:
+    """In a fresh process. The count and the sort take turns, so that a busy machine slows both."""
     files, alice = CASES[case]
-    seconds = []
-    for _ in range(3):  # the first also imports
-        began = time.process_time()
-        counts = qkdcore.tally(
-            plan,
-            [folder / name for name in files],
-            start=0,
-            rounds=tags * ROUNDS_PER_TAG,
-            alice=folder / alice,
-            alice_totals=folder / "totals.npy",
-            codes={"intensity": ["signal", "decoy"], "state": list("HVDA")},
-            rename=dict(enumerate("HVDA")),
-            delays=dict(enumerate(DELAYS)),
-            window=(4000, 6000),
-        )
-        seconds.append(time.process_time() - began)
+    count = partial(
+        qkdcore.tally,
+        plan,
+        [folder / name for name in files],
+        start=0,
+        rounds=tags * ROUNDS_PER_TAG,
+        alice=folder / alice,
+        alice_totals=folder / "totals.npy",
+        codes={"intensity": ["signal", "decoy"], "state": list("HVDA")},
+        rename=dict(enumerate("HVDA")),
+        delays=dict(enumerate(DELAYS)),
+        window=(4000, 6000),
+    )
+    table = count().values.tolist()
     (peak_kb,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return min(seconds), int(peak_kb) / 1000, counts.values.tolist()
+    sort = partial(np.sort, np.load(folder / "shuffled.npy"), kind="stable")
+    seconds = [
+        [timeit(each, timer=time.process_time, number=1) for each in (count, sort)] for _ in range(repeats)
+    ]
+    return Measured(table, int(peak_kb) / 1000, *map(min, zip(*seconds, strict=True)))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=int, default=10, help="of tags; memory is compared with a fifth")
-    sizes = [parser.parse_args().millions * share for share in (200_000, 1_000_000)]
+    tags = parser.parse_args().millions * 10**6
     plan, results = qkdcore.make_plan(SCENARIO), {}
-    for tags in sizes:
+    for size, repeats in ((tags // 5, 0), (tags, 3)):
         with tempfile.TemporaryDirectory() as folder:
-            sort_seconds = write_run(Path(folder), tags)
+            write_run(Path(folder), size)
             for case in CASES:
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                    results[case, tags] = fresh.submit(measure, plan, Path(folder), case, tags).result()
-    print(f"{tags:,} tags in {tags * ROUNDS_PER_TAG:,} rounds. The sort takes {sort_seconds:.2f} s.\n")
+                    results[case, size] = fresh.submit(
+                        measure, plan, Path(folder), case, size, repeats
+                    ).result()
+    print(f"{tags:,} tags in {tags * ROUNDS_PER_TAG:,} rounds\n")
     print("| files | seconds | ÷ sort | peak MB | with a fifth of the tags |\n|---|---|---|---|---|")
     failed = False
     for case, (_, alice) in CASES.items():
-        (seconds, peak, table), (_, small_peak, _) = results[case, tags], results[case, sizes[0]]
+        (table, peak, seconds, sort_seconds), small_peak = (
+            results[case, tags],
+            results[case, tags // 5].peak_mb,
+        )
         print(f"| {case} | {seconds:.2f} | {seconds / sort_seconds:.2f} | {peak:.0f} | {small_peak:.0f} |")
-        if table != results[next(iter(CASES)), tags][2]:
+        if table != results[next(iter(CASES)), tags].table:
             sys.exit(f"{case}: the table differs from the first")
         # A file with every round has a hundred times as many rows as the sort has times.
         failed |= (seconds > sort_seconds and alice != "rounds.npy") or peak > small_peak + MOST_GROWTH_MB
