@@ -52,9 +52,11 @@ def long(frame):
     return frame.rename_axis(columns="bob").stack().rename("count").reset_index()
 
 
-def log(frame, heading="{}_{}"):
+def log(frame, heading="{}_{}", names_stations=True):
     """In three exposures."""
     cells = {heading.format(*pair): count for pair, count in frame.stack().items()}
+    if names_stations and (plain := "V_V") in cells:
+        cells["alice_V_bob_V"] = cells.pop(plain)
     thirds = {
         name: [count // 3, count - count // 3 - count // 4, count // 4] for name, count in cells.items()
     }
@@ -63,10 +65,10 @@ def log(frame, heading="{}_{}"):
 
 FORMS = {
     "matrix": lambda frame: frame.to_csv(),
-    "titled": lambda frame: "Run 7 of Alice and Bob\n" + frame.rename_axis(None).to_csv(sep=";"),
+    "titled": lambda frame: "Run 7 of Alice and Bob\n" + frame.to_csv(sep=";"),
     "bob's rows": lambda frame: frame.T.rename_axis("Bob \\ Alice").to_csv(),
     "her columns": lambda frame: frame.T.add_prefix("alice ").to_csv(),
-    "named sides": lambda frame: frame.add_prefix("bob_").add_prefix("alice_", axis=0).to_csv(),
+    "named sides": lambda frame: frame.add_prefix("bob_").rename_axis(None).to_csv(),
     "sent": lambda frame: frame.assign(sent=frame.sum(axis=1)).filter(regex="^(?!none)").to_csv(),
     "totals": lambda frame: frame.assign(total=frame.sum(axis=1)).to_csv(),
     "long": lambda frame: long(frame).sample(frac=1, random_state=1).to_csv(index=False),
@@ -119,7 +121,7 @@ def test_the_key_pair_decides_which_outcomes_make_the_key(save):
 def test_time_slots_are_named_by_their_outputs(save):
     time_bin = {"scheme": "time_bin", "efficiency": {"data": 0.5, "monitor": 0.5}}
     frame = table(his=["none", "early", "late", "before", "between", "after", "several"])
-    for text in (frame.to_csv(), log(frame).to_csv(index=False)):
+    for text in (frame.rename_axis(None).to_csv(), log(frame).to_csv(index=False)):
         assert as_cells(read_run(save(text), planned(bob=time_bin))) == frame.stack().to_dict()
 
 
@@ -199,6 +201,9 @@ def with_row(frame, row):
         (table().to_csv() + "rounds,5\n", "states 5 rounds"),
         ("counts per second\n" + table().to_csv(), "may be a unit"),
         (table().add_prefix("alice ").to_csv(), "unclear whether the rows"),
+        (table().rename_axis(None).to_csv(), "unclear whether the rows"),
+        ("Run of Alice and Bob\n" + table().rename_axis(None).assign(sent=None).to_csv(), "unclear whether"),
+        (log(table(), names_stations=False).to_csv(index=False), "unclear whether Alice's outcome"),
         ("basis,sent,detected,errors\nZ,900,90,1\nX,900,90,1\n", "not enough for an entangled link"),
         (log(table()).assign(visibility=0.9).to_csv(index=False), 'unknown column "visibility"'),
         (with_row(log(table()), log(table()).iloc[1]), "given twice, with the same time"),

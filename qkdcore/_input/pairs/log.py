@@ -13,6 +13,7 @@ from qkdcore._input.pairs.sides import (
     Arranged,
     Sides,
     duration_unit,
+    names_tell_apart,
     stations_in,
 )
 from qkdcore._input.tables.cells import holds_number, looks_numeric
@@ -78,10 +79,32 @@ def read_log(grid: Grid, header: Line, sides: Sides, both_bases: bool) -> Arrang
     refuse_units(grid, header, rows, counted)
     _refuse_repeats(grid, rows, stamps)
     _refuse_running_totals(grid, rows, counted)
-    found.notes.append(f"The log's {len(rows):,} rows are summed. In a heading, Alice's outcome comes first.")
+    found.notes.append(f"The log's {len(rows):,} rows are summed.")
+    if not _shows_order(found, header, sides):
+        if not any(SINGLES in pair for pair in found.cells):
+            raise grid.error(
+                "it is unclear whether Alice's outcome or Bob's comes first in a heading, and that changes "
+                "the key. Name the stations in one heading at least, as alice_H_bob_V, and put Alice first "
+                "in the others",
+                header,
+            )
+        # A paper's table gives only a forecast.
+        found.notes.append("In the log's headings, Alice's outcome is taken to come first.")
     if any({"left", "right"}.intersection(names.words(header.cell(column))) for column in counted):
         found.notes.append("The log's `left` is read as Alice's station, and `right` as Bob's.")
     return found
+
+
+def _shows_order(found: Arranged, header: Line, sides: Sides) -> bool:
+    """Whether it is certain that Alice's outcome leads in the headings that name no station."""
+    orders = [
+        stations_in(header.cell(cells[0].column))
+        for pair, cells in found.cells.items()
+        if {SINGLES, ANY_ROW}.isdisjoint(pair)
+    ]
+    if all(orders) or (["alice", "bob"] in orders and ["bob", "alice"] not in orders):
+        return True
+    return names_tell_apart(sides, [hers for hers, _ in found.cells if hers], [his for _, his in found.cells])
 
 
 def _pair(heading: str, sides: Sides) -> tuple[str, str] | None:

@@ -6,24 +6,37 @@ from qkdcore._input import names
 from qkdcore._input.counts.entries import CLICK_LIST
 from qkdcore._input.counts.exactness import refuse_units
 from qkdcore._input.counts.long import check_count_heading
-from qkdcore._input.pairs.sides import FORM, Arranged, Side, Sides, duration_unit, stations_in
+from qkdcore._input.pairs.sides import (
+    FORM,
+    Arranged,
+    Side,
+    Sides,
+    duration_unit,
+    names_tell_apart,
+    stations_in,
+)
 from qkdcore._input.tables.cells import holds_number, is_index, looks_numeric
 from qkdcore._input.tables.grid import MAX_HEADER_ROWS, Cell, Grid, Line
 from qkdcore._input.text import quoted
 from qkdcore._model.pairs import PAIRS
 
 _MOST_ROWS = 5000  # more than the cells of the largest matrix
+_UNCLEAR = (
+    "it is unclear whether the rows are Alice's outcomes or Bob's, and that changes the key. Head the column "
+    'of their names "alice" or "bob"'
+)
 
 
 def read_matrix(grid: Grid, sides: Sides) -> Arranged:
-    """Alice has the rows, unless the table says that Bob has."""
+    """The table must show whose outcomes its rows are, as its transpose would give another key."""
     if len(grid.lines) > _MOST_ROWS:
         raise grid.error(f"more than the limit of {_MOST_ROWS:,} rows for a table of pairs. {CLICK_LIST}")
     if long_header := _long_header(grid):
         return _read_long(grid, sides, *long_header)
     found = Arranged(grid)
     grid = _without_totals_of_run(found)
-    if _bob_has_rows(grid, sides):
+    owner = _owner_of_rows(grid, sides)
+    if owner == "bob":
         grid = found.grid = grid.transposed()
     header = _header(grid, sides.bob)
     body = [line for line in grid.lines if line.number > header.number and line.cells != header.cells]
@@ -46,6 +59,10 @@ def read_matrix(grid: Grid, sides: Sides) -> Arranged:
         for column, his in columns.items():
             found.add(hers, his, [line.at(column)])
     refuse_units(grid, header, body, list(columns))
+    if owner is None and not names_tell_apart(
+        sides, [line.cell(labels) for line in body], list(map(header.cell, columns))
+    ):
+        raise grid.error(_UNCLEAR, header, labels)
     return found
 
 
@@ -60,8 +77,8 @@ def _header(grid: Grid, bob: Side) -> Line:
     return header
 
 
-def _bob_has_rows(grid: Grid, sides: Sides) -> bool:
-    """By Alice's name on the columns, Bob's on the rows, or a corner such as "Bob \\ Alice"."""
+def _owner_of_rows(grid: Grid, sides: Sides) -> str | None:
+    """By a station's name on the rows or the columns, or by a corner such as "Bob \\ Alice"."""
     header = max(
         grid.lines[:MAX_HEADER_ROWS], key=lambda line: max(_variety(line.cells, each) for each in sides)
     )
@@ -69,19 +86,21 @@ def _bob_has_rows(grid: Grid, sides: Sides) -> bool:
     above = [line for line in grid.lines if line.number < header.number][-1:]
     below = [line for line in grid.lines if line.number > header.number]
     of_rows = [stations_in(text)[:1] for line in (header, *below) for text in line.cells[:first]]
-    of_columns = [stations_in(text)[:1] for line in above for text in line.cells[max(first, 1) :]]
+    spanning = [stations_in(text) for line in above for text in line.cells[max(first, 1) :]]
+    of_columns = [stations for stations in spanning if len(stations) == 1]
     of_columns += [
         stations_in(text)
         for text in header.cells[first:]
         if not sides.bob.label(text) and sides.alice.label(text)
     ]
-    if ["bob"] not in of_rows and ["alice"] not in of_columns:
-        return False
-    if ["alice"] in of_rows or ["bob"] in of_columns:
-        raise grid.error(
-            'it is unclear whether the rows are Alice\'s or Bob\'s; head them "alice" or "bob"', header
-        )
-    return True
+    owners = [
+        own
+        for own, other in (("alice", "bob"), ("bob", "alice"))
+        if [own] in of_rows or [other] in of_columns
+    ]
+    if len(owners) > 1:
+        raise grid.error(_UNCLEAR, header)
+    return owners[0] if owners else None
 
 
 def _without_totals_of_run(found: Arranged) -> Grid:

@@ -106,6 +106,15 @@ def stations_in(heading: str) -> list[str]:
     return [name.lower() for name in _STATION.findall(heading[: names.MAX_HEADING])]
 
 
+def names_tell_apart(sides: Sides, hers: list[str], his: list[str]) -> bool:
+    """Whether any of these headings, read as Alice's and as Bob's, could not be the other station's."""
+    return any(
+        own.label(text) not in OF_A_ROW and not other.label(text)
+        for own, other, texts in ((*sides, hers), (sides.bob, sides.alice, his))
+        for text in texts
+    )
+
+
 def duration_unit(heading: str) -> float | None:
     """In seconds, for a heading that gives the length of an exposure. "time (s)" may tell when it began."""
     found = [word for word in names.words(heading) if word != "in"]
