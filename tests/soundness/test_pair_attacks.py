@@ -80,7 +80,7 @@ def test_no_state_breaks_the_premise(kinds, modes):
 @pytest.mark.parametrize(
     ("kinds", "flaws", "source"),
     [
-        (("passive", "passive"), {"dark_count_tolerance": 0.8}, {}),
+        pytest.param(("passive", "passive"), {"dark_count_tolerance": 0.8}, {}, marks=slow),
         pytest.param(("active", "passive"), {"dark_count_tolerance": 0.8}, {}, marks=slow),
         pytest.param(
             ("passive", "active"), {"efficiency_tolerance": 0.02}, {"key_bases": "both"}, marks=slow
@@ -126,6 +126,7 @@ def test_no_mixture_of_states_has_less_entropy_than_is_certified(kinds, tmp_path
         assert 0.9 * entropy < certified <= entropy
 
 
+@slow
 def test_an_honest_table_from_explicit_pairs_gets_nearly_the_simulated_rate(tmp_path):
     rng = np.random.default_rng(4)
     scenario = pair_scenario(preset(rng, "passive", modes=1), preset(rng, "passive", modes=1))
