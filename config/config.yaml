@@ -208,7 +208,6 @@ studies:
     sweep:
       channel.loss_db: [0, 10, 20, 30, 35, 40, 45]
     curves:
-      - {label: "no mismatch, all at 0.5", parameters: {eta2: 0.5}}
-      - {label: "H at 0.5, the others at 0.25", parameters: {eta2: 0.25}}
-      - {label: "no mismatch, all at 0.25", parameters: {eta1: 0.25, eta2: 0.25}}
+      - {label: "no mismatch: all at 0.375", parameters: {eta1: 0.375, eta2: 0.375}}
+      - {label: "mismatch: H at 0.5, the others at 0.25", parameters: {eta2: 0.25}}
     figure: {x_label: "Loss on the way to Bob (dB), with 2 dB to Alice", y_scale: log}

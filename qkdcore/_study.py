@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from qkdcore._model.scenario import Scenario
+from qkdcore._model.scenario import Counts, Scenario
 from qkdcore._result import KeyLengthResult, KeyRateResult
 
 if TYPE_CHECKING:
@@ -146,6 +146,15 @@ def describe_point(study: Study, curve: Curve, point: Point) -> str:
     where = [f"study {study.name}"]
     where += [f'{kind} "{name}"' for kind, name in (("panel", curve.panel), ("curve", curve.label)) if name]
     return ", ".join([*where, point.name] if point.swept else where)
+
+
+def has_simulated_counts(scenario: Scenario) -> bool:
+    """Of a paper's table of pairs, which lacks the multiple clicks. Any rate from it is a forecast."""
+    return isinstance(scenario.data, Counts) and scenario.data.has_simulated_multiples
+
+
+def is_forecast(scenario: Scenario) -> bool:
+    return bool(scenario.finite) or has_simulated_counts(scenario)
 
 
 def is_path(value: object) -> bool:

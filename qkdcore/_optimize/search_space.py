@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qkdcore._errors import InputError
 from qkdcore._model.balls import Floats
@@ -197,6 +196,8 @@ class SearchSpace:
                 f"optimize: the free probabilities must add up to {left:g}, which their ranges rule out."
             )
         left = float(np.clip(left, lows.sum(), highs.sum()))
+        from scipy.optimize import brentq  # slow to import, and every rate loads this module
+
         scale = brentq(
             lambda s: np.clip(weights * math.exp(s), lows, highs).sum() - left, -30, 30, xtol=1e-15
         )

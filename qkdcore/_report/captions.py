@@ -7,7 +7,7 @@ from pathlib import Path
 from qkdcore._report.quantities import stated
 from qkdcore._result import Assumption
 from qkdcore._store.stages import Failure
-from qkdcore._study import Point, Rated, Scored, Study
+from qkdcore._study import Point, Rated, Scored, Study, has_simulated_counts, is_forecast
 
 _MOST_VARIANTS = 6  # a sweep over an assumed number has one for each point
 _MOST_NOTES = 10
@@ -25,11 +25,15 @@ def summary(study: Study) -> str:
             "The certified key length of each measured run, in bits, under one plan and with the leak that "
             "was given for it. A run that was refused is marked, and has no length."
         )
-    finite = {bool(scenario.finite) for scenario in study.scenarios}
+    scenarios = study.scenarios
     sentences = {
-        "Certified lower bounds on the asymptotic key rate, in bits per round.": False in finite,
+        "Certified lower bounds on the asymptotic key rate, in bits per round.": not all(
+            map(is_forecast, scenarios)
+        ),
         "Each finite length, and its bits per round, is a forecast for a planned run: only a measured run, "
-        "scored by that plan, has a key length that may be used.": True in finite,
+        "scored by that plan, has a key length that may be used.": any(each.finite for each in scenarios),
+        "A rate from a table without multiple clicks takes them from a simulation. It is a forecast, and no "
+        "security claim.": any(map(has_simulated_counts, scenarios)),
         "Optimized points use the best parameters of a search.": any(c.optimizes for c in study.curves),
         "A point that could not be certified is marked, and has no rate.": True,
     }

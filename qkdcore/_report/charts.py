@@ -11,7 +11,7 @@ from qkdcore._model.scenario import Channel, Counts, Scenario
 from qkdcore._observations import Observations
 from qkdcore._report.quantities import axis_label, stated
 from qkdcore._store.stages import Failure
-from qkdcore._study import Curve, Rated, Scored, Study
+from qkdcore._study import Curve, Rated, Scored, Study, is_forecast
 
 _MOST_BARS = 16
 _RATE_LABELS = {  # by whether all points are finite, and whether any is
@@ -157,7 +157,7 @@ def _lines(curve: Curve, points: Sequence[Rated], keys: Sequence[str]) -> Iterat
             limits = {rated.point.scenario.analysis.photons for rated in line}
             limit = limits.pop() if len(limits) == 1 else "k"
             label += f" (assumes ≤ {limit} {'photon' if limit == 1 else 'photons'})"
-        yield f"{label} (forecast)" if scenario.finite else label, line
+        yield f"{label} (forecast)" if is_forecast(scenario) else label, line
 
 
 def minima_chart(study: Study, curves: Sequence[dict[int, float]]) -> Chart:

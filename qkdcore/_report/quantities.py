@@ -92,7 +92,7 @@ _RESULTS = {
     "key_rate": Quantity("Key rate", _PER_ROUND),
     "privacy_amplification": Quantity("Secret bits before error correction", _PER_ROUND),
     "leak": Quantity("Cost of error correction", _PER_ROUND),
-    "forecast": Quantity("Whether the rate is a forecast (1) for a planned run"),
+    "forecast": Quantity("Whether the rate is a forecast (1), and so no security claim"),
     "assumes_cutoff": Quantity("Whether the rate assumes (1) a limit on the number of photons"),
     "error_rate": Quantity("Error rate of the kept rounds"),
     "detection_probability": Quantity("Probability of a click", "per round"),

@@ -21,7 +21,7 @@ def summarize(results: Path, studies: int, points: Rows, runs: Rows, notes: Sequ
             count = Counter(row["status"] for row in rows)
             lines.append(f"  {_counted(rows, noun)}: {count['key']:,} with key, {count['no_key']:,} without")
     if forecasts := [row for row in points if row["forecast"] == "true"]:
-        lines.append(f"  Forecasts, and no lengths to hash to: {_counted(forecasts, 'finite point')}")
+        lines.append(f"  Forecasts, and no lengths to hash to: {_counted(forecasts, 'point')}")
     ending = [
         *notes,
         *_listed([row for row in runs if row["notes"]], "run", "a note", "notes"),

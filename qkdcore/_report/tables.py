@@ -21,7 +21,7 @@ from qkdcore._report.columns import (
 from qkdcore._report.csv_files import Row
 from qkdcore._result import KeyLengthResult, KeyRateResult
 from qkdcore._store.stages import Failure
-from qkdcore._study import CURVE_KEYS, Curve, Point, Rated, Scored, Study
+from qkdcore._study import CURVE_KEYS, Curve, Point, Rated, Scored, Study, is_forecast
 
 _MOST_LISTED_MODES = 16
 _PLAIN_SOURCE_KEYS = (
@@ -88,7 +88,7 @@ def _point_cells(curve: Curve, point: Point) -> Row:
         "sweep_value": next(iter(point.swept.values()), None),
         "point": point.name,
         "regime": "finite" if scenario.finite else "asymptotic",
-        "forecast": bool(scenario.finite),
+        "forecast": is_forecast(scenario),
         "assumes_cutoff": scenario.analysis.method == "cutoff",
     }
     for name, section in (("analysis", scenario.analysis), ("finite", scenario.finite), ("channel", data)):

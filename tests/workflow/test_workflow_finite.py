@@ -46,7 +46,7 @@ def run_table(seed: int, signal: float = 0.5) -> str:
 def test_a_plan_from_a_study_scores_a_folder_of_runs(tmp_path):
     studies = {"blocks": {"sweep": {"finite.rounds": [ROUNDS, 10 * ROUNDS]}}}
     project = Project.create(tmp_path / "lab", LASER | {"studies": studies})
-    assert "Forecasts, and no lengths to hash to: 2 finite points" in project.run(program=QUIETLY).output
+    assert "Forecasts, and no lengths to hash to: 2 points" in project.run(program=QUIETLY).output
     planned, longer = project.rows()
     direct = qkdcore.key_rate(LASER | {"finite": {"rounds": ROUNDS}})
     assert int(planned["forecast_key_length"]) == pytest.approx(direct.key_length, rel=1e-6)

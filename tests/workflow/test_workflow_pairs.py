@@ -8,6 +8,7 @@ import pytest
 import qkdcore
 from qkdcore._input import load_scenario
 from qkdcore._model.scenario import Counts
+from qkdcore._report.captions import summary
 from qkdcore._report.columns import RATE_COLUMNS
 from qkdcore._report.quantities import quantity
 from qkdcore._report.tables import rate_rows
@@ -94,6 +95,19 @@ def test_the_best_scenario_is_read_back_with_its_station():
     ((name, scenario),) = curve.scenarios.items()
     optima = {name: {"from": digest(scenario), "scenario": json.loads(json.dumps(asdict(scenario)))}}
     assert at_optima(curve, optima).scenarios == curve.scenarios
+
+
+def test_a_rate_from_simulated_multiple_clicks_is_marked_as_a_forecast():
+    study = study_of()
+    (curve,) = study.curves
+    rows = curve.points[0].scenario.source.rows(coarse=True)
+    counts = Counts(("H", "V", "D", "A", "several"), ((1,) * 5,) * 6, (100,) * 6, rows=rows)
+    for is_marked in (False, True):
+        data = replace(counts, has_simulated_multiples=is_marked)
+        point = replace(curve.points[0], scenario=replace(curve.points[0].scenario, data=data))
+        measured = replace(study, curves=(replace(curve, points=(point,)),))
+        assert first_row(measured)["forecast"] == is_marked
+        assert ("Certified lower bounds" in summary(measured)) != is_marked
 
 
 def test_a_runs_digest_follows_its_coincidences_and_not_the_order_of_the_stations():
