@@ -66,16 +66,14 @@ def _describe(fault: faults.Fault) -> str:
             )
         case faults.DroppedPairs(shortage, is_of_plan):
             number = f"only {shortage.counted:,}" if shortage.counted else "no"
-            origin = "its plan and its coincidences" if is_of_plan else "its single clicks"
-            otherwise = (
-                " If they were logged, plan later runs for the link as it is now." if is_of_plan else ""
-            )
+            origin = "its plan expects" if is_of_plan else "its single clicks imply"
+            dim = " If they were logged, and the link was only dimmer, plan later runs for that brightness."
             return (
-                f"The table has {number} {_name_pairs(shortage)}, where {origin} imply about "
+                f"The table has {number} {_name_pairs(shortage)}, where {origin} about "
                 f"{shortage.expected:.2g}, so there is no key. They seem to have been dropped or "
                 "resolved when the run was logged. Eve can then send bright pulses that count only where "
                 f"{shortage.owner} measures in her basis, and learn every bit. Log each round in which "
-                f"several detectors click.{otherwise}"
+                f"several detectors click.{dim if is_of_plan else ''}"
             )
         case faults.SimulatedMultiples():
             return (
@@ -138,11 +136,11 @@ def double_click_warnings(scenario: Scenario, counts: Counts) -> Iterator[str]:
             "the run was logged."
         )
     for side in sides_of(scenario, counts):
-        if side.receiver.is_station and not multiple_clicks(side):
+        if side.receiver.is_station and not multiple_clicks(side)[0]:
             yield (
-                f"The table has no round with several clicks at {side.owner}'s station, and so few clicks "
-                "that this may be chance. The result holds only if the logger would have kept such a round. "
-                "If it drops them, Eve may know every bit."
+                f"The table has no coincidence with several clicks at {side.owner}'s station, and so few "
+                "clicks that this may be chance. The result holds only if the logger would have kept such a "
+                "round. If it drops them, Eve may know every bit."
             )
 
 

@@ -87,7 +87,7 @@ def test_a_page_that_names_the_efficiency_range_asks_for_a_physical_gate():
     assert naming and all(naming.values()), naming
 
 
-@pytest.mark.parametrize("name", ["time-bin", "satellite-pass", "paper-table", "time-tags"])
+@pytest.mark.parametrize("name", ["time-bin", "satellite-pass", "paper-table", "time-tags", "entangled-link"])
 def test_a_guide_quotes_its_example(name):
     (quoted,) = fenced(f"guides/{name}.md", "yaml")
     assert quoted in read(f"examples/{name}.yaml")
@@ -145,6 +145,7 @@ def require_line(line, output):
         pytest.param("tutorial", marks=pytest.mark.slow),
         pytest.param("satellite-pass", marks=pytest.mark.slow),
         pytest.param("time-tags", marks=pytest.mark.slow),
+        pytest.param("entangled-link", marks=pytest.mark.slow),
     ],
 )
 def test_a_guide_prints_what_it_shows(guide, tmp_path):

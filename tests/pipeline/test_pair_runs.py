@@ -8,17 +8,20 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import yaml
 
 import qkdcore
-from qkdcore._caveats.doubts import ADJOINING_SLOTS
+from qkdcore._caveats.doubts import ADJOINING_SLOTS, table_warnings
 from qkdcore._caveats.guard_messages import in_words
 from qkdcore._checker.runs.logging_faults import require_logged
 from qkdcore._input import load_scenario, read_run
 from qkdcore._model.parts import parts_of
 from qkdcore._observations import observe
+from qkdcore._report.terminal import describe_rate, describe_verification
 from qkdcore._tallies import detection_probability, error_rate, kept_probability
-from tests.support.cases import binary_entropy
+from tests.support.cases import ROOT, binary_entropy, with_counts
 
+EXAMPLES = ROOT / "docs" / "examples"
 SINGLES = ["H", "V", "D", "A"]
 CLICKS = ["".join(each) for size in range(1, 5) for each in combinations(SINGLES, size)]
 STATION = {"scheme": "passive", "efficiency": dict.fromkeys(SINGLES, 0.5), "dark_count": 1e-7}
@@ -121,15 +124,33 @@ def test_dropped_multiple_clicks_are_refused(side, owner, among, form):
         logged(LINK, form(run))
 
 
-def test_rare_bright_pulses_cannot_hide_a_logger_that_drops():
+def forged(coincidences, lone_multiples=0):
     """Eve sends both sides a bright pulse of one polarization. Only rounds in her basis survive."""
     run = qkdcore.simulate(LINK, 4) * 0
     for name in SINGLES:
-        run.loc[{"alice": name, "outcome": name}] = 50_000
+        run.loc[{"alice": name, "outcome": name}] = coincidences // 4
+    for name in multiple(run.alice):
+        run.loc[{"alice": name, "outcome": "none"}] = lone_multiples
+        run.loc[{"alice": "none", "outcome": name}] = lone_multiples
     run.loc[{"alice": "none", "outcome": "none"}] = ROUNDS - run.sum()
+    return run
+
+
+@pytest.mark.parametrize("coincidences", [200_000, 4000])
+@pytest.mark.parametrize(("lone_multiples", "what"), [(0, "rounds"), (300, "coincidences")])
+def test_rare_bright_pulses_cannot_hide_a_logger_that_drops(coincidences, lone_multiples, what):
+    run = forged(coincidences, lone_multiples)
     logged(LINK, run)  # the single clicks imply too few double ones to tell
-    with pytest.raises(qkdcore.InconsistentDataError, match="its plan and its coincidences imply"):
+    with pytest.raises(qkdcore.InconsistentDataError, match=f"no {what} with several .* its plan expects"):
         plan().length(run, 0)
+
+
+@pytest.mark.parametrize("lone_multiples", [0, 300])
+def test_no_plan_is_made_from_the_counts_of_a_logger_that_drops(lone_multiples, tmp_path):
+    """Independent pairs would give 6 × 70,000² ÷ 10⁹ = 29 double clicks, and none has the chance 2e-13."""
+    forged(280_000, lone_multiples).to_series().unstack().to_csv(tmp_path / "run.csv")
+    with pytest.raises(qkdcore.InconsistentDataError, match=r"imply about 29, .* dropped"):
+        qkdcore.make_plan(with_counts(LINK | {"source": {}}, tmp_path / "run.csv"))
 
 
 def test_simulated_multiple_clicks_get_no_length():
@@ -139,10 +160,22 @@ def test_simulated_multiple_clicks_get_no_length():
 
 
 def test_a_dim_station_without_multiple_clicks_gets_a_warning():
-    run = qkdcore.simulate(changed(LINK, channel={"loss_db": 33}), 5)
-    warnings = plan().length(dropped(run, "outcome"), 1e3).warnings
-    assert sum("no round with several clicks at Bob's" in each for each in warnings) == 1
-    assert not any("Alice's station" in each for each in warnings)
+    link = changed(LINK, channel={"loss_db": 30})
+    run, loaded = dropped(qkdcore.simulate(link, 5), "outcome", CLICKS), load_scenario(link)
+    logged(link, run)
+    (warning,) = table_warnings(loaded, read_run(run, loaded, None))
+    assert "no coincidence with several clicks at Bob's" in warning
+
+
+@pytest.mark.slow
+def test_a_rate_from_a_papers_table_is_called_a_forecast(tmp_path):
+    example = yaml.safe_load((EXAMPLES / "entangled-paper.yaml").read_text())
+    example.pop("finite", None)
+    example["counts"]["file"] = str(EXAMPLES / example["counts"]["file"])
+    result = qkdcore.key_rate(example, certificate=tmp_path / "proof.h5")
+    for text in (describe_rate(result), describe_verification(qkdcore.verify(tmp_path / "proof.h5"))):
+        headline = " ".join(text.split("Warning:")[0].lower().split())
+        assert "forecast" in headline and "no security claim" in headline
 
 
 @pytest.mark.parametrize("seed", range(6))

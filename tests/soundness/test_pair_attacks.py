@@ -177,14 +177,7 @@ def test_bright_pulses_give_no_key(share, bright_plan, tmp_path):
     assert bright_plan.length(write_run(tmp_path / "run.csv", table), 0).key_length == 0
 
 
-@pytest.mark.parametrize(
-    "share",
-    [
-        1e-2,
-        1e-3,
-        pytest.param(5e-4, marks=pytest.mark.xfail(strict=True, reason="the guard allows a dim run")),
-    ],
-)
+@pytest.mark.parametrize("share", [1e-2, 1e-3, 5e-4, 1e-5])
 def test_bright_pulses_are_refused_if_a_logger_drops_multiple_clicks(share, bright_plan, tmp_path):
     table = bright_pulses(share, drops_multiple_clicks=True)
     with pytest.raises(qkdcore.InconsistentDataError, match="several clicks"):

@@ -6,6 +6,7 @@ The expected pairs of clicks are rough figures with a wide margin, so doubles do
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,8 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
         for kind, own in terms.items():
             counted, expected = sum(t.counted for t in own), sum(t.expected for t in own)
             of_dark = sum(t.singles for t in own) * min(side.receiver.dark_count)
-            if _falls_short(counted, expected):
+            is_absent = side.receiver.is_station and _is_absent(counted, expected)
+            if is_absent or _falls_short(counted, expected):
                 is_dropped = counted < expected / 20 and (counted <= _HANDFUL or counted < of_dark / 4)
                 found.append(Shortage(kind, counted, expected, is_dropped, side.owner))
     return found
@@ -62,28 +64,44 @@ def shortages(scenario: Scenario, counts: Counts) -> list[Shortage]:
 def require_planned_multiples(planned: Scenario, expected: Floats, counts: Counts) -> None:
     """Bright pulses in only a few rounds leave too few single clicks to betray a faulty logger.
 
-    So each station must also show some of the multiple clicks that its plan expects, in its table `expected`.
-    With r < 1 times the planned coincidences, those are taken to fall as r².
+    So each station must show some of the multiple clicks that its plan expects, in all rounds and in the
+    coincidences alone. Having none is refused however dim the run, as Eve chooses that. A handful is held
+    against r² times the plan's, for r < 1 times the planned coincidences.
     """
     if not isinstance(source := planned.source, Pairs):
         return
-    joint, rounds, sides = expected[0], sum(counts.sent), sides_of(planned, counts)
+    joint, sides = expected[0] * sum(counts.sent), sides_of(planned, counts)
     his, hers = (
         np.array([len(each.clicks) for each in own])
         for own in (planned.receiver.layout.outcomes, source.outcomes)
     )
     coincidences = sum(sides[0].counts.clicks[0]) + sum(counts.key or ())
-    share = min(1.0, coincidences / (rounds * joint[hers > 0][:, his > 0].sum() or math.inf))
-    for side, chance in zip(sides, (joint[:, his > 1].sum(), joint[hers > 1].sum()), strict=True):
-        counted, wanted = multiple_clicks(side), float(rounds * chance * share**2)
-        if counted <= _HANDFUL and counted < wanted / 20 and _falls_short(counted, wanted):
-            raise DroppedPairs(Shortage("several", counted, wanted, True, side.owner), is_of_plan=True)
+    share = min(1.0, coincidences / (joint[hers > 0][:, his > 0].sum() or math.inf))
+    # For each side, its planned multiple clicks by the other's outcome, and the clicks of those outcomes.
+    by_other = (joint[:, his > 1].sum(axis=1), hers), (joint[hers > 1].sum(axis=0), his)
+    for side, (multiples, others) in zip(sides, by_other, strict=True):
+        heard, silent = multiple_clicks(side)
+        kinds: dict[PairKind, tuple[int, float]] = {
+            "several": (heard + silent, float(multiples.sum())),
+            "coincident": (heard, float(multiples[others > 0].sum())),
+        }
+        for kind, (counted, wanted) in kinds.items():
+            dimmed = wanted * share**2
+            is_few = counted <= _HANDFUL and counted < dimmed / 20 and _falls_short(counted, dimmed)
+            if is_few or _is_absent(counted, wanted):
+                raise DroppedPairs(Shortage(kind, counted, wanted, True, side.owner), is_of_plan=True)
 
 
-def multiple_clicks(side: Side) -> int:
+def multiple_clicks(side: Side) -> list[int]:
+    """Of a station: where the other one clicks too, and where it is silent."""
     singles = side.receiver.layout.names_in("key", "check")
-    columns = zip(side.counts.outcomes, *side.counts.clicks, strict=True)
-    return sum(sum(column) for name, *column in columns if name not in singles)
+    is_multiple = [name not in singles for name in side.counts.outcomes]
+    return [sum(compress(row, is_multiple)) for row in side.counts.clicks]
+
+
+def _is_absent(counted: int, expected: float) -> bool:
+    """Chance gives none with the probability exp(−expected)."""
+    return not counted and expected > SURPRISE
 
 
 def _falls_short(counted: int, expected: float) -> bool:
@@ -102,7 +120,7 @@ def _receiver_terms(scenario: Scenario, counts: Counts) -> Iterator[_Term]:
 def _station_terms(side: Side) -> Iterator[_Term]:
     """Further pairs of photons come independently, so P(a and b) is at least P(a only) × P(b only).
 
-    Where the other station has clicked, one of the two factors is that of all rounds.
+    The same product, for the rounds in which the other station is silent, leaves the rest to coincidences.
     """
     layout, counts = side.receiver.layout, side.counts
     heard, silent = (Counter(dict(zip(counts.outcomes, row, strict=True))) for row in counts.clicks)
@@ -110,8 +128,7 @@ def _station_terms(side: Side) -> Iterator[_Term]:
         heard + silent,
         {each.clicks[0]: each.name for each in layout.outcomes if each.arm in KEY_ARMS},
     )
-    singles = set(alone.values())
-    yield _Term("coincident", sum(n for name, n in heard.items() if name not in singles), 0.0, 0)
+    yield _Term("coincident", multiple_clicks(side)[0], 0.0, 0)
     yield _Term("several", cells[SEVERAL], 0.0, 0)
     for outcome, factors in _evenness(side.receiver).items():
         a, b = (alone[output] for output in outcome.clicks)
@@ -122,7 +139,9 @@ def _station_terms(side: Side) -> Iterator[_Term]:
         yield _Term(
             "several" if counts.is_coarse else kind, cells[outcome.name], expected, cells[a] + cells[b]
         )
-        beside = weight * (heard[a] * cells[b] + heard[b] * cells[a]) / 2
+        beside = max(
+            0.0, expected - weight * silent[a] * silent[b] * sum(counts.sent) / max(counts.sent[1], 1)
+        )
         yield _Term("coincident", 0, beside, heard[a] + heard[b])
 
 
