@@ -173,9 +173,9 @@ class Choices:
     def _places(self, rounds: Integers) -> Integers:
         if self._numbers is None:
             return rounds - (self._end - len(self._words))
-        places = _search(self._numbers, rounds)
-        if (index := first_where(self._numbers.take(places) != rounds)) is not None:
-            raise self._lacks(int(rounds[index]))
+        places, missed = _search(self._numbers, rounds)
+        if len(missed):
+            raise self._lacks(int(rounds[missed[0]]))
         return places
 
     def _advance(self) -> bool:
@@ -210,14 +210,15 @@ class Choices:
         )
 
 
-def _search(listed: Integers, wanted: Integers) -> Integers:
-    """As searchsorted, but quicker where most of the listed rounds are wanted: each is then likely to be
-    next to the one before it."""
-    places = np.add.outer(listed.searchsorted(wanted[::8]), np.arange(8)).ravel()[: len(wanted)]
+def _search(listed: Integers, wanted: Integers) -> tuple[Integers, Integers]:
+    """The places of the wanted rounds, and the indices of those that have none. If most of the listed ones
+    are wanted, each is likely to be next to the one before it, which saves most searches."""
+    order = np.arange(len(wanted))
+    places = order + (listed.searchsorted(wanted[::8]) - order[::8]).repeat(8)[: len(wanted)]
     places += listed.take(places, mode="clip") < wanted
     missed = np.flatnonzero(listed.take(places, mode="clip") != wanted)
     places[missed] = listed.searchsorted(wanted[missed])
-    return np.minimum(places, len(listed) - 1)
+    return places, missed[listed.take(places[missed], mode="clip") != wanted[missed]]
 
 
 def _occurrences(words: NDArray[Any], kinds: int) -> Integers:

@@ -12,7 +12,7 @@ from qkdcore._input.text import quoted
 
 Integers = NDArray[np.int64]
 
-BLOCK = 2**15  # rows of 64-bit numbers, whose arrays stay in a processor's cache
+BLOCK = 2**17  # rows of 64-bit numbers
 FARTHEST = 2**61  # from its origin, for any number: sums of a few then fit 64 bits
 UNKNOWN = 255  # in place of a label's index
 _NOTES = re.compile("(note|comment|remark)s?", re.IGNORECASE)

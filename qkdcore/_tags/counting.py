@@ -43,7 +43,7 @@ class Count:
         self.cells = np.zeros((*rows, draws, len(self._layout.outcomes), 2 ** len(self.stations)), np.int64)
         self._last_kept: tuple[int, int] | None = None  # a round in which all stations click, and its cell
         # Having freed a piece this large, glibc keeps the blocks' memory. That saves a fifth of the time.
-        np.empty(2**24, np.uint8)
+        np.empty(30 * 2**20, np.uint8)
         for rounds in judged_rounds(self._clicks(), self.stations):
             self._add(rounds)
         self.unwatched = [each for each in self.stations if self._follow_unwatched(each)]
@@ -92,8 +92,8 @@ class Count:
             if station.receiver.hold_off_ns:
                 _require_held_off(station, rounds)
         first, end = rounds.numbers.searchsorted([0, self.clock.rounds]).tolist()
-        live = np.flatnonzero(~rounds.vetoed[first:end]) + first
-        self.vetoed_rounds += end - first - len(live)
+        live = np.flatnonzero(rounds.live[first:end]) + first
+        self.vetoed_rounds += int(np.count_nonzero(rounds.vetoed[first:end]))
         if not len(live):
             return
         numbers, outputs = rounds.numbers.take(live), rounds.outputs.take(live)

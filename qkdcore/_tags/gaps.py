@@ -21,7 +21,7 @@ _NEAR = 32  # rounds after the veto, in which the gaps are resolved that finely
 
 class Gaps:
     def __init__(self, clock: Clock, veto_rounds: int) -> None:
-        self._clock, self._veto_rounds = clock, veto_rounds
+        self._period, self._veto_rounds = float(clock.period), veto_rounds
         self.clicks = 0
         self.first = self.last = self._last_round = 0  # the times, once it has clicked
         self.shortest: int | None = None
@@ -45,22 +45,24 @@ class Gaps:
             self._count(ticks, steps)
 
     def _count(self, ticks: Integers, steps: Integers) -> None:
-        shortest, clock = int(ticks.min()), self._clock
+        shortest = int(ticks.min())
         self.shortest = shortest if self.shortest is None else min(self.shortest, shortest)
         self.longest = max(self.longest, int(ticks.max()))
         beyond = steps - (self._veto_rounds + 1)
-        outlasts = beyond >= 0
-        self._by_digits += np.bincount(np.frexp(beyond[outlasts])[1], minlength=65)
-        near = np.flatnonzero(outlasts & (beyond < _NEAR))
-        lag = ticks.take(near) / float(clock.period) - steps.take(near)  # between −1 and 1
-        cells = ((lag + 1) * _PARTS).astype(np.int64).clip(0, 2 * _PARTS)
+        # The sign and the exponent of a float: above 255 for a gap that ends in the veto.
+        exponents = np.bincount(beyond.astype(np.float32).view(np.uint32) >> 23, minlength=191)
+        self._by_digits[0] += exponents[0]
+        self._by_digits[1:] += exponents[127:191]
+        near = np.flatnonzero(beyond.view(np.uint64) < _NEAR)  # where a negative one is huge
+        lag = ticks.take(near) / self._period - steps.take(near)  # between −1 and 1
+        cells = ((lag + 1) * _PARTS).astype(np.int64)
         cells += (beyond.take(near) > 0) * (2 * _PARTS + 1)
         self._by_lead += np.bincount(cells, minlength=self._by_lead.size).reshape(2, -1)
 
     def dead_for(self) -> float | None:
         """The longest gap, in ticks, below which too many are missing."""
         rounds = [limit for limit, *counts in self._comparisons() if _too_few(*counts)]
-        return max(rounds) * float(self._clock.period) if rounds else None
+        return max(rounds) * self._period if rounds else None
 
     def _comparisons(self) -> Iterator[tuple[float, int, int, int]]:
         """A gap in rounds, the number of shorter ones, that of k times as many later ones, and k."""

@@ -12,11 +12,11 @@ import numpy as np
 
 from qkdcore._errors import InputError
 from qkdcore._input.text import _wide_encoding, quoted, shown_path
-from qkdcore._tags import columns
 from qkdcore._tags.columns import Block, Columns
 
 _TOP_LINES = 200  # among which the header must be
 _LONGEST_LINE = 10_000
+_BLOCK = 2**13  # rows
 # But not a spreadsheet's error in place of a number, such as #N/A, #DIV/0! or a cell of only #.
 _COMMENT = re.compile(r"%|//|sep=|```|#(?!N/A|[A-Z/0]+[!?]|#*[,;\t])")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,e+-]*", re.IGNORECASE)
@@ -103,7 +103,7 @@ def _blocks(
     name = shown_path(path)
     with closing(_lines(path)) as lines:
         rows = (line for line in lines if line[0] >= first and not _COMMENT.match(line[1]))
-        while part := list(islice(rows, columns.BLOCK)):
+        while part := list(islice(rows, _BLOCK)):
             cells = [_cells(text, delimiter) for _, text in part]
             for (number, text), row in zip(part, cells, strict=True):
                 if delimiter:  # whose empty cells at the end are left out

@@ -36,10 +36,11 @@ class Clicks(NamedTuple):
 
 
 class Rounds(NamedTuple):
-    """Those with any click."""
+    """Those with a click. Their further clicks may have entries too, neither live nor vetoed."""
 
     numbers: Integers
     outputs: OutputSets
+    live: Flags
     vetoed: Flags
     # With a bit for each station: whether it clicks within its own veto; whether both its arms click, in this
     # round and its next L.
@@ -72,22 +73,17 @@ def _joined(*parts: Clicks) -> Clicks:
 def _judge(clicks: Clicks, stations: list[Station], reach: int) -> Rounds:
     """Most clicks are far from all others. Each of those is a round, which is vetoed only if it shows
     nothing."""
-    steps = clicks.rounds[1:] - clicks.rounds[:-1]
-    is_close = np.concatenate([[False], steps <= reach, [False]])
-    crowded = np.flatnonzero(is_close[1:] | is_close[:-1])
-    zeros = np.zeros((2, len(clicks.rounds)), np.uint8)
-    judged = Rounds(clicks.rounds, clicks.outputs.copy(), clicks.outputs == 0, *zeros)
-    if not len(crowded):
-        return judged
-    near = clicks.part(crowded)
-    first = np.flatnonzero(np.concatenate([[True], near.rounds[1:] != near.rounds[:-1]]))
-    crowd, places = _judge_crowd(near, first, stations), crowded[first]
-    judged.outputs[places] = crowd.outputs
-    judged.vetoed[places] = crowd.vetoed
-    judged.in_own_veto[places] = crowd.in_own_veto
-    judged.both_arms[places] = crowd.both_arms
-    is_first = np.concatenate([[True], steps > 0])
-    return Rounds._make(each[is_first] for each in judged)
+    is_close = np.concatenate([[False], clicks.rounds[1:] - clicks.rounds[:-1] <= reach, [False]])
+    is_crowded = is_close[1:] | is_close[:-1]
+    is_live, zeros = (clicks.outputs != 0) & ~is_crowded, np.zeros((2, len(is_crowded)), np.uint8)
+    judged = Rounds(clicks.rounds, clicks.outputs.copy(), is_live, ~(is_live | is_crowded), *zeros)
+    if len(crowded := np.flatnonzero(is_crowded)):
+        near = clicks.part(crowded)
+        first = np.flatnonzero(np.concatenate([[True], near.rounds[1:] != near.rounds[:-1]]))
+        crowd, places = _judge_crowd(near, first, stations), crowded[first]
+        for field in Rounds._fields[1:]:
+            getattr(judged, field)[places] = getattr(crowd, field)
+    return judged
 
 
 def _judge_crowd(clicks: Clicks, first: Integers, stations: list[Station]) -> Rounds:
@@ -107,7 +103,7 @@ def _judge_crowd(clicks: Clicks, first: Integers, stations: list[Station]) -> Ro
         )
         in_own_veto |= bit * (after_click & (np.minimum(next_key, next_check) == numbers))
         both_arms |= bit * (np.maximum(next_key, next_check) <= numbers + station.veto_rounds)
-    return Rounds(numbers, outputs, vetoed, in_own_veto, both_arms)
+    return Rounds(numbers, outputs, ~vetoed, vetoed, in_own_veto, both_arms)
 
 
 def _next_click(clicks: Clicks, arm: int) -> Integers:
