@@ -8,7 +8,7 @@ from qkdcore._model.layout import Output
 from qkdcore._model.polarization import NAMED
 from qkdcore._model.scenario import Receiver
 from tests.support.cases import with_counts
-from tests.support.forgeries import forge_file, intensity
+from tests.support.forgeries import attribute, forge_file, intensity
 
 
 def _dead_link(key_basis_probability):
@@ -62,3 +62,11 @@ def test_one_box_around_two_possible_modes_is_no_cover_if_it_is_too_bright(loss)
     assert len(cover_receiver(receiver, Cover("corners", loss)).modes) == 32
     with pytest.raises(NoSuchCover):  # a corner has 0.8 in both arms
         cover_receiver(receiver, Cover("corners", loss, 2))
+
+
+def test_a_cover_that_cannot_exist_is_rejected_as_a_false_proof(tmp_path):
+    receiver = {"scheme": "active", "efficiency": {"H/D": 0.7, "V/A": 0.6}}
+    qkdcore.key_rate({"receiver": receiver, "channel": {"loss_db": 3}}, certificate=tmp_path / "rate.h5")
+    forged = forge_file(tmp_path / "rate.h5", tmp_path / "forged.h5", attribute("cover", "lossless_listed"))
+    with pytest.raises(qkdcore.CertificationError, match="does not exist"):
+        qkdcore.verify(forged)
