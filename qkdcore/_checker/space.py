@@ -12,13 +12,12 @@ from qkdcore._model.arms import can_vouch, photon_classes
 from qkdcore._model.balls import Balls
 from qkdcore._model.causes import Detectors
 from qkdcore._model.constraints import Constraints, constraints_of
-from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
+from qkdcore._model.cover import cover_receiver
 from qkdcore._model.evidence import Evidence, witness_ceiling
 from qkdcore._model.flags import Flags, build_flags
 from qkdcore._model.operators import Silences, outcomes_from_silences
 from qkdcore._model.optics import Optics
 from qkdcore._model.pairs import Pairs
-from qkdcore._model.scenario import Receiver
 from qkdcore._model.sectors import Alice, Sector
 from qkdcore._model.witnesses import EXTRA_DARK, witness_dark_count
 
@@ -52,10 +51,10 @@ def build_space(certificate: Certificate, evidence: Evidence) -> Space:
     source, station = scenario.source, certificate.station
     if isinstance(source, Pairs) and station:
         no_dark_counts = witness_dark_count(source.station, "strict")
-        check_tails(_covered(source.station, station.cover), no_dark_counts, "strict", station.tails)
+        check_tails(cover_receiver(source.station, station.cover), no_dark_counts, "strict", station.tails)
     alice = describe_alice(source, scenario.is_real, certificate.neighbours, station)
 
-    optics = _covered(scenario.receiver, certificate.cover)
+    optics = cover_receiver(scenario.receiver, certificate.cover)
     if certificate.classes and not can_vouch(optics):
         raise CertificationError("on this receiver the clicks of one arm do not vouch for the other")
     # A flag of the paper already includes the dark counts; a strict one has them still to come.
@@ -74,10 +73,3 @@ def build_space(certificate: Certificate, evidence: Evidence) -> Space:
     ]
     expansion = outcomes_from_silences(optics.layout, early_dark_counts)
     return Space(certificate, alice, detectors, optics, Silences(optics), expansion, flags, ceilings)
-
-
-def _covered(receiver: Receiver, cover: Cover) -> Optics:
-    try:
-        return cover_receiver(receiver, cover)
-    except NoSuchCover:
-        raise CertificationError("its cover does not exist for this receiver") from None

@@ -15,7 +15,7 @@ from qkdcore._checker.nonempty import require_nonempty
 from qkdcore._checker.premises import require_premises
 from qkdcore._checker.runs.plans import CheckedPart, CheckedPlan, CheckedProof
 from qkdcore._errors import CertificationError, InconsistentDataError
-from qkdcore._model.cover import Cover
+from qkdcore._model.cover import Cover, NoSuchCover
 from qkdcore._model.parts import parts_of
 from qkdcore._observations import Observations, observe
 from qkdcore._pipeline.affordable import require_affordable
@@ -79,7 +79,7 @@ def read_verified(path: FilePath, image: bytes | None = None) -> Verified:
     try:
         with decoding(path):
             return _verify(stored)
-    except (CertificationError, InconsistentDataError) as error:
+    except (CertificationError, InconsistentDataError, NoSuchCover) as error:
         raise CertificationError(f"{os.fspath(path)} is rejected: {str(error).rstrip('.')}.") from error
 
 

@@ -68,5 +68,5 @@ def test_a_cover_that_cannot_exist_is_rejected_as_a_false_proof(tmp_path):
     receiver = {"scheme": "active", "efficiency": {"H/D": 0.7, "V/A": 0.6}}
     qkdcore.key_rate({"receiver": receiver, "channel": {"loss_db": 3}}, certificate=tmp_path / "rate.h5")
     forged = forge_file(tmp_path / "rate.h5", tmp_path / "forged.h5", attribute("cover", "lossless_listed"))
-    with pytest.raises(qkdcore.CertificationError, match="does not exist"):
+    with pytest.raises(qkdcore.CertificationError, match="is rejected: Only a receiver with one setting"):
         qkdcore.verify(forged)
