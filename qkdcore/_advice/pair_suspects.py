@@ -9,9 +9,10 @@ import numpy as np
 
 from qkdcore._advice.suspects import Edit, Suspect
 from qkdcore._checker.runs.sides import Side, sides_of
+from qkdcore._fit.pair_link import fitting_efficiencies
 from qkdcore._model.balls import Floats
 from qkdcore._model.pairs import Pairs
-from qkdcore._model.scenario import Counts, Receiver, Scenario
+from qkdcore._model.scenario import Column, Counts, Receiver, Scenario
 
 _SIGMAS = 5.0
 _TOLERANCES = (0.0, 0.01, 0.1)  # on top of the new efficiencies, if those alone do not fit
@@ -22,7 +23,7 @@ def find_pair_suspects(scenario: Scenario, counts: Counts) -> list[Suspect]:
     """The likeliest first."""
     assert isinstance(scenario.source, Pairs)
     sides = sides_of(scenario, counts)[::-1]
-    factors, suspects = list(map(_factors, sides)), []
+    factors, suspects = list(map(_factors, sides, fitting_efficiencies(scenario))), []
     for step, tolerance in enumerate(_TOLERANCES):
         changes = [_changed(*each, tolerance) for each in zip(sides, factors, strict=True)]
         (alice, hers), (bob, his) = changes
@@ -33,31 +34,17 @@ def find_pair_suspects(scenario: Scenario, counts: Counts) -> list[Suspect]:
     return suspects
 
 
-def _factors(side: Side) -> Floats | None:
-    """[column], on the stated efficiencies. The best one stays. None if they agree with the singles.
-
-    Independent outputs that click with the rates r have P(d alone) ÷ P(no click) = exp(r(d)) − 1.
-    """
-    receiver, layout, counts = side.receiver, side.receiver.layout, side.counts
-    cells = dict(zip(counts.outcomes, np.array(counts.clicks, dtype=float).sum(axis=0), strict=True))
-    singles, hidden = np.array([cells[output.name] for output in layout.outputs]), sum(counts.key or ())
-    silent = sum(counts.sent) - sum(cells.values()) - hidden
-    if silent <= 0 or not singles.all():
-        return None
-    in_key_arm = singles * [output.key for output in layout.outputs]
-    singles += hidden * in_key_arm / in_key_arm.sum()
-    chances = np.array(
-        [float(layout.probabilities[layout.settings.index(o.setting)]) for o in layout.outputs]
-    )
-    light = np.log1p(singles / (silent * chances)) - np.array(receiver.dark_count)[list(layout.detector_of)]
-    shares = [float(output.share) for output in layout.outputs]
-    seeming = np.bincount(layout.column_of, light * chances) / np.bincount(layout.column_of, shares * chances)
+def _factors(side: Side, fitting: Column) -> Floats | None:
+    """[column], on the stated efficiencies. None if those agree with the singles."""
+    receiver, counts = side.receiver, side.counts
+    clicks = dict(zip(counts.outcomes, np.array(counts.clicks, dtype=float).sum(axis=0), strict=True))
+    fewest = min(clicks[output.name] for output in receiver.layout.outputs)
     stated = np.mean(receiver.modes, axis=0)
-    if seeming.min() <= 0 or not stated.all():
+    if not (fewest and stated.all()):
         return None
-    factors = seeming / seeming.max() * stated.max() / stated
+    factors = np.array(fitting) / stated
     spread = (factors.max() - factors.min()) / (factors.max() + factors.min())
-    if spread < receiver.efficiency_tolerance + _SIGMAS / np.sqrt(singles.min()):
+    if spread < receiver.efficiency_tolerance + _SIGMAS / np.sqrt(fewest):
         return None
     return np.asarray(factors / max(1.0, (factors * receiver.modes).max()))
 

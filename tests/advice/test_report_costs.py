@@ -85,7 +85,11 @@ def test_a_change_that_gives_a_key_comes_first(tmp_path):
 def test_a_plan_from_counts_changes_hardware_on_a_channel_like_them(tmp_path):
     true = {"receiver": paper_receiver("active", modes=1), "channel": CHANNEL, "finite": {"rounds": 1e10}}
     shown = check_costs(tmp_path, counted(tmp_path, true))
-    assert shown.keys() == {"No mismatch between the detectors", "Ten times the rounds"}
+    assert shown.keys() == {
+        "No mismatch between the detectors",
+        "Bob swaps his detectors at random",
+        "Ten times the rounds",
+    }
     found = dict(
         re.findall(r"channel\.(\w+): ([\d.]+)", (tmp_path / "page.html").read_text(encoding="utf-8"))
     )
@@ -160,7 +164,7 @@ UNKNOWN = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("devices", "flaws"), [(TIME_BIN, 5), (CUSTOM, 1), (TILTED, 2), (UNKNOWN, 3)])
+@pytest.mark.parametrize(("devices", "flaws"), [(TIME_BIN, 5), (CUSTOM, 1), (TILTED, 2), (UNKNOWN, 4)])
 def test_every_kind_of_device(tmp_path, devices, flaws):
     assert len(check_costs(tmp_path, devices | {"channel": CHANNEL})) == flaws
 
