@@ -81,8 +81,8 @@ def encode_scenario(scenario: Scenario, record: Record) -> dict[str, Any]:
         if (column := getattr(data, name)) is not None:
             record.add(name, "alice", column, np.uint64)
     parameters["counts"] = {"failure_probability": data.failure_probability}
-    vetoes = {"followed": data.followed, "vetoed_clicks": data.vetoed_clicks}
-    parameters["counts"] |= {name: value for name, value in vetoes.items() if value is not None}
+    totals = {name: getattr(data, name) for name in ("followed", "vetoed_clicks", "outside_window")}
+    parameters["counts"] |= {name: value for name, value in totals.items() if value is not None}
     if data.has_simulated_multiples:
         parameters["counts"]["has_simulated_multiples"] = True
     if data.pools_cells:  # a file that does not say so has intervals only for its cells

@@ -70,3 +70,15 @@ def test_a_cover_that_cannot_exist_is_rejected_as_a_false_proof(tmp_path):
     forged = forge_file(tmp_path / "rate.h5", tmp_path / "forged.h5", attribute("cover", "lossless_listed"))
     with pytest.raises(qkdcore.CertificationError, match="is rejected: Only a receiver with one setting"):
         qkdcore.verify(forged)
+
+
+def test_a_stored_rate_keeps_the_warning_on_a_time_window(tmp_path):
+    link = {
+        "receiver": {"scheme": "active", "efficiency": {"H/D": 0.7, "V/A": 0.6}},
+        "channel": {"loss_db": 3},
+    }
+    table = qkdcore.simulate(link, 1, rounds=1e8).isel(intensity=0).to_pandas()
+    table.assign(outside_window=5).to_csv(tmp_path / "run.csv")
+    made = qkdcore.key_rate(with_counts(link, tmp_path / "run.csv"), certificate=tmp_path / "rate.h5")
+    [warning] = [each for each in made.warnings if "window" in each]
+    assert warning in qkdcore.verify(tmp_path / "rate.h5").warnings
