@@ -55,7 +55,7 @@ def _of_pairs(scenario: Scenario, relaxation: Relaxation, alice: Relaxation) -> 
         entries += sectors * (his.entries + 4 * causes) * widening**2
         hessian_entries += sectors * (his.hessian_entries + 9 * causes) * widening**4
     cells = len(scenario.source.states) * causes
-    features = cells + 3 * _OTHER_FEATURES
+    features = cells + 8 * _OTHER_FEATURES
     return _Dimensions(blocks, features, features, 3 * cells, parts * entries, parts**2 * hessian_entries)
 
 
