@@ -26,10 +26,10 @@ class Auxiliary(Blocks):
         seats = [Seat(block, 0, 0) for block in range(count)]
         self.batch = Batch(((index, group.kraus.shape[-1], seats),), group.kraus, group.operators, None)
         super().__init__(self.batch, 1.0, 1, weight, slack)
-        on_rows = csr_array(self._flat_operators) @ readout
+        on_rows = csr_array(flat := group.operators.reshape(-1, features)) @ readout
         self._on_rows = csr_array(on_rows)
         self._transposed = self._on_rows.T
-        self._costs = self._flat_operators @ (np.zeros(features) if costs is None else costs)
+        self._costs = flat @ (np.zeros(features) if costs is None else costs)
         self._hessian = np.zeros((count, length, length))
 
         self._runs = []

@@ -89,7 +89,9 @@ class _Path:
 
         batches = batch_groups([group.kraus / np.sqrt(self.scale) for group in groups], operators)
         self.groups = [Blocks(batch, problem.order, problem.terms, weight, slack) for batch in batches]
-        self.batches = [*batches, *(each.batch for each in self.auxiliary)]
+        order = sorted(range(len(batches)), key=lambda index: self.groups[index].features is not None)
+        self.groups = [self.groups[index] for index in order]  # the narrow ones last, as Schur takes them
+        self.batches = [*(batches[index] for index in order), *(each.batch for each in self.auxiliary)]
         self.orthant = None
         if scalars := reduced.scalars:
             on_rows = (scalars.operators[:, rows] / norms).tocsr()
@@ -164,8 +166,12 @@ class _Path:
     def step(self) -> None:
         mu, sides, enough = self.complementarity / self.degree, self.sides, self.gap * self.size / self.degree
         softness = 1 / (self._rigidity + sides.prepare(self.values))
-        blocks = np.concatenate([group.factorize() for group in self.groups])
-        schur = Schur(blocks, self.readout, self.auxiliary, self.orthant, softness, self._by_qr)
+        wide = [group.factorize() for group in self.groups if group.features is None]
+        blocks = np.concatenate(wide or [np.zeros((0, len(self._on_features())))])
+        narrow_ones = [
+            (group.features, group.factorize()) for group in self.groups if group.features is not None
+        ]
+        schur = Schur(blocks, narrow_ones, self.readout, self.auxiliary, self.orthant, softness, self._by_qr)
         self._by_qr = schur.by_qr and self.orthant is not None  # it only gets worse along the path
         missing = self.equal * (self._high - self.values - softness * self.multipliers)
         drift = math.inf

@@ -14,8 +14,9 @@ from qkdcore._problem import Floats
 from qkdcore._solver.aim import Aim
 from qkdcore._solver.batches import Batch
 from qkdcore._solver.entropy import term_tangents
-from qkdcore._solver.symmetric import adjoint, congruence, greatest, least, packing_for
+from qkdcore._solver.symmetric import Indices, adjoint, congruence, greatest, least, packing_for
 
+_LARGE = 500_000  # entries of a batch's operators
 _GROWTH = 3.0  # a step may add this multiple of the iterate; the Hessian says little beyond
 
 
@@ -24,6 +25,12 @@ class Blocks:
 
     def __init__(self, batch: Batch, order: float, terms: int, weight: float, slack: float) -> None:
         kraus, operators = batch.kraus, batch.operators
+        # A large batch keeps only the features that it has, and the terms of h_α, which are the last ones.
+        self.features: Indices | None = None
+        self._own: Indices | slice = slice(width := operators.shape[2])
+        if operators.size > _LARGE and len(own := np.flatnonzero(operators.any(axis=(0, 1)))) < width / 2:
+            self._own, operators = own, operators.take(own, axis=2)
+            self.features = np.append(own, np.arange(width, width + terms * (order != 1)))
         self._flat_operators = operators.reshape(-1, operators.shape[2])
         count, rank = len(kraus), kraus.shape[-1]
         self.kraus, self.operators, self.packing = kraus, operators, packing_for(kraus)
@@ -42,11 +49,15 @@ class Blocks:
         self._weights = 1 - multipliers[-self.terms :] if self.order != 1 else None
         self._gradients = [self.packing.pack(tangent.gradient) for tangent in self.tangents]
         self._to_local = congruence(adjoint(self.factor))
-        prices = self.operators @ multipliers[: self.operators.shape[2]] - self._spare_costs
+        prices = self.operators @ multipliers[self._own] - self._spare_costs
         # The slack that the multipliers really leave; `slack` is only the method's linear forecast of it.
         self.true_slack = self._weighted(self._gradients) - np.matvec(self._to_local, prices)
         values = (self.packing.identity @ self._to_local).ravel() @ self._flat_operators
-        return values if self.order == 1 else np.append(values, [tangent.value for tangent in self.tangents])
+        if self.order != 1:
+            values = np.append(values, [tangent.value for tangent in self.tangents])
+        if self.features is None:
+            return values
+        return np.bincount(self.features, values, len(multipliers)).astype(float)
 
     def _weighted(self, per_term: list[Floats]) -> Floats:
         if self._weights is not None:
@@ -62,7 +73,9 @@ class Blocks:
 
     def largest_eigenvalue(self, multipliers: Floats) -> float:
         """Of Σ multiplier × operator, where the envelope is the identity."""
-        return float(np.linalg.eigvalsh(self.packing.unpack(self.operators @ multipliers))[:, -1].max())
+        return float(
+            np.linalg.eigvalsh(self.packing.unpack(self.operators @ multipliers[self._own]))[:, -1].max()
+        )
 
     def _take_scaling(self) -> None:
         self.root = root = np.sqrt(self.slack)

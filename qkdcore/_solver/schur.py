@@ -18,11 +18,13 @@ class Schur:
     """Solves (YᵀY + diag(softness)) Δy = residual − Yᵀh for the multipliers' step.
 
     Y is the blocks' part times the readout, if there is one, above the auxiliary blocks' and the scalars'.
+    The blocks' part is `blocks`, and below it the `narrow` batches, each on its own features.
     """
 
     def __init__(
         self,
         blocks: Floats,
+        narrow: list[tuple[Indices, Floats]],
         readout: Floats | csr_array | None,
         auxiliary: list[Auxiliary],
         scalars: Orthant | None,
@@ -30,7 +32,7 @@ class Schur:
         by_qr: bool,
     ) -> None:
         self._blocks, self._readout, self.softness = blocks, readout, softness
-        self._auxiliary, self._scalars = auxiliary, scalars
+        self._narrow, self._auxiliary, self._scalars = narrow, auxiliary, scalars
         self._sparse: list[Auxiliary | Orthant] = [*auxiliary, *filter(None, [scalars])]
         self._order: Indices | slice = slice(None)  # of the rows in the factor
         for part in self._sparse:
@@ -44,6 +46,8 @@ class Schur:
     def _factor_by_squaring(self) -> float:
         """Returns the least relative pivot."""
         gram = self._blocks.T @ self._blocks
+        for features, lines in self._narrow:
+            gram[np.ix_(features, features)] += lines.T @ lines
         if self._readout is not None:
             gram = self._readout.T @ (self._readout.T @ gram).T
         for part in self._sparse:
@@ -57,6 +61,9 @@ class Schur:
 
     def _factor_by_qr(self) -> None:
         dense, diagonal, self._is_lower = self._blocks, np.sqrt(self.softness), False
+        for features, lines in self._narrow:
+            dense = np.pad(dense, ((0, len(features)), (0, 0)))
+            dense[-len(features) :, features] = fold(np.zeros((len(features),) * 2), lines)[0]
         if self._readout is not None:
             dense = fold(np.zeros((dense.shape[1],) * 2), dense)[0] @ self._readout
         dense = np.concatenate([dense, *(part.lines() for part in self._auxiliary)])
@@ -73,13 +80,17 @@ class Schur:
         return result
 
     def _times(self, step: Floats) -> Floats:
-        product = self._blocks @ (step if self._readout is None else self._readout @ step)
-        return np.concatenate([product, *(part.times(step) for part in self._sparse)])
+        on_features = step if self._readout is None else self._readout @ step
+        narrow = (lines @ on_features[features] for features, lines in self._narrow)
+        return np.concatenate(
+            [self._blocks @ on_features, *narrow, *(part.times(step) for part in self._sparse)]
+        )
 
     def _transposed_times(self, vector: Floats) -> Floats:
-        product = vector[: len(self._blocks)] @ self._blocks
+        product = vector[: (start := len(self._blocks))] @ self._blocks
+        for features, lines in self._narrow:
+            product[features] += vector[start : (start := start + len(lines))] @ lines
         product = product if self._readout is None else product @ self._readout
-        start = len(self._blocks)
         for part in self._sparse:
             product += part.transposed_times(vector[start : (start := start + part.true_slack.size)])
         return product

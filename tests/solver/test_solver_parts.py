@@ -11,7 +11,8 @@ from qkdcore._solver.batches import batch_groups, group_factors
 from qkdcore._solver.orthant import Orthant
 from qkdcore._solver.symmetric import adjoint, packing, packing_for, two_sided_sum
 from qkdcore._solver.triangle import NO_FAMILY, Families
-from tests.support.cases import LASER_REFERENCE
+from tests.support.cases import LASER_REFERENCE, paper_receiver
+from tests.support.random_pairs import entangled
 
 
 def random_entries(rng, shape, is_complex):
@@ -100,6 +101,20 @@ def test_the_factor_by_families_squares_to_the_schur_system(seed):
     whole = np.vstack([dense, operators * scales[:, None], np.diag(diagonal)])[:, families.order]
     assert sorted(families.order) == list(range(rows))
     np.testing.assert_allclose(np.triu(factor).T @ np.triu(factor), whole.T @ whole, atol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("squaring_fails", [1e-12, 2.0])
+def test_batches_on_their_own_features_give_the_same_plan(monkeypatch, squaring_fails):
+    """By squaring, and by QR."""
+    link = entangled(paper_receiver("passive", 0.5, 0.45, 2, dark_count=1e-7), finite={"rounds": 10**10})
+    usual = qkdcore.key_rate(link).key_length
+    monkeypatch.setattr(
+        "qkdcore._solver.batches._CALLS", 0
+    )  # so that no batch has the flags beside its blocks
+    monkeypatch.setattr("qkdcore._solver.newton_system._LARGE", 0)
+    monkeypatch.setattr("qkdcore._solver.schur._SQUARING_FAILS", squaring_fails)
+    assert qkdcore.key_rate(link).key_length == pytest.approx(usual, rel=1e-4)
 
 
 def test_a_plan_does_not_depend_on_where_its_arrays_lie():
