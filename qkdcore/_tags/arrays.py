@@ -128,6 +128,8 @@ def _blocks(name: str, found: list[_Column], fetch: _Fetch, wanted: Sequence[int
         raise InputError(f"{name}: the columns differ in length, with {lengths} entries")
     axes = {each.array: each.axis for each in chosen}
     step = columns.BLOCK * max(8 // max(1, *(each.size for each in chosen)), 1)
+    if len(chosen) == 1:  # as for one channel, beside which others are read
+        step //= 2
     for first in range(0, chosen[0].length, step):
         rows = slice(first, first + step)
         parts = {key: fetch(key, (slice(None), rows) if axis else (rows,)) for key, axis in axes.items()}
