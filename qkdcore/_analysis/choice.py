@@ -14,8 +14,7 @@ from qkdcore._analysis.cost import MAX_BYTES, estimate_cost
 from qkdcore._analysis.relaxations import Relaxation, relax
 from qkdcore._analysis.stations import link_relaxation
 from qkdcore._errors import InputError
-from qkdcore._limits import require_size
-from qkdcore._limits import responding_modes as responding_modes
+from qkdcore._limits import require_size, responding_modes
 from qkdcore._model.arms import can_vouch, key_share_range
 from qkdcore._model.cover import Cover, NoSuchCover, cover_receiver
 from qkdcore._model.layout import SIFTED_CLICKS

@@ -30,7 +30,7 @@ from qkdcore._model.balls import BITS, Floats, Matrices
 from qkdcore._model.causes import Detectors
 from qkdcore._model.constraints import constraints_of
 from qkdcore._model.dead_time import least_charge_price
-from qkdcore._model.flags import stray_tails
+from qkdcore._model.flags import extra_dark_tails
 from qkdcore._model.scenario import Scenario
 from qkdcore._model.sectors import Blur
 from qkdcore._model.source import undisclosed
@@ -214,10 +214,10 @@ def formulate(scenario: Scenario, prepared: Prepared, data: DataRows) -> Formula
 def _features(scenario: Scenario, prepared: Prepared, pulses: Pulses) -> Features:
     relaxation, style = prepared.relaxation, prepared.relaxation.style
     detectors = Detectors.of(scenario.receiver, with_dark_counts=style != "paper")
-    strays = stray_tails(scenario.receiver, style, relaxation.photons, bool(relaxation.starts))
-    tails, sectors = prepared.bounds.tails + strays, []
+    dark_tails = extra_dark_tails(scenario.receiver, style, relaxation.photons, bool(relaxation.starts))
+    tails, sectors = prepared.bounds.tails + dark_tails, []
     with ctx.workprec(BITS):
-        bob = bob_of(detectors, len(scenario.source.key_bases), style, relaxation.classes, bool(strays))
+        bob = bob_of(detectors, len(scenario.source.key_bases), style, relaxation.classes, bool(dark_tails))
         for sector in pulses.quantum:
             threshold, ceilings = threshold_beside(sector.photons, relaxation.photons), [arb(0)] * len(tails)
             # The ends of the rows on weight come from the stage `bounds`.

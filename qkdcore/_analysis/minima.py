@@ -9,9 +9,7 @@ from flint import ctx
 
 from qkdcore._analysis.povm import Povm, block_operators, dark_matrix, with_alice
 from qkdcore._analysis.relaxations import Relaxation
-from qkdcore._limits import MAX_HORIZON as MAX_HORIZON
-from qkdcore._limits import MOST_WORK as MOST_WORK
-from qkdcore._limits import eigenvalue_work
+from qkdcore._limits import MAX_HORIZON, MOST_WORK, eigenvalue_work
 from qkdcore._model.balls import Matrices, midpoints
 from qkdcore._model.layout import Layout
 from qkdcore._model.scenario import Analysis, Column

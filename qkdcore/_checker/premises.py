@@ -18,7 +18,7 @@ from qkdcore._checker.devices import (
 )
 from qkdcore._model.arms import MAX_CLASS_START
 from qkdcore._model.cover import Cover
-from qkdcore._model.flags import stray_tails
+from qkdcore._model.flags import extra_dark_tails
 from qkdcore._model.layout import MAX_OUTPUTS
 from qkdcore._model.pairs import Pairs, has_dead_time, stations_of
 from qkdcore._model.parts import part_count
@@ -129,7 +129,7 @@ def _analysis_conditions(certificate: Certificate) -> Conditions:
         certificate.style,
         certificate.photons,
     )
-    dark_tails = stray_tails(receiver, style, photons, bool(classes))
+    dark_tails = extra_dark_tails(receiver, style, photons, bool(classes))
     return {
         "the analysis": style in get_args(Style)
         and _is_cover(certificate.cover)

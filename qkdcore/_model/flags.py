@@ -38,7 +38,7 @@ class _Set(NamedTuple):
     vouched: PhotonClass | None = None
 
 
-def stray_tails(receiver: Receiver, style: Style, photons: int, vouches: bool) -> tuple[Tail, ...]:
+def extra_dark_tails(receiver: Receiver, style: Style, photons: int, vouches: bool) -> tuple[Tail, ...]:
     """The limit on the flags of a range of dark counts, where they have their own set.
 
     Else they are among the flags of many photons, which then need not all show the witnesses.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray
 
-from qkdcore._analysis.minima import MAX_HORIZON, MOST_WORK, least_value
+from qkdcore._analysis.minima import least_value
 from qkdcore._analysis.povm import block_operators, build_povm, dark_matrix
 from qkdcore._errors import InputError
 from qkdcore._input import load_scenario
-from qkdcore._limits import eigenvalue_work
+from qkdcore._limits import MAX_HORIZON, MOST_WORK, eigenvalue_work
 from qkdcore._model.cover import Cover, cover_receiver
 from qkdcore._model.optics import Optics
 from qkdcore._model.pairs import Pairs

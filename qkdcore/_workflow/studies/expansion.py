@@ -6,13 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qkdcore._analysis.choice import responding_modes
 from qkdcore._errors import InputError
 from qkdcore._input import read_yaml
 from qkdcore._input.scenario.schema import ALICE_LOSS_KEYS, LOSS_KEYS, TEXT_KEYS, validate
 from qkdcore._input.scenario.source_section import SideChannelsSection
 from qkdcore._input.text import PathLike, printable, quoted
-from qkdcore._limits import eigenvalue_work
+from qkdcore._limits import eigenvalue_work, responding_modes
 from qkdcore._model.parts import parts_of
 from qkdcore._model.scenario import Channel, Receiver, Scenario
 from qkdcore._model.witnesses import witnesses_of
