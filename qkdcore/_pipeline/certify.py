@@ -265,9 +265,7 @@ def _result(
     one_photon: tuple[float | None, float | None] = None, None
     if is_prepared and not scenario.source.is_single_photon and solve.formulation.problem.scalars:
         one_photon = tallies.one_photon_figures(scenario, solve.attack.one_photon_outcomes())
-    if (
-        isinstance(scenario.data, Counts) and scenario.data.is_sifted
-    ):  # which leaves the other basis's clicks open
+    if isinstance(scenario.data, Counts) and scenario.data.is_sifted:  # the other basis's clicks are open
         one_photon = None, one_photon[1]
     assumed, warnings = named_assumptions(scenario, relaxation.cover), find_warnings(scenario, observations)
     return KeyRateResult(

@@ -138,3 +138,18 @@ def test_a_change_to_alices_table_does_not_rebuild_bobs_stages(tmp_path):
     assert project.stamps("[pm]*/s/curve.h5") == bobs
     assert project.stamps("[pm]*/s/curve.alice.h5").items().isdisjoint(hers.items())
     project.assert_current()
+
+
+@pytest.mark.slow
+def test_a_folder_of_runs_is_scored_under_an_entangled_plan(tmp_path):
+    link = LINK | {"finite": {"rounds": 1e10}}
+    runs = {"plan": "plan.h5", "folder": "runs", "leaks": "leaks.csv"}
+    table = qkdcore.simulate(link, 1).sel(intensity="pairs").to_series().unstack(sort=False)
+    files = {"runs/monday.csv": table.to_csv(), "leaks.csv": "run,leak\nmonday,40000\n"}
+    project = Project.create(tmp_path / "lab", {"studies": {"runs": {"runs": runs}}}, files)
+    plan = project.folder / "config/plan.h5"
+    qkdcore.key_rate(link, certificate=plan)
+    project.run()
+    (row,) = project.rows("tables/runs.csv")
+    length = qkdcore.key_length(plan, project.folder / "config/runs/monday.csv", 40000)
+    assert int(row["key_length"]) == length.key_length > 0
