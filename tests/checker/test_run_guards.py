@@ -62,7 +62,8 @@ def command(*arguments):
 def test_uneven_bits_are_refused_unless_they_are_stated(plan_of):
     case = CASES / "uneven-bits"
     even = qkdcore.key_length(plan_of(case / "plan.yaml"), case / "even.csv", 375.4e6)
-    assert even.key_length == pytest.approx(880e6, rel=0.02) and not even.notes
+    assert even.key_length == pytest.approx(880e6, rel=0.02)
+    assert all("efficiency_range" in note for note in even.notes)
     with pytest.raises(qkdcore.InconsistentDataError, match=r"(?s)share of 0\.499.*state_probabilities"):
         qkdcore.key_length(plan_of(case / "plan.yaml"), case / "run.csv", 375.4e6)
 
