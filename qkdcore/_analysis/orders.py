@@ -19,6 +19,7 @@ from qkdcore._analysis.vetoes import largest_beta, veto_cost
 from qkdcore._checker.certificate import Plan
 from qkdcore._checker.lengths import fixed_cost, secrecy_bits
 from qkdcore._model.balls import Floats
+from qkdcore._model.pairs import Pairs
 from qkdcore._model.records import record_table
 from qkdcore._model.scenario import Finite, Scenario
 
@@ -178,11 +179,12 @@ class OrderSearch:
 
 
 def usual_beta(scenario: Scenario, key_probability: float) -> float:
+    """The best β goes as 1 ÷ √(key rounds). Its factor is typical of each kind of source."""
     assert scenario.finite is not None
-    key_rounds = max(scenario.finite.rounds * key_probability, 1.0)
-    return min(
-        max(0.4 * math.sqrt(float(secrecy_bits(scenario)) / key_rounds), LEAST_BETA), most_beta(scenario)
-    )
+    source, key_rounds = scenario.source, max(scenario.finite.rounds * key_probability, 1.0)
+    factor = 1.2 if isinstance(source, Pairs) else 0.21 if len(source.intensities) > 1 else 0.4
+    beta = factor * math.sqrt(float(secrecy_bits(scenario)) / key_rounds)
+    return min(max(beta, LEAST_BETA), most_beta(scenario))
 
 
 def most_beta(scenario: Scenario) -> float:
