@@ -4,7 +4,7 @@
 
 where entropy(i) = Σ_m w(i, m) × (f or h_α)(ρ_m) adds up over Alice's sectors m. Eve attacks each sector on
 its own, so the prices are carried from the pulses to the sectors, and B is the sum of the sectors' least
-values.
+values. For an entangled link, whose weights she chooses, it is the least of them.
 """
 
 import numpy as np

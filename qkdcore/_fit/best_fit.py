@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qkdcore._analysis.data_rows import DataRows, fit_rows
+from qkdcore._analysis.data_rows import fit_rows
 from qkdcore._analysis.formulation import Prepared
 from qkdcore._analysis.solve import FAILURES, Solve, solve_analysis
 from qkdcore._errors import CertificationError
@@ -43,9 +43,6 @@ class Fit:
 
     def in_nats(self, objective: float) -> float:
         return objective * self.solve.formulation.data.slope * sum(self.counts.sent)
-
-    def rows_for(self, scenario: Scenario) -> DataRows:
-        return fit_rows(scenario, self.counts, self.in_nats(self.solve.formulation.data.unit))
 
 
 def fit_counts(scenario: Scenario, prepared: Prepared) -> Fit:

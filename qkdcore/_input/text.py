@@ -59,7 +59,7 @@ def read_bytes(path: PathLike, max_megabytes: int) -> bytes:
 
 def decode(content: bytes, source: str) -> str:
     """The text of a file, with line feeds for line ends."""
-    encoding = _wide_encoding(content)
+    encoding = wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -73,7 +73,7 @@ def decode(content: bytes, source: str) -> str:
     return re.sub(r"\r\r\n|\r\n?", "\n", text)
 
 
-def _wide_encoding(content: bytes) -> str | None:
+def wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding

@@ -3,7 +3,6 @@
 import csv
 import io
 import os
-import re
 import secrets
 from collections.abc import Mapping
 from numbers import Integral, Real
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qkdcore._errors import InputError
+from qkdcore._formulas import require_no_formulas
 from qkdcore._input import load_scenario
 from qkdcore._model.pairs import Pairs
 from qkdcore._model.scenario import MAX_ROUNDS, Channel, Finite, Scenario
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 Source = Mapping[str, Any] | str | os.PathLike[str]
 
 _TITLE = "Simulated by qkdcore: not a measurement"
-# A sign alone, as in the state "+" or the intensity "-3dB", can call nothing.
-_FORMULA = re.compile(r'(^|;)[ "]*([=@]|[-+].*[(|!])')
 
 
 def simulated_array(source: Source, seed: int | None, rounds: float | None) -> "xarray.DataArray":
@@ -45,13 +43,8 @@ def simulated_array(source: Source, seed: int | None, rounds: float | None) -> "
 
 def simulated_table(source: Source, seed: int | None, rounds: float | None) -> str:
     scenario, run, seed = _simulate(source, seed, rounds)
-    for name in (
-        *(each.name for each in scenario.source.intensities),
-        *scenario.source.states,
-        *run.outcomes,
-    ):
-        if _FORMULA.search(name):  # and a mark that prevents it would keep `length` from reading the table
-            raise InputError(f"A spreadsheet would take the name {name!r} for a formula. Choose another.")
+    intensities = (each.name for each in scenario.source.intensities)
+    require_no_formulas([*intensities, *scenario.source.states, *run.outcomes])
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow([f"{_TITLE} (seed {seed})"])

@@ -4,8 +4,7 @@ import csv
 import io
 from pathlib import Path
 
-from qkdcore._errors import InputError
-from qkdcore._pipeline.simulate import _FORMULA
+from qkdcore._formulas import require_no_formulas
 from qkdcore._replacing import holds_something, not_ours, replace_file
 from qkdcore._tags.tallied import TITLE, Tallied, row_labels
 
@@ -29,9 +28,7 @@ def require_replaceable(path: Path) -> bool:
 
 def _text(tallied: Tallied) -> str:
     source = tallied.scenario.source
-    for name in (*(each.name for each in source.intensities), *row_labels(source), *tallied.columns):
-        if _FORMULA.search(name):
-            raise InputError(f"A spreadsheet would take the name {name!r} for a formula. Choose another.")
+    require_no_formulas([*(each.name for each in source.intensities), *row_labels(source), *tallied.columns])
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerows([[TITLE], ["intensity", "alice", *tallied.columns]])

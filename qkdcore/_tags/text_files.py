@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from qkdcore._errors import InputError
-from qkdcore._input.text import _wide_encoding, quoted, shown_path
+from qkdcore._input.text import quoted, shown_path, wide_encoding
 from qkdcore._tags.columns import Block, Columns
 
 _TOP_LINES = 200  # among which the header must be
@@ -85,7 +85,7 @@ def _cells(text: str, delimiter: str | None) -> list[str]:
 def _lines(path: Path) -> Generator[_Line]:
     """Those that hold anything, with their numbers."""
     with path.open("rb") as file:
-        encoding = _wide_encoding(file.read(1000)) or "utf-8-sig"
+        encoding = wide_encoding(file.read(1000)) or "utf-8-sig"
     with path.open(encoding=encoding, errors="replace") as file:
         for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), start=1):
             if "\0" in line or len(line) == _LONGEST_LINE:
